@@ -1,0 +1,140 @@
+"""The `cpu` back end: vector machine code, compiled in this process by LLVM."""
+
+import ctypes
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+from numpy.typing import NDArray
+
+from .host_module import ENTRY_POINT, host_module
+from .lowering import ScalarProgram, lower
+from .program import Program
+from .schedule import Schedule
+
+_SIGNATURE = ctypes.CFUNCTYPE(
+    None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p
+)
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, which a job scheduler may have limited."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Processor:
+    """A processor in LLVM's terms."""
+
+    triple: str
+    name: str
+    features: str
+
+    @property
+    def vector_bytes(self) -> int:
+        features = self.features.split(",")
+        return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
+
+    def target_machine(self, **options: Any) -> Any:
+        llvm.initialize_all_targets()
+        llvm.initialize_all_asmprinters()
+        target = llvm.Target.from_triple(self.triple)
+        return target.create_target_machine(self.name, self.features, opt=2, **options)
+
+
+@cache
+def host_processor() -> Processor:
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on some ARM systems; the name implies them
+        features = ""
+    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+
+
+def best_width(program: ScalarProgram, processor: Processor) -> int:
+    """Several vectors in flight hide latency, until a long loop body has enough work itself."""
+    lanes = processor.vector_bytes // (8 if program.source.x64 else 4)
+    in_loops = sum(1 for node in Schedule(program.stores.values()).live if node.loops)
+    return lanes * (1 if in_loops == 0 or in_loops > 2000 else 2 if in_loops > 600 else 4)
+
+
+class CpuKernel:
+    def __init__(self, program: ScalarProgram, processor: Processor, width: int) -> None:
+        self.program = program.source
+        module = llvm.parse_assembly(host_module(program, width))
+        module.triple = processor.triple
+        module.verify()
+        # The graph is already simplified, so LLVM only has to select instructions.
+        self._engine = llvm.create_mcjit_compiler(module, processor.target_machine(jit=True))
+        self._engine.finalize_object()
+        self.function = _SIGNATURE(self._engine.get_function_address(ENTRY_POINT))
+
+
+def pack_shared(program: Program, shared: Mapping[str, float]) -> bytes:
+    """The shared values in the program's order, 8 bytes each."""
+    return b"".join(
+        dtype.type(shared[name]).tobytes().ljust(8, b"\0") for name, dtype in program.shared.items()
+    )
+
+
+class CpuTable:
+    def __init__(self, columns: Mapping[str, NDArray[Any]]) -> None:
+        self._columns = {
+            name: np.require(array, requirements="CW") for name, array in columns.items()
+        }
+        self._length = min(map(len, self._columns.values()))
+        self._addresses: dict[Program, ctypes.Array[ctypes.c_void_p]] = {}
+
+    def run(self, kernel: CpuKernel, rows: NDArray[np.intp], shared: Mapping[str, float]) -> None:
+        if len(rows) == 0:
+            return
+        if rows.min() < 0 or rows.max() >= self._length:
+            raise IndexError(f"rows must lie in 0..{self._length - 1}")
+        program, positions = kernel.program, np.ascontiguousarray(rows, np.int64)
+        if program not in self._addresses:
+            self._addresses[program] = self._checked_addresses(program)
+        # ctypes releases the GIL, so tables in different threads run in parallel.
+        kernel.function(
+            self._addresses[program], positions.ctypes.data, len(rows), pack_shared(program, shared)
+        )
+
+    def read(self, column: str) -> NDArray[Any]:
+        return self._columns[column]
+
+    def close(self) -> None:
+        self._columns = {}
+
+    def _checked_addresses(self, program: Program) -> "ctypes.Array[ctypes.c_void_p]":
+        for name, spec in program.columns.items():
+            array = self._columns[name]
+            if (array.shape[1:], array.dtype) != (spec.shape, spec.dtype):
+                raise TypeError(f"column {name!r} holds {array.dtype}{array.shape[1:]}, not {spec}")
+        addresses = [self._columns[name].ctypes.data for name in program.columns]
+        return (ctypes.c_void_p * len(addresses))(*addresses)
+
+
+class CpuBackend:
+    """`width` is the number of points computed at once. It changes the speed, never a result."""
+
+    name = "cpu"
+    table_rows = 8192
+
+    def __init__(self, *, width: int | None = None, processor: Processor | None = None) -> None:
+        self._width = width
+        self._processor = processor or host_processor()
+        self.device = self._processor.name
+        self.concurrency = usable_cores()
+
+    def compile(self, program: Program) -> CpuKernel:
+        lowered = lower(program)
+        width = self._width or best_width(lowered, self._processor)
+        return CpuKernel(lowered, self._processor, width)
+
+    def table(self, columns: Mapping[str, NDArray[Any]]) -> CpuTable:
+        return CpuTable(columns)

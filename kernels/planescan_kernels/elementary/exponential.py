@@ -1,0 +1,80 @@
+"""exp and its relatives: write x = k ln 2 + r with |r| <= ln(2) / 2, and use a series in r."""
+
+import math
+from fractions import Fraction
+
+from ..graph import Node, select
+from .floats import Format, clip, scale
+from .pairs import Pair, exact_sum, ordered_sum
+from .series import LN2, series
+
+_REACH = 0.3475
+
+
+def _taylor_term(n: int) -> Fraction:
+    return Fraction(1, math.factorial(n + 2))
+
+
+def _curvature(r: Node) -> Node:
+    """(exp(r) - 1 - r) / r**2."""
+    return series(r, _taylor_term, -_REACH, _REACH, ulps=0.5)
+
+
+def _near_zero(r: Node) -> Node:
+    return _curvature(r).fma(r, 1.0).fma(r, 1.0)
+
+
+def _saturation(x: Node) -> float:
+    """Beyond 2 to the power of plus or minus this, everything is infinite or zero."""
+    form = Format(x.dtype)
+    return form.bias + form.mantissa + 4
+
+
+def _reduce(x: Node) -> tuple[Node, Node, float]:
+    """(k, r, c) such that x = k ln 2 + r + k c, where r is exact and c is tiny."""
+    form = Format(x.dtype)
+    limit = _saturation(x) * math.log(2)
+    x = clip(x, -limit, limit)
+    k = x.fma(float(1 / LN2), form.rounder) - form.rounder
+    high, low = form.split(-LN2, 2)
+    return k, k.fma(high, x), low
+
+
+def exp(x: Node, *, tail: Node | None = None, doublings: int = 0) -> Node:
+    """exp(x + tail) * 2**doublings, for a tiny `tail`."""
+    k, r, correction = _reduce(x)
+    r = k.fma(correction, r) if tail is None else r + k.fma(correction, tail)
+    return scale(_near_zero(r), k + doublings if doublings else k)
+
+
+def exp2(x: Node) -> Node:
+    x = clip(x, -_saturation(x), _saturation(x))
+    k = x.apply("rint")
+    high, low = Format(x.dtype).split(LN2, 2)
+    return scale(_near_zero((x - k).fma(high, (x - k) * low)), k)
+
+
+def expm1_pair(x: Node) -> Pair:
+    """exp(x) - 1 with some bits to spare, where it does not overflow."""
+    k, r, correction = _reduce(x)
+    reduced = exact_sum(r, k * correction)
+    r = reduced.high
+    small = ordered_sum(r, (r * r).fma(_curvature(r), reduced.low.fma(r, reduced.low)))
+    power = scale(x.like(1.0), k)
+    return (
+        exact_sum(power, x.like(-1.0)) + Pair(small.high * power, small.low * power)
+    ).normalised()
+
+
+def negligible_one(x: Node) -> float:
+    """Beyond this, 1 is lost beside exp(x)."""
+    return (Format(x.dtype).mantissa + 4) * math.log(2)
+
+
+def expm1(x: Node) -> Node:
+    return select(x > negligible_one(x), exp(x), select(x.eq(0.0), x, expm1_pair(x).high))
+
+
+def logistic(x: Node) -> Node:
+    decay = exp(-abs(x))
+    return (Pair.of(select(x < 0.0, decay, 1.0)) / ordered_sum(x.like(1.0), decay)).rounded()

@@ -1,0 +1,245 @@
+"""The scalar program that native kernels are made from.
+
+A `Node` is one pure operation on scalars. Equal operations share a node, operations on constants
+are folded, and a node belongs to the innermost loop whose variables it reads, so whatever is
+constant in a loop is computed outside it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+BOOL = np.dtype(np.bool_)
+INT32 = np.dtype(np.int32)
+
+# Beyond this LLVM takes minutes, and XLA's array code is the better tool anyway.
+MAX_NODES = 200_000
+
+_FOLDS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "abs": np.abs,
+    "lt": np.less,
+    "le": np.less_equal,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "xor": np.bitwise_xor,
+}
+COMPARISONS = frozenset({"lt", "le", "eq", "ne"})
+
+
+class UnsupportedOperation(Exception):
+    """The program needs something that the native back ends lack. The message names it."""
+
+
+Operand: TypeAlias = "Node | float"
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Node:
+    """One operation. Python's operators build further nodes; `==` stays identity, so use `eq`."""
+
+    graph: Graph
+    op: str
+    dtype: np.dtype[Any]
+    args: tuple[Node, ...]
+    attr: Any
+    loops: frozenset[Loop]
+    index: int
+
+    @property
+    def is_constant(self) -> bool:
+        return self.op == "constant"
+
+    def like(self, value: Operand) -> Node:
+        return value if isinstance(value, Node) else self.graph.constant(value, self.dtype)
+
+    def apply(self, op: str, *others: Operand) -> Node:
+        return self.graph.apply(op, self, *map(self.like, others))
+
+    def __add__(self, other: Operand) -> Node:
+        return self.apply("add", other)
+
+    def __sub__(self, other: Operand) -> Node:
+        return self.apply("sub", other)
+
+    def __rsub__(self, other: float) -> Node:
+        return self.like(other) - self
+
+    def __mul__(self, other: Operand) -> Node:
+        return self.apply("mul", other)
+
+    def __truediv__(self, other: Operand) -> Node:
+        return self.apply("div", other)
+
+    def __rtruediv__(self, other: float) -> Node:
+        return self.like(other) / self
+
+    def __neg__(self) -> Node:
+        return self.apply("neg")
+
+    def __abs__(self) -> Node:
+        return self.apply("abs")
+
+    def __lt__(self, other: Operand) -> Node:
+        return self.apply("lt", other)
+
+    def __le__(self, other: Operand) -> Node:
+        return self.apply("le", other)
+
+    def __gt__(self, other: Operand) -> Node:
+        return self.like(other) < self
+
+    def __ge__(self, other: Operand) -> Node:
+        return self.like(other) <= self
+
+    def __and__(self, other: Operand) -> Node:
+        return self.apply("and", other)
+
+    def __or__(self, other: Operand) -> Node:
+        return self.apply("or", other)
+
+    def __xor__(self, other: Operand) -> Node:
+        return self.apply("xor", other)
+
+    def __invert__(self) -> Node:
+        return self ^ (~self.dtype.type(0))
+
+    def __lshift__(self, other: Operand) -> Node:
+        return self.apply("shl", other)
+
+    def __rshift__(self, other: Operand) -> Node:
+        """Shift in zeros, whatever the sign."""
+        return self.apply("lshr", other)
+
+    def eq(self, other: Operand) -> Node:
+        return self.apply("eq", other)
+
+    def ne(self, other: Operand) -> Node:
+        return self.apply("ne", other)
+
+    def fma(self, factor: Operand, addend: Operand) -> Node:
+        """`self * factor + addend`, rounded once."""
+        return self.apply("fma", factor, addend)
+
+    def convert(self, dtype: DTypeLike) -> Node:
+        """Change type by value. A float must fit the integer type that it is given."""
+        if np.dtype(dtype) == self.dtype:
+            return self
+        if self.is_constant:
+            with np.errstate(all="ignore"):
+                return self.graph.constant(self.attr.astype(dtype), dtype)
+        return self.graph.node("convert", dtype, (self,))
+
+    def bitcast(self, dtype: DTypeLike) -> Node:
+        if self.is_constant:
+            return self.graph.constant(self.attr.view(dtype), dtype)
+        return self.graph.node("bitcast", dtype, (self,))
+
+
+def select(condition: Node, if_true: Operand, if_false: Operand) -> Node:
+    """Choose between two values, of which at least one is a node."""
+    typed = if_true if isinstance(if_true, Node) else if_false
+    assert isinstance(typed, Node)
+    if_true, if_false = typed.like(if_true), typed.like(if_false)
+    if condition.is_constant:
+        return if_true if condition.attr else if_false
+    if if_true is if_false:
+        return if_true
+    return condition.graph.node("select", typed.dtype, (condition, if_true, if_false))
+
+
+@dataclass(eq=False, repr=False)
+class Loop:
+    """While `condition` holds, each of `carries` takes the matching value of `updates`."""
+
+    index: int
+    starts: list[Node]
+    rare: bool
+    carries: list[Node] = field(default_factory=list)
+    updates: list[Node] = field(default_factory=list)
+    condition: Node = field(init=False)
+
+
+class Graph:
+    """Makes nodes, in an order in which each comes after its arguments."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[tuple[Any, ...], Node] = {}
+        self._loop_count = 0
+        self.memo: dict[Any, Any] = {}  # for sharing computations that contain a loop
+
+    def node(
+        self,
+        op: str,
+        dtype: DTypeLike,
+        args: tuple[Node, ...] = (),
+        attr: Any = None,
+        loops: frozenset[Loop] = frozenset(),
+    ) -> Node:
+        dtype = np.dtype(dtype)
+        # Bytes tell 0.0 from -0.0, and make NaN equal to itself.
+        identity = attr.tobytes() if isinstance(attr, np.generic | np.ndarray) else attr
+        key = (op, dtype, args, identity)
+        if key not in self._nodes:
+            if len(self._nodes) >= MAX_NODES:
+                raise UnsupportedOperation(f"a program of more than {MAX_NODES:,} operations")
+            loops = loops.union(*(arg.loops for arg in args))
+            self._nodes[key] = Node(self, op, dtype, args, attr, loops, len(self._nodes))
+        return self._nodes[key]
+
+    def constant(self, value: Any, dtype: DTypeLike) -> Node:
+        return self.node("constant", dtype, attr=np.dtype(dtype).type(value))
+
+    def lookup(self, table: NDArray[Any], position: Node) -> Node:
+        """Read a constant 1-D table. `position` must be inside it in every lane."""
+        if position.is_constant:
+            return self.constant(table[position.attr], table.dtype)
+        return self.node("lookup", table.dtype, (position.convert(INT32),), table)
+
+    def apply(self, op: str, *args: Node) -> Node:
+        dtype = BOOL if op in COMPARISONS else args[0].dtype
+        if op in _FOLDS and all(arg.is_constant for arg in args):
+            with np.errstate(all="ignore"):
+                return self.constant(_FOLDS[op](*(arg.attr for arg in args)), dtype)
+        if op == "mul" or (op == "and" and dtype == BOOL):
+            for unit, other in (args, args[::-1]):
+                if unit.is_constant and unit.attr == 1:
+                    return other
+        return self.node(op, dtype, args)
+
+    def loop(
+        self,
+        starts: Sequence[Node],
+        iteration: Callable[[list[Node]], tuple[Node, Sequence[Node]]],
+        *,
+        rare: bool = False,
+    ) -> list[Node]:
+        """Run a while loop. `iteration` maps its variables to (go on?, their next values).
+
+        `rare` says that the loop is seldom entered, so it should not claim registers.
+        """
+        self._loop_count += 1
+        loop = Loop(self._loop_count, list(starts), rare)
+        loop.carries = [
+            self.node("carry", start.dtype, attr=(loop, position), loops=frozenset({loop}))
+            for position, start in enumerate(starts)
+        ]
+        loop.condition, updates = iteration(loop.carries)
+        loop.updates = list(updates)
+        parts = (*starts, *updates, loop.condition)
+        outer = frozenset[Loop]().union(*(part.loops for part in parts)) - {loop}
+        return [
+            self.node("result", start.dtype, attr=(loop, position), loops=outer)
+            for position, start in enumerate(starts)
+        ]

@@ -1,0 +1,240 @@
+"""Write a scalar graph as LLVM instructions, with one point in each vector lane.
+
+The text is written directly: llvmlite's IR builder takes longer than LLVM takes to compile it.
+No instruction carries a fast-math flag, so LLVM cannot change a result.
+"""
+
+import struct
+from collections.abc import Callable, Iterable
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from .graph import BOOL, COMPARISONS, Loop, Node
+from .schedule import Schedule, closure
+
+_INTRINSICS = {
+    "abs": "fabs",
+    **{name: name for name in ("fma", "sqrt", "floor", "ceil", "trunc", "rint", "copysign")},
+}
+_FLOAT_PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+
+
+def scalar_type(dtype: np.dtype[Any]) -> str:
+    if dtype.kind == "f":
+        return "double" if dtype.itemsize == 8 else "float"
+    return "i1" if dtype == BOOL else f"i{8 * dtype.itemsize}"
+
+
+def memory_type(dtype: np.dtype[Any]) -> str:
+    """NumPy keeps a boolean in a byte."""
+    return "i8" if dtype == BOOL else scalar_type(dtype)
+
+
+def _literal(value: np.generic) -> str:
+    if value.dtype.kind == "f":
+        return "0x" + struct.pack(">d", value).hex()
+    return str(int(value.item()))
+
+
+def _conversion(source: np.dtype[Any], target: np.dtype[Any]) -> str:
+    signed, wider = source.kind == "i", target.itemsize > source.itemsize
+    if source.kind == "f":
+        if target.kind == "f":
+            return "fpext" if wider else "fptrunc"
+        return "fptosi" if target.kind == "i" else "fptoui"
+    if target.kind == "f":
+        return "sitofp" if signed else "uitofp"
+    if wider or source == BOOL:
+        return "sext" if signed else "zext"
+    return "bitcast" if target.itemsize == source.itemsize else "trunc"
+
+
+class Emitter:
+    """Collects the body of one function, and the declarations that it needs.
+
+    `load(node)` gives the value of a `column` or `shared` node, in its memory type.
+    """
+
+    def __init__(self, schedule: Schedule, width: int, load: Callable[[Node], str]) -> None:
+        self.width = width
+        self.lines: list[str] = []
+        self.declarations = {'!0 = !{!"branch_weights", i32 1, i32 100000}': None}
+        self._schedule = schedule
+        self._load = load
+        self._wide = schedule.varying() if width > 1 else set()
+        self._names: dict[Node, str] = {}
+        self._tables: dict[bytes, str] = {}
+        self._emitted_loops: set[Loop] = set()
+        self._counter = count()
+        self.block = "entry"
+
+    def vector_type(self, element: str, wide: bool = True) -> str:
+        return f"<{self.width} x {element}>" if wide and self.width > 1 else element
+
+    def fresh(self, prefix: str) -> str:
+        return f"{prefix}{next(self._counter)}"
+
+    def add(self, instruction: str) -> str:
+        """Append an instruction, and give the name of its value."""
+        name = self.fresh("%v")
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def start_block(self, label: str) -> None:
+        self.lines.append(f"{label}:")
+        self.block = label
+
+    def jump_to_new_block(self, label: str) -> None:
+        self.lines.append(f"br label %{label}")
+        self.start_block(label)
+
+    def emit_program(self) -> None:
+        self._emit_all(self._schedule.block(None))
+
+    def stored(self, node: Node) -> str:
+        """A node's value in all lanes, with its memory type in front."""
+        kind, value = self.vector_type(memory_type(node.dtype)), self._value(node, wide=True)
+        if node.dtype == BOOL:
+            value = self.add(f"zext {self.vector_type('i1')} {value} to {kind}")
+        return f"{kind} {value}"
+
+    def _type(self, node: Node, wide: bool) -> str:
+        return self.vector_type(scalar_type(node.dtype), wide)
+
+    def _value(self, node: Node, wide: bool) -> str:
+        spread = wide and self.width > 1 and node not in self._wide
+        element = scalar_type(node.dtype)
+        if node.is_constant:
+            return f"splat ({element} {_literal(node.attr)})" if spread else _literal(node.attr)
+        if not spread:
+            return self._names[node]
+        vector = self.vector_type(element)
+        first = self.add(f"insertelement {vector} poison, {element} {self._names[node]}, i32 0")
+        lanes = f"{self.vector_type('i32')} zeroinitializer"
+        return self.add(f"shufflevector {vector} {first}, {vector} poison, {lanes}")
+
+    def _typed(self, node: Node, wide: bool) -> str:
+        return f"{self._type(node, wide)} {self._value(node, wide)}"
+
+    def _emit_all(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            if node.op == "result":
+                loop, position = node.attr
+                self._emit_loop(loop)
+                self._names[node] = self._names[loop.carries[position]]
+            elif node.op in ("column", "shared"):
+                self._names[node] = self._input(node)
+            elif not node.is_constant:
+                self._names[node] = self.add(self._instruction(node, node in self._wide))
+
+    def _input(self, node: Node) -> str:
+        value, wide = self._load(node), node in self._wide
+        if node.dtype != BOOL:
+            return value
+        return self.add(f"icmp ne {self.vector_type('i8', wide)} {value}, zeroinitializer")
+
+    def _instruction(self, node: Node, wide: bool) -> str:
+        op, source, result = node.op, node.args[0].dtype, self._type(node, wide)
+        if op == "lookup":
+            return self._lookup(node, wide)
+        if op == "select":
+            return "select " + ", ".join(self._typed(arg, wide) for arg in node.args)
+        if op in _INTRINSICS:
+            suffix = (f"v{self.width}" if wide else "") + f"f{8 * source.itemsize}"
+            arguments = [self._typed(arg, wide) for arg in node.args]
+            return self._call(result, f"llvm.{_INTRINSICS[op]}.{suffix}", arguments, result)
+        first, is_float = self._typed(node.args[0], wide), source.kind == "f"
+        if op in ("convert", "bitcast"):
+            return (
+                f"{op if op == 'bitcast' else _conversion(source, node.dtype)} {first} to {result}"
+            )
+        if op == "neg":
+            negated = self._value(node.args[0], wide)
+            return f"fneg {first}" if is_float else f"sub {result} zeroinitializer, {negated}"
+        signedness = "s" if source.kind == "i" else "u"
+        if op in COMPARISONS and is_float:
+            name = f"fcmp {_FLOAT_PREDICATES[op]}"
+        elif op in COMPARISONS:
+            name = f"icmp {op if op in ('eq', 'ne') else signedness + op}"
+        else:
+            name = f"f{op}" if is_float else f"{signedness}div" if op == "idiv" else op
+        return f"{name} {first}, {self._value(node.args[1], wide)}"
+
+    def _call(self, result: str, function: str, arguments: list[str], *types: str) -> str:
+        """`types` are those of the arguments. One type stands for all of them."""
+        signature = types if len(types) > 1 else types * len(arguments)
+        self.declarations[f"declare {result} @{function}({', '.join(signature)})"] = None
+        return f"call {result} @{function}({', '.join(arguments)})"
+
+    def _lookup(self, node: Node, wide: bool) -> str:
+        element, key = scalar_type(node.dtype), node.dtype.str.encode() + node.attr.tobytes()
+        if key not in self._tables:
+            name = self._tables[key] = self.fresh("@table")
+            entries = ", ".join(f"{element} {_literal(value)}" for value in node.attr)
+            definition = f"{name} = private constant [{len(node.attr)} x {element}] [{entries}]"
+            self.declarations[definition] = None
+        position = self._typed(node.args[0], wide)
+        address = self.add(f"getelementptr {element}, ptr {self._tables[key]}, {position}")
+        if not wide:
+            return f"load {element}, ptr {address}"
+        vector, pointers, mask = (self.vector_type(kind) for kind in (element, "ptr", "i1"))
+        arguments = [
+            f"{pointers} {address}",
+            f"i32 {node.dtype.itemsize}",
+            f"{mask} splat (i1 1)",
+            f"{vector} poison",
+        ]
+        suffix = f"v{self.width}{node.dtype.kind.replace('u', 'i')}{8 * node.dtype.itemsize}"
+        function = f"llvm.masked.gather.{suffix}.v{self.width}p0"
+        return self._call(vector, function, arguments, pointers, "i32", mask, vector)
+
+    def _emit_loop(self, loop: Loop) -> None:
+        """The loop runs while any lane's condition holds. Lanes that are done keep their values."""
+        if loop in self._emitted_loops:
+            return
+        self._emitted_loops.add(loop)
+        head, body, end = (self.fresh(part) for part in ("head", "body", "end"))
+        carries = {k: loop.carries[k] for k in self._schedule.live_positions(loop)}
+        starts = {k: self._value(loop.starts[k], c in self._wide) for k, c in carries.items()}
+        entered_from = self.block
+        self.jump_to_new_block(head)
+        phis_at = len(self.lines)
+        self._names.update((carry, self.fresh("%carry")) for carry in carries.values())
+
+        nodes = self._schedule.block(loop)
+        for_condition = closure([loop.condition], self._operands)
+        self._emit_all(node for node in nodes if node in for_condition)
+        masked = loop.condition in self._wide
+        go_on = mask = self._value(loop.condition, masked)
+        if masked:
+            packed = self.add(f"bitcast {self.vector_type('i1')} {mask} to i{self.width}")
+            go_on = self.add(f"icmp ne i{self.width} {packed}, 0")
+        weights = ", !prof !0" if loop.rare else ""
+        self.lines.append(f"br i1 {go_on}, label %{body}, label %{end}{weights}")
+
+        self.start_block(body)
+        self._emit_all(node for node in nodes if node not in for_condition)
+        phis = []
+        for k, carry in carries.items():
+            wide, name = carry in self._wide, self._names[carry]
+            kind, update = self._type(carry, wide), self._value(loop.updates[k], wide)
+            if masked:
+                update = self.add(
+                    f"select {self.vector_type('i1')} {mask}, {kind} {update}, {kind} {name}"
+                )
+            phis.append(
+                f"{name} = phi {kind} [{starts[k]}, %{entered_from}], [{update}, %{self.block}]"
+            )
+        self.lines.append(f"br label %{head}")
+        self.lines[phis_at:phis_at] = phis
+        self.start_block(end)
+
+    def _operands(self, node: Node) -> Iterable[Node]:
+        """What must be computed before a node. One result of a loop needs the whole loop."""
+        if node.op != "result":
+            return node.args
+        loop, _ = node.attr
+        kept = self._schedule.live_positions(loop)
+        return [loop.condition, *(part[k] for part in (loop.starts, loop.updates) for k in kept)]

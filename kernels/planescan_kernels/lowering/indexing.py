@@ -1,0 +1,155 @@
+"""Reading and writing at computed positions. A position known at compile time costs nothing."""
+
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from jax import lax
+from jax.extend.core import JaxprEqn
+
+from ..graph import BOOL, Graph, Node, select
+from .elementwise import choose, clamp, maximum, minimum
+from .interpreter import Array, Interpreter, Rule, array_of, result_type
+
+Combine = Callable[[Node, Node], Node]
+
+# Up to this length a chain of selects beats a load from memory in each lane.
+_LONGEST_SELECT_CHAIN = 8
+
+
+def pick(values: Array, position: Node) -> Node:
+    """`values[position]`, for a 1-D array and a position inside it."""
+    if position.is_constant:
+        node: Node = values[position.attr]
+        return node
+    if len(values) > _LONGEST_SELECT_CHAIN and all(
+        value.is_constant and value.dtype != BOOL for value in values
+    ):
+        return position.graph.lookup(np.array([value.attr for value in values]), position)
+    return choose(position, *values)
+
+
+class _Window:
+    """A block of an array at a computed corner, which is moved so that the block fits."""
+
+    def __init__(
+        self, graph: Graph, shape: Sequence[int], sizes: Sequence[int], corner: dict[int, Node]
+    ) -> None:
+        flat = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        self.offsets = flat[tuple(slice(size) for size in sizes)].ravel()
+        self.fits = graph.constant(True, BOOL)
+        self.origin = graph.constant(0, np.int64)
+        self.origins = np.zeros(1, dtype=int)  # every value that `origin` can take
+        for axis, wanted in corner.items():
+            wanted = wanted.convert(np.int64)
+            last, stride = shape[axis] - sizes[axis], int(np.prod(shape[axis + 1 :]))
+            start = clamp(wanted.like(0), wanted, wanted.like(last))
+            self.fits &= start.eq(wanted)
+            self.origin += start * stride
+            reach = np.array([start.attr]) if start.is_constant else np.arange(last + 1)
+            self.origins = np.add.outer(self.origins, stride * reach).ravel()
+
+    def read(self, array: Array) -> list[Node]:
+        flat = array.ravel()
+        return [pick(flat[k : k + self.origins.max() + 1], self.origin) for k in self.offsets]
+
+    def write(self, flat: Array, values: Array, combine: Combine, *, if_fits: bool) -> None:
+        for origin in self.origins:
+            here = self.origin.eq(origin) & self.fits if if_fits else self.origin.eq(origin)
+            for place, value in zip(origin + self.offsets, values.flat, strict=True):
+                flat[place] = select(here, combine(flat[place], value), flat[place])
+
+
+def _replace(_old: Node, new: Node) -> Node:
+    return new
+
+
+def _dynamic_slice(
+    interpreter: Interpreter, equation: JaxprEqn, operand: Array, *starts: Array
+) -> Array:
+    sizes = equation.params["slice_sizes"]
+    corner = {axis: start.item() for axis, start in enumerate(starts)}
+    return array_of(_Window(interpreter.graph, operand.shape, sizes, corner).read(operand), sizes)
+
+
+def _dynamic_update_slice(
+    interpreter: Interpreter, _: JaxprEqn, operand: Array, update: Array, *starts: Array
+) -> Array:
+    corner = {axis: start.item() for axis, start in enumerate(starts)}
+    flat = operand.flatten()
+    window = _Window(interpreter.graph, operand.shape, update.shape, corner)
+    window.write(flat, update, _replace, if_fits=False)
+    return flat.reshape(operand.shape)
+
+
+def _corners(
+    graph: Graph, indices: Array, indexed: Sequence[int], batched: dict[int, int]
+) -> Iterator[tuple[tuple[int, ...], dict[int, Node]]]:
+    """Each index vector's place in `indices`, and the corner in the operand that it names."""
+    for place in np.ndindex(indices.shape[:-1]):
+        corner = dict(zip(indexed, indices[place], strict=True))
+        corner |= {axis: graph.constant(place[k], np.int64) for axis, k in batched.items()}
+        yield place, corner
+
+
+def _windows_last(array: Array, window_axes: Sequence[int]) -> Array:
+    return np.moveaxis(array, window_axes, range(array.ndim - len(window_axes), array.ndim))
+
+
+def _gather(interpreter: Interpreter, equation: JaxprEqn, operand: Array, indices: Array) -> Array:
+    params, graph = equation.params, interpreter.graph
+    axes = params["dimension_numbers"]
+    batched = dict(zip(axes.operand_batching_dims, axes.start_indices_batching_dims, strict=True))
+    result = np.empty(result_type(equation).shape, dtype=object)
+    windows = _windows_last(result, axes.offset_dims)
+    for place, corner in _corners(graph, indices, axes.start_index_map, batched):
+        window = _Window(graph, operand.shape, params["slice_sizes"], corner)
+        values = window.read(operand)
+        if params["mode"] == lax.GatherScatterMode.FILL_OR_DROP:
+            values = [select(window.fits, value, params["fill_value"]) for value in values]
+        windows[(*place, ...)] = array_of(values, windows.shape[len(place) :])
+    return result
+
+
+def _scatter(combine: Combine) -> Rule:
+    def rule(
+        interpreter: Interpreter, equation: JaxprEqn, operand: Array, indices: Array, updates: Array
+    ) -> Array:
+        graph = interpreter.graph
+        axes: Any = equation.params["dimension_numbers"]
+        batched = dict(
+            zip(axes.operand_batching_dims, axes.scatter_indices_batching_dims, strict=True)
+        )
+        single = {*axes.inserted_window_dims, *batched}
+        lengths = (updates.shape[axis] for axis in axes.update_window_dims)
+        sizes = [1 if axis in single else next(lengths) for axis in range(operand.ndim)]
+        clips = equation.params["mode"] == lax.GatherScatterMode.CLIP
+        windows = _windows_last(updates, axes.update_window_dims)
+        flat = operand.flatten()
+        merge = combine
+        if combine is _replace and equation.params["update_jaxpr"] is not None:
+            merge = _applying(interpreter, equation.params["update_jaxpr"])  # x.at[i].apply(f)
+        for place, corner in _corners(graph, indices, axes.scatter_dims_to_operand_dims, batched):
+            window = _Window(graph, operand.shape, sizes, corner)
+            window.write(flat, windows[(*place, ...)], merge, if_fits=not clips)
+        return flat.reshape(operand.shape)
+
+    return rule
+
+
+def _applying(interpreter: Interpreter, jaxpr: Any) -> Combine:
+    return lambda *pair: interpreter.call(jaxpr, [array_of([x], ()) for x in pair])[0].item()
+
+
+RULES: dict[str, Rule] = {
+    "dynamic_slice": _dynamic_slice,
+    "dynamic_update_slice": _dynamic_update_slice,
+    "gather": _gather,
+    "scatter": _scatter(_replace),
+    "scatter-add": _scatter(operator.add),
+    "scatter-sub": _scatter(operator.sub),
+    "scatter-mul": _scatter(operator.mul),
+    "scatter-min": _scatter(minimum),
+    "scatter-max": _scatter(maximum),
+}

@@ -1,0 +1,108 @@
+"""Walk a jaxpr, with NumPy arrays of nodes in place of JAX arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+from jax.extend.core import JaxprEqn, Literal
+from numpy.typing import NDArray
+
+from ..graph import MAX_NODES, Graph, Node, UnsupportedOperation
+
+Array: TypeAlias = NDArray[np.object_]
+# rule(interpreter, equation, *operands) gives an array, or a list of them for several results.
+Rule: TypeAlias = Callable[..., Any]
+
+
+def array_of(nodes: Iterable[Node], shape: Sequence[int]) -> Array:
+    return np.fromiter(nodes, dtype=object).reshape(shape)
+
+
+def each(function: Callable[..., Node], *arrays: Any) -> Array:
+    """Apply a scalar function across arrays, which are broadcast."""
+    arrays = np.broadcast_arrays(*arrays)
+    return array_of(map(function, *(array.flat for array in arrays)), arrays[0].shape)
+
+
+def check_dtype(dtype: Any) -> np.dtype[Any]:
+    if dtype in (np.float32, np.float64) or getattr(dtype, "kind", "") in ("b", "i", "u"):
+        return np.dtype(dtype)
+    raise UnsupportedOperation(f"values of type {dtype}")
+
+
+def result_type(equation: JaxprEqn) -> Any:
+    """The shape and dtype of an equation's first result."""
+    return equation.outvars[0].aval
+
+
+@dataclass(frozen=True)
+class Interpreter:
+    """`active` is false in lanes whose result will be dropped. They must not prolong a loop."""
+
+    graph: Graph
+    rules: Mapping[str, Rule]
+    active: Node | None = None
+
+    def only_if(self, condition: Node) -> Interpreter:
+        return replace(self, active=condition if self.active is None else self.active & condition)
+
+    def constants(self, value: Any, dtype: Any) -> Array:
+        values = np.asarray(value).astype(check_dtype(dtype))
+        return array_of((self.graph.constant(v, dtype) for v in values.flat), values.shape)
+
+    def call(self, closed: Any, arguments: Sequence[Array]) -> list[Array]:
+        """Inline a jaxpr, closed or not."""
+        jaxpr = getattr(closed, "jaxpr", closed)
+        values: dict[Any, Array] = dict(zip(jaxpr.invars, arguments, strict=True))
+        for variable, value in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
+            values[variable] = self.constants(value, check_dtype(variable.aval.dtype))
+
+        def read(atom: Any) -> Array:
+            if isinstance(atom, Literal):
+                return self.constants(atom.val, getattr(atom.aval, "dtype", None))
+            return values[atom]
+
+        for equation in _needed(jaxpr):
+            results = self._evaluate(equation, [read(atom) for atom in equation.invars])
+            values.update(zip(equation.outvars, results, strict=True))
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def _evaluate(self, equation: JaxprEqn, operands: list[Array]) -> list[Array]:
+        name = equation.primitive.name
+        if name == "call_hi_primitive":
+            return self.call(_expansion(equation), operands)
+        if name not in self.rules:
+            raise UnsupportedOperation(f"the operation {name!r}")
+        for variable in equation.outvars:
+            aval: Any = variable.aval
+            if aval.dtype != jax.dtypes.float0:  # the tangent of an integer, never read
+                check_dtype(aval.dtype)
+            if aval.size > MAX_NODES:
+                raise UnsupportedOperation(f"{name!r} on an array of {aval.size:,} elements")
+        results = self.rules[name](self, equation, *operands)
+        if not equation.primitive.multiple_results:
+            results = [results]
+        return [np.asarray(result, dtype=object) for result in results]
+
+
+def _needed(jaxpr: Any) -> list[JaxprEqn]:
+    """The equations that matter. Those with effects stay, so that they are refused, not lost."""
+    wanted = {id(atom) for atom in jaxpr.outvars}
+    kept = []
+    for equation in reversed(jaxpr.eqns):
+        if equation.effects or any(id(variable) in wanted for variable in equation.outvars):
+            kept.append(equation)
+            wanted.update(map(id, equation.invars))
+    return kept[::-1]
+
+
+def _expansion(equation: JaxprEqn) -> Any:
+    """A composite operation of newer JAX versions, as a jaxpr of plain ones."""
+    primitive: Any = equation.primitive
+    avals: list[Any] = [atom.aval for atom in equation.invars]
+    expand = jax.make_jaxpr(lambda *args: primitive.to_lojax(*args, **equation.params))
+    return expand(*(jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in avals))

@@ -1,0 +1,70 @@
+"""What a back end is given, and what it offers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+Values = dict[str, jax.Array]
+Carry = TypeVar("Carry")
+
+_STEPS_PER_BODY = 8  # more makes float64 kernels spill registers
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A JAX function of one point.
+
+    Points are the rows of a table. `function(point, shared)` takes a row's columns and some
+    scalars that all rows share, both by name, and returns the columns that it changes.
+    """
+
+    function: Callable[[Values, Values], Values]
+    columns: Mapping[str, jax.ShapeDtypeStruct]
+    shared: Mapping[str, np.dtype[Any]]
+    x64: bool
+
+
+def repeat(count: int | jax.Array, body: Callable[[Carry], Carry], carry: Carry) -> Carry:
+    """Apply `body` `count` times. Use it for a program's innermost loop.
+
+    Where the count is static, XLA gets several steps per loop body, as a GPU needs.
+    """
+    unroll = _STEPS_PER_BODY if isinstance(count, int) else None
+    result: Carry = jax.lax.fori_loop(0, count, lambda _, c: body(c), carry, unroll=unroll)
+    return result
+
+
+class Kernel(Protocol):
+    """A compiled program, to be run by a table of the same back end."""
+
+
+class Table(Protocol):
+    """Points on the device. One thread at a time may use a table."""
+
+    def run(self, kernel: Any, rows: NDArray[np.intp], shared: Mapping[str, float]) -> None:
+        """Update the given distinct rows in place."""
+
+    def read(self, column: str) -> NDArray[Any]:
+        """A column as it is now. The next `run` may change the array."""
+
+    def close(self) -> None:
+        """Give back the device's memory. Arrays that were read stay valid."""
+
+
+class Backend(Protocol):
+    """A way to run programs over many points."""
+
+    name: str
+    device: str
+    concurrency: int  # how many tables it takes to keep the device busy
+    table_rows: int  # how many rows a table should have for that
+
+    def compile(self, program: Program) -> Kernel:
+        """Raises `UnsupportedOperation` if this back end cannot run the program."""
+
+    def table(self, columns: Mapping[str, NDArray[Any]]) -> Table:
+        """Take over these arrays, whose first axis counts the points."""
