@@ -1,5 +1,11 @@
 """Run a plain JAX function over arrays of points, on a kernel back end."""
 
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
 import jax
 import numpy as np
 
@@ -19,7 +25,7 @@ def program_for(function, *arguments):
         return {name: jax.ShapeDtypeStruct(a.shape[1:], a.dtype) for name, a in columns.items()}
 
     with jax.enable_x64(x64):
-        returned = jax.eval_shape(point, specs(inputs), {})
+        returned = jax.eval_shape(lambda row: point(row, {}), specs(inputs))
     count = len(arguments[0])
     outputs = {name: np.zeros((count, *r.shape), r.dtype) for name, r in returned.items()}
     columns = inputs | outputs
@@ -39,3 +45,52 @@ def assert_same_bits(actual, expected):
     np.testing.assert_array_equal(actual, expected, strict=True)
     numbers = expected == expected
     np.testing.assert_array_equal(np.signbit(actual[numbers]), np.signbit(expected[numbers]))
+
+
+def assert_close(actual, expected):
+    """Equal but for the rounding of a few dozen operations on numbers near 1."""
+    if expected.dtype.kind != "f":
+        np.testing.assert_array_equal(actual, expected, strict=True)
+        return
+    tolerance = 500 * np.finfo(expected.dtype).eps
+    np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance, strict=True)
+
+
+def with_derivative(function):
+    """`function(x, y, ...)` together with its derivative along a direction in x and y."""
+
+    def both(x, y, *rest):
+        values, slopes = jax.jvp(lambda x, y: function(x, y, *rest), (x, y), (y, 1 - x))
+        return values, [s for s in jax.tree.leaves(slopes) if s.dtype != jax.dtypes.float0]
+
+    return both
+
+
+def run_program(backend, program, columns, shared, rows=None):
+    """All the columns after one run over `rows`, or over every row. `columns` is left alone."""
+    table = backend.table({name: array.copy() for name, array in columns.items()})
+    if rows is None:
+        rows = np.arange(min(map(len, columns.values())))
+    table.run(backend.compile(program), rows, shared)
+    result = {name: table.read(name) for name in columns}
+    table.close()
+    return result
+
+
+def assert_same_columns(actual, expected):
+    assert actual.keys() == expected.keys()
+    for name in expected:
+        assert_same_bits(actual[name], expected[name])
+
+
+def run_python(code, **environment):
+    """Run code in a new interpreter that can import the tests' modules, and give its output."""
+    search_path = [str(Path(__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    finished = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(search_path)} | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout

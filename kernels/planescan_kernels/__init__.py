@@ -5,11 +5,12 @@ This package is internal to planescan: its names may change in any release.
 
 from .cpu import CpuBackend
 from .graph import UnsupportedOperation
-from .program import Backend, Kernel, Program, Table, Values, repeat
+from .program import Backend, BackendFailure, Kernel, Program, Table, Values, host_only, repeat
 from .xla import XlaBackend
 
 __all__ = [
     "Backend",
+    "BackendFailure",
     "CpuBackend",
     "Kernel",
     "Program",
@@ -17,5 +18,6 @@ __all__ = [
     "UnsupportedOperation",
     "Values",
     "XlaBackend",
+    "host_only",
     "repeat",
 ]

@@ -11,6 +11,7 @@ import llvmlite.binding as llvm
 import numpy as np
 from numpy.typing import NDArray
 
+from .arguments import check_columns, checked_rows, contiguous, pack_shared
 from .host_module import ENTRY_POINT, host_module
 from .lowering import ScalarProgram, lower
 from .program import Program
@@ -76,29 +77,20 @@ class CpuKernel:
         self.function = _SIGNATURE(self._engine.get_function_address(ENTRY_POINT))
 
 
-def pack_shared(program: Program, shared: Mapping[str, float]) -> bytes:
-    """The shared values in the program's order, 8 bytes each."""
-    return b"".join(
-        dtype.type(shared[name]).tobytes().ljust(8, b"\0") for name, dtype in program.shared.items()
-    )
-
-
 class CpuTable:
     def __init__(self, columns: Mapping[str, NDArray[Any]]) -> None:
-        self._columns = {
-            name: np.require(array, requirements="CW") for name, array in columns.items()
-        }
+        self._columns = contiguous(columns)
         self._length = min(map(len, self._columns.values()))
         self._addresses: dict[Program, ctypes.Array[ctypes.c_void_p]] = {}
 
     def run(self, kernel: CpuKernel, rows: NDArray[np.intp], shared: Mapping[str, float]) -> None:
         if len(rows) == 0:
             return
-        if rows.min() < 0 or rows.max() >= self._length:
-            raise IndexError(f"rows must lie in 0..{self._length - 1}")
-        program, positions = kernel.program, np.ascontiguousarray(rows, np.int64)
+        program, positions = kernel.program, checked_rows(rows, self._length)
         if program not in self._addresses:
-            self._addresses[program] = self._checked_addresses(program)
+            check_columns(program, self._columns)
+            addresses = [self._columns[name].ctypes.data for name in program.columns]
+            self._addresses[program] = (ctypes.c_void_p * len(addresses))(*addresses)
         # ctypes releases the GIL, so tables in different threads run in parallel.
         kernel.function(
             self._addresses[program], positions.ctypes.data, len(rows), pack_shared(program, shared)
@@ -108,15 +100,7 @@ class CpuTable:
         return self._columns[column]
 
     def close(self) -> None:
-        self._columns = {}
-
-    def _checked_addresses(self, program: Program) -> "ctypes.Array[ctypes.c_void_p]":
-        for name, spec in program.columns.items():
-            array = self._columns[name]
-            if (array.shape[1:], array.dtype) != (spec.shape, spec.dtype):
-                raise TypeError(f"column {name!r} holds {array.dtype}{array.shape[1:]}, not {spec}")
-        addresses = [self._columns[name].ctypes.data for name in program.columns]
-        return (ctypes.c_void_p * len(addresses))(*addresses)
+        self._columns, self._addresses = {}, {}
 
 
 class CpuBackend:

@@ -113,7 +113,7 @@ class Node:
         return self.apply("xor", other)
 
     def __invert__(self) -> Node:
-        return self ^ (~self.dtype.type(0))
+        return self.apply("xor", ~self.dtype.type(0))
 
     def __lshift__(self, other: Operand) -> Node:
         return self.apply("shl", other)
@@ -216,6 +216,7 @@ class Graph:
             for unit, other in (args, args[::-1]):
                 if unit.is_constant and unit.attr == 1:
                     return other
+            args = tuple(sorted(args, key=lambda arg: arg.index))  # a * b and b * a share a node
         return self.node(op, dtype, args)
 
     def loop(

@@ -1,6 +1,7 @@
 """What a back end is given, and what it offers."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -14,18 +15,37 @@ Carry = TypeVar("Carry")
 _STEPS_PER_BODY = 8  # more makes float64 kernels spill registers
 
 
+class BackendFailure(RuntimeError):
+    """A back end cannot work on this machine. The message gives the cause and the cure."""
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """A JAX function of one point.
 
     Points are the rows of a table. `function(point, shared)` takes a row's columns and some
     scalars that all rows share, both by name, and returns the columns that it changes.
+    Shared integers are trip counts: they take few values, and may arrive as Python ints.
     """
 
     function: Callable[[Values, Values], Values]
     columns: Mapping[str, jax.ShapeDtypeStruct]
     shared: Mapping[str, np.dtype[Any]]
     x64: bool
+
+    def traceable(self, /, **static: int) -> Callable[[Values, Values], Values]:
+        """A new copy of `function`, with some shared values fixed. Drop it after tracing.
+
+        JAX keeps a trace while its function lives, and meanwhile gives all other traces the same
+        NumPy constants in that trace's precision.
+        """
+        fixed: dict[str, Any] = static
+        return lambda point, shared: self.function(point, shared | fixed)
+
+    def counts(self, shared: Mapping[str, float]) -> tuple[tuple[str, int], ...]:
+        """The trip counts among some shared values, by name."""
+        integers = (name for name, dtype in self.shared.items() if dtype.kind in "iu")
+        return tuple((name, int(shared[name])) for name in integers)
 
 
 def repeat(count: int | jax.Array, body: Callable[[Carry], Carry], carry: Carry) -> Carry:
@@ -36,6 +56,18 @@ def repeat(count: int | jax.Array, body: Callable[[Carry], Carry], carry: Carry)
     unroll = _STEPS_PER_BODY if isinstance(count, int) else None
     result: Carry = jax.lax.fori_loop(0, count, lambda _, c: body(c), carry, unroll=unroll)
     return result
+
+
+def host_only() -> AbstractContextManager[Any]:
+    """Keep the arrays that this thread makes, as while tracing, off any accelerator.
+
+    JAX claims most of a GPU's memory with its first array there, which would starve `cuda`.
+    """
+    allowed = jax.config.values["jax_platforms"]
+    if allowed and "cpu" not in allowed.split(","):
+        return nullcontext()
+    context: AbstractContextManager[Any] = jax.default_device("cpu")
+    return context
 
 
 class Kernel(Protocol):
@@ -67,4 +99,7 @@ class Backend(Protocol):
         """Raises `UnsupportedOperation` if this back end cannot run the program."""
 
     def table(self, columns: Mapping[str, NDArray[Any]]) -> Table:
-        """Take over these arrays, whose first axis counts the points."""
+        """Take over these arrays, whose first axis counts the points.
+
+        Raises `MemoryError` if the device has no room for them.
+        """

@@ -1,5 +1,7 @@
 """The `xla` back end: `jit` of `vmap`. It runs any JAX program, and is the reference."""
 
+import threading
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,37 +10,57 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .cpu import usable_cores
-from .program import Program
+from .devices import DevicePool, describe
+from .program import Program, Values
 
 # XLA compiles for each number of points, so rows go in groups of one of two sizes.
-_FEW = 16
-_MANY_ON_CPU = 1024  # each step is a pass over the group, which should stay in the cache
+_GROUPS_ON_CPU = (16, 1024)  # each step is a pass over the group, which should stay in the cache
+_GROUPS_ON_ACCELERATOR = (4096, 131_072)  # each loop body is a launch, which should fill it
 
 
 class XlaKernel:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, static_counts: bool) -> None:
         self.program = program
-        self.function = jax.jit(jax.vmap(program.function, in_axes=(0, None)))
+        self._static_counts = static_counts
+        self._executables: dict[tuple[Any, ...], Any] = {}
+        self._compiling = threading.Lock()
+
+    def __call__(
+        self, points: Mapping[str, NDArray[Any]], shared: Mapping[str, float], device: Any
+    ) -> Values:
+        program = self.program
+        counts = program.counts(shared) if self._static_counts else ()
+        traced = program.shared.keys() - dict(counts)
+        scalars = {name: program.shared[name].type(shared[name]) for name in traced}
+        variant = (min(map(len, points.values())), counts, device)
+        with jax.enable_x64(program.x64):
+            arguments = jax.device_put((points, scalars), device)
+            with self._compiling:
+                if variant not in self._executables:
+                    batch = jax.vmap(program.traceable(**dict(counts)), in_axes=(0, None))
+                    self._executables[variant] = jax.jit(batch).lower(*arguments).compile()
+            changed: Values = self._executables[variant](*arguments)
+        return changed
 
 
 class XlaTable:
-    def __init__(self, columns: Mapping[str, NDArray[Any]]) -> None:
+    """The columns stay on the host, and visit the device a group of rows at a time."""
+
+    def __init__(self, columns: Mapping[str, NDArray[Any]], pool: DevicePool[Any]) -> None:
         self._columns = {
             name: np.require(array, requirements="W") for name, array in columns.items()
         }
-        length = min(map(len, self._columns.values()))
-        self._group = _FEW if length <= 4 * _FEW else _MANY_ON_CPU
+        self._length = min(map(len, self._columns.values()))
+        self.device = pool.acquire()
+        self._release = weakref.finalize(self, pool.release, self.device)
 
     def run(self, kernel: XlaKernel, rows: NDArray[np.intp], shared: Mapping[str, float]) -> None:
-        program = kernel.program
-        scalars = {name: dtype.type(shared[name]) for name, dtype in program.shared.items()}
-        for first in range(0, len(rows), self._group):
-            group = rows[first : first + self._group]
-            padded = np.resize(group, self._group)
-            points = {name: self._columns[name][padded] for name in program.columns}
-            with jax.enable_x64(program.x64):
-                changed = kernel.function(points, scalars)
-            for name, values in changed.items():
+        size = self._group_size(len(rows))
+        for first in range(0, len(rows), size):
+            group = rows[first : first + size]
+            padded = np.resize(group, size)
+            points = {name: self._columns[name][padded] for name in kernel.program.columns}
+            for name, values in kernel(points, shared, self.device).items():
                 self._columns[name][group] = np.asarray(values)[: len(group)]
 
     def read(self, column: str) -> NDArray[Any]:
@@ -46,18 +68,36 @@ class XlaTable:
 
     def close(self) -> None:
         self._columns = {}
+        self._release()
+
+    def _group_size(self, rows: int) -> int:
+        if self.device.platform == "cpu":  # padding costs less here than a second compilation
+            (few, many), rows = _GROUPS_ON_CPU, self._length
+        else:
+            few, many = _GROUPS_ON_ACCELERATOR
+        return few if rows <= 4 * few else many
 
 
 class XlaBackend:
-    name = "xla"
-    table_rows = 4096
+    """Uses all the devices of JAX's default platform.
 
-    def __init__(self) -> None:
-        self.device: str = jax.devices()[0].device_kind
-        self.concurrency = usable_cores()
+    With `static_counts`, XLA compiles once for each value of the shared integers. That is the
+    default on an accelerator, where a traced count means a call to the host on every trip.
+    """
+
+    name = "xla"
+
+    def __init__(self, *, static_counts: bool | None = None) -> None:
+        devices = jax.local_devices()
+        on_cpu = devices[0].platform == "cpu"
+        self._pool = DevicePool(devices)
+        self._static_counts = not on_cpu if static_counts is None else static_counts
+        self.device = describe(device.device_kind for device in devices)
+        self.concurrency = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
+        self.table_rows = 4 * _GROUPS_ON_CPU[-1] if on_cpu else _GROUPS_ON_ACCELERATOR[-1]
 
     def compile(self, program: Program) -> XlaKernel:
-        return XlaKernel(program)
+        return XlaKernel(program, self._static_counts)
 
     def table(self, columns: Mapping[str, NDArray[Any]]) -> XlaTable:
-        return XlaTable(columns)
+        return XlaTable(columns, self._pool)

@@ -37,7 +37,7 @@ def _economised(
     chebyshev = [[Fraction(1)], [offset, slope]]
     while len(chebyshev) < _TAYLOR_TERMS:
         older, old = chebyshev[-2:]
-        columns = zip_longest(old, [0, *old], older, fillvalue=0)
+        columns = zip_longest(old, [Fraction(0), *old], older, fillvalue=Fraction(0))
         chebyshev.append([2 * (offset * a + slope * b) - c for a, b, c in columns])
 
     terms, spent = [term(n) for n in range(_TAYLOR_TERMS)], Fraction(0)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from ..graph import Graph, Node
-from ..program import Program
+from ..program import Program, host_only
 from ..refine import refine
 from . import control, elementwise, indexing, reductions, shapes
 from .interpreter import Interpreter, array_of, check_dtype
@@ -25,8 +25,8 @@ class ScalarProgram:
 def lower(program: Program) -> ScalarProgram:
     """Raises `UnsupportedOperation`, naming the first operation that has no rule."""
     shared_types = {name: jax.ShapeDtypeStruct((), dtype) for name, dtype in program.shared.items()}
-    with jax.enable_x64(program.x64):
-        jaxpr, returned = jax.make_jaxpr(program.function, return_shape=True)(
+    with jax.enable_x64(program.x64), host_only():
+        jaxpr, returned = jax.make_jaxpr(program.traceable(), return_shape=True)(
             dict(program.columns), shared_types
         )
         graph = Graph()

@@ -1,13 +1,15 @@
 """Calls, branches and loops. Calls are inlined, and a branch runs every arm and then selects."""
 
+import operator
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from jax.extend.core import JaxprEqn
 
-from ..graph import INT32, Node
+from ..graph import INT32, Node, select
 from .elementwise import choose
 from .indexing import pick
 from .interpreter import Array, Interpreter, Rule, array_of, each
@@ -57,10 +59,15 @@ def _while(interpreter: Interpreter, equation: JaxprEqn, *operands: Array) -> li
 
     def iteration(carries: list[Array]) -> tuple[Node, list[Array]]:
         (holds,) = interpreter.call(params["cond_jaxpr"], [*operands[:cond_end], *carries])
-        inside = interpreter.only_if(holds.item())
+        inside = interpreter.only_if(reduce(operator.or_, holds.flat))
         assert inside.active is not None
-        arguments = [*operands[cond_end:body_end], *carries]
-        return inside.active, inside.call(params["body_jaxpr"], arguments)
+        updates = inside.call(params["body_jaxpr"], [*operands[cond_end:body_end], *carries])
+        if holds.ndim:  # under vmap there is a condition for each index of the leading axes
+            updates = [
+                each(select, holds.T, new.T, old.T).T
+                for new, old in zip(updates, carries, strict=True)
+            ]
+        return inside.active, updates
 
     return _loop(interpreter, operands[body_end:], iteration)
 

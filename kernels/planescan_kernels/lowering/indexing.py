@@ -97,6 +97,12 @@ def _windows_last(array: Array, window_axes: Sequence[int]) -> Array:
     return np.moveaxis(array, window_axes, range(array.ndim - len(window_axes), array.ndim))
 
 
+def _window_at(windows: Array, place: tuple[int, ...]) -> Array:
+    """A view, even of a single element."""
+    index: tuple[Any, ...] = (*place, ...)
+    return windows[index]
+
+
 def _gather(interpreter: Interpreter, equation: JaxprEqn, operand: Array, indices: Array) -> Array:
     params, graph = equation.params, interpreter.graph
     axes = params["dimension_numbers"]
@@ -108,7 +114,7 @@ def _gather(interpreter: Interpreter, equation: JaxprEqn, operand: Array, indice
         values = window.read(operand)
         if params["mode"] == lax.GatherScatterMode.FILL_OR_DROP:
             values = [select(window.fits, value, params["fill_value"]) for value in values]
-        windows[(*place, ...)] = array_of(values, windows.shape[len(place) :])
+        _window_at(windows, place)[...] = array_of(values, windows.shape[len(place) :])
     return result
 
 
@@ -132,7 +138,7 @@ def _scatter(combine: Combine) -> Rule:
             merge = _applying(interpreter, equation.params["update_jaxpr"])  # x.at[i].apply(f)
         for place, corner in _corners(graph, indices, axes.scatter_dims_to_operand_dims, batched):
             window = _Window(graph, operand.shape, sizes, corner)
-            window.write(flat, windows[(*place, ...)], merge, if_fits=not clips)
+            window.write(flat, _window_at(windows, place), merge, if_fits=not clips)
         return flat.reshape(operand.shape)
 
     return rule

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..graph import MAX_NODES, Graph, Node, UnsupportedOperation
 
-Array: TypeAlias = NDArray[np.object_]
+Array: TypeAlias = NDArray[Any]  # of nodes
 # rule(interpreter, equation, *operands) gives an array, or a list of them for several results.
 Rule: TypeAlias = Callable[..., Any]
 
@@ -30,7 +30,8 @@ def each(function: Callable[..., Node], *arrays: Any) -> Array:
 
 def check_dtype(dtype: Any) -> np.dtype[Any]:
     if dtype in (np.float32, np.float64) or getattr(dtype, "kind", "") in ("b", "i", "u"):
-        return np.dtype(dtype)
+        supported: np.dtype[Any] = np.dtype(dtype)
+        return supported
     raise UnsupportedOperation(f"values of type {dtype}")
 
 
@@ -51,7 +52,9 @@ class Interpreter:
         return replace(self, active=condition if self.active is None else self.active & condition)
 
     def constants(self, value: Any, dtype: Any) -> Array:
-        values = np.asarray(value).astype(check_dtype(dtype))
+        # JAX can leave a NumPy constant in the precision of an earlier trace.
+        dtype = jax.dtypes.canonicalize_dtype(check_dtype(dtype))
+        values = np.asarray(value).astype(dtype)
         return array_of((self.graph.constant(v, dtype) for v in values.flat), values.shape)
 
     def call(self, closed: Any, arguments: Sequence[Array]) -> list[Array]:
@@ -59,7 +62,7 @@ class Interpreter:
         jaxpr = getattr(closed, "jaxpr", closed)
         values: dict[Any, Array] = dict(zip(jaxpr.invars, arguments, strict=True))
         for variable, value in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
-            values[variable] = self.constants(value, check_dtype(variable.aval.dtype))
+            values[variable] = self.constants(value, variable.aval.dtype)
 
         def read(atom: Any) -> Array:
             if isinstance(atom, Literal):
