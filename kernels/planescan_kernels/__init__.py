@@ -4,6 +4,7 @@ This package is internal to planescan: its names may change in any release.
 """
 
 from .cpu import CpuBackend
+from .cuda import CudaBackend, nvidia_gpu_present
 from .graph import UnsupportedOperation
 from .program import Backend, BackendFailure, Kernel, Program, Table, Values, host_only, repeat
 from .xla import XlaBackend
@@ -12,6 +13,7 @@ __all__ = [
     "Backend",
     "BackendFailure",
     "CpuBackend",
+    "CudaBackend",
     "Kernel",
     "Program",
     "Table",
@@ -19,5 +21,6 @@ __all__ = [
     "Values",
     "XlaBackend",
     "host_only",
+    "nvidia_gpu_present",
     "repeat",
 ]

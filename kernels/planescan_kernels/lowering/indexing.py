@@ -100,7 +100,7 @@ def _windows_last(array: Array, window_axes: Sequence[int]) -> Array:
 def _window_at(windows: Array, place: tuple[int, ...]) -> Array:
     """A view, even of a single element."""
     index: tuple[Any, ...] = (*place, ...)
-    return windows[index]
+    return np.asarray(windows[index])
 
 
 def _gather(interpreter: Interpreter, equation: JaxprEqn, operand: Array, indices: Array) -> Array:

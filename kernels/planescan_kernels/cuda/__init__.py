@@ -1,0 +1,6 @@
+"""The `cuda` back end: the graph that `cpu` runs, as PTX, with a thread for each row."""
+
+from .backend import CudaBackend
+from .presence import nvidia_gpu_present
+
+__all__ = ["CudaBackend", "nvidia_gpu_present"]
