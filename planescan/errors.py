@@ -1,0 +1,42 @@
+"""The one error and the one warning that planescan raises, and checks that many inputs share."""
+
+import difflib
+import numbers
+import warnings
+from collections.abc import Iterable
+from inspect import currentframe
+from pathlib import Path
+from typing import Any
+
+
+class PlanescanError(ValueError):
+    """The request cannot be carried out. The message names the cause and the cure."""
+
+
+class PlanescanWarning(UserWarning):
+    """The scan goes on, but more slowly or less exactly than was asked."""
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's line: the first one outside this package."""
+    package, frame, level = str(Path(__file__).parent), currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PlanescanWarning, stacklevel=level)
+
+
+def unknown_name(name: object, what: str, known: Iterable[str]) -> PlanescanError:
+    """An error for a name that is not `what`, such as "a measure", with the nearest one that is."""
+    by_lower_case = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    guess = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    choices = f" Choose from: {', '.join(known)}." if by_lower_case else " There are none."
+    return PlanescanError(f"{name!r} is not {what}.{guess}{choices}")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Floats such as 1e4 count as whole."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and float(value).is_integer() and value >= least):
+        raise PlanescanError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    return int(value)

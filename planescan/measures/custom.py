@@ -1,0 +1,106 @@
+"""Measures that users write themselves."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from planescan_kernels import Values
+
+from ..errors import PlanescanError
+from ..systems import Dynamics, Rule
+from ..systems.tracing import Code, as_array, trace
+from .option import Array, Context, Output, Reading, check_user_measure
+from .orbit import Observer, OnCycle
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A measure of your own: a value that is carried along the measured steps, in the kernel.
+
+    All three functions are written in JAX, and may take any of the system's parameters by name.
+    The carry is a number, an array or a tuple of those, and is held as floats. It sees every
+    measured step, so orbits do not stop early on a cycle.
+
+    Args:
+        name: The variable's name in the result.
+        start: `start(state)` gives the first carry, at the end of the transient.
+        update: `update(carry, state)` gives the next. It sees each state before it is stepped.
+        result: `result(carry)` gives a number or a 1-D array. By default it is the carry.
+    """
+
+    name: str
+    _: KW_ONLY
+    start: Callable[..., Any]
+    update: Callable[..., Any]
+    result: Callable[..., Any] = lambda carry: carry
+
+    def __post_init__(self) -> None:
+        check_user_measure(self.name, self.start, self.update, self.result)
+
+    def _reading(self, context: Context) -> Reading:
+        fold = _Fold(self, context.rule)
+
+        def once(state: jax.Array, parameters: jax.Array) -> Any:
+            carry = fold.update(fold.start(state, parameters), 1.5 * state, parameters)
+            return fold.result(carry, parameters)
+
+        dims = {f"{self.name}_index": range(size) for size in fold.result.returns.shape}
+        return Reading(
+            Output(self.name, context.rule.dtype, self.name, dims),
+            lambda outcome: outcome.of(fold)["result"],
+            [fold],
+            code=Code(once, [fold.start, fold.update, fold.result]),
+        )
+
+
+class _Fold(Observer):
+    on_cycle = OnCycle.WHOLE_RUN
+
+    def __init__(self, measure: Measure, rule: Rule) -> None:
+        name, dtype, state = measure.name, rule.dtype, {"state": rule.state_spec}
+
+        def as_carry(value: Any) -> Any:
+            if isinstance(value, list | tuple):
+                return tuple(map(as_carry, value))
+            return as_array(value, name, dtype)
+
+        def traced(part: str, leading: dict[str, Any], tidy: Callable[[Any], Any]) -> Any:
+            return trace(
+                getattr(measure, part), f"{part} of {name}", leading, rule.parameters, tidy
+            )
+
+        self.start = traced("start", state, as_carry)
+        carry = {"carry": self.start.returns}
+        self.update = traced("update", carry | state, as_carry)
+        self.result = traced("result", carry, lambda value: as_array(value, name, dtype))
+        before, after = (jax.tree.map(np.shape, f.returns) for f in (self.start, self.update))
+        if before != after:
+            raise PlanescanError(
+                f"start of {name} gives a carry of shape {before}, but update gives {after}. "
+                "Make them agree."
+            )
+        if self.result.returns.ndim > 1:
+            raise PlanescanError(f"result of {name} must be a number or a 1-D array. Flatten it.")
+        self.key = tuple(f.cache_key for f in (self.start, self.update, self.result))
+        self._names = [f"carry{k}" for k in range(len(jax.tree.leaves(self.start.returns)))]
+
+    def _named(self, carry: Any) -> Values:
+        return dict(zip(self._names, jax.tree.leaves(carry), strict=True))
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        specs = self._named(self.start.returns) | {"result": self.result.returns}
+        return {name: np.zeros(spec.shape, rule.dtype) for name, spec in specs.items()}
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return carry | self._named(self.start(dynamics.rule.outer(state), dynamics.parameters))
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        leaves, outer = [carry[name] for name in self._names], dynamics.rule.outer(state)
+        return carry | self._named(self.update(leaves, outer, dynamics.parameters))
+
+    def finish(self, carry: Values, dynamics: Dynamics) -> Values:
+        leaves = [carry[name] for name in self._names]
+        return carry | {"result": self.result(leaves, dynamics.parameters)}

@@ -1,0 +1,95 @@
+"""What every measure provides."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from planescan_kernels import Backend
+
+from ..errors import PlanescanError
+from ..systems import Rule
+from ..systems.tracing import Code
+from .orbit import Observer, Outcome, Timing
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Output:
+    """A variable of the result. `dims` are those after the axes, with their labels."""
+
+    name: str
+    dtype: DTypeLike
+    long_name: str
+    dims: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.dims.values()))
+
+    @property
+    def missing(self) -> float:
+        """What a cell holds until it is computed."""
+        return np.nan if np.dtype(self.dtype).kind == "f" else -1
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A measure made ready for one scan."""
+
+    output: Output
+    read: Callable[[Outcome], Array]
+    observers: Sequence[Observer] = ()
+    needs_verdict: bool = False
+    last_states: int = 0
+    settings: Mapping[str, Any] = field(default_factory=dict)  # its options, fit for JSON
+    code: Code | None = None  # the user's, to tell whether a store was made with the same
+
+
+@dataclass(frozen=True)
+class Context:
+    """The scan for which a measure is made ready. `sample` is a few (states, parameters)."""
+
+    rule: Rule
+    timing: Timing
+    backend: Backend
+    sample: tuple[Array, Array]
+
+    @property
+    def per_variable(self) -> dict[str, Sequence[Any]]:
+        return {"variable": self.rule.system.state}
+
+
+@runtime_checkable
+class Option(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def _reading(self, context: Context) -> Reading: ...
+
+
+@dataclass(frozen=True)
+class Named:
+    """A measure that has no options."""
+
+    name: str
+    prepare: Callable[[str, Context], Reading]
+
+    def _reading(self, context: Context) -> Reading:
+        return self.prepare(self.name, context)
+
+
+def flags(meanings: Mapping[int, str]) -> dict[str, Any]:
+    """The CF attributes of a variable of codes."""
+    return {"flag_values": list(map(int, meanings)), "flag_meanings": " ".join(meanings.values())}
+
+
+def check_user_measure(name: object, *functions: object) -> None:
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise PlanescanError(f'A measure needs a name first, such as "harvest"; got {name!r}.')
+    if not all(map(callable, functions)):
+        raise PlanescanError(f"The measure {name!r} must be given JAX functions; got {functions}.")

@@ -1,0 +1,92 @@
+"""Name what each orbit does, or admit that its run was too short to tell.
+
+Thresholds are on an exponent times the length of the run: the number of e-folds by which
+neighbouring orbits have parted. None depends on the units of the state.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .cycles import Sighting
+from .outcome import Array, Outcome
+from .tangent import Tangent, weighted_rates
+from .timetable import Timing
+
+_CHAOTIC_E_FOLDS = 5  # in each half of the run
+_NEUTRAL_E_FOLDS = 0.05
+NEUTRAL_E_FOLDS_WITHIN_ERROR = 0.5
+_FEWEST_STEPS_FOR_A_CURVE = 500
+
+
+class Regime(IntEnum):
+    ESCAPED = 0
+    PERIODIC = 1
+    QUASIPERIODIC = 2
+    CHAOTIC = 3
+    UNSTABLE_CYCLE = 4
+    UNRESOLVED = 5
+
+
+def judge(outcome: Outcome, timing: Timing) -> None:
+    """Fill in `mle`, `mle_error` and `regime`."""
+    tangent = outcome.of(Tangent())
+    rates, error = weighted_rates(tangent)
+    periodic = outcome.period > 0
+    seen = [sighting != Sighting.NONE for sighting in outcome.sightings]
+    closed = seen[0] & seen[1] & (outcome.lags[0] == outcome.lags[1])
+    repelled = closed & (np.array(outcome.sightings) == Sighting.REPELLING).all(axis=0)
+
+    with np.errstate(all="ignore"):
+        low, high = np.array(outcome.lows), np.array(outcome.highs)
+        wandering = ~(closed | outcome.exact | tangent["singular"] | _spreading(low, high))
+        chaotic = rates[:, 1:].min(axis=1) * (timing.steps / 2) > _CHAOTIC_E_FOLDS
+        chaotic &= ~repelled_from_zero(outcome).any(axis=1)
+        neutral = _neutral(rates, error, timing) & ~_drifting(low, high)
+    verdicts = {
+        Regime.ESCAPED: outcome.escaped,
+        Regime.PERIODIC: periodic,
+        Regime.UNSTABLE_CYCLE: repelled,
+        Regime.CHAOTIC: wandering & chaotic,
+        Regime.QUASIPERIODIC: wandering & neutral,
+    }
+    regime = np.select(list(verdicts.values()), list(verdicts), Regime.UNRESOLVED)
+    outcome.regime = regime.astype(np.int8)
+    on_cycle = periodic | repelled
+    outcome.mle = np.where(on_cycle, outcome.cycle_exponent, rates[:, 0])
+    outcome.mle_error = np.where(on_cycle, 0, error)
+
+
+def repelled_from_zero(outcome: Outcome) -> Array:
+    """Which variables are exactly 0 although the leading tangent vector points away from that.
+
+    A positive exponent is then the growth rate of a species that has underflowed, not chaos.
+    """
+    vector = np.abs(outcome.of(Tangent())["vector"])
+    return np.asarray((outcome.state == 0) & (vector > 1e-3 * vector.max(axis=1, keepdims=True)))
+
+
+def _neutral(rates: Array, error: Array, timing: Timing) -> Array:
+    """Whether the exponent is zero, as far as this run can show."""
+    if timing.steps < _FEWEST_STEPS_FOR_A_CURVE:
+        return np.zeros(len(rates), bool)
+    e_folds, doubt = np.abs(rates[:, 0]) * timing.steps, error * timing.steps
+    zero = e_folds <= np.clip(2 * doubt, _NEUTRAL_E_FOLDS, NEUTRAL_E_FOLDS_WITHIN_ERROR)
+    # On the tori of a conservative map a vector grows linearly, at a rate of 1 / its age.
+    ages = timing.warm_up + timing.steps * np.array([0.25, 0.75])
+    slowing = (rates[:, 2] > 0) & (rates[:, 2] < 0.8 * rates[:, 1])
+    sheared = slowing & (rates[:, 1:] * ages < 1.3).all(axis=1)
+    return np.asarray((zero & (doubt < _CHAOTIC_E_FOLDS)) | sheared)
+
+
+def _spreading(low: Array, high: Array) -> Array:
+    """Whether some variable's range doubles from each quarter to the next: a slow escape."""
+    extent = high - low
+    return np.asarray((extent[1:] > 2 * extent[:-1]).all(axis=0).any(axis=1))
+
+
+def _drifting(low: Array, high: Array) -> Array:
+    """Whether some variable never comes back, other than by dying out."""
+    one_way = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
+    size = np.maximum(np.abs(low), np.abs(high))
+    return np.asarray((one_way & (size[-1] > size[0] / 2)).any(axis=1))

@@ -1,0 +1,109 @@
+"""Which species stay, and how fast each would grow if it were rare."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from planescan_kernels import Values
+
+from ..systems import Dynamics, Rule
+from .option import Array, Context, Output, Reading, flags
+from .orbit import Block, Observer, Outcome, Regime, Tracker
+from .orbit.cycles import tolerances
+from .orbit.verdict import repelled_from_zero
+from .statistics import Mean, Quantity
+
+_DIES_OUT, _PERSISTS, _UNDECIDED = range(3)
+
+
+class _Heights(Observer):
+    """Each variable's largest magnitude in the first half of the run, and since then."""
+
+    key = "heights"
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        return dict.fromkeys(("block", "early", "late"), np.zeros(rule.size, rule.dtype))
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return {name: jnp.zeros_like(value) for name, value in carry.items()}
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return carry | {"block": jnp.maximum(carry["block"], jnp.abs(dynamics.rule.outer(state)))}
+
+    def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
+        early, late = (jnp.maximum(carry[half], carry["block"]) for half in ("early", "late"))
+        return {
+            "block": jnp.zeros_like(early),
+            "early": jnp.where(block.position < 0.5, early, carry["early"]),
+            "late": jnp.where(block.position < 0.5, carry["late"], late),
+        }, False
+
+
+def persists(name: str, context: Context) -> Reading:
+    tolerance = tolerances(context.rule.dtype)[1]
+
+    def read(outcome: Outcome) -> Array:
+        heights = outcome.of(_Heights())
+        kept = heights["late"] / heights["early"]
+        settled = np.isin(outcome.regime, (Regime.QUASIPERIODIC, Regime.CHAOTIC))[:, None]
+        steady = kept > np.where(settled, 0.5, 0.999)
+        fate = np.select([kept < 1e-3, steady], [_DIES_OUT, _PERSISTS], _UNDECIDED)
+        # On a cycle, a dying species is the one that is tiny and still changes from lap to lap.
+        tiny = heights["late"] <= tolerance**0.5 * outcome.peak
+        fading = tiny & (np.abs(outcome.closure) > 10 * tolerance)
+        fate = np.where(outcome.period[:, None] > 0, np.where(fading, _DIES_OUT, _PERSISTS), fate)
+        fate[heights["late"] == 0] = _DIES_OUT
+        underflowed = (repelled_from_zero(outcome) & (outcome.starts != 0)).any(axis=1)
+        fate[outcome.escaped | (underflowed & (outcome.mle > 0))] = _UNDECIDED
+        return fate
+
+    attrs = flags({_DIES_OUT: "dies_out", _PERSISTS: "persists", _UNDECIDED: "undecided"})
+    output = Output(name, np.int8, "persistence", context.per_variable, attrs)
+    return Reading(output, read, [_Heights()], needs_verdict=True)
+
+
+def invasion_rate(name: str, context: Context) -> Reading:
+    """Each species in turn is held at 0, and its growth is averaged along the others' orbit."""
+    rule = context.rule
+    residents = _holding_one_out(rule)
+    growth = Mean(Quantity(_growth_when_rare, (), "growth when rare"))
+    tracker = Tracker(residents, context.timing, context.backend, [growth])
+
+    def read(outcome: Outcome) -> Array:
+        rates = []
+        for absent in np.eye(rule.size, dtype=rule.dtype):
+            marks = np.broadcast_to(absent, outcome.starts.shape)
+            parameters = np.hstack([outcome.parameters, marks])
+            without = tracker.run(outcome.starts, parameters, outcome.cancel, inner=outcome.inner)
+            rates.append(np.where(without.escaped, np.nan, growth.read(without)))
+        return np.stack(rates, axis=1)
+
+    return Reading(Output(name, rule.dtype, "growth rate when rare", context.per_variable), read)
+
+
+def _holding_one_out(rule: Rule) -> Rule:
+    """The rule with one more parameter for each variable, which is 1 for the one held out."""
+    size = rule.size
+    nothing = np.where(rule.logged, -1e30, 0).astype(rule.dtype)
+
+    def lift(state: jax.Array, parameters: jax.Array) -> jax.Array:
+        absent = parameters[-size:] > 0
+        image = rule.lift(jnp.where(absent, nothing, state), parameters[:-size])
+        return jnp.where(absent, nothing, image)
+
+    order = (*rule.parameters.order, *(f"without {name}" for name in rule.system.state))
+    parameters = replace(rule.parameters, order=order)
+    return replace(rule, parameters=parameters, lift=lift, key=(rule.key, "one held out"))
+
+
+def _growth_when_rare(state: jax.Array, dynamics: Dynamics) -> jax.Array:
+    """NaN if the species does not stay at 0 by itself, as with immigration."""
+    rule = dynamics.rule
+    parameters, marks = dynamics.parameters[: -rule.size], dynamics.parameters[-rule.size :]
+    absent = marks > 0
+    point = jnp.where(absent, 0, rule.outer(state))
+    image, slope = jax.jvp(lambda x: rule.equations(x, parameters), (point,), (marks,))
+    stays_out = (~absent | (image == 0)).all()
+    return jnp.where(stays_out, jnp.log(jnp.abs(jnp.where(absent, slope, 0).sum())), jnp.nan)

@@ -1,0 +1,174 @@
+"""The rotation number: mean turns per step, of an angle or round a fixed point."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from planescan_kernels import Values, repeat
+
+from ..errors import PlanescanError
+from ..systems import Dynamics, Rule
+from ..systems.evaluate import evaluate
+from ..systems.map import checked_start, variable_index
+from .centre import LOOK_AHEAD, enclosed_fixed_point, survey
+from .option import Array, Context, Output, Reading
+from .orbit import Block, Observer, Outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotation:
+    """Turns per step. On a cycle of period q it is exactly p/q.
+
+    Args:
+        of: A periodic variable, or two variables that span a plane. The default is the first
+            periodic variable, or else the first two variables. An angle keeps its sign and its
+            whole turns. In a plane the result lies between 0 and 1/2, whichever way it turns.
+        centre: A state round which to count turns in the plane. The default is the fixed point
+            that the orbit encloses; the result is NaN where none is found.
+    """
+
+    name: ClassVar[str] = "rotation"
+    of: str | Sequence[str] | None = None
+    centre: Sequence[float] | None = None
+
+    def _reading(self, context: Context) -> Reading:
+        system = context.rule.system
+        default = (
+            list(system.periodic)[:1]
+            if system.periodic and self.centre is None
+            else system.state[:2]
+        )
+        names = [self.of] if isinstance(self.of, str) else list(self.of or default)
+        places = [variable_index(system, name) for name in names]
+        angles = [name in system.periodic for name in names]
+        centre = None if self.centre is None else checked_start(system, self.centre, "centre")
+        turns: _Turns
+        if angles == [True] and centre is None:
+            _check_lift(context, places[0])
+            turns = _AngleTurns(places[0])
+        elif angles == [False, False] and places[0] != places[1]:
+            turns = _PlaneTurns(places, centre)
+        else:
+            raise PlanescanError(
+                f"Rotation needs one periodic variable and no centre, or two other variables; got "
+                f'{", ".join(names)}. Declare an angle with Map(..., periodic={{"x": 1.0}}), or '
+                "pass Rotation(of=...)."
+            )
+        output = Output(self.name, context.rule.dtype, "rotation number")
+        return Reading(output, turns.read, [turns], settings={"of": names, "centre": centre})
+
+
+def _check_lift(context: Context, place: int) -> None:
+    rule = context.rule
+    name = rule.system.state[place]
+    turn = (rule.system.periodic[name] * np.eye(rule.size)[place]).astype(rule.dtype)
+    states, parameters = context.sample
+    before, after = (evaluate(rule.code, x, parameters) for x in (states, states + turn))
+    carried = (after - before)[:, place] / turn[place]
+    if (np.abs(carried - 1) > 0.01).any():
+        raise PlanescanError(
+            f"Rotation counts whole turns, but a turn added to {name} does not come out of "
+            f"{rule.system.name} as one turn. Remove any mod or % on {name}: planescan wraps it."
+        )
+
+
+class _Turns(Observer):
+    """A weighted mean of the turns in each step, which converges quickly on a closed curve."""
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        return dict.fromkeys(("block", "turns", "weight"), np.zeros((), rule.dtype))
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return {name: jnp.zeros_like(value) for name, value in carry.items()}
+
+    def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
+        return carry | {
+            "block": jnp.zeros_like(carry["block"]),
+            "turns": carry["turns"] + block.weights[0] * carry["block"],
+            "weight": carry["weight"] + block.weights[0] * block.steps,
+        }, False
+
+    def read(self, outcome: Outcome) -> Array:
+        return self._exact_on_cycles(
+            outcome.of(self)["turns"] / outcome.of(self)["weight"], outcome
+        )
+
+    @staticmethod
+    def _exact_on_cycles(rate: Array, outcome: Outcome) -> Array:
+        period = outcome.period
+        return np.where(period > 0, np.round(rate * period) / period + 0.0, rate)
+
+
+class _AngleTurns(_Turns):
+    def __init__(self, place: int) -> None:
+        self.place = place
+        self.key = ("angle turns", place)
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        system = dynamics.rule.system
+        period = system.periodic[system.state[self.place]]
+        return carry | {
+            "block": carry["block"] + (dynamics.lift(state) - state)[self.place] / period
+        }
+
+
+class _PlaneTurns(_Turns):
+    """Each step's angle is taken within half a turn of the typical one, so it may be backwards."""
+
+    def __init__(self, places: Sequence[int], centre: tuple[float, ...] | None) -> None:
+        self.places, self.centre = list(places), centre
+        self.key = ("plane turns", *places, centre)
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        pairs = dict.fromkeys(("centre", "scale", "heading"), np.ones(2, rule.dtype))
+        return super().columns(rule) | pairs | {"typical": np.zeros((), rule.dtype)}
+
+    def _in_plane(self, state: jax.Array) -> jax.Array:
+        return jnp.stack([state[place] for place in self.places])
+
+    def _turn(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> jax.Array:
+        """A multiple of the cosine and sine of the angle of the next step."""
+        a, b = (
+            (self._in_plane(point) - carry["centre"]) * carry["scale"]
+            for point in (state, dynamics.step(state))
+        )
+        return _relative_to(a, b)
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        box = survey(state, dynamics)
+        if self.centre is None:
+            centre = enclosed_fixed_point(box, self.places, dynamics)
+        else:
+            centre = dynamics.rule.inner(jnp.array(self.centre, state.dtype))
+        extent = self._in_plane(box.high - box.low)
+        frame = {"centre": self._in_plane(centre), "scale": 1 / jnp.where(extent > 0, extent, 1)}
+
+        def add_direction(pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            point, total = pair
+            turn = self._turn(frame, point, dynamics)
+            length = jnp.sqrt(turn @ turn) + jnp.finfo(turn.dtype).tiny
+            return dynamics.step(point), total + turn / length
+
+        _, heading = repeat(LOOK_AHEAD, add_direction, (state, jnp.zeros(2, state.dtype)))
+        typical = {"heading": heading, "typical": jnp.arctan2(heading[1], heading[0]) / math.tau}
+        return super().begin(carry, state, dynamics) | frame | typical
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        cos, sin = _relative_to(carry["heading"], self._turn(carry, state, dynamics))
+        return carry | {"block": carry["block"] + jnp.arctan2(sin, cos) * (1 / math.tau)}
+
+    def read(self, outcome: Outcome) -> Array:
+        carry = outcome.of(self)
+        rate = carry["typical"] + carry["turns"] / carry["weight"]
+        rate = self._exact_on_cycles(np.abs(rate - np.round(rate)), outcome)
+        return np.where(outcome.period == 1, 0, rate)
+
+
+def _relative_to(a: jax.Array, b: jax.Array) -> jax.Array:
+    """`b` turned back by the angle of `a`, and stretched by its length."""
+    return jnp.stack([a[0] * b[0] + a[1] * b[1], a[0] * b[1] - a[1] * b[0]])

@@ -1,0 +1,157 @@
+"""Mean, spread and extremes along the orbit, of the state or of a function of it."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from planescan_kernels import Values
+
+from ..errors import PlanescanError, unknown_name
+from ..systems import Dynamics, Rule
+from ..systems.tracing import Code
+from .option import Array, Context, Output, Reading, check_user_measure
+from .orbit import Block, Observer, Outcome
+
+KINDS = {
+    "average": "mean",
+    "minimum": "minimum",
+    "maximum": "maximum",
+    "std": "standard deviation",
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something that can be computed from an inner state."""
+
+    value: Callable[[jax.Array, Dynamics], jax.Array]
+    shape: tuple[int, ...]
+    key: Hashable
+
+
+class Mean(Observer):
+    """The plain mean over the measured steps."""
+
+    def __init__(self, quantity: Quantity) -> None:
+        self.quantity = quantity
+        self.key = (type(self).__name__, quantity.key)
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        sums = np.zeros(self.quantity.shape, rule.dtype)
+        return {"block": sums, "mean": sums, "lost": sums}
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return {name: jnp.zeros_like(value) for name, value in carry.items()}
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return carry | {"block": carry["block"] + self.quantity.value(state, dynamics)}
+
+    def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
+        # Kahan's summation: in float32 a long plain sum stops growing.
+        term = carry["block"] * block.share + carry["lost"]
+        mean = carry["mean"] + term
+        lost = jnp.where(jnp.isfinite(mean), term - (mean - carry["mean"]), 0)
+        return carry | {"block": jnp.zeros_like(term), "mean": mean, "lost": lost}, False
+
+    def read(self, outcome: Outcome) -> Array:
+        return outcome.of(self)["mean"]
+
+
+class Spread(Mean):
+    """Moments about the first value, since those about 0 can cancel."""
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        sums = np.zeros((2, *self.quantity.shape), rule.dtype)
+        return {"block": sums, "mean": sums, "lost": sums, "origin": sums[0, ...]}
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        origin = self.quantity.value(state, dynamics)
+        return super().begin(carry, state, dynamics) | {"origin": origin}
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        offset = self.quantity.value(state, dynamics) - carry["origin"]
+        return carry | {"block": carry["block"] + jnp.stack([offset, offset * offset])}
+
+    def read(self, outcome: Outcome) -> Array:
+        moments = super().read(outcome)
+        return np.asarray(np.sqrt(np.maximum(moments[:, 1] - moments[:, 0] ** 2, 0)))
+
+
+class Extreme(Observer):
+    def __init__(self, quantity: Quantity, kind: str) -> None:
+        self.quantity, self.kind = quantity, kind
+        self.key = (kind, quantity.key)
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        return {"value": np.zeros(self.quantity.shape, rule.dtype)}
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return {"value": self.quantity.value(state, dynamics)}
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        keep = jnp.minimum if self.kind == "minimum" else jnp.maximum
+        return {"value": keep(carry["value"], self.quantity.value(state, dynamics))}
+
+    def read(self, outcome: Outcome) -> Array:
+        return outcome.of(self)["value"]
+
+
+def _observer(kind: str, quantity: Quantity) -> Mean | Extreme:
+    if kind in ("minimum", "maximum"):
+        return Extreme(quantity, kind)
+    return Mean(quantity) if kind == "average" else Spread(quantity)
+
+
+def of_state(kind: str, context: Context) -> Reading:
+    rule = context.rule
+    observer = _observer(kind, Quantity(lambda x, d: d.rule.outer(x), (rule.size,), "state"))
+    return Reading(
+        Output(kind, rule.dtype, KINDS[kind], context.per_variable), observer.read, [observer]
+    )
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A statistic of your own function along the orbit.
+
+    Args:
+        name: The variable's name in the result.
+        function: `function(state, ...)` gives one number. Like a map's step, it is written in
+            JAX and takes any of the system's parameters by name.
+        kind: "average", "minimum", "maximum" or "std".
+    """
+
+    name: str
+    function: Callable[..., Any]
+    _: KW_ONLY
+    kind: str = "average"
+
+    def __post_init__(self) -> None:
+        check_user_measure(self.name, self.function)
+        if self.kind not in KINDS:
+            raise unknown_name(self.kind, "a kind of statistic", KINDS)
+
+    def _reading(self, context: Context) -> Reading:
+        traced = context.rule.trace(self.function, self.name)
+        if traced.returns.size != 1:
+            raise PlanescanError(
+                f"{self.name} returns {traced.returns.size} numbers. Make a Statistic of each."
+            )
+        observer = _observer(
+            self.kind,
+            Quantity(
+                lambda x, d: traced(d.rule.outer(x), d.parameters).reshape(()), (), traced.cache_key
+            ),
+        )
+        output = Output(self.name, context.rule.dtype, f"{KINDS[self.kind]} of {self.name}")
+        return Reading(
+            output,
+            observer.read,
+            [observer],
+            settings={"kind": self.kind},
+            code=Code(traced, [traced]),
+        )

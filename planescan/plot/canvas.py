@@ -1,0 +1,124 @@
+"""Axes, images, colour bars and legends, alike in every figure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from .view import Array, View
+
+ESCAPED = "#cfe3f2"
+NOT_COMPUTED = "#f7dfee"
+# Neighbours in this list differ strongly, as neighbouring tongues get neighbouring entries.
+DISTINCT = (
+    *("#1f5fbf", "#f28e1c", "#1e9e4a", "#d62430", "#8a4fc4", "#f2d21b", "#19bfd1", "#8c4a24"),
+    *("#f063b5", "#9bd12b", "#122a6b", "#ffb38a", "#0b6b62", "#8f0f47", "#b9a6f5", "#80800f"),
+)
+
+Classes = Mapping[str, tuple[str, Array]]  # label: (colour, which cells)
+
+
+def new_axes(ax: Axes | None, **options: Any) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # only now, so that a caller with its own figure needs no GUI
+
+    return plt.figure(figsize=(6.4, 4.8), layout="constrained").add_subplot(**options)
+
+
+def _is_even(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) == 0 or (steps[0] > 0 and np.allclose(steps, steps.mean(), 1e-3, 0)))
+
+
+def is_logarithmic(values: Array) -> bool:
+    return bool(values[0] > 0 and not _is_even(values) and _is_even(np.log(values)))
+
+
+def _edges(values: Array) -> Array:
+    if is_logarithmic(values):
+        return np.exp(_edges(np.log(values)))
+    if len(values) == 1:
+        return np.asarray(values[0] + np.array([-0.5, 0.5]))
+    outside = 2 * values[0] - values[1], 2 * values[-1] - values[-2]
+    padded = np.concatenate([outside[:1], values, outside[1:]])
+    return np.asarray((padded[1:] + padded[:-1]) / 2)
+
+
+def label_axes(ax: Axes, view: View) -> None:
+    for side, name, values in zip("xy", view.axes, view.coordinates, strict=False):
+        is_start = name in view.result.attrs.get("state", "").split()
+        ax.set(**{f"{side}label": f"initial {name}" if is_start else name})
+        if is_logarithmic(values):
+            ax.set(**{f"{side}scale": "log"})
+        else:
+            ax.ticklabel_format(axis=side, useOffset=False)  # type: ignore[arg-type]
+    if np.ptp(view.coordinates[0]) < 0.01 * np.abs(view.coordinates[0]).max():
+        ax.locator_params(axis="x", nbins=4)  # a deep zoom has long tick labels
+    if len(view.axes) == 1:
+        ax.margins(x=0)
+
+
+def paint(ax: Axes, view: View, values: Array, **colouring: Any) -> ScalarMappable:
+    """Cells are never blended: a mixed colour would be a period or an exponent that is not there."""
+    x, y = map(_edges, view.coordinates)
+    label_axes(ax, view)
+    if all(map(_is_even, view.coordinates)):
+        extent = x[0], x[-1], y[0], y[-1]
+        options: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        return ax.imshow(values.T, extent=extent, **options, **colouring)
+    return ax.pcolormesh(x, y, values.T, rasterized=True, **colouring)
+
+
+def exceptions(view: View) -> Classes:
+    return {"escaped": (ESCAPED, view.escaped), "not computed": (NOT_COMPUTED, view.missing)}
+
+
+def paint_classes(ax: Axes, view: View, classes: Classes) -> list[Patch]:
+    """Later classes cover earlier ones. Gives legend entries for those that show."""
+    codes = np.full(view.shape, -1, np.int16)
+    for code, (_, cells) in enumerate(classes.values()):
+        codes[cells] = code
+    shown = np.bincount(codes.ravel() + 1, minlength=len(classes) + 1)[1:] > 0
+    if shown.any():
+        colours = ListedColormap([colour for colour, _ in classes.values()])
+        paint(
+            ax, view, np.ma.masked_less(codes, 0), cmap=colours, vmin=-0.5, vmax=len(classes) - 0.5
+        )
+    return [
+        Patch(facecolor=colour, edgecolor="0.3", linewidth=0.5, label=label)
+        for (label, (colour, _)), present in zip(classes.items(), shown, strict=True)
+        if present
+    ]
+
+
+def legend_beside(ax: Axes, entries: list[Patch], title: str | None = None) -> None:
+    ax.legend(
+        handles=entries,
+        title=title,
+        loc="upper left",
+        bbox_to_anchor=(1.02, 1),
+        borderaxespad=0,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.2,
+        labelspacing=0.3,
+        alignment="left",
+        ncols=1 + len(entries) // 24,
+    )
+
+
+def paint_quantity(
+    ax: Axes, view: View, values: Array, label: str, extend: str = "neither", **colouring: Any
+) -> Colorbar:
+    """A continuous quantity with its colour bar, and the cells that have no value."""
+    image = paint(ax, view, np.ma.masked_invalid(values), **colouring)
+    if entries := paint_classes(ax, view, exceptions(view)):
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        ax.legend(handles=entries, ncols=2, frameon=False, fontsize="small", **place)
+    return ax.figure.colorbar(image, ax=ax, label=label, extend=extend, pad=0.02, aspect=25)

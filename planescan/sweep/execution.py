@@ -1,0 +1,41 @@
+"""How a job is to be run. None of this changes a result of the native back ends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import PlanescanError, unknown_name, whole_number
+
+BACKENDS = ("auto", "cpu", "cuda", "xla")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution:
+    backend: str = "auto"
+    devices: Sequence[int] | None = None
+    threads: int | None = None
+    tile: int | None = None
+    client: Any = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.backend not in BACKENDS:
+            raise unknown_name(self.backend, "a back end", BACKENDS)
+        for name in ("threads", "tile"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
+        if self.devices is not None:
+            listed = self.devices if isinstance(self.devices, Sequence) else [self.devices]
+            object.__setattr__(
+                self, "devices", tuple(whole_number("A device", k, 0) for k in listed)
+            )
+            if not listed or self.backend not in ("auto", "cuda"):
+                raise PlanescanError(
+                    'devices lists the GPUs for backend="cuda", as in devices=[0, 1]. Omit it to '
+                    "use them all."
+                )
+        if self.client is not None and not hasattr(self.client, "scheduler_info"):
+            raise PlanescanError(
+                f"client must be a dask.distributed.Client; got {self.client!r}. Pass "
+                "Client(address)."
+            )

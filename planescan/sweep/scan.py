@@ -1,0 +1,86 @@
+"""The entry point."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from ..errors import unknown_name, whole_number
+from ..measures import Option, Period, Timing, options_for
+from ..systems import Map
+from .execution import Execution
+from .grid import Grid
+from .location import StoreLike
+from .orbits import OrbitJob
+from .runner import sweep
+
+
+def scan(
+    system: Map,
+    axes: Mapping[str, ArrayLike] | None = None,
+    *,
+    initial: ArrayLike | Mapping[str, float] | None = None,
+    params: Mapping[str, Any] | None = None,
+    measure: str | Option | Sequence[str | Option] = ("mle", "period", "regime"),
+    transient: int = 10_000,
+    steps: int = 10_000,
+    follow: str | None = None,
+    stop_early: bool = True,
+    dtype: DTypeLike = "float64",
+    store: StoreLike | None = None,
+    backend: str = "auto",
+    devices: Sequence[int] | None = None,
+    threads: int | None = None,
+    tile: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Follow one orbit for each cell of a grid, and measure it.
+
+    Args:
+        system: What to iterate.
+        axes: The values of each parameter or starting coordinate that varies, in any spacing.
+        initial: The start, in order or by name. The default is the system's.
+        params: Fixed parameter values, which override the system's defaults.
+        measure: Names of measures, or option objects such as `Period(max_period=512)`.
+        transient: Steps to discard.
+        steps: Steps to measure, after the transient.
+        follow: An axis along which each cell starts from the last state of the one before. To
+            go backwards, give that axis's values in descending order.
+        stop_early: Whether an orbit stops once it is on a confirmed attracting cycle.
+        dtype: "float64" or "float32".
+        store: A path, URL or Zarr store for the results. The same call resumes an unfinished one.
+        backend: "auto", "cpu", "cuda" or "xla".
+        devices: The numbers of the GPUs to use. The default is all.
+        threads: How many batches run at once. The default fills the machine.
+        tile: The most cells in a tile, which is the unit of storing and resuming.
+        client: A Dask client, whose workers then compute the tiles.
+        progress: Whether to show a progress bar, and the count of unresolved cells.
+
+    Returns:
+        A dataset with one variable for each measure, whose first dimensions are the axes. If it
+        is stored, its values are read only when they are used.
+    """
+    execution = Execution(
+        backend=backend,
+        devices=devices,
+        threads=threads,
+        tile=tile,
+        client=client,
+        progress=progress,
+    )
+    grid = Grid(system, axes, initial, params, dtype)
+    return sweep(orbit_job(grid, measure, transient, steps, follow, stop_early), store, execution)
+
+
+def orbit_job(
+    grid: Grid, measure: Any, transient: int, steps: int, follow: str | None, stop_early: bool
+) -> OrbitJob:
+    options = options_for(measure)
+    period = next((option for option in options if isinstance(option, Period)), Period())
+    lengths = whole_number("transient", transient, 0), whole_number("steps", steps, 1)
+    followable = [name for name in grid.axes if name in grid.system.parameters]
+    if follow is not None and follow not in followable:
+        raise unknown_name(follow, "a parameter axis to follow", followable)
+    return OrbitJob(grid, options, Timing(*lengths, period.max_period, bool(stop_early)), follow)

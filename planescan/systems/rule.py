@@ -1,0 +1,166 @@
+"""A system traced for one scan, as the kernels use it."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import PlanescanError, warn
+from .fingerprint import constants
+from .map import Map
+from .tracing import Code, Parameters, Traced, as_array, trace
+
+Step = Callable[[jax.Array, jax.Array], jax.Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Kernels hold the *inner* state: the user's, with the chosen logarithms taken."""
+
+    system: Map
+    parameters: Parameters
+    equations: Traced  # the user's step, in the user's units
+    lift: Step  # (inner state, parameters) to the next inner state, with angles not wrapped
+    key: Hashable  # equal keys mean equal kernels
+
+    @classmethod
+    def of(cls, system: Map, parameters: Parameters) -> Self:
+        equations = _trace_step(system, parameters)
+        lift = _in_logs(equations, _mask(system, system.logarithmic), parameters.dtype)
+        key = (
+            equations.cache_key,
+            _periods(system).tobytes(),
+            tuple(_mask(system, system.logarithmic)),
+        )
+        return cls(system, parameters, equations, lift if system.logarithmic else equations, key)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.parameters.dtype
+
+    @property
+    def code(self) -> Code:
+        return Code(self.equations, [self.equations])
+
+    @property
+    def size(self) -> int:
+        return len(self.system.state)
+
+    @property
+    def state_spec(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((self.size,), self.dtype)
+
+    @property
+    def logged(self) -> NDArray[np.bool_]:
+        return _mask(self.system, self.system.logarithmic)
+
+    def trace(self, function: Callable[..., Any], name: str) -> Traced:
+        """Trace a user's function of the state and of any of the system's parameters."""
+        leading = {"state": self.state_spec}
+        return trace(
+            function, name, leading, self.parameters, lambda v: as_array(v, name, self.dtype)
+        )
+
+    def outer(self, state: jax.Array) -> jax.Array:
+        """An inner state in the user's units."""
+        return _where(self.logged, state, lambda _, x: jnp.exp(x))
+
+    def inner(self, state: jax.Array) -> jax.Array:
+        return self.wrap(_where(self.logged, state, lambda _, x: jnp.log(x)))
+
+    def wrap(self, state: jax.Array) -> jax.Array:
+        """Bring angles between 0 and their period."""
+        return _where(_periods(self.system), state, lambda p, x: x - p * jnp.floor(x * (1 / p)))
+
+    def difference(self, a: jax.Array, b: jax.Array) -> jax.Array:
+        """`a - b`, the short way round for angles."""
+        return _where(_periods(self.system), a - b, lambda p, x: x - p * jnp.round(x * (1 / p)))
+
+    def magnitude(self, state: jax.Array) -> jax.Array:
+        """What a relative tolerance on each variable is relative to."""
+        size = _where(self.logged, jnp.abs(state), lambda _, x: jnp.maximum(x, 1))
+        return _where(_periods(self.system), size, lambda p, x: jnp.full_like(x, p))
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A rule at one cell's parameters."""
+
+    rule: Rule
+    parameters: jax.Array
+
+    def lift(self, state: jax.Array) -> jax.Array:
+        return self.rule.lift(state, self.parameters)
+
+    def step(self, state: jax.Array) -> jax.Array:
+        return self.rule.wrap(self.lift(state))
+
+    def push(self, state: jax.Array, vector: jax.Array) -> jax.Array:
+        """The Jacobian at `state` times a vector, or times each row of a matrix."""
+        if vector.ndim == 2:
+            return jax.vmap(lambda row: self.push(state, row))(vector)
+        image: jax.Array = jax.jvp(self.lift, (state,), (vector,))[1]
+        return image
+
+
+def _mask(system: Map, variables: tuple[str, ...]) -> NDArray[np.bool_]:
+    return np.array([variable in variables for variable in system.state])
+
+
+def _periods(system: Map) -> NDArray[np.float64]:
+    return np.array([system.periodic.get(variable, 0.0) for variable in system.state])
+
+
+def _where(
+    marks: NDArray[Any], state: jax.Array, change: Callable[[Any, jax.Array], jax.Array]
+) -> jax.Array:
+    """Apply `change(mark, value)` to the variables with a mark. The others cost nothing."""
+    if not marks.any():
+        return state
+    return jnp.stack([change(m, x) if m else x for m, x in zip(marks.tolist(), state, strict=True)])
+
+
+def _trace_step(system: Map, parameters: Parameters) -> Traced:
+    size, dtype = len(system.state), parameters.dtype
+
+    def next_state(value: Any) -> jax.Array:
+        array = jnp.atleast_1d(jnp.squeeze(as_array(value, system.name, dtype)))
+        if array.shape != (size,):
+            got = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
+            raise PlanescanError(
+                f"What {system.name} returns has {got}, but its state has length {size}. "
+                f"Return one value for each of {', '.join(system.state)}."
+            )
+        return array
+
+    leading = {"state": jax.ShapeDtypeStruct((size,), dtype)}
+    traced = trace(system.step, system.name, leading, parameters, next_state, differentiable=True)
+    if dtype == np.float64 and any(map(_is_rounded_float32, constants(traced.jaxpr))):
+        warn(
+            f"{system.name} uses a float32 constant, which limits a float64 scan to 7 digits. "
+            "Outside the function, make constants with NumPy and not with jax.numpy."
+        )
+    return traced
+
+
+def _is_rounded_float32(value: Any) -> bool:
+    if getattr(value, "dtype", None) != np.float32:
+        return False
+    # Numbers such as 0.25 or 3 lose nothing. A rounded one fills its last bits.
+    return bool((np.asarray(value).view(np.uint32) & 0xFF).any())
+
+
+def _in_logs(equations: Traced, logged: NDArray[np.bool_], dtype: np.dtype[Any]) -> Step:
+    # A population this small no longer affects any growth factor, and leaves room to shrink.
+    negligible = float(np.finfo(dtype).minexp // 3) * 0.6931471805599453
+
+    def lift(state: jax.Array, parameters: jax.Array) -> jax.Array:
+        raised = _where(logged, state, lambda _, u: jnp.where(u < negligible, negligible, u))
+        image = equations(_where(logged, raised, lambda _, u: jnp.exp(u)), parameters)
+        return _where(logged, image, lambda _, x: jnp.log(x)) + (state - raised)
+
+    return lift

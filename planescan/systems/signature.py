@@ -1,0 +1,25 @@
+"""Read from a user's function which parameters it takes."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import PlanescanError
+
+REQUIRED = inspect.Parameter.empty
+
+
+def named_arguments(function: Callable[..., Any], name: str, *leading: str) -> dict[str, Any]:
+    """The arguments after the `leading` positional ones, each with its default or `REQUIRED`."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        arguments = []
+    first, others = arguments[: len(leading)], arguments[len(leading) :]
+    positional = [a for a in first if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
+    if len(positional) < len(leading) or any(a.kind is a.POSITIONAL_ONLY for a in others):
+        raise PlanescanError(
+            f"{name} must take {' and '.join(leading)} first, and then its parameters by name, "
+            f"as in def f({', '.join(leading)}, a, b=0.3)."
+        )
+    return {a.name: a.default for a in others if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)}
