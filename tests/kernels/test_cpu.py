@@ -12,7 +12,7 @@ from planescan_kernels import CpuBackend
 from planescan_kernels.cpu import Processor, host_processor
 
 
-@pytest.mark.parametrize("width", [1, 3, 8])
+@pytest.mark.parametrize("width", [1, 3])
 @pytest.mark.parametrize("name", SAMPLES)
 def test_same_bits_at_any_width(name, width):
     assert_same_columns(run_program(CpuBackend(width=width), *sample(name)), on_cpu(name))

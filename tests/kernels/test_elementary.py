@@ -1,6 +1,7 @@
 """The native elementary functions against mpmath, and their special values against C's."""
 
 import itertools
+import math
 
 import jax
 import jax.numpy as jnp
@@ -82,17 +83,18 @@ def worst_error(computed, exact_function, *inputs):
     info = np.finfo(computed.dtype)
     errors = []
     with mpmath.workprec(160):
+        largest = mpmath.mpf(float(info.max))
         for ours, *point in zip(computed.tolist(), *(x.tolist() for x in inputs), strict=True):
             exact = exact_function(*map(mpmath.mpf, point))
             if isinstance(exact, mpmath.mpc):
-                assert np.isnan(ours), point
-            elif abs(exact) > float(info.max):
-                assert ours == mpmath.sign(exact) * np.inf, point
+                assert math.isnan(ours), point
+            elif abs(exact) > largest:
+                assert ours == math.copysign(math.inf, exact), point
             else:
-                assert np.isfinite(ours), point
-                exponent = mpmath.frexp(exact)[1] - 1 if exact else info.minexp
-                ulp = mpmath.ldexp(1, max(exponent, info.minexp) - info.nmant)
-                errors.append((float(abs(ours - exact) / ulp), point))
+                assert math.isfinite(ours), point
+                exponent = mpmath.mag(exact) - 1 if exact else info.minexp
+                in_ulp = mpmath.ldexp(exact - ours, info.nmant - max(exponent, info.minexp))
+                errors.append((abs(float(in_ulp)), point))
     assert len(errors) > SAMPLES
     return max(errors)
 

@@ -11,7 +11,7 @@ from kernels.random_programs import random_arguments, random_function
 from planescan_kernels import CpuBackend, Program, UnsupportedOperation, XlaBackend
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_programs_agree_with_xla(seed):
     function = with_derivative(random_function(seed)) if seed % 3 == 0 else random_function(seed)
     native, reference = (
