@@ -12,20 +12,20 @@ from numpy.typing import NDArray
 
 from .. import models
 from ..errors import PlanescanError, unknown_name, whole_number
-from ..systems import Map
+from ..systems import System
 
 Value = TypeVar("Value")
 
 
-def load_system(text: str) -> Map:
+def load_system(text: str) -> System:
     """A built-in name, or `file.py:name`."""
     if text in models.__all__:
-        system: Map = getattr(models, text)
+        system: System = getattr(models, text)
         return system
     if ":" not in text and not text.endswith(".py"):
         raise unknown_name(text, "a built-in system or file.py:name", models.__all__)
     found = load_object(text)
-    if not isinstance(found, Map):
+    if not isinstance(found, System):
         raise PlanescanError(
             f'{text} is not a system. In the file write system = ps.Map(step, state=("x", "y")), '
             "and name that."

@@ -77,7 +77,7 @@ def models(name: str | None) -> None:
     """List the built-in systems, or describe the one named."""
     for text in [name] if name else built_in.__all__:
         system = load_system(text)
-        click.echo(f"{system.name:22}{(getdoc(system.step) or '').partition(chr(10))[0]}")
+        click.echo(f"{system.name:22}{(getdoc(system.equations) or '').partition(chr(10))[0]}")
         if name:
             values = (f"{p}={system.defaults.get(p, '?')}" for p in system.parameters)
             rows = {

@@ -10,7 +10,7 @@ from jax import lax
 from planescan_kernels import repeat
 
 from ..systems import Dynamics
-from .linear import solve
+from .orbit.linear import solve
 
 LOOK_AHEAD = 512
 _NEWTON_STEPS = 40

@@ -14,7 +14,7 @@ from planescan_kernels import Values, repeat
 from ..errors import PlanescanError
 from ..systems import Dynamics, Rule
 from ..systems.evaluate import evaluate
-from ..systems.map import checked_start, variable_index
+from ..systems.system import checked_start, variable_index
 from .centre import LOOK_AHEAD, enclosed_fixed_point, survey
 from .option import Array, Context, Output, Reading
 from .orbit import Block, Observer, Outcome

@@ -7,9 +7,9 @@ import numpy as np
 from planescan_kernels import Values
 
 from ..systems import Dynamics, Rule
-from .linear import triangulate
 from .option import Array, Context, Output, Reading
 from .orbit import Block, Observer, OnCycle, Outcome, Regime
+from .orbit.linear import triangulate
 from .orbit.scaling import LN2, flush, rescale
 from .orbit.tangent import generic_vector, weighted_rates
 from .orbit.verdict import NEUTRAL_E_FOLDS_WITHIN_ERROR

@@ -65,7 +65,7 @@ def label_axes(ax: Axes, view: View) -> None:
 
 
 def paint(ax: Axes, view: View, values: Array, **colouring: Any) -> ScalarMappable:
-    """Cells are never blended: a mixed colour would be a period or an exponent that is not there."""
+    """Cells are never blended: a mixed colour would show a value that is not there."""
     x, y = map(_edges, view.coordinates)
     label_axes(ax, view)
     if all(map(_is_even, view.coordinates)):

@@ -36,7 +36,8 @@ def run_on_cluster(
     shared = isinstance(sink, StoreSink) and not sink.location.is_private
     # Every task carries the job, so the death of a worker loses no input.
     order = cloudpickle.dumps((job, replace(execution, client=None), sink if shared else None))
-    waiting, running, pending = iter(tiles), as_completed(loop=client.loop), {}
+    waiting, running = iter(tiles), as_completed(loop=client.loop)
+    pending: dict[Any, int] = {}
 
     def submit_more() -> None:
         room = _TASKS_AHEAD * max(1, sum(client.nthreads().values())) - len(pending)

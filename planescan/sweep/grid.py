@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import PlanescanError, unknown_name, warn
-from ..systems import Map
-from ..systems.map import checked_start, variable_index
+from ..systems import System
+from ..systems.system import checked_start, variable_index
 from ..systems.tracing import Parameters
 
 Array = NDArray[Any]
@@ -21,13 +21,13 @@ class Grid:
 
     def __init__(
         self,
-        system: Map,
+        system: System,
         axes: Mapping[str, ArrayLike] | None,
         initial: Any,
         params: Mapping[str, Any] | None,
         dtype: Any,
     ) -> None:
-        if not isinstance(system, Map):
+        if not isinstance(system, System):
             raise PlanescanError(
                 f"Expected a system, got {system!r}. Wrap your function, as in "
                 'ps.Map(step, state=("x", "y")), or take one from ps.models.'
@@ -68,7 +68,7 @@ class Grid:
         except (TypeError, ValueError):
             raise PlanescanError(f"The axis {name!r} does not hold real numbers. {cure}") from None
         if axis.ndim == 0:
-            fix = "initial=" if name in self.system.state else f"params={{{name!r}: {values}}}"
+            fix = "initial=" if name in self.system.state else f"params={{{name!r}: {axis}}}"
             raise PlanescanError(f"The axis {name!r} is one number. To fix it, use {fix}. {cure}")
         if axis.ndim > 1:
             raise PlanescanError(f"The axis {name!r} has shape {axis.shape}. {cure}")

@@ -20,7 +20,8 @@ Results = dict[str, Array]
 class Calculation(Protocol):
     """A job, compiled for one back end. Several threads use it at once."""
 
-    outputs: Sequence[Output]
+    @property
+    def outputs(self) -> Sequence[Output]: ...
 
     def settings(self) -> dict[str, Any]:
         """All that decides the results, as attributes."""
@@ -40,7 +41,7 @@ class Job(Protocol):
 
     @property
     def effort(self) -> int:
-        """1 for a first pass. A later pass over the unresolved cells has that many times the steps."""
+        """1 for a first pass; else the factor on the steps of a pass over unresolved cells."""
 
     @property
     def whole_axis(self) -> int | None:

@@ -52,7 +52,7 @@ class Location:
             lock.acquire()
         except filelock.Timeout:
             raise PlanescanError(
-                f"Another run is writing to {self.name}. Wait for it, stop it, or use another store."
+                f"Another run is writing to {self.name}. Wait for it, or use another store."
             ) from None
         except NotImplementedError:
             pass  # some cluster file systems have no locks; they are then treated like a URL

@@ -11,7 +11,7 @@ import xarray as xr
 from .. import models
 from ..errors import PlanescanError, whole_number
 from ..measures import NAMES, Option
-from ..systems import Map
+from ..systems import System
 from .execution import Execution
 from .grid import Grid
 from .identity import differences
@@ -25,7 +25,7 @@ from .store import existing_sink, open_store
 
 def refine(
     result: xr.Dataset | StoreLike,
-    system: Map | None = None,
+    system: System | None = None,
     *,
     factor: int = 10,
     params: Mapping[str, Any] | None = None,
@@ -78,7 +78,7 @@ def refine(
 
 
 def _original_job(
-    dataset: xr.Dataset, system: Map | None, params: Mapping[str, Any], own: Sequence[Option]
+    dataset: xr.Dataset, system: System | None, params: Mapping[str, Any], own: Sequence[Option]
 ) -> OrbitJob:
     attrs = dataset.attrs
     axes = tuple(json.loads(attrs.get("axes", "{}")))
@@ -107,9 +107,9 @@ def _original_job(
     return orbit_job(grid, options, attrs["transient"], attrs["steps"], None, attrs["stop_early"])
 
 
-def _built_in(attrs: Mapping[str, Any]) -> Map:
+def _built_in(attrs: Mapping[str, Any]) -> System:
     if attrs["system"] not in models.__all__:
         raise PlanescanError(f"{attrs['system']} is not built in. Pass it: refine(result, system).")
-    system: Map = getattr(models, attrs["system"])
+    system: System = getattr(models, attrs["system"])
     logged = attrs["logarithmic"].split()
     return system.in_log_coordinates(*logged) if logged else system

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..errors import unknown_name, whole_number
 from ..measures import Option, Period, Timing, options_for
-from ..systems import Map
+from ..systems import System
 from .execution import Execution
 from .grid import Grid
 from .location import StoreLike
@@ -17,7 +17,7 @@ from .runner import sweep
 
 
 def scan(
-    system: Map,
+    system: System,
     axes: Mapping[str, ArrayLike] | None = None,
     *,
     initial: ArrayLike | Mapping[str, float] | None = None,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..measures import Output
 from .computer import Computer
+from .grid import Array
 from .job import Job, Results, Sink
 from .tiles import Tiling
 
@@ -26,9 +27,9 @@ class TileWork:
         self._cells = tiling.cells(tile)
         shape = self._cells.shape
         self.results = earlier or {o.name: np.empty(shape + o.shape, o.dtype) for o in outputs}
-        self._places = np.arange(self._cells.size)
+        self._places: Array = np.arange(self._cells.size)
         if earlier:
-            self._places = self._places[np.ravel(job.unresolved(earlier))]
+            self._places = self._places[np.asarray(job.unresolved(earlier)).ravel()]
         elif job.whole_axis is not None:
             lines = np.moveaxis(self._places.reshape(shape), job.whole_axis, -1)
             self._places = lines.reshape(-1, shape[job.whole_axis])

@@ -8,7 +8,7 @@ from functools import cache
 from planescan_kernels import Backend, CpuBackend, Kernel, Program, XlaBackend
 
 _KEPT = 256
-_kernels: OrderedDict[Hashable, Kernel] = OrderedDict()
+_kernels: OrderedDict[tuple[Backend, Hashable], Kernel] = OrderedDict()
 _lock = threading.Lock()
 
 cpu_backend = cache(CpuBackend)

@@ -1,19 +1,12 @@
-"""A map, as the user describes it."""
+"""Systems in discrete time."""
 
-import copy
-import math
-import numbers
 from collections.abc import Callable, Mapping, Sequence
-from types import MappingProxyType
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
-
-from ..errors import PlanescanError, unknown_name
-from .signature import REQUIRED, named_arguments
+from .system import System
 
 
-class Map:
+class Map(System):
     """A discrete-time system: `step(state, **parameters)` gives the next state.
 
     Args:
@@ -37,88 +30,4 @@ class Map:
         name: str | None = None,
         source: str = "",
     ) -> None:
-        if not callable(step):
-            raise PlanescanError(f"A Map needs a function step(state, ...); got {step!r}.")
-        self.step = step
-        self.name: str = name or str(getattr(step, "__name__", "map"))
-        self.source = source
-        self.state = _variable_names(state)
-        arguments = named_arguments(step, self.name, "state")
-        self.parameters = tuple(arguments)
-        self.defaults: Mapping[str, Any] = {k: v for k, v in arguments.items() if v is not REQUIRED}
-        if clash := sorted(set(self.state) & set(self.parameters)):
-            raise PlanescanError(
-                f"{clash[0]!r} is both a state variable and a parameter of {self.name}. The state "
-                f"comes as one array: write def {self.name}(state, ...) and unpack it inside."
-            )
-        self.periodic: Mapping[str, float] = self._periods(periodic or MappingProxyType({}))
-        self.initial = None if initial is None else checked_start(self, initial)
-        self.logarithmic: tuple[str, ...] = ()
-
-    def in_log_coordinates(self, *variables: str) -> Self:
-        """The same system, computed on the logarithms of `variables`, or of all but the angles.
-
-        Use it for populations that dip below the smallest float and recover. Starts and results
-        keep their units. Each variable must be positive, and vanish for good once it is zero.
-        """
-        for variable in variables:
-            if variable in self.periodic:
-                raise PlanescanError(f"{variable!r} is an angle, so it has no logarithm. Omit it.")
-            variable_index(self, variable)
-        logged = copy.copy(self)
-        chosen = variables or set(self.state) - set(self.periodic)
-        logged.logarithmic = tuple(v for v in self.state if v in chosen or v in self.logarithmic)
-        return logged
-
-    def __repr__(self) -> str:
-        parameters = (
-            f"{name}={self.defaults[name]!r}" if name in self.defaults else name
-            for name in self.parameters
-        )
-        return (
-            f"<{type(self).__name__} {self.name}({', '.join(self.state)}; {', '.join(parameters)})>"
-        )
-
-    def _periods(self, periodic: Mapping[str, float]) -> dict[str, float]:
-        if not isinstance(periodic, Mapping):
-            raise PlanescanError('periodic must give each angle its period, as in {"x": 1.0}.')
-        for variable, period in periodic.items():
-            variable_index(self, variable)
-            if not (isinstance(period, numbers.Real) and 0 < float(period) < math.inf):
-                raise PlanescanError(
-                    f"The period of {variable!r} must be a positive number; got {period!r}."
-                )
-        return {variable: float(period) for variable, period in periodic.items()}
-
-
-def _variable_names(state: Any) -> tuple[str, ...]:
-    names = tuple(state) if np.iterable(state) and not isinstance(state, str) else (state,)
-    if not names or not all(isinstance(name, str) and name.isidentifier() for name in names):
-        raise PlanescanError(f'state must list the variables, as in ("x", "y"); got {state!r}.')
-    if len(set(names)) < len(names):
-        raise PlanescanError(f"state names a variable twice: {names}. Give each its own name.")
-    return names
-
-
-def variable_index(system: Map, variable: str) -> int:
-    if variable not in system.state:
-        raise unknown_name(variable, f"a state variable of {system.name}", system.state)
-    return system.state.index(variable)
-
-
-def checked_start(system: Map, start: Any, argument: str = "initial") -> tuple[float, ...]:
-    """A point of the system's state space, as plain floats."""
-    cure = f"Give one finite number for each of {', '.join(system.state)}."
-    try:
-        values = np.atleast_1d(np.asarray(start, dtype=float))
-    except (TypeError, ValueError):
-        raise PlanescanError(f"{argument} is {start!r}, not a list of numbers. {cure}") from None
-    if values.shape != (len(system.state),):
-        got = f"length {len(values)}" if values.ndim == 1 else f"shape {values.shape}"
-        raise PlanescanError(
-            f"{argument} has {got}, but the state of {system.name} has length "
-            f"{len(system.state)}. {cure}"
-        )
-    if not np.isfinite(values).all():
-        raise PlanescanError(f"{argument} holds NaN or infinity: {start!r}. {cure}")
-    return tuple(values.tolist())
+        super().__init__(step, state, periodic, initial, name, source)

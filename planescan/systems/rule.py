@@ -1,5 +1,6 @@
 """A system traced for one scan, as the kernels use it."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from ..errors import PlanescanError, warn
 from .fingerprint import constants
-from .map import Map
+from .flow import Flow, runge_kutta
+from .system import System
 from .tracing import Code, Parameters, Traced, as_array, trace
 
 Step = Callable[[jax.Array, jax.Array], jax.Array]
@@ -21,22 +23,26 @@ Step = Callable[[jax.Array, jax.Array], jax.Array]
 class Rule:
     """Kernels hold the *inner* state: the user's, with the chosen logarithms taken."""
 
-    system: Map
+    system: System
     parameters: Parameters
-    equations: Traced  # the user's step, in the user's units
+    equations: Traced  # the user's step or rate of change, in the user's units
     lift: Step  # (inner state, parameters) to the next inner state, with angles not wrapped
     key: Hashable  # equal keys mean equal kernels
 
     @classmethod
-    def of(cls, system: Map, parameters: Parameters) -> Self:
-        equations = _trace_step(system, parameters)
-        lift = _in_logs(equations, _mask(system, system.logarithmic), parameters.dtype)
-        key = (
-            equations.cache_key,
-            _periods(system).tobytes(),
-            tuple(_mask(system, system.logarithmic)),
-        )
-        return cls(system, parameters, equations, lift if system.logarithmic else equations, key)
+    def of(cls, system: System, parameters: Parameters) -> Self:
+        equations, logged = _trace_step(system, parameters), _mask(system, system.logarithmic)
+        key = (equations.cache_key, _periods(system).tobytes(), logged.tobytes())
+        if isinstance(system, Flow):
+            rate, dt = _rate_in_logs(equations, logged), system.dt
+            return cls(
+                system,
+                parameters,
+                equations,
+                lambda x, p: runge_kutta(lambda _, y: rate(y, p), 0, x, dt),
+                (*key, dt),
+            )
+        return cls(system, parameters, equations, _step_in_logs(equations, logged), key)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -107,11 +113,11 @@ class Dynamics:
         return image
 
 
-def _mask(system: Map, variables: tuple[str, ...]) -> NDArray[np.bool_]:
+def _mask(system: System, variables: tuple[str, ...]) -> NDArray[np.bool_]:
     return np.array([variable in variables for variable in system.state])
 
 
-def _periods(system: Map) -> NDArray[np.float64]:
+def _periods(system: System) -> NDArray[np.float64]:
     return np.array([system.periodic.get(variable, 0.0) for variable in system.state])
 
 
@@ -124,7 +130,7 @@ def _where(
     return jnp.stack([change(m, x) if m else x for m, x in zip(marks.tolist(), state, strict=True)])
 
 
-def _trace_step(system: Map, parameters: Parameters) -> Traced:
+def _trace_step(system: System, parameters: Parameters) -> Traced:
     size, dtype = len(system.state), parameters.dtype
 
     def next_state(value: Any) -> jax.Array:
@@ -138,7 +144,9 @@ def _trace_step(system: Map, parameters: Parameters) -> Traced:
         return array
 
     leading = {"state": jax.ShapeDtypeStruct((size,), dtype)}
-    traced = trace(system.step, system.name, leading, parameters, next_state, differentiable=True)
+    traced = trace(
+        system.equations, system.name, leading, parameters, next_state, differentiable=True
+    )
     if dtype == np.float64 and any(map(_is_rounded_float32, constants(traced.jaxpr))):
         warn(
             f"{system.name} uses a float32 constant, which limits a float64 scan to 7 digits. "
@@ -154,13 +162,25 @@ def _is_rounded_float32(value: Any) -> bool:
     return bool((np.asarray(value).view(np.uint32) & 0xFF).any())
 
 
-def _in_logs(equations: Traced, logged: NDArray[np.bool_], dtype: np.dtype[Any]) -> Step:
-    # A population this small no longer affects any growth factor, and leaves room to shrink.
-    negligible = float(np.finfo(dtype).minexp // 3) * 0.6931471805599453
+def _raised(logged: NDArray[np.bool_], state: jax.Array) -> jax.Array:
+    """A population this small no longer affects any growth rate, and leaves room to shrink."""
+    negligible = jnp.finfo(state.dtype).minexp // 3 * math.log(2)
+    return _where(logged, state, lambda _, u: jnp.where(u < negligible, negligible, u))
 
-    def lift(state: jax.Array, parameters: jax.Array) -> jax.Array:
-        raised = _where(logged, state, lambda _, u: jnp.where(u < negligible, negligible, u))
+
+def _step_in_logs(equations: Traced, logged: NDArray[np.bool_]) -> Step:
+    def step(state: jax.Array, parameters: jax.Array) -> jax.Array:
+        raised = _raised(logged, state)
         image = equations(_where(logged, raised, lambda _, u: jnp.exp(u)), parameters)
         return _where(logged, image, lambda _, x: jnp.log(x)) + (state - raised)
 
-    return lift
+    return step if logged.any() else equations
+
+
+def _rate_in_logs(equations: Traced, logged: NDArray[np.bool_]) -> Step:
+    def rate(state: jax.Array, parameters: jax.Array) -> jax.Array:
+        point = _where(logged, _raised(logged, state), lambda _, u: jnp.exp(u))
+        quotient: jax.Array = equations(point, parameters) / jnp.where(logged, point, 1)
+        return quotient
+
+    return rate if logged.any() else equations

@@ -7,7 +7,7 @@ than the distance between the cycle's points: a slow spiral into a shorter cycle
 """
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jax import lax
 from planescan_kernels import Values, repeat
 
 from ...systems import Dynamics, Rule
+from .linear import solve
 from .scaling import LN2, rescale
 
 
@@ -34,6 +35,9 @@ def tolerances(dtype: np.dtype[Any]) -> tuple[float, float]:
     return (1e-12, 1e-8) if dtype == np.float64 else (1e-5, 1e-4)
 
 
+ROUGH_TOLERANCE = 3e-3  # for a return that is worth polishing
+
+
 def _noise(dtype: np.dtype[Any]) -> float:
     return 16 * float(np.finfo(dtype).eps)
 
@@ -49,7 +53,7 @@ def probe(rule: Rule, row: Values, shared: Values) -> Values:
     dynamics, anchor = Dynamics(rule, row["parameters"]), row["state"]
     allowance = _allowance(rule, row, shared["tolerance"])
 
-    def look(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def look(carry: Any) -> Any:
         state, count, lag = carry
         returned = (jnp.abs(rule.difference(state, anchor)) <= allowance).all()
         return dynamics.step(state), count + 1, jnp.where(returned & (count < lag), count, lag)
@@ -60,6 +64,62 @@ def probe(rule: Rule, row: Values, shared: Values) -> Values:
     return {"lag": jnp.where(lag < never, lag, 0).astype(jnp.int32)}
 
 
+class _Lap(NamedTuple):
+    image: jax.Array
+    jacobian: jax.Array  # transposed, and divided by 2**doublings
+    doublings: jax.Array
+    gap: jax.Array  # the nearest that it came to its start on the way, in allowances
+
+    @property
+    def log_multiplier(self) -> jax.Array:
+        return (self.doublings + _log2_spectral_radius(self.jacobian)) * LN2
+
+
+def _distance(rule: Rule, a: jax.Array, b: jax.Array, allowance: jax.Array) -> jax.Array:
+    return (jnp.abs(rule.difference(a, b)) * (1 / allowance)).max()
+
+
+def _go_round(dynamics: Dynamics, anchor: jax.Array, lag: jax.Array, allowance: jax.Array) -> _Lap:
+    def step(count: jax.Array, lap: _Lap) -> _Lap:
+        jacobian, exponent = rescale(dynamics.push(lap.image, lap.jacobian))
+        gap = jnp.minimum(lap.gap, _distance(dynamics.rule, lap.image, anchor, allowance))
+        gap = jnp.where(count > 0, gap, lap.gap)
+        return _Lap(dynamics.step(lap.image), jacobian, lap.doublings + exponent, gap)
+
+    zero = jnp.zeros((), anchor.dtype)
+    first = _Lap(anchor, jnp.eye(len(anchor), dtype=anchor.dtype), zero, zero + jnp.inf)
+    lap: _Lap = lax.fori_loop(jnp.int32(0), lag, step, first)
+    return lap
+
+
+def polish(rule: Rule, row: Values, shared: Values) -> Values:
+    """Move an orbit that is creeping towards a cycle onto it, by Newton's method.
+
+    It moves only if the map is nearly linear and contracting all the way, so that it would have
+    got there by itself.
+    """
+    dynamics, start = Dynamics(rule, row["parameters"]), row["state"]
+    unit = _allowance(rule, row, shared["tolerance"])
+
+    def newton(count: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        point, predicted, at_start, _ = carry
+        lap = _go_round(dynamics, point, row["lag"], unit)
+        jacobian = lap.jacobian.T * jnp.exp2(lap.doublings) * unit / unit[:, None]
+        slope = jacobian - jnp.eye(rule.size, dtype=rule.dtype)
+        point = rule.wrap(point - unit * solve(slope, rule.difference(lap.image, point) / unit))
+        here, first = lap.log_multiplier, count == 0
+        return point, jnp.where(first, point, predicted), jnp.where(first, here, at_start), here
+
+    zero = jnp.zeros((), rule.dtype)
+    end, predicted, at_start, at_end = lax.fori_loop(0, 5, newton, (start, start, zero, zero))
+    linear = _distance(rule, predicted, end, unit) <= _distance(rule, start, end, unit) / 2
+    contracting = (2 * at_end < at_start) & (at_start < at_end / 2)
+    return {
+        "state": jnp.where(linear & contracting, end, start),
+        "lag": jnp.where(linear & contracting, row["lag"], 0),
+    }
+
+
 def confirm(rule: Rule, row: Values, shared: Values) -> Values:
     """Judge the return after `lag` steps, and give the largest exponent round that lap."""
     dynamics, anchor, tolerance = (
@@ -67,28 +127,12 @@ def confirm(rule: Rule, row: Values, shared: Values) -> Values:
         row["state"],
         shared["tolerance"],
     )
-    per_allowance = 1 / _allowance(rule, row, tolerance)
-
-    def distance(state: jax.Array) -> jax.Array:
-        return (jnp.abs(rule.difference(state, anchor)) * per_allowance).max()
-
-    def step(count: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-        state, product, doublings, gap = carry
-        product, exponent = rescale(dynamics.push(state, product))
-        gap = jnp.where(count > 0, jnp.minimum(gap, distance(state)), gap)
-        return dynamics.step(state), product, doublings + exponent, gap
-
-    zero = jnp.zeros((), rule.dtype)
-    image, product, doublings, gap = lax.fori_loop(
-        jnp.int32(0),
-        row["lag"],
-        step,
-        (anchor, jnp.eye(rule.size, dtype=rule.dtype), zero, zero + jnp.inf),
-    )
-    log_multiplier = (doublings + _log2_spectral_radius(product)) * LN2
+    allowance = _allowance(rule, row, tolerance)
+    lap = _go_round(dynamics, anchor, row["lag"], allowance)
+    image, gap, log_multiplier = lap.image, lap.gap, lap.log_multiplier
 
     noise = _noise(rule.dtype) / tolerance
-    miss = distance(image)
+    miss = _distance(rule, image, anchor, allowance)
     reach = (miss + noise) / -jnp.expm1(log_multiplier)
     attracting = (log_multiplier < 0) & (reach * jnp.sqrt(tolerance) <= 0.1) & (gap > 16 * reach)
     # A rare species that is growing is only passing by the repeller.

@@ -47,9 +47,10 @@ def program(name: str, rule: Rule, observers: Observers | None = None) -> Progra
             "opens_quarter": real,
         },
         "probe": {"max_period": count, "tolerance": real},
+        "polish": {"tolerance": real},
         "confirm": {"tolerance": real},
     }
-    stage = getattr(cycles if name in ("probe", "confirm") else stages, name)
+    stage = getattr(cycles if name in ("probe", "polish", "confirm") else stages, name)
     function = partial(stage, rule) if observers is None else partial(stage, rule, observers)
     row = first_row(rule, observers or {})
     columns = {key: jax.ShapeDtypeStruct(value.shape, value.dtype) for key, value in row.items()}

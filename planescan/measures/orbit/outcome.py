@@ -1,44 +1,48 @@
 """What is known of a batch of orbits when their run has ended."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 from threading import Event
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .observer import Observer
 
 Array = NDArray[Any]
+Carried = dict[Hashable, dict[str, Array]]  # by observer key
 
 
-@dataclass
 class Outcome:
     """Each array has one row per cell. Values in escaped rows mean nothing."""
 
-    starts: Array
-    parameters: Array
-    cancel: Event
     escaped: Array
-    period: Array  # of a confirmed attracting cycle, else 0
     cycle_exponent: Array
     state: Array  # the last inner state; on a cycle, one of its points
     closure: Array  # on a cycle, each variable's relative change over one period
     peak: Array
-    # From the last two probes, the latest last:
-    lags: list[Array] = field(default_factory=list)
-    sightings: list[Array] = field(default_factory=list)
-    exact: Array = field(init=False)
-    # From each quarter of the measured run:
-    lows: list[Array] = field(default_factory=list)
-    highs: list[Array] = field(default_factory=list)
-    carried: dict[Hashable, dict[str, Array]] = field(default_factory=dict)
-    inner: Array | bool = False  # which starts were given in inner form
-    last_states: Array = field(init=False)
-    # If a tangent vector was followed:
-    mle: Array = field(init=False)
-    mle_error: Array = field(init=False)
-    regime: Array = field(init=False)
+    exact: Array  # whether the last probe saw a return to within rounding
+    carried: Carried
+    last_states: Array
+    # If a verdict was asked for:
+    mle: Array
+    mle_error: Array
+    regime: Array
+
+    def __init__(
+        self, starts: Array, parameters: Array, cancel: Event, inner: Array | bool
+    ) -> None:
+        self.starts, self.parameters, self.cancel = starts, parameters, cancel
+        self.inner = inner  # which starts were given in inner form
+        self.period = np.zeros(len(starts), np.int32)  # of a confirmed attracting cycle
+        self.lags = [self.period.copy()]  # from the last two probes, the latest last
+        self.sightings = [self.period.copy()]
+        self.boxes: list[Array] = []  # the lows and highs in each quarter of the measured run
 
     def of(self, observer: Observer) -> dict[str, Array]:
         return self.carried[observer.key]
+
+    def amend(self, cells: NDArray[np.intp], carried: Carried) -> None:
+        for key, carry in carried.items():
+            for name, values in carry.items():
+                self.carried[key][name][cells] = values

@@ -79,11 +79,9 @@ class Envelope(Observer):
     on_cycle = OnCycle.NOTHING
 
     def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
-        return {"low": np.zeros(rule.size, rule.dtype), "high": np.zeros(rule.size, rule.dtype)}
+        return {"box": np.zeros((2, rule.size), rule.dtype)}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
-        state, low, high = block.state, carry["low"], carry["high"]
-        return {
-            "low": jnp.where(block.opens_quarter | (state < low), state, low),
-            "high": jnp.where(block.opens_quarter | (state > high), state, high),
-        }, False
+        state, box = block.state, carry["box"]
+        outside = jnp.stack([state < box[0], state > box[1]])
+        return {"box": jnp.where(block.opens_quarter | outside, state, box)}, False

@@ -32,9 +32,9 @@ class Leg:
     start: int
     stop: int
     stride: int
-    opens_quarter: bool
-    closes_quarter: bool
-    probe: bool
+    opens_quarter: bool = False
+    closes_quarter: bool = False
+    probe: bool = False
 
 
 def block_length(steps: int, longest: int) -> int:

@@ -15,16 +15,17 @@ from planescan_kernels import Backend
 
 from ...systems import Rule
 from .batch import Batch, Rows
-from .cycles import Sighting, tolerances
+from .cycles import ROUGH_TOLERANCE, Sighting, tolerances
 from .kernels import kernel
 from .observer import Observer, OnCycle
 from .outcome import Array, Outcome
 from .stages import RECORDED_PER_LAUNCH, Observers
 from .tangent import Envelope, Tangent
-from .timetable import LONGEST_LAUNCH, Leg, Timing, block_length, timetable
-from .verdict import judge
+from .timetable import Leg, Timing, block_length, timetable
+from .verdict import Regime, close_calls, judge
 
 _MANY_LAPS = 32
+_FINE_STRIDE = 4
 
 
 class Tracker:
@@ -56,82 +57,87 @@ class Tracker:
         if rule.dtype == np.float32:  # its exponent has an eighth of the range
             longest = min(16, longest // 2)
         self._stride = block_length(timing.steps, longest)
-
-        stages: dict[str, tuple[str, Observers | None]] = {
-            "settle": ("advance", {}),
-            "measure": ("advance", self._observers),
-            "probe": ("probe", None),
-            "confirm": ("confirm", None),
+        self._kernels = {
+            label: kernel(backend, name, rule, watching)
+            for label, (name, watching) in self.stages().items()
         }
+
+    def stages(self) -> dict[str, tuple[str, Observers | None]]:
+        """The programs that this run needs, by the labels under which batches run them."""
+        plain = ["probe", "polish", "confirm", *["record"] * bool(self._last_states)]
+        if self.rule.system.periodic or self.rule.system.logarithmic:
+            plain.append("enter")
+        stages: dict[str, tuple[str, Observers | None]] = {name: (name, None) for name in plain}
+        stages |= {"settle": ("advance", {}), "measure": ("advance", self._observers)}
         if len(self._on(OnCycle.NOTHING)) < len(self._observers):
             stages |= {name: (name, self._observers) for name in ("begin", "finish")}
         if self._on(OnCycle.ONE_LAP):
             stages["lap"] = ("lap", self._on(OnCycle.ONE_LAP))
-        if last_states:
-            stages["record"] = ("record", None)
-        if rule.system.periodic or rule.system.logarithmic:
-            stages["enter"] = ("enter", None)
-        self.stages = stages
-        self._kernels = {
-            label: kernel(backend, name, rule, watching)
-            for label, (name, watching) in stages.items()
-        }
+        return stages
 
     def run(
         self, starts: Array, parameters: Array, cancel: Event, *, inner: Array | bool = False
     ) -> Outcome:
         """Raises `Cancelled` soon after `cancel` is set. `inner` marks starts in inner form."""
-        with closing(self._batch(starts, parameters, cancel)) as batch:
-            batch.run("enter", np.flatnonzero(~np.broadcast_to(inner, len(starts))))
-            outcome, checkpoint = self._follow(batch, starts, parameters)
-        outcome.inner = inner
+        outcome = Outcome(starts, parameters, cancel, inner)
+        self._follow(outcome, self.timing, self._stride, self._last_states)
         self._revisit_cycles(outcome)
-        if self._last_states:
-            outcome.last_states = self._replay(*checkpoint, parameters, cancel)
         if self._verdict:
             judge(outcome, self.timing)
+            self._look_again(outcome)
         return outcome
 
     def _on(self, need: OnCycle) -> Observers:
         return {prefix: o for prefix, o in self._observers.items() if o.on_cycle is need}
 
-    def _batch(self, states: Array, parameters: Array, cancel: Event, **extra: Array) -> Batch:
-        columns = {"state": states, "parameters": parameters, **extra}
-        return Batch(self.backend, self._kernels, self.rule, self._observers, columns, cancel)
+    def _batch(
+        self, outcome: Outcome, states: Array, cells: Rows | slice = slice(None), **extra: Array
+    ) -> Batch:
+        columns = {"state": states, "parameters": outcome.parameters, **extra}
+        chosen = {name: column[cells] for name, column in columns.items()}
+        return Batch(
+            self.backend, self._kernels, self.rule, self._observers, chosen, outcome.cancel
+        )
 
-    def _follow(
-        self, batch: Batch, starts: Array, parameters: Array
-    ) -> tuple[Outcome, tuple[Array, int]]:
-        timing, rows = self.timing, batch.all_rows
-        period = np.zeros(len(rows), np.int32)
-        lags, sightings = [np.zeros_like(period)], [np.zeros_like(period)]
-        lows, highs = [], []
-        first_kept = timing.total + 1 - self._last_states
-        checkpoint = (starts, 0)
-        legs = timetable(timing, self._stride)
+    def _follow(self, outcome: Outcome, timing: Timing, stride: int, last_states: int = 0) -> None:
+        legs = timetable(timing, stride)
         late = [leg.stop for leg in legs if leg.probe][-2:]
-        for leg in legs:
-            if self._last_states and leg.start <= first_kept <= leg.stop:
-                checkpoint = (batch.read("state"), first_kept - leg.start)
-            rows = self._travel(batch, rows, leg, timing)
-            if leg.closes_quarter and self._verdict:
-                lows.append(batch.read("1.low"))
-                highs.append(batch.read("1.high"))
-            if leg.probe:
-                tolerance = tolerances(self.rule.dtype)[leg.stop in late]
-                lag, sighting = self._look_for_cycles(batch, rows[period[rows] == 0], tolerance)
-                lags, sightings = [lags[-1], lag], [sightings[-1], sighting]
-                period = np.where(sighting == Sighting.ATTRACTING, lag, period)
-                if self._stops_early:
-                    rows = rows[period[rows] == 0]
+        first_kept = timing.total + 1 - last_states
+        replayed = max(leg.start for leg in legs if leg.start <= first_kept)
+        with closing(self._batch(outcome, outcome.starts)) as batch:
+            rows = batch.all_rows
+            batch.run("enter", rows[~np.broadcast_to(outcome.inner, len(rows))])
+            for leg in legs:
+                if leg.start == replayed:
+                    checkpoint = batch.read("state")
+                rows = self._travel(batch, rows, leg, timing)
+                if leg.closes_quarter and self._verdict:
+                    outcome.boxes.append(batch.read("1.box"))
+                if leg.probe:
+                    tolerance = tolerances(self.rule.dtype)[leg.stop in late]
+                    lag, sighting = self._look_for_cycles(batch, outcome, rows, tolerance)
+                    outcome.lags = [outcome.lags[-1], lag]
+                    outcome.sightings = [outcome.sightings[-1], sighting]
+                    if self._stops_early:
+                        rows = rows[outcome.period[rows] == 0]
+            self._conclude(batch, outcome, rows)
+        if last_states:
+            outcome.last_states = self._replay(outcome, checkpoint, first_kept - replayed)
+
+    def _conclude(self, batch: Batch, outcome: Outcome, rows: Rows) -> None:
         batch.run("finish", rows)
-        found = map(batch.read, ("cycle_exponent", "state", "closure", "peak"))
-        outcome = Outcome(starts, parameters, batch.cancel, batch.escaped, period, *found)
+        outcome.exact = batch.read("exact") & (outcome.sightings[-1] != Sighting.NONE)
+        creeping = self._returning(batch, rows[outcome.period[rows] == 0], ROUGH_TOLERANCE)
+        batch.run("polish", creeping, tolerance=ROUGH_TOLERANCE)
+        moved = creeping[batch.read("lag")[creeping] > 0]
+        self._look_for_cycles(batch, outcome, moved, tolerances(self.rule.dtype)[1])
         outcome.period[batch.escaped] = 0
-        outcome.lags, outcome.sightings, outcome.lows, outcome.highs = lags, sightings, lows, highs
-        outcome.exact = batch.read("exact") & (sightings[-1] != Sighting.NONE)
-        outcome.carried = batch.carried(self._observers)
-        return outcome, checkpoint
+        outcome.escaped, outcome.carried = batch.escaped, batch.carried(self._observers)
+        outcome.cycle_exponent, outcome.closure = (
+            batch.read("cycle_exponent"),
+            batch.read("closure"),
+        )
+        outcome.state, outcome.peak = batch.read("state"), batch.read("peak")
 
     def _travel(self, batch: Batch, rows: Rows, leg: Leg, timing: Timing) -> Rows:
         if leg.start == timing.transient:
@@ -139,15 +145,21 @@ class Tracker:
         stage = "measure" if leg.start >= timing.transient - timing.warm_up else "settle"
         return batch.advance(stage, rows, leg, timing)
 
-    def _look_for_cycles(self, batch: Batch, rows: Rows, tolerance: float) -> tuple[Array, Array]:
-        lag, sighting = np.zeros((2, len(batch.all_rows)), np.int32)
+    def _returning(self, batch: Batch, rows: Rows, tolerance: float) -> Rows:
+        """Sorted by lag, so that the lanes of a vector have laps of about the same length."""
         batch.run("probe", rows, max_period=self.timing.max_period, tolerance=tolerance)
-        lag[rows] = batch.read("lag")[rows]
-        # Sorted, so that the lanes of a vector have laps of about the same length.
-        rows = np.flatnonzero(lag)
-        rows = rows[np.argsort(lag[rows], kind="stable")]
+        lag = batch.read("lag")[rows]
+        return rows[lag > 0][np.argsort(lag[lag > 0], kind="stable")]
+
+    def _look_for_cycles(
+        self, batch: Batch, outcome: Outcome, rows: Rows, tolerance: float
+    ) -> tuple[Array, Array]:
+        """Note the periods that are confirmed, and give each row's lag and sighting."""
+        rows = self._returning(batch, rows[outcome.period[rows] == 0], tolerance)
         batch.run("confirm", rows, tolerance=tolerance)
-        sighting[rows] = batch.read("sighting")[rows]
+        lag, sighting = np.zeros((2, len(batch.all_rows)), np.int32)
+        lag[rows], sighting[rows] = batch.read("lag")[rows], batch.read("sighting")[rows]
+        np.copyto(outcome.period, lag, where=sighting == Sighting.ATTRACTING)
         return lag, sighting
 
     def _revisit_cycles(self, outcome: Outcome) -> None:
@@ -155,17 +167,15 @@ class Tracker:
         cells = np.flatnonzero(outcome.period)
         cells = cells[np.argsort(outcome.period[cells], kind="stable")]
         for need in (OnCycle.ONE_LAP, OnCycle.MANY_LAPS):
-            if not (len(cells) and self._on(need)):
-                continue
-            points = outcome.state[cells], outcome.parameters[cells], outcome.cancel
-            with closing(self._batch(*points, lag=outcome.period[cells])) as batch:
-                if need is OnCycle.ONE_LAP:
-                    batch.run("lap", batch.all_rows)
-                else:
-                    self._circle(batch, outcome.period[cells])
-                for key, carry in batch.carried(self._on(need)).items():
-                    for name, values in carry.items():
-                        outcome.carried[key][name][cells] = values
+            if len(cells) and self._on(need):
+                with closing(
+                    self._batch(outcome, outcome.state, cells, lag=outcome.period)
+                ) as batch:
+                    if need is OnCycle.ONE_LAP:
+                        batch.run("lap", batch.all_rows)
+                    else:
+                        self._circle(batch, outcome.period[cells])
+                    outcome.amend(cells, batch.carried(self._on(need)))
 
     def _circle(self, batch: Batch, periods: Array) -> None:
         """A run long enough for a window to average over the laps: longer for longer cycles."""
@@ -179,15 +189,29 @@ class Tracker:
                 rows = self._travel(batch, rows, leg, timing)
             batch.run("finish", rows)
 
-    def _replay(self, states: Array, skip: int, parameters: Array, cancel: Event) -> Array:
+    def _look_again(self, outcome: Outcome) -> None:
+        """Follow the close calls further, in short blocks.
+
+        Sampling once per block beats against a rotation that nearly repeats in one block. Taken
+        alone, that would draw a line of doubt along each tongue whose period divides the block.
+        """
+        cells = np.flatnonzero(close_calls(outcome, self.timing))
+        if len(cells) == 0 or self._stride <= _FINE_STRIDE:
+            return
+        timing = replace(self.timing, transient=1024, steps=2 * self.timing.steps, stop_early=False)
+        further = Outcome(outcome.state[cells], outcome.parameters[cells], outcome.cancel, True)
+        self._follow(further, timing, _FINE_STRIDE)
+        judge(further, timing)
+        settled = np.isin(further.regime, (Regime.QUASIPERIODIC, Regime.CHAOTIC))
+        for name in ("mle", "mle_error", "regime"):
+            getattr(outcome, name)[cells[settled]] = getattr(further, name)[settled]
+
+    def _replay(self, outcome: Outcome, states: Array, skip: int) -> Array:
         """The last states, recomputed from a point `skip` steps before the first of them."""
-        assert skip <= LONGEST_LAUNCH
         recorded = np.zeros((len(states), RECORDED_PER_LAUNCH, self.rule.size), states.dtype)
         parts = []
-        with closing(self._batch(states, parameters, cancel, recorded=recorded)) as batch:
-            batch.advance(
-                "settle", batch.all_rows, Leg(0, skip, 1, False, False, False), self.timing
-            )
+        with closing(self._batch(outcome, states, recorded=recorded)) as batch:
+            batch.advance("settle", batch.all_rows, Leg(0, skip, stride=1), self.timing)
             for _ in range(0, self._last_states, RECORDED_PER_LAUNCH):
                 batch.run("record", batch.all_rows)
                 parts.append(batch.read("recorded"))

@@ -38,7 +38,7 @@ def judge(outcome: Outcome, timing: Timing) -> None:
     repelled = closed & (np.array(outcome.sightings) == Sighting.REPELLING).all(axis=0)
 
     with np.errstate(all="ignore"):
-        low, high = np.array(outcome.lows), np.array(outcome.highs)
+        low, high = np.moveaxis(np.array(outcome.boxes), 2, 0)
         wandering = ~(closed | outcome.exact | tangent["singular"] | _spreading(low, high))
         chaotic = rates[:, 1:].min(axis=1) * (timing.steps / 2) > _CHAOTIC_E_FOLDS
         chaotic &= ~repelled_from_zero(outcome).any(axis=1)
@@ -55,6 +55,13 @@ def judge(outcome: Outcome, timing: Timing) -> None:
     on_cycle = periodic | repelled
     outcome.mle = np.where(on_cycle, outcome.cycle_exponent, rates[:, 0])
     outcome.mle_error = np.where(on_cycle, 0, error)
+
+
+def close_calls(outcome: Outcome, timing: Timing) -> Array:
+    """The unresolved cells whose exponent is too unsteady to be told from zero."""
+    unsteady = np.abs(outcome.mle) < 4 * outcome.mle_error
+    small = np.abs(outcome.mle) * timing.steps < 2 * _CHAOTIC_E_FOLDS
+    return np.asarray((outcome.regime == Regime.UNRESOLVED) & (unsteady | small))
 
 
 def repelled_from_zero(outcome: Outcome) -> Array:
