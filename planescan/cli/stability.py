@@ -1,0 +1,166 @@
+"""The commands that find fixed points, and say where they are stable."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+import xarray as xr
+
+from .. import stability as tools
+from ..errors import PlanescanError, unknown_name
+from ..sweep import open_store
+from . import arguments
+from .scanning import Command, execution, execution_options
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_param = click.option("-p", "--param", multiple=True, metavar="NAME=VALUE", help="Fix a parameter.")
+_period = click.option("--period", default=1, help="The least period of the cycle.")
+_image = click.option("--plot", type=click.Path(path_type=Path), help="Draw into this image file.")
+
+
+def _following(command: Command) -> Command:
+    guess = click.option("-g", "--guess", metavar="X,Y", help="[default: the system's start]")
+    at = click.option("--at", multiple=True, metavar="NAME=VALUE", help="Where the guess holds.")
+    return _param(guess(at(_period(_image(command)))))
+
+
+def _followed(options: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments that `_following` stands for."""
+    return {
+        "guess": None if options["guess"] is None else arguments.numbers(options["guess"]),
+        "params": arguments.assignments(options["param"], arguments.number),
+        "at": arguments.assignments(options["at"], arguments.number),
+        "period": options["period"],
+    }
+
+
+def _range(text: str) -> tuple[float, float]:
+    if text.count(":") != 1:
+        raise PlanescanError(f"Cannot read the range {text!r}. Write LOW:HIGH, as in 0:8.")
+    low, high = map(arguments.number, text.split(":"))
+    return low, high
+
+
+def _ranges(name: str, help: str) -> Callable[[Command], Command]:
+    return click.option(
+        f"-{name[0]}", f"--{name}", multiple=True, metavar="NAME=LOW:HIGH", help=help
+    )
+
+
+@contextmanager
+def _picture(file: Path) -> Iterator["Axes"]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.6, 4.8), layout="constrained")
+    if (kind := file.suffix[1:].lower()) not in (known := figure.canvas.get_supported_filetypes()):
+        raise unknown_name(kind, "an image format", known)
+    yield figure.add_subplot()
+    file.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(file, dpi=200)
+
+
+@click.command("fixed-points")
+@click.argument("system")
+@_ranges("box", "The range of a state variable.")
+@_param
+@_period
+@click.option("--starts", default=1024, help="How many points to begin the search with.")
+def fixed_points(system: str, **options: Any) -> None:
+    """List the fixed points or cycles of SYSTEM in a box.
+
+    \b
+    planescan fixed-points henon -b x=-2:2 -b y=-1:1 --period 4
+    """
+    found = tools.fixed_points(
+        arguments.load_system(system),
+        arguments.assignments(options["box"], _range),
+        params=arguments.assignments(options["param"], arguments.number),
+        period=options["period"],
+        starts=options["starts"],
+    )
+    click.echo("\n".join(map(str, found)) or "None found in this box.")
+
+
+@click.command()
+@click.argument("system")
+@_ranges("range", "A parameter to vary. One gives points, and two give curves.")
+@_following
+@click.option("--over", metavar="STORE", help="A scan to draw beneath the curves or the branch.")
+def bifurcations(system: str, **options: Any) -> None:
+    """List the bifurcations of a fixed point or cycle of SYSTEM.
+
+    \b
+    planescan bifurcations rm_exponential -r K=1:10 -g 1.6,5
+    """
+    chosen, ranges = arguments.load_system(system), arguments.assignments(options["range"], _range)
+    if len(ranges) not in (1, 2):
+        raise PlanescanError("Give one or two parameters to vary, as in -r K=1:10.")
+    if options["over"] and not options["plot"]:
+        raise PlanescanError("--over is for a picture. Add --plot FILE.png.")
+    beneath = open_store(options["over"]) if options["over"] else None
+    tool: Any = tools.branch if len(ranges) == 1 else tools.bifurcation_curves
+    found = tool(chosen, ranges, **_followed(options))
+    listed = found.bifurcations if len(ranges) == 1 else found
+    click.echo("\n".join(map(str, listed)) or "No bifurcation found.")
+    if options["plot"]:
+        from ..plot.stability import overlay
+
+        with _picture(options["plot"]) as ax:
+            if beneath is not None:
+                _draw_beneath(ax, beneath, len(ranges))
+            overlay(found, ax=ax)
+
+
+def _draw_beneath(ax: "Axes", result: xr.Dataset, rank: int) -> None:
+    from .. import plot
+    from ..plot.stability import stability
+
+    plots: dict[str, Callable[..., object]] = (
+        {"states": plot.bifurcation, "average": plot.average}
+        if rank == 1
+        else {"stability": stability, "period": plot.isoperiodic, "mle": plot.lyapunov}
+    )
+    usable = [draw for name, draw in plots.items() if name in result]
+    if not usable:
+        raise PlanescanError(f"The store for --over must hold one of: {', '.join(plots)}.")
+    usable[0](result, ax=ax)
+
+
+@click.command("stability")
+@click.argument("system")
+@click.option("-a", "--axis", multiple=True, metavar="NAME=LOW:HIGH:COUNT", help="As for scan.")
+@_following
+@click.option("-o", "--store", metavar="PATH", help="Where to keep the results. Repeat to resume.")
+@click.option("--tile", type=int, help="The most cells in a tile.")
+@execution_options
+def stability_scan(system: str, **options: Any) -> None:
+    """Judge a fixed point or cycle of SYSTEM in every cell of a grid.
+
+    \b
+    planescan stability prey_predator -a a=1:4:500 -a d=1:4:500 --plot regions.png
+    """
+    with execution(options) as settings:
+        result = tools.stability_scan(
+            arguments.load_system(system),
+            arguments.assignments(options["axis"], arguments.axis),
+            **_followed(options),
+            **settings | {"store": options["store"], "tile": options["tile"]},
+        )
+    if not options["quiet"]:
+        names = result["stability"].attrs["flag_meanings"].split()
+        counts = np.bincount(result["stability"].values.ravel(), minlength=len(names))
+        shares = zip(names, counts / counts.sum(), strict=True)
+        click.echo(", ".join(f"{share:.2%} {name}" for name, share in shares if share))
+    if options["plot"]:
+        from ..plot.stability import stability
+
+        with _picture(options["plot"]) as ax:
+            stability(result, ax=ax)
+
+
+COMMANDS = (fixed_points, bifurcations, stability_scan)

@@ -1,0 +1,196 @@
+"""Regions of stability, and what is laid over other figures: curves and branches."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
+
+from ..errors import PlanescanError, unknown_name
+from ..stability import BifurcationCurve, Branch
+from .canvas import DISTINCT, exceptions, legend_beside, new_axes, paint_classes
+from .view import Array, View, meanings
+
+_REGIONS = {  # the colour, the label for a map, and the label for a flow
+    "stable": ("#2f6db5", "stable", "stable"),
+    "unstable_real": ("#59b88a", "multiplier above 1", "real eigenvalue above 0"),
+    "unstable_flip": ("#c8372d", "multiplier below \N{MINUS SIGN}1", ""),
+    "unstable_complex": ("#f2c94c", "unstable complex pair", "unstable complex pair"),
+}
+_ELSEWHERE = ("#8a4fc4", "#f063b5", "#19bfd1", "#8c4a24")
+_FAINT: dict[str, Any] = {"color": "0.5", "linewidth": 1}
+_KINDS: dict[str, tuple[str, Any, str]] = {  # the label, the dashes and the marker
+    "fold": ("fold", (0, (5, 1.5, 1, 1.5)), "s"),
+    "branch": ("branch point", (0, (1, 1.3)), "D"),
+    "flip": ("flip", (0, (4, 2)), "^"),
+    "neimark-sacker": ("Neimark\N{EN DASH}Sacker", "-", "o"),
+    "hopf": ("Hopf", "-", "o"),
+}
+
+
+def stability(
+    result: xr.Dataset, *, scan: xr.Dataset | None = None, ax: Axes | None = None
+) -> Axes:
+    """The regions of a `stability_scan`. They are pale where the point is not positive.
+
+    With a `scan` of the same plane, it also marks where the point is stable and positive and yet
+    the orbit escapes (given `regime` or `mle`), loses a species (`persists`), or has another
+    `period`.
+    """
+    if isinstance(result, xr.Dataset) and "stability" not in result:
+        raise PlanescanError("This plot needs the result of stability_scan, not that of scan.")
+    view = View(result, "stability", [2])
+    codes, code_of, positive = view["stability"], meanings(result["stability"]), view["positive"]
+    classes = {}
+    for name, (colour, for_map, for_flow) in _REGIONS.items():
+        label, cells = for_flow if "spectral_abscissa" in view else for_map, codes == code_of[name]
+        pale = to_hex(tuple(0.7 + 0.3 * np.array(to_rgb(colour))))
+        classes[label] = colour, cells & (positive == 1)
+        if name == "stable" and scan is not None:
+            fates = _other_fates(view, scan, cells & (positive == 1))
+            for k, (fate, where) in enumerate(fates.items()):
+                classes[f"stable, yet {fate}"] = _ELSEWHERE[k % len(_ELSEWHERE)], where
+        classes[f"{label}, not positive"] = pale, cells & (positive != 1)
+    classes["neutral"] = "#8c8c8c", codes == code_of["neutral"]
+    classes["not found"] = "#ffffff", codes == code_of["not_found"]
+    ax = new_axes(ax)
+    legend_beside(ax, paint_classes(ax, view, {**classes, **exceptions(view)}))
+    return ax
+
+
+def _other_fates(view: View, scan: xr.Dataset, stable: Array) -> dict[str, Array]:
+    """Where an orbit misses the stable point, and how. Later entries are more specific."""
+    usable = ("regime", "mle", "persists", "period")
+    orbits = View(scan, next((name for name in usable if name in scan), "regime"), [2])
+    if (orbits.axes, orbits.shape) != (view.axes, view.shape) or not all(
+        np.allclose(a, b, rtol=1e-12, atol=0)
+        for a, b in zip(orbits.coordinates, view.coordinates, strict=True)
+    ):
+        raise PlanescanError("The scan is of another plane. Give both calls the same axes.")
+    fates = {}
+    if "period" in orbits:
+        settled = ~orbits.has_regime("unresolved") & ~orbits.missing
+        other = orbits["period"] != view.result.attrs["followed_period"]
+        fates["the orbit goes elsewhere"] = settled & other
+    fates["the orbit escapes"] = orbits.escaped
+    if "persists" in orbits:
+        lost = orbits.per_variable("persists") == meanings(scan["persists"])["dies_out"]
+        fates |= {f"{name} dies out": lost[..., k] for name, k in orbits.variables(None).items()}
+    return {fate: cells & stable for fate, cells in fates.items()}
+
+
+def overlay(
+    found: Branch | BifurcationCurve | Sequence[BifurcationCurve],
+    variable: str | Sequence[str] | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw `bifurcation_curves` on any plot of their plane, or a `branch` on one along its axis.
+
+    A curve is grey where the point is unstable on both sides. A branch is solid where it is stable.
+    It shows the variables that `ax` shows, unless `variable` names others.
+    """
+    curves = [found] if isinstance(found, BifurcationCurve) else found
+    if not isinstance(curves, Branch) and not (
+        isinstance(curves, Sequence) and all(isinstance(c, BifurcationCurve) for c in curves)
+    ):
+        raise PlanescanError(
+            "overlay draws what bifurcation_curves or branch returns. For the bifurcations along "
+            "one parameter, call branch with the same arguments."
+        )
+    ax = new_axes(ax)
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()} if ax.has_data() else {}
+    if isinstance(curves, Branch):
+        entries = _draw_branch(ax, curves, variable)
+    else:
+        entries = _draw_curves(ax, curves)
+    ax.set(**limits)
+    if entries:
+        _legend_above(ax, entries)
+    return ax
+
+
+def _draw_curves(ax: Axes, curves: Sequence[BifurcationCurve]) -> list[Line2D]:
+    entries = {}
+    for curve in curves:
+        names = list(curve.params)
+        if ax.get_xlabel() == names[1] or ax.get_ylabel() == names[0]:
+            names.reverse()
+        _claim_label(ax, "x", names[0])
+        _claim_label(ax, "y", names[1])
+        x, y = (curve.params[name] for name in names)
+        label, dashes, _ = _KINDS[curve.kind]
+        ax.plot(x, y, color="white", linewidth=2.6, alpha=0.85)  # to show on any colour
+        solid = curve.bounds_stability[:-1] | curve.bounds_stability[1:]
+        ax.plot(*_steps(x, y, ~solid), linestyle=dashes, **_FAINT)
+        style = {"color": "black", "linewidth": 1.3, "linestyle": dashes}
+        ax.plot(*_steps(x, y, solid), **style)
+        entries[label] = Line2D([], [], label=label, **style)
+    if not all(curve.bounds_stability.all() for curve in curves):
+        entries["faint"] = Line2D([], [], label="grey: already unstable", **_FAINT)
+    return list(entries.values())
+
+
+def _draw_branch(ax: Axes, branch: Branch, variable: str | Sequence[str] | None) -> list[Line2D]:
+    _claim_label(ax, "x", branch.parameter)
+    shown = ax.get_ylabel().removeprefix("mean of ").split(", ")
+    names = [variable] if isinstance(variable, str) else variable or shown
+    if not variable and not ax.get_ylabel():
+        names = branch.variables[:1]
+    for name in names:
+        if name not in branch.variables:
+            raise unknown_name(name, "a state variable, to pass as variable=", branch.variables)
+    means = ax.get_ylabel().startswith("mean of ")
+    orbits = branch.orbits.mean(axis=1, keepdims=True) if means else branch.orbits
+    ax.set_ylabel(ax.get_ylabel() or ", ".join(names))
+    stable: dict[str, Any] = {"color": "black" if means else DISTINCT[3], "linewidth": 1.3}
+    unstable = stable | {"linestyle": (0, (4, 2)), "linewidth": 1}
+    entries = {"stable": stable, "unstable": unstable}
+    # A step that ends in a bifurcation is as stable as its other end.
+    solid = branch.stable[:-1] | branch.stable[1:]
+    for states in np.hstack([orbits[..., branch.variables.index(name)] for name in names]).T:
+        for steps, style in ((solid, stable), (~solid, unstable)):
+            ax.plot(*_steps(branch.values, states, steps), **style)
+        for point in branch.bifurcations:
+            label, _, marker = _KINDS[point.kind]
+            entries[label] = {"marker": marker, "mfc": "white", "mec": "black", "ms": 5, "ls": ""}
+            there = branch.values == point.params[branch.parameter]
+            ax.plot(branch.values[there], states[there], zorder=3, **entries[label])
+    return [Line2D([], [], label=label, **style) for label, style in entries.items()]
+
+
+def _steps(x: Array, y: Array, chosen: Array) -> tuple[Array, Array]:
+    """A line of only the chosen steps."""
+    gaps = np.flatnonzero(~chosen) + 1
+    return np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
+
+
+def _claim_label(ax: Axes, side: str, name: str) -> None:
+    label = getattr(ax, f"get_{side}label")()
+    if label.isidentifier() and label != name:
+        raise PlanescanError(
+            f"The plot's {side} axis is {label!r}, but this was followed in {name!r}. Use the same "
+            "parameters, and overlay before you rename the axes."
+        )
+    if not label and not ax.has_data():
+        ax.set(**{f"{side}label": name})
+
+
+def _legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
+    """The plot keeps its own legend. If that is above it too, this one goes higher."""
+    top = ax.get_window_extent().y1
+    others = [child for child in ax.get_children() if isinstance(child, Legend)]
+    rise = max([0, *(box.y1 - top for o in others if (box := o.get_window_extent()).y0 >= top - 1)])
+    lifted = ax.transAxes + ScaledTranslation(0, rise / ax.figure.dpi, ax.figure.dpi_scale_trans)
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    look: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1.2}
+    labels = [str(entry.get_label()) for entry in entries]
+    ax.add_artist(
+        Legend(ax, entries, labels, ncols=4 if len(labels) < 5 else 3, bbox_transform=lifted, **place, **look)
+    ).set_clip_on(False)

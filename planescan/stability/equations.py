@@ -1,0 +1,189 @@
+"""The equations of a fixed point or cycle, and their derivatives, evaluated by kernels.
+
+A *point* here is a state in the user's units, followed by the values of the free parameters.
+"""
+
+import copy
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from planescan_kernels import Backend, Program, UnsupportedOperation, Values
+
+from ..errors import PlanescanError, whole_number
+from ..sweep.grid import Array, Grid
+from ..systems import Flow, Rule
+from ..systems.compiled import compiled, cpu_backend, xla_backend
+from .spectrum import Spectrum
+
+ROUNDING = 16 * float(np.finfo(float).eps)  # of one step, relative to the size of its terms
+
+
+class Linearisation(NamedTuple):
+    residual: Array  # zero at a fixed point
+    jacobian: Array  # of one lap, or of a flow's rate
+    sensitivity: Array  # the derivative of the residual by the free parameters
+
+
+class RowFunction:
+    """A JAX function of one row of named float64 columns, compiled when it is first called."""
+
+    def __init__(self, key: Hashable, function: Callable[[Values], Values]) -> None:
+        self._key, self._function = key, function
+        self._ready: tuple[Backend, Any] | None = None
+
+    def compile(self, backend: Backend, shapes: dict[str, tuple[int, ...]]) -> None:
+        specs = {name: jax.ShapeDtypeStruct(shape, np.float64) for name, shape in shapes.items()}
+        function = self._function
+        program = Program(lambda row, _: function(row), specs, {}, x64=True)
+        self._ready = backend, compiled(backend, self._key, lambda: program)
+
+    def __call__(self, given: dict[str, Array], **wanted: tuple[int, ...]) -> list[Array]:
+        """The columns that are `wanted`, each named with its shape."""
+        if self._ready is None:
+            shapes = {name: column.shape[1:] for name, column in given.items()} | wanted
+            try:
+                self.compile(cpu_backend(), shapes)
+            except UnsupportedOperation:
+                self.compile(xla_backend(), shapes)
+        assert self._ready is not None
+        backend, kernel = self._ready
+        count = len(next(iter(given.values())))
+        columns = {name: np.array(column, np.float64) for name, column in given.items()}
+        table = backend.table(columns | {k: np.zeros((count, *s)) for k, s in wanted.items()})
+        try:
+            table.run(kernel, np.arange(count), {})
+            return [table.read(name) for name in wanted]
+        finally:
+            table.close()
+
+
+class Equations:
+    """`free` names the parameters that vary. The others keep the values that the grid gives."""
+
+    def __init__(self, grid: Grid, free: Sequence[str], period: int) -> None:
+        system = grid.system
+        self.system, self.size = system, len(system.state)
+        self.period = whole_number("period", period, 1)
+        self.is_flow = isinstance(system, Flow)
+        if self.is_flow and self.period != 1:
+            raise PlanescanError(
+                f"{system.name} is a flow, and the stability tools treat only its equilibria. "
+                "Omit period."
+            )
+        self.free, self.fixed = tuple(free), grid.parameters.fixed
+        self.rule = Rule.of(system, grid.parameters)
+        self.angles = np.array([system.periodic.get(name, 0.0) for name in system.state])
+        # What the Jacobian exceeds the residual's derivative by.
+        self.identity = np.eye(self.size) * (not self.is_flow)
+        self.key = (self.rule.key, self.period)
+        self._base = grid.points(np.zeros(1, np.intp))[1]
+        self._places = tuple(map(grid.parameters.order.index, free))
+        self._linearise = RowFunction(("linearise", self.key, self._places), self._first_order)
+        self._slopes_shape = (self.size, self.size + len(free))
+        self._kept = slice(self.size, None)  # the columns of the parameters that are still free
+        self._forms = RowFunction(("forms", self.key), self._higher_order)
+        self._step = RowFunction(
+            ("one step", self.rule.key),
+            lambda row: {"image": self.step(row["state"], row["parameters"])},
+        )
+
+    def along(self, axis: int, point: Array) -> Self:
+        """The equations on a line through `point`, along one free parameter. Kernels are shared."""
+        line = copy.copy(self)
+        line._base = self.columns(point[None])["parameters"]
+        line.free, line._places = (self.free[axis],), (self._places[axis],)
+        line._kept = slice(self.size + axis, self.size + axis + 1)
+        return line
+
+    def step(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
+        image: jax.Array = self.rule.equations(self.rule.wrap(state), parameters)
+        return image
+
+    def lap(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
+        """The map applied `period` times, or a flow's rate."""
+        if self.period == 1:
+            return self.step(state, parameters)
+        end: jax.Array = jax.lax.fori_loop(
+            0, self.period, lambda _, x: self.step(x, parameters), state
+        )
+        return end
+
+    def residual(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
+        image = self.lap(state, parameters)
+        return image if self.is_flow else self.rule.difference(image, state)
+
+    def _first_order(self, row: Values) -> Values:
+        state, parameters = row["state"], row["parameters"]
+
+        def by_parameter(place: int) -> jax.Array:
+            def varied(value: jax.Array) -> jax.Array:
+                values = [value if k == place else p for k, p in enumerate(parameters)]
+                return self.lap(state, jnp.stack(values))
+
+            return jax.jvp(varied, (parameters[place],), (jnp.ones(()),))[1]
+
+        columns = [*jax.jacfwd(self.lap)(state, parameters).T, *map(by_parameter, self._places)]
+        return {"residual": self.residual(state, parameters), "slopes": jnp.stack(columns, axis=1)}
+
+    def _higher_order(self, row: Values) -> Values:
+        def along(vector: jax.Array, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+            return lambda x: jax.jvp(function, (x,), (vector,))[1]
+
+        u, v, w = row["vectors"]
+        second = along(v, along(u, partial(self.lap, parameters=row["parameters"])))
+        return dict(zip(("second", "third"), jax.jvp(second, (row["state"],), (w,)), strict=True))
+
+    def columns(self, points: Array) -> dict[str, Array]:
+        parameters = np.repeat(self._base, len(points), axis=0)
+        parameters[:, self._places] = points[:, self.size :]
+        return {"state": points[:, : self.size], "parameters": parameters}
+
+    def linearise(self, points: Array) -> Linearisation:
+        size = self.size
+        residual, slopes = self._linearise(
+            self.columns(points), residual=(size,), slopes=self._slopes_shape
+        )
+        return Linearisation(residual, slopes[..., :size], slopes[..., self._kept])
+
+    def spectrum(self, points: Array) -> Spectrum:
+        return Spectrum.of(self.linearise(points).jacobian, self.is_flow)
+
+    def forms(self, point: Array, u: Array, v: Array, w: Array) -> tuple[Array, Array]:
+        """The second derivative applied to u and v, and the third to all three complex vectors."""
+        imaginary = np.array(list(np.ndindex(2, 2, 2)))  # kernels are real, so expand the products
+        vectors = np.where(imaginary[..., None], np.imag([u, v, w]), np.real([u, v, w]))
+        given = self.columns(np.tile(point, (8, 1))) | {"vectors": vectors}
+        second, third = self._forms(given, second=(self.size,), third=(self.size,))
+        factors = np.array([1, 1j, -1, -1j])[imaginary.sum(axis=1)]
+        return factors[::2] @ second[::2], factors @ third
+
+    def advance(self, points: Array) -> Array:
+        """One step of a map."""
+        (images,) = self._step(self.columns(points), image=(self.size,))
+        return np.hstack([self.wrap(images), points[:, self.size :]])
+
+    def orbits(self, points: Array) -> Array:
+        """The points of each cycle, with shape (cycles, period, coordinates)."""
+        visited = [np.hstack([self.wrap(points[:, : self.size]), points[:, self.size :]])]
+        for _ in range(self.period - 1):
+            visited.append(self.advance(visited[-1]))
+        return np.stack(visited, axis=1)
+
+    def wrap(self, states: Array) -> Array:
+        turns = self._turns(states)
+        # An angle that is 0 but for rounding must not come out as a whole turn.
+        return np.asarray(states - self.angles * np.floor(turns + ROUNDING))
+
+    def difference(self, a: Array, b: Array) -> Array:
+        """`a - b` for states or points, the short way round for angles."""
+        gap = np.array(a - b)
+        gap[..., : self.size] -= self.angles * np.round(self._turns(gap[..., : self.size]))
+        return gap
+
+    def _turns(self, states: Array) -> Array:
+        return np.divide(states, self.angles, out=np.zeros_like(states), where=self.angles > 0)

@@ -1,0 +1,156 @@
+"""The stability of one fixed point or cycle over a grid."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import partial
+from threading import Event
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from planescan_kernels import Backend
+
+from ..measures.option import Output, flags
+from ..sweep.execution import Execution
+from ..sweep.grid import Array, Grid
+from ..sweep.identity import describe
+from ..sweep.job import Results
+from ..sweep.location import StoreLike
+from ..sweep.runner import sweep
+from ..systems import System
+from .equations import Equations, RowFunction
+from .homotopy import carry
+from .spectrum import Spectrum
+from .window import Window, guess_grid
+
+_ABSENT = 1e-12  # relative to a variable's size at the anchor, this is 0 but for rounding
+
+
+class Stability(IntEnum):
+    """An unstable point is named after its least stable multiplier."""
+
+    NOT_FOUND = 0
+    STABLE = 1
+    NEUTRAL = 2
+    UNSTABLE_REAL = 3
+    UNSTABLE_FLIP = 4
+    UNSTABLE_COMPLEX = 5
+
+
+def stability_scan(
+    system: System,
+    axes: Mapping[str, ArrayLike] | None = None,
+    *,
+    guess: ArrayLike | Mapping[str, float] | None = None,
+    params: Mapping[str, Any] | None = None,
+    period: int = 1,
+    at: Mapping[str, float] | None = None,
+    store: StoreLike | None = None,
+    backend: str = "auto",
+    devices: Sequence[int] | None = None,
+    threads: int | None = None,
+    tile: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Follow one fixed point or cycle to every cell of a grid of parameters, and judge it there.
+
+    It is followed along a straight line from where the guess fits best, or from `at`. A cell that
+    lies beyond a fold or a pole on that line is `not_found`.
+
+    `guess`, `period` and `at` are as for `bifurcations`, and the other arguments as for `scan`.
+
+    Returns:
+        A dataset with `stability` (codes with CF flags), `positive`, `unstable_directions`,
+        `fixed_point`, and `spectral_radius` for a map or `spectral_abscissa` for a flow.
+    """
+    how: dict[str, Any] = {"devices": devices, "threads": threads, "tile": tile, "client": client}
+    execution = Execution(backend=backend, progress=progress, **how)
+    grid = guess_grid(system, axes, guess, params)
+    window = Window.of_grid(grid, at, period)
+    job = StabilityJob(grid, window.equations.period, window.anchor, window.scale)
+    return sweep(job, store, execution)
+
+
+@dataclass(frozen=True)
+class StabilityJob:
+    grid: Grid
+    period: int
+    anchor: Array
+    scale: Array
+    effort: int = 1
+    whole_axis: int | None = None
+
+    @property
+    def steps_per_cell(self) -> int:
+        return 2048 * self.period  # what a cell costs in steps of an orbit, roughly
+
+    def prepare(self, backend: Backend) -> "StabilityCalculation":
+        return StabilityCalculation(self, backend)
+
+    def unresolved(self, results: Results) -> None:
+        return None
+
+
+class StabilityCalculation:
+    def __init__(self, job: StabilityJob, backend: Backend) -> None:
+        equations = Equations(job.grid, list(job.grid.axes), job.period)
+        self._job, self._equations, self.outputs = job, equations, _outputs(equations)
+        anchor = equations.columns(job.anchor[None])
+        self._same_in_all = {
+            "state": anchor["state"][0],
+            "origin": anchor["parameters"][0],
+            "scale": job.scale,
+        }
+        size = equations.size
+        self._wanted = {"point": (size,), "jacobian": (size, size), "lowest": (size,)}
+        given = self._same_in_all | {"parameters": anchor["parameters"][0]}
+        self._carry = RowFunction(("carry", equations.key), partial(carry, equations))
+        self._carry.compile(backend, {k: row.shape for k, row in given.items()} | self._wanted)
+
+    def settings(self) -> dict[str, Any]:
+        job, equations = self._job, self._equations
+        values = (float(f"{value:.12g}") for value in job.anchor[equations.size :])
+        return describe(job.grid, {"the system": equations.rule.code}) | {
+            "followed_period": job.period,
+            "followed_from": json.dumps(dict(zip(equations.free, values, strict=True))),
+        }
+
+    def compute(self, cells: NDArray[np.intp], cancel: Event) -> Results:
+        given = {name: np.tile(row, (len(cells), 1)) for name, row in self._same_in_all.items()}
+        given["parameters"] = self._job.grid.points(cells)[1]
+        states, jacobians, lowest = self._carry(given, **self._wanted)
+        spectra, floor = Spectrum.of(jacobians, self._equations.is_flow), _ABSENT * self._job.scale
+        signs, leading = spectra.signs(), spectra.values[:, 0]
+        verdicts = {
+            Stability.NOT_FOUND: np.isnan(leading),
+            Stability.STABLE: (signs < 0).all(axis=1),
+            Stability.NEUTRAL: (signs <= 0).all(axis=1),
+            Stability.UNSTABLE_COMPLEX: spectra.is_complex[:, 0],
+            Stability.UNSTABLE_FLIP: leading.real < 0,
+        }
+        values = (
+            np.select(list(verdicts.values()), list(verdicts), Stability.UNSTABLE_REAL),
+            leading.real if spectra.is_flow else np.abs(leading),
+            (signs > 0).sum(axis=1),
+            (lowest > floor).all(axis=1),
+            np.where(np.abs(states) <= floor, 0, states),
+        )
+        return {o.name: v.astype(o.dtype) for o, v in zip(self.outputs, values, strict=True)}
+
+
+def _outputs(equations: Equations) -> list[Output]:
+    codes = flags({code: code.name.lower() for code in Stability})
+    return [
+        Output("stability", np.int8, "stability of the followed point", attrs=codes),
+        Output("spectral_abscissa", np.float64, "largest real part of an eigenvalue")
+        if equations.is_flow
+        else Output("spectral_radius", np.float64, "spectral radius"),
+        Output("unstable_directions", np.int16, "number of unstable directions"),
+        Output("positive", np.int8, "all variables above 0", attrs=flags({0: "no", 1: "yes"})),
+        Output("fixed_point", np.float64, "followed point", {"variable": equations.system.state}),
+    ]

@@ -1,0 +1,165 @@
+"""Find all the fixed points, or all the cycles of one period, in a box."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import PlanescanError, warn, whole_number
+from ..sweep.grid import Array
+from ..systems import System
+from ..systems.system import variable_index
+from .equations import Equations
+from .newton import Roots, allowance, has_shorter_period, newton
+from .records import FixedPoint
+from .window import Ranges, checked_range, guess_grid
+
+_ROUNDS = 4
+_SETTLING_STEPS = 64
+
+
+def fixed_points(
+    system: System,
+    box: Ranges,
+    *,
+    period: int = 1,
+    params: Mapping[str, Any] | None = None,
+    starts: int = 1024,
+) -> list[FixedPoint]:
+    """The fixed points, or the cycles of least period `period`, that lie wholly in a box.
+
+    Newton's method runs from points spread over the box, whose number is doubled until that
+    finds nothing new. This is a search and not a proof: it can miss a long, very unstable cycle.
+
+    Args:
+        system: A map, or a flow, whose equilibria are then found.
+        box: The range of each state variable, ends included. An angle may be left out.
+        period: The least period. Each cycle is given once.
+        params: Parameter values, which override the system's defaults.
+        starts: How many points to begin with.
+
+    Returns:
+        The points in ascending order of their states, each with its multipliers and kind.
+    """
+    from scipy.stats import qmc
+
+    ones = [1.0] * len(system.state) if isinstance(system, System) else None
+    equations = Equations(guess_grid(system, None, ones, params), (), period)
+    search, count = _Search(equations, *_corners(system, box)), whole_number("starts", starts, 1)
+    spread = qmc.Halton(equations.size, seed=0)
+    for attempt in range(_ROUNDS):
+        known = len(search.cycles)
+        search.add(spread.random(count << max(0, attempt - 1)))
+        if attempt and len(search.cycles) == known:
+            break
+    else:
+        warn("The search was still finding new points, so some may be missing. Raise starts.")
+    if search.has_unexplained_solutions():
+        warn(
+            f"{system.name} has solutions in this box that are not isolated, and they are left "
+            "out. If a quantity is conserved, use it to eliminate one variable."
+        )
+    found = [_classified(equations, *cycle) for cycle in search.cycles]
+    return sorted(found, key=lambda point: search.order(point.state))
+
+
+def _corners(system: System, box: Any) -> tuple[Array, Array]:
+    example = ", ".join(f'"{name}": (0, 1)' for name in system.state)
+    if not isinstance(box, Mapping):
+        raise PlanescanError(f"box must give each variable its range, as in {{{example}}}.")
+    for name in box:
+        variable_index(system, name)
+    ranges = {name: (0, turn) for name, turn in system.periodic.items()} | dict(box)
+    if missing := [name for name in system.state if name not in ranges]:
+        raise PlanescanError(
+            f"box has no range for {', '.join(missing)}. Give all, as in {{{example}}}."
+        )
+    low, high = np.array([checked_range(name, ranges[name]) for name in system.state]).T
+    return low, high
+
+
+class _Search:
+    def __init__(self, equations: Equations, low: Array, high: Array) -> None:
+        self._equations, self._low, self._width = equations, low, high - low
+        self.cycles: list[tuple[Array, Array]] = []  # each orbit, and the error of its points
+        self._seen: list[Roots] = []  # also those that leave the box or have a shorter period
+        self._doubtful = np.empty((0, equations.size))
+
+    def add(self, shares: Array) -> None:
+        """Search from these places, given as shares of the box."""
+        equations, starts = self._equations, self._low + shares * self._width
+        if equations.period > 1:  # long cycles are far easier to find from near the attractor
+            later = starts
+            for _ in range(_SETTLING_STEPS):
+                with np.errstate(invalid="ignore"):
+                    images = equations.advance(later)
+                    later = np.where(self._inside(images, 0)[:, None], images, later)
+            starts = np.vstack([starts, later])
+        roots = newton(equations, starts, self._width)
+        doubtful = roots.points[roots.settled & ~roots.found]
+        self._doubtful = np.vstack([self._doubtful, doubtful[self._inside(doubtful, 0)]])
+        points, error = roots.points[roots.found], roots.error[roots.found]
+        best_first = np.argsort((error / self._width).max(axis=1), kind="stable")
+        points, error = points[best_first], error[best_first]
+        fresh = self._inside(points, error)
+        for cycle in self._seen:
+            fresh &= ~self._belong(points, error, cycle)
+        most = len(self._seen) + max(64, len(shares) // 2)
+        while fresh.any():
+            first = int(np.argmax(fresh))
+            cycle = newton(equations, equations.orbits(points[[first]])[0], self._width)
+            fresh[first] = False
+            if cycle.found.all():
+                fresh &= ~self._belong(points, error, cycle)
+                self._keep(cycle)
+            if len(self._seen) > most:
+                raise PlanescanError(
+                    "Most starts lead to a point of their own, so the solutions are not isolated "
+                    "or are too many. Narrow the box, or raise starts."
+                )
+
+    def _keep(self, cycle: Roots) -> None:
+        self._seen.append(cycle)
+        orbit = self._equations.wrap(cycle.points)
+        shorter = has_shorter_period(self._equations, orbit[None], cycle.error[:1], self._width)
+        if self._inside(orbit, cycle.error).all() and not shorter[0]:
+            first = min(range(len(orbit)), key=lambda k: self.order(orbit[k]))
+            self.cycles.append((np.roll(orbit, -first, axis=0), cycle.error[first]))
+
+    def order(self, state: Array) -> list[float]:
+        """A key for sorting that rounding errors do not decide."""
+        return list((state / self._width).round(9))
+
+    def has_unexplained_solutions(self) -> bool:
+        """Newton's method may also stop, with no error bound, right on a degenerate point."""
+        unexplained = np.ones(len(self._doubtful), bool)
+        for cycle in self._seen:
+            unexplained &= ~self._belong(self._doubtful, 1e-4 * self._width[None], cycle)
+        return bool(unexplained.any())
+
+    def _inside(self, states: Array, error: Any) -> Array:
+        offset = self._equations.difference(states, self._low + self._width / 2)
+        slack = allowance(states, error, self._width)
+        return np.asarray(
+            (np.isfinite(states) & (np.abs(offset) <= self._width / 2 + slack)).all(1)
+        )
+
+    def _belong(self, states: Array, error: Array, cycle: Roots) -> Array:
+        gaps = np.abs(self._equations.difference(states[:, None], cycle.points))
+        allowed = allowance(cycle.points, error[:, None] + cycle.error, self._width)
+        return np.asarray(np.any((gaps <= allowed).all(axis=2), axis=1))
+
+
+def _classified(equations: Equations, orbit: Array, error: Array) -> FixedPoint:
+    """A multiplier is neutral if the error of the point could carry it across."""
+    nearby = equations.spectrum(orbit[0] + np.vstack([0 * error, np.diag(error)]))
+    spectrum = nearby[0]
+    doubt = 8 * np.nansum(np.abs(nearby.growth - spectrum.growth), axis=0)
+    signs = set(np.where(np.abs(spectrum.growth) > doubt, spectrum.signs(), 0).tolist())
+    kind = "saddle" if len(signs) > 1 else "source" if 1 in signs else "sink"
+    return FixedPoint(
+        kind="non-hyperbolic" if 0 in signs else kind,
+        state=orbit[0],
+        orbit=orbit,
+        multipliers=spectrum.values,
+    )

@@ -1,0 +1,55 @@
+"""Multipliers of maps and eigenvalues of flows, in one vocabulary."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..sweep.grid import Array
+
+# Rounding moves a double eigenvalue by the square root of the precision.
+NEUTRAL = 1e-7
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """`values` has a last dimension of eigenvalues, least stable first."""
+
+    values: Array
+    is_flow: bool
+
+    @classmethod
+    def of(cls, jacobians: Array, is_flow: bool) -> Self:
+        """A Jacobian that is not finite gives NaN."""
+        finite = np.isfinite(jacobians).all(axis=(-2, -1))
+        values = np.full(jacobians.shape[:-1], np.nan, complex)
+        values[finite] = np.linalg.eigvals(jacobians[finite])
+        order = np.argsort(-cls(values, is_flow).growth, axis=-1, kind="stable")
+        return cls(np.take_along_axis(values, order, axis=-1), is_flow)
+
+    def __getitem__(self, row: int) -> Self:
+        return type(self)(self.values[row], self.is_flow)
+
+    @property
+    def growth(self) -> Array:
+        """Positive for an unstable eigenvalue and negative for a stable one."""
+        return self.values.real if self.is_flow else np.abs(self.values) - 1
+
+    def margin(self, tolerance: float = NEUTRAL) -> Array:
+        """The growth that counts as none. A flow's does not depend on the unit of time."""
+        if not self.is_flow:
+            return np.full(self.values.shape, tolerance)
+        sizes = np.abs(self.values)
+        return np.asarray(tolerance * (sizes + 1e-5 * sizes.max(axis=-1, keepdims=True)))
+
+    def signs(self, tolerance: float = NEUTRAL) -> Array:
+        """1 for an unstable eigenvalue, -1 for a stable one, and 0 if it is too close to call."""
+        margin = self.margin(tolerance)
+        return (self.growth > margin).astype(int) - (self.growth < -margin)
+
+    @property
+    def is_complex(self) -> Array:
+        return np.asarray(np.abs(self.values.imag) > self.margin())
+
+    def nearest(self, value: complex) -> int:
+        return int(np.argmin(np.abs(self.values - value)))

@@ -1,0 +1,166 @@
+"""Check the ranges that the user gives, and find the fixed point that a guess means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import PlanescanError, unknown_name
+from ..sweep.grid import Array, Grid, is_number
+from ..systems import System
+from ..systems.system import checked_start
+from .equations import Equations
+from .newton import has_shorter_period, newton
+
+Ranges = Mapping[str, tuple[float, float]]
+
+_TRIALS = 1100  # parameter values at which a guess is tried
+_MOST_TRIALS_PER_AXIS = 257
+
+
+def checked_range(name: str, ends: Any) -> tuple[float, float]:
+    try:
+        low, high = sorted(float(end) for end in ends if not isinstance(ends, str))
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not 0 < high - low < np.inf:
+        raise PlanescanError(
+            f"The range of {name!r} must be two different finite numbers, as in (1, 2); "
+            f"got {ends!r}."
+        )
+    return low, high
+
+
+def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:
+    """A grid whose axes are all parameters, and whose start is the guess."""
+    if isinstance(system, System):
+        for name in axes if isinstance(axes, Mapping) else ():
+            if name not in system.parameters:
+                raise unknown_name(name, f"a parameter of {system.name}", system.parameters)
+        if guess is None and system.initial is None:
+            raise PlanescanError(
+                f"{system.name} has no default start. Pass guess= with one number for each of "
+                f"{', '.join(system.state)}, near the fixed point. fixed_points can find one."
+            )
+        if guess is not None and not isinstance(guess, Mapping):
+            guess = checked_start(system, guess, "guess")
+    return Grid(system, axes, guess, params, "float64")
+
+
+@dataclass(frozen=True)
+class Window:
+    """The ranges of the free parameters, and one fixed point within them."""
+
+    equations: Equations
+    low: Array
+    high: Array
+    anchor: Array
+    scale: Array  # a typical size of each state variable
+
+    @classmethod
+    def of_ranges(
+        cls, system: System, ranges: Any, count: int, guess: Any, at: Any, params: Any, period: int
+    ) -> Self:
+        if not isinstance(ranges, Mapping) or len(ranges) != count:
+            example = '{"a": (1, 2)}' if count == 1 else '{"a": (1, 2), "b": (0, 0.3)}'
+            raise PlanescanError(
+                f"Give the range of exactly {'one parameter' if count == 1 else 'two parameters'}, "
+                f"as in {example}; got {ranges!r}."
+            )
+        axes = {name: checked_range(name, ends) for name, ends in ranges.items()}
+        window = cls.of_grid(guess_grid(system, axes, guess, params), at, period)
+        values = window.anchor[window.equations.size :]
+        if ((values < window.low) | (values > window.high)).any():
+            raise PlanescanError(f"at={at!r} is outside {axes}. Widen the range, or omit at.")
+        return window
+
+    @classmethod
+    def of_grid(cls, grid: Grid, at: Any, period: int) -> Self:
+        equations = Equations(grid, list(grid.axes), period)
+        low, high = (np.array([end(a) for a in grid.axes.values()]) for end in (np.min, np.max))
+        trials = _trial_values(equations.free, low, high, at)
+        return cls(equations, low, high, *_anchor(equations, np.array(grid.start), trials))
+
+    def unit(self, point: Array) -> Array:
+        """What a step in each coordinate is measured against."""
+        size, width = self.equations.size, self.high - self.low
+        angles = self.equations.angles
+        states = np.where(angles > 0, angles, np.maximum(np.abs(point[:size]), self.scale))
+        # Finer near 0, so that a range over several decades is not rushed through at its low end.
+        return np.concatenate([states, np.clip(4 * np.abs(point[size:]), width / 20, width)])
+
+    def orbits(self, points: Array) -> Array:
+        """The states of each cycle, with what is only rounding noise set to 0."""
+        states = self.equations.orbits(points)[..., : self.equations.size]
+        return np.where(np.abs(states) < 1e-13 * self.scale, 0, states)
+
+    def describe(self, point: Array) -> str:
+        values = zip(self.equations.free, point[self.equations.size :], strict=True)
+        return ", ".join(f"{name} = {value:.8g}" for name, value in values)
+
+
+def _trial_values(names: tuple[str, ...], low: Array, high: Array, at: Any) -> Array:
+    at = {} if at is None else at
+    if not isinstance(at, Mapping) or not all(is_number(v) and np.isfinite(v) for v in at.values()):
+        raise PlanescanError(
+            f'at must give the parameters at which the guess holds, as in {{"a": 1.2}}; got {at!r}.'
+        )
+    for name in at:
+        if name not in names:
+            raise unknown_name(name, "a parameter that is varied", names)
+    count = int(np.clip(_TRIALS ** (1 / max(1, len(names) - len(at))), 2, _MOST_TRIALS_PER_AXIS))
+    lines = [
+        np.array([at[name]], float) if name in at else np.unique(np.linspace(first, last, count))
+        for name, first, last in zip(names, low, high, strict=True)
+    ]
+    return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(names), -1 if names else 1).T
+
+
+def _anchor(equations: Equations, guess: Array, trials: Array) -> tuple[Array, Array]:
+    """Of the fixed points that the guess leads to at the trial values, the nearest, and a scale."""
+    size = equations.size
+    starts = np.hstack([np.tile(guess, (len(trials), 1)), trials])
+    scale = _scale(equations, starts, np.abs(guess))
+    roots = newton(equations, starts, scale)
+    points, error = roots.points[roots.found], roots.error[roots.found]
+    shorter = has_shorter_period(equations, equations.orbits(points), error, scale)
+    points = points[~shorter]
+    if len(points):
+        distance = np.linalg.norm(equations.difference(points[:, :size], guess) / scale, axis=1)
+        # Where two branches meet it is not clear which to follow.
+        gaps = np.abs(equations.spectrum(points).values - (not equations.is_flow))
+        singular = gaps.min(axis=1) <= 1e-6 * (gaps.max() if equations.is_flow else 1)
+        best = points[np.lexsort((distance.round(9), singular))[:1]]
+        # A guess that is far too large must not loosen the tolerances.
+        own = np.abs(best[0, :size])
+        sizes = np.where(own > 0, np.clip(np.abs(guess), own, 1e3 * own), np.abs(guess))
+        scale = _scale(equations, best, sizes)
+        polished = newton(equations, best, scale)
+        if polished.found[0]:
+            return polished.points[0], scale
+    wanted = "a fixed point" if equations.period == 1 else f"a cycle of period {equations.period}"
+    cause = "does not converge"
+    if shorter.any():
+        cause = "converges only to cycles of a shorter period"
+    elif roots.settled.any():
+        cause = "finds no isolated solution"
+    raise PlanescanError(
+        f"The guess {tuple(guess.tolist())} does not lead to {wanted} of {equations.system.name}: "
+        f"Newton's method {cause}. Give a closer guess; fixed_points can find one."
+    )
+
+
+@np.errstate(all="ignore")
+def _scale(equations: Equations, points: Array, sizes: Array) -> Array:
+    """A variable that is 0 takes its size from what drives it, so that no unit is assumed."""
+    sizes = np.where(equations.angles > 0, equations.angles, sizes)
+    if sizes.all():
+        return sizes
+    residual, jacobian, sensitivity = (np.abs(part) for part in equations.linearise(points))
+    pushes = residual + np.einsum("kij,kj->ki", sensitivity, np.abs(points[:, equations.size :]))
+    for _ in range(equations.size):
+        drive = (pushes + jacobian @ sizes) * getattr(equations.system, "dt", 1)
+        typical = np.ma.median(np.ma.masked_invalid(drive), axis=0).filled(0)
+        sizes = np.where(sizes > 0, sizes, typical)
+    return np.where(sizes > 0, sizes, 1)  # nothing moves these from 0, so any size will do
