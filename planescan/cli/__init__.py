@@ -8,7 +8,7 @@ import click
 
 from ..errors import PlanescanError, PlanescanWarning
 from ..sweep.identity import VERSION
-from . import figures, reports, scanning
+from . import doctor, figures, reports, scanning
 
 _INTERRUPTED = 130
 
@@ -28,6 +28,8 @@ class _Commands(click.Group):
                 raise  # click ends quietly
             except (PlanescanError, OSError) as error:
                 raise click.ClickException(str(error)) from error
+            except MemoryError as error:
+                raise click.ClickException(f"Out of memory. {error}. Ask for less.") from error
             except KeyboardInterrupt as interrupt:
                 click.echo(" ".join(["Stopped.", *getattr(interrupt, "__notes__", ())]), err=True)
                 sys.exit(_INTERRUPTED)
@@ -48,5 +50,6 @@ for _command in (
     figures.demo,
     reports.info,
     reports.models,
+    doctor.doctor,
 ):
     main.add_command(_command)

@@ -9,7 +9,7 @@ from jax import lax
 
 from planescan_kernels import repeat
 
-from ..systems import Dynamics
+from ..systems import Dynamics, Flow
 from .orbit.linear import solve
 
 LOOK_AHEAD = 512
@@ -23,14 +23,16 @@ class Box(NamedTuple):
 
 
 def survey(state: jax.Array, dynamics: Dynamics) -> Box:
-    """Where the orbit goes in its next steps."""
+    """Where the orbit goes in its next steps, in the user's units."""
 
     def step(pair: tuple[jax.Array, Box]) -> tuple[jax.Array, Box]:
-        x, box = pair
+        inner, box = pair
+        x = dynamics.rule.outer(inner)
         grown = Box(jnp.minimum(box.low, x), jnp.maximum(box.high, x), box.mean + x / LOOK_AHEAD)
-        return dynamics.step(x), grown
+        return dynamics.step(inner), grown
 
-    return repeat(LOOK_AHEAD, step, (state, Box(state, state, jnp.zeros_like(state))))[1]
+    first = dynamics.rule.outer(state)
+    return repeat(LOOK_AHEAD, step, (state, Box(first, first, jnp.zeros_like(first))))[1]
 
 
 def enclosed_fixed_point(box: Box, places: Sequence[int], dynamics: Dynamics) -> jax.Array:
@@ -38,7 +40,7 @@ def enclosed_fixed_point(box: Box, places: Sequence[int], dynamics: Dynamics) ->
 
     def attempt(index: jax.Array, found: jax.Array) -> jax.Array:
         # First in the logarithms of positive variables, which hides the extinction states.
-        point = _newton(box, (box.low > 0) & (index == 0), dynamics)
+        point = _newton(box, (box.low >= 0) & (box.mean > 0) & (index == 0), dynamics)
         inside = jnp.stack([(box.low[k] <= point[k]) & (point[k] <= box.high[k]) for k in places])
         return jnp.where(jnp.isnan(found[0]) & inside.all(), point, found)
 
@@ -55,7 +57,9 @@ def _newton(box: Box, logged: jax.Array, dynamics: Dynamics) -> jax.Array:
 
     def residual(z: jax.Array) -> jax.Array:
         x = point(z)
-        image = dynamics.lift(x)
+        image = dynamics.rule.equations(x, dynamics.parameters)
+        if isinstance(dynamics.rule.system, Flow):
+            return image * dynamics.rule.system.dt / jnp.where(logged, x, unit)
         return jnp.where(logged, jnp.log(image / x), (image - x) / unit)
 
     def step(_: jax.Array, z: jax.Array) -> jax.Array:

@@ -134,7 +134,7 @@ class _PlaneTurns(_Turns):
     def _turn(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> jax.Array:
         """A multiple of the cosine and sine of the angle of the next step."""
         a, b = (
-            (self._in_plane(point) - carry["centre"]) * carry["scale"]
+            (self._in_plane(dynamics.rule.outer(point)) - carry["centre"]) * carry["scale"]
             for point in (state, dynamics.step(state))
         )
         return _relative_to(a, b)
@@ -144,7 +144,7 @@ class _PlaneTurns(_Turns):
         if self.centre is None:
             centre = enclosed_fixed_point(box, self.places, dynamics)
         else:
-            centre = dynamics.rule.inner(jnp.array(self.centre, state.dtype))
+            centre = jnp.array(self.centre, state.dtype)
         extent = self._in_plane(box.high - box.low)
         frame = {"centre": self._in_plane(centre), "scale": 1 / jnp.where(extent > 0, extent, 1)}
 

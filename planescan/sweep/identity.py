@@ -21,7 +21,7 @@ from .grid import Array, Grid, is_number
 VERSION = version("planescan")
 
 # These describe a result without deciding it.
-_INFORMATIVE = ("system", "backend", "device", "tile", "effort", "cells_", "option_", "variables")
+_INFORMATIVE = ("system", "backend", "device", "tile", "effort", "cells_", "option_", "outputs")
 _COMPARED_APART = ("axes", "equations", "jax_version", "planescan_version", "format_version")
 
 # Stores hold values at the sample points, so how these are chosen is part of the format.

@@ -1,5 +1,6 @@
 """Where a store is: a folder, a URL or a Zarr store object."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,8 +55,10 @@ class Location:
             raise PlanescanError(
                 f"Another run is writing to {self.name}. Wait for it, or use another store."
             ) from None
-        except NotImplementedError:
-            pass  # some cluster file systems have no locks; they are then treated like a URL
+        except OSError as error:
+            # Some cluster file systems have no locks. They are then treated like a URL.
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise
         try:
             yield
         finally:

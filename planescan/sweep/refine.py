@@ -73,7 +73,7 @@ def refine(
     unresolved = job.unresolved({"regime": dataset["regime"].values})
     assert unresolved is not None
     ledger = np.array([(1, unresolved[tiling.region(k)].sum()) for k in range(len(tiling))])
-    copy = dataset[json.loads(dataset.attrs["variables"])].copy(deep=True).load()
+    copy = dataset[json.loads(dataset.attrs["outputs"])].copy(deep=True).load()
     return complete(computer, MemorySink(copy, tiling, ledger), execution)
 
 

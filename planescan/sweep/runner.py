@@ -34,7 +34,7 @@ def sweep(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset
     _check_names(job.grid, outputs)
     tiling = choose_tiling(computer, execution)
     attrs = computer.calculation.settings() | {
-        "variables": json.dumps([output.name for output in outputs]),
+        "outputs": json.dumps([output.name for output in outputs]),
         "cells_missing": job.grid.size,
     }
     if job.unresolved({o.name: np.empty((0, *o.shape), o.dtype) for o in outputs}) is not None:

@@ -66,7 +66,7 @@ class StoreSink:
 
     def read(self, tile: int) -> Results:
         region = self.tiling.region(tile)
-        names = json.loads(self.attrs["variables"])
+        names = json.loads(self.attrs["outputs"])
         return {name: np.array(_array(self._group, name)[region]) for name in names}
 
     def write(self, tile: int, results: Results, effort: int, unresolved: int) -> None:
@@ -89,7 +89,7 @@ class StoreSink:
         ledger = self.ledger()
         dataset.attrs.update(tally(self.tiling, ledger, "cells_unresolved" in dataset.attrs))
         axes = tuple(json.loads(self.attrs["axes"]))
-        ordered = dataset[json.loads(self.attrs["variables"])]
+        ordered = dataset[json.loads(self.attrs["outputs"])]
         if dataset.attrs["cells_missing"]:
             ordered.coords["computed"] = computed_cells(axes, self.tiling, ledger[:, 0] > 0)
         ordered.encoding["store"] = store
@@ -212,6 +212,7 @@ def _lay_out(sink: StoreSink, grid: Grid, outputs: Sequence[Output]) -> zarr.Gro
             fill_value=output.missing,
             attributes={"long_name": output.long_name, **output.attrs},
         )
+    zarr.open_group(store, path=_LEDGER.partition("/")[0], mode="a")  # a crash may have lost it
     create(
         _LEDGER,
         ["tile", "entry"],

@@ -83,7 +83,13 @@ def trace(
             values.update(constant)
             return tidy(function(*arguments[:-1], **{key: values[key] for key in wanted}))
 
-        return jax.make_jaxpr(call, return_shape=True)(*leading.values(), parameters.spec)
+        traced, returns = jax.make_jaxpr(call, return_shape=True)(
+            *leading.values(), parameters.spec
+        )
+        # Copies: while JAX's own version of a NumPy constant lives, it hands that to every later
+        # trace, in this trace's precision. The user may also change the array in place.
+        copies = [np.array(c) if isinstance(c, np.ndarray) else c for c in traced.consts]
+        return traced.replace(consts=copies), returns
 
     with jax.enable_x64(parameters.dtype == np.float64), _explained(function, name):
         try:

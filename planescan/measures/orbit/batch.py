@@ -41,7 +41,8 @@ class Batch:
         self._names = list(columns)
         self._table = backend.table({name: np.array(c, order="C") for name, c in columns.items()})
         self._kernels = kernels
-        self._rows_per_run = 1024
+        # A processor takes a few rows at a time, to notice Ctrl-C. A GPU needs them all at once.
+        self._rows_per_run = 1024 if backend.table_rows <= 8192 else backend.table_rows
         self._longest_stride = np.full(count, np.iinfo(np.int32).max)
         self.cancel = cancel
         self.all_rows: Rows = np.arange(count)

@@ -134,7 +134,8 @@ def confirm(rule: Rule, row: Values, shared: Values) -> Values:
     noise = _noise(rule.dtype) / tolerance
     miss = _distance(rule, image, anchor, allowance)
     reach = (miss + noise) / -jnp.expm1(log_multiplier)
-    attracting = (log_multiplier < 0) & (reach * jnp.sqrt(tolerance) <= 0.1) & (gap > 16 * reach)
+    near = reach * tolerance <= tolerances(rule.dtype)[0] ** 0.5 / 10
+    attracting = (log_multiplier < 0) & near & (gap > 16 * reach)
     # A rare species that is growing is only passing by the repeller.
     arrival = jnp.abs(anchor + rule.difference(image, anchor))
     growing = arrival > jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)

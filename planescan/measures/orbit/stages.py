@@ -126,7 +126,7 @@ def record(rule: Rule, row: Values, _: Values) -> Values:
     """Write down the next few states in the user's units, beginning with the present one."""
     dynamics = Dynamics(rule, row["parameters"])
     state, states = lax.scan(
-        lambda x, _: (flush(dynamics.step(x)), rule.outer(x)),
+        lambda x, _: (dynamics.step(flush(x)), rule.outer(flush(x))),
         row["state"],
         length=RECORDED_PER_LAUNCH,
     )

@@ -1,8 +1,9 @@
 """Cut a run into kernel launches. The cuts depend on the settings alone, never on the batch."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 LONGEST_LAUNCH = 16_384  # steps; short enough for Ctrl-C
 _WARM_UP = 1024
@@ -35,6 +36,7 @@ class Leg:
     opens_quarter: bool = False
     closes_quarter: bool = False
     probe: bool = False
+    late: bool = False
 
 
 def block_length(steps: int, longest: int) -> int:
@@ -42,7 +44,7 @@ def block_length(steps: int, longest: int) -> int:
     return 1 << (max(1, min(math.isqrt(steps) // 2, longest)).bit_length() - 1)
 
 
-def timetable(timing: Timing, stride: int) -> list[Leg]:
+def timetable(timing: Timing, stride: int) -> Iterator[Leg]:
     first, total = timing.transient, timing.total
     blocks = timing.steps // stride
     quarters = [first + stride * (blocks * k // 4) for k in range(4)] + [total]
@@ -52,12 +54,16 @@ def timetable(timing: Timing, stride: int) -> list[Leg]:
         probes.add(time if time <= first else time - (time - first) % stride)
         time *= 2
 
-    legs = []
     for begin, end in pairwise(sorted({0, first - timing.warm_up, *quarters, *probes})):
         whole_blocks = end - (end - begin) % stride
-        cuts = sorted({*range(begin, whole_blocks, LONGEST_LAUNCH), whole_blocks, end})
-        for start, stop in pairwise(cuts):
-            length = stride if stop <= whole_blocks else 1
-            closes = stop > first and stop in quarters
-            legs.append(Leg(start, stop, length, start in quarters, closes, stop in probes))
-    return legs
+        rest = [whole_blocks, end] if whole_blocks < end else [end]
+        for start, stop in pairwise(chain(range(begin, whole_blocks, LONGEST_LAUNCH), rest)):
+            yield Leg(
+                start,
+                stop,
+                stride if stop <= whole_blocks else 1,
+                opens_quarter=start in quarters,
+                closes_quarter=stop > first and stop in quarters,
+                probe=stop in probes,
+                late=stop >= quarters[3],
+            )

@@ -100,21 +100,25 @@ class Tracker:
         )
 
     def _follow(self, outcome: Outcome, timing: Timing, stride: int, last_states: int = 0) -> None:
-        legs = timetable(timing, stride)
-        late = [leg.stop for leg in legs if leg.probe][-2:]
         first_kept = timing.total + 1 - last_states
-        replayed = max(leg.start for leg in legs if leg.start <= first_kept)
+        checkpoint = np.full_like(outcome.starts, np.nan), 0  # stands if every orbit escapes
         with closing(self._batch(outcome, outcome.starts)) as batch:
             rows = batch.all_rows
             batch.run("enter", rows[~np.broadcast_to(outcome.inner, len(rows))])
-            for leg in legs:
-                if leg.start == replayed:
-                    checkpoint = batch.read("state")
+            for leg in timetable(timing, stride):
+                if leg.start <= first_kept <= leg.stop:
+                    alive = ~batch.escaped[:, None]
+                    checkpoint = (
+                        np.where(alive, batch.read("state"), np.nan),
+                        first_kept - leg.start,
+                    )
+                if len(rows) == 0:
+                    break
                 rows = self._travel(batch, rows, leg, timing)
                 if leg.closes_quarter and self._verdict:
                     outcome.boxes.append(batch.read("1.box"))
                 if leg.probe:
-                    tolerance = tolerances(self.rule.dtype)[leg.stop in late]
+                    tolerance = tolerances(self.rule.dtype)[leg.late]
                     lag, sighting = self._look_for_cycles(batch, outcome, rows, tolerance)
                     outcome.lags = [outcome.lags[-1], lag]
                     outcome.sightings = [outcome.sightings[-1], sighting]
@@ -122,7 +126,7 @@ class Tracker:
                         rows = rows[outcome.period[rows] == 0]
             self._conclude(batch, outcome, rows)
         if last_states:
-            outcome.last_states = self._replay(outcome, checkpoint, first_kept - replayed)
+            outcome.last_states = self._replay(outcome, *checkpoint)
 
     def _conclude(self, batch: Batch, outcome: Outcome, rows: Rows) -> None:
         batch.run("finish", rows)

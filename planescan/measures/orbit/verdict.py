@@ -10,7 +10,7 @@ import numpy as np
 
 from .cycles import Sighting
 from .outcome import Array, Outcome
-from .tangent import Tangent, weighted_rates
+from .tangent import Envelope, Tangent, weighted_rates
 from .timetable import Timing
 
 _CHAOTIC_E_FOLDS = 5  # in each half of the run
@@ -38,7 +38,7 @@ def judge(outcome: Outcome, timing: Timing) -> None:
     repelled = closed & (np.array(outcome.sightings) == Sighting.REPELLING).all(axis=0)
 
     with np.errstate(all="ignore"):
-        low, high = np.moveaxis(np.array(outcome.boxes), 2, 0)
+        low, high = np.moveaxis(np.array(outcome.boxes or [outcome.of(Envelope())["box"]]), 2, 0)
         wandering = ~(closed | outcome.exact | tangent["singular"] | _spreading(low, high))
         chaotic = rates[:, 1:].min(axis=1) * (timing.steps / 2) > _CHAOTIC_E_FOLDS
         chaotic &= ~repelled_from_zero(outcome).any(axis=1)

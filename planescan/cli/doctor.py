@@ -1,0 +1,61 @@
+"""Say which back ends work on this machine."""
+
+import platform
+
+import click
+import jax
+import numpy as np
+import xarray as xr
+
+from planescan_kernels import BackendFailure, nvidia_gpu_present
+
+from .. import models, sweep
+from ..errors import PlanescanError
+from ..sweep.computer import chosen_backend, without_cuda
+from ..sweep.execution import Execution
+from ..sweep.identity import VERSION
+
+
+def _trial(backend: str, dtype: str) -> xr.Dataset:
+    """Chaos, tori and cycles, with enough cells to reach every device."""
+    axes = {"e1": np.linspace(0, 8, 32), "e2": np.linspace(0, 25, 32)}
+    return sweep.scan(
+        models.rm_exponential,
+        axes,
+        transient=2000,
+        steps=2000,
+        backend=backend,
+        dtype=dtype,
+        progress=False,
+    )
+
+
+def _check(backend: str) -> tuple[bool, str]:
+    """Whether the back end agrees with `cpu`, and the words for it."""
+    if backend == "xla":
+        ours, theirs = _trial("cpu", "float64"), _trial("xla", "float64")
+        share = float((abs(ours["mle"] - theirs["mle"]) < 0.02).mean())
+        return share >= 0.97, f"{theirs.attrs['device']}: {share:.1%} of exponents agree with cpu"
+    for dtype in ("float64", "float32"):
+        theirs = _trial(backend, dtype)
+        if not theirs.equals(_trial("cpu", dtype)):
+            return False, f"{theirs.attrs['device']}: {dtype} results differ from cpu"
+    return True, f"{theirs.attrs['device']}: the same bits as cpu, in float64 and float32"
+
+
+@click.command()
+def doctor() -> None:
+    """List devices and back ends, and check that they agree. Exits 1 if one that is there fails."""
+    click.echo(f"planescan {VERSION}, JAX {jax.__version__}, Python {platform.python_version()}")
+    cpu = chosen_backend(Execution(backend="cpu"))
+    click.echo(f"cpu   {cpu.device}, {cpu.concurrency} cores")
+    works = {}
+    for backend in ("cuda", "xla"):
+        try:
+            works[backend], words = _check(backend)
+        except (PlanescanError, BackendFailure) as error:
+            works[backend], words = False, str(error.__cause__ or error)
+        click.echo(f"{backend:6}{words}" if works[backend] else f"{backend:6}not usable. {words}")
+    click.echo(f"auto  takes {'cuda' if works['cuda'] else without_cuda().name}")
+    if not works["xla"] or (nvidia_gpu_present() and not works["cuda"]):
+        raise SystemExit(1)

@@ -1,0 +1,118 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from matplotlib.image import imread
+
+import planescan as ps
+from planescan.cli import main
+from scans import assert_same_results, scan
+
+OWN_FILE = """
+import numpy as np
+import planescan as ps
+
+def tent(x, slope, top=1.0):
+    return slope * (top / 2 - abs(x - top / 2))
+
+system = ps.Map(tent, state="x")
+height = ps.Statistic("height", lambda x: x, kind="maximum")
+with_numpy = ps.Map(lambda x: np.sin(x), state="x", initial=1)
+"""
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)  # so that what loading adds to the path is undone
+    Path("own.py").write_text(OWN_FILE)
+    Path("broken.py").write_text("import planescan\n1 / 0\n")
+
+
+def run(line, status=0):
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def has_a_picture(file):
+    return imread(file).std() > 0.05
+
+
+def test_scan_info_plot_refine():
+    run(
+        "scan henon -a a=1:1.4:9 -a b=0.01:0.3:5:log -i -0.1,0 --steps 1e3 --max-period 32 -o h.zarr"
+    )
+    axes = {"a": np.linspace(1, 1.4, 9), "b": np.geomspace(0.01, 0.3, 5)}
+    measure = ["mle", ps.Period(max_period=32), "regime"]
+    expected = scan(ps.models.henon, axes, initial=(-0.1, 0), steps=1000, measure=measure)
+    assert_same_results(ps.open("h.zarr"), expected)
+    chaotic = float((expected["regime"] == 3).mean())
+    assert f"{chaotic:.2%} chaotic" in run("info h.zarr")
+    run("plot h.zarr --dpi 40")
+    assert has_a_picture("h.png")
+    assert "10 times as many" in run("refine h.zarr")
+
+
+def test_own_system_and_measure_for_one_orbit():
+    output = run("scan own.py:system -p slope=1.5 -i 0.3 -m mle,regime -m own.py:height")
+    assert all(part in output for part in (f"{np.log(1.5):.6f}", "chaotic", "0.7499"))
+
+
+def test_every_kind_of_plot():
+    measures = "-m mle,rotation,average,persists,states,kaplan_yorke --steps 1000"
+    run(f"scan invasion -a r0=2:9:5 -a alpha1=1,3 {measures} --last 20 -o a.zarr -q")
+    run(f"scan invasion -a r0=9:2:5 -a alpha1=1,3 {measures} --follow r0 -o b.zarr -q")
+    for kinds in (
+        "rotation average persistence kaplan_yorke",
+        "bifurcation -v p --with b.zarr --at alpha1=3",
+        "portrait -v h,p,q --at r0=9",
+    ):
+        run(f"plot a.zarr {kinds} -o out/figure.png --dpi 40")
+        assert has_a_picture("out/figure.png")
+
+
+def test_demo():
+    assert "Drew" in run("demo --size 20 --backend cpu")
+    assert {26, 27, 28} <= set(
+        ps.open("planescan-demo/harvesting-20.zarr")["period"].values.ravel()
+    )
+    assert has_a_picture("planescan-demo/harvesting-20.png")
+
+
+def test_models():
+    assert [line.split()[0] for line in run("models").splitlines()] == ps.models.__all__
+    assert "a=1.4, b=0.3" in run("models henon")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("scan hennon", "Did you mean 'henon'"),
+        ("scan henon -p bb=1", "Did you mean 'b'"),
+        ("scan henon -p b", "NAME=VALUE"),
+        ("scan henon -p b=one", "not a number"),
+        ("scan henon -a a=1:2", "LOW:HIGH:COUNT"),
+        ("scan henon -a a=1:2:0", "at least 1"),
+        ("scan henon -a a=0:2:5:log", "crosses 0"),
+        ("scan henon -a a=nan:2:5", "NaN"),
+        ("scan henon -a a=1,2 -a a=3", "twice"),
+        ("scan henon -i 1", "length 1"),
+        ("scan henon -a a=1:2:1e6 -a b=0:1:1e6", "GB of memory"),
+        ("scan henon -a a=1:2:1e13", "memory"),
+        ("scan henon -o own.py", "not a planescan store"),
+        ("scan own.py", "own.py:name"),
+        ("scan own.py:sistem", "Did you mean 'system'"),
+        ("scan own.py:tent", "ps.Map"),
+        ("scan own.py:system -i 0.3", "no value for 'slope'"),
+        ("scan own.py:with_numpy", "jax.numpy"),
+        ("scan gone.py:system", "no file"),
+        ("scan broken.py:system", "line 2: ZeroDivisionError"),
+        ("info gone.zarr", "no store"),
+        ("plot gone.zarr", "no store"),
+    ],
+)
+def test_bad_input_gets_a_message_and_no_traceback(line, message):
+    assert message in run(line, status=1)

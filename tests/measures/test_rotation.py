@@ -1,0 +1,57 @@
+import math
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import planescan as ps
+from planescan.models import circle, logistic, rm_exponential
+from scans import scan
+
+
+def test_tongues_have_exact_fractions():
+    axes = {"e2": [18.41, 14.47, 16.405, 15.81, 16.03]}
+    result = scan(rm_exponential, axes, params={"e1": 3.1}, measure="rotation")
+    assert result["rotation"].values.tolist() == [1 / 26, 1 / 27, 2 / 53, 3 / 80, 5 / 133]
+
+
+def test_rigid_rotation_keeps_sign_and_whole_turns():
+    omega = np.array([-0.3, 0.1, 2.5]) * math.sqrt(2)
+    result = scan(circle, {"omega": omega}, params={"K": 0}, measure="rotation")
+    np.testing.assert_allclose(result["rotation"], omega, atol=1e-12)
+
+
+def ellipse(state, turns):
+    """Attracted to an ellipse about (5, -3), on which it turns steadily."""
+    u, v = (state[0] - 5) / 100, state[1] + 3
+    cos, sin = jnp.cos(math.tau * turns), jnp.sin(math.tau * turns)
+    gain = 1.2 - 0.2 * (u * u + v * v)
+    return 5 + 100 * gain * (cos * u - sin * v), -3 + gain * (sin * u + cos * v)
+
+
+@pytest.mark.parametrize("centre", [None, (20, -2.8)])
+def test_turns_in_a_plane(centre):
+    turns = np.array([0.01, 0.2, -0.2, 0.35]) * math.sqrt(2)
+    options = {"initial": (50, -3), "measure": ps.Rotation(centre=centre)}
+    result = scan(ps.Map(ellipse, ("x", "y")), {"turns": turns}, **options)
+    np.testing.assert_allclose(result["rotation"], abs(turns), atol=1e-7)
+
+
+def test_every_orbit_of_the_harvesting_plane_finds_its_centre():
+    axes = {"e1": np.linspace(0, 8, 15), "e2": np.linspace(0, 25, 15)}
+    plain = scan(rm_exponential, axes, measure=["rotation", "period"])
+    assert np.isfinite(plain["rotation"]).all()
+    assert ((plain["rotation"] > 0) == (plain["period"] != 1)).all()
+    logged = scan(rm_exponential.in_log_coordinates(), axes, measure="rotation")
+    np.testing.assert_allclose(logged["rotation"], plain["rotation"], atol=2e-4)  # chaos varies
+
+
+def test_a_map_that_wraps_its_own_angle_is_refused():
+    wrapped = ps.Map(lambda x: (x + 0.3) % 1, "x", periodic={"x": 1})
+    with pytest.raises(ps.PlanescanError, match="Remove any mod"):
+        scan(wrapped, initial=0.1, measure="rotation")
+
+
+def test_a_line_has_no_rotation():
+    with pytest.raises(ps.PlanescanError, match="periodic="):
+        scan(logistic, measure="rotation")

@@ -1,0 +1,132 @@
+"""Statistics, the last states and users' own measures, against the orbit itself."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import planescan as ps
+from planescan.models import henon, logistic, rm_exponential
+from scans import RICH, assert_same_results, scan
+
+STATISTICS = {"average": np.mean, "minimum": np.min, "maximum": np.max, "std": np.std}
+
+
+@pytest.mark.parametrize("backend", ["cpu", "xla"])
+@pytest.mark.parametrize(("transient", "steps", "last"), [(0, 20, 21), (7, 13, 5), (19, 1, 20)])
+def test_states_are_the_end_of_the_orbit(backend, transient, steps, last):
+    orbit = [(0.1, 0.1)]
+    for _ in range(20):
+        x, y = orbit[-1]
+        orbit.append((1 - 1.4 * x * x + y, 0.3 * x))
+    options = {"transient": transient, "steps": steps, "backend": backend}
+    result = scan(henon, measure=ps.States(last=last), **options)
+    assert result["step"].values.tolist() == list(range(21 - last, 21))
+    np.testing.assert_allclose(result["states"], orbit[-last:], atol=1e-11)
+
+
+def test_statistics_are_those_of_the_measured_states():
+    result = scan(
+        henon, measure=[*STATISTICS, ps.States(last=20_002)], transient=1500, steps=20_001
+    )
+    for name, statistic in STATISTICS.items():
+        np.testing.assert_allclose(
+            result[name], statistic(result["states"].values[:-1], axis=0), 1e-12
+        )
+
+
+def test_statistics_of_a_cycle_are_exact_whatever_led_to_it():
+    r = 3.2
+    points = (r + 1 + np.array([-1, 1]) * math.sqrt((r - 3) * (r + 1))) / (2 * r)
+    result = scan(logistic, params={"r": r}, measure=list(STATISTICS), transient=0, steps=1001)
+    for name, statistic in STATISTICS.items():
+        assert float(result[name][0]) == pytest.approx(statistic(points), abs=1e-11)
+
+
+def test_long_float32_mean_keeps_its_digits():
+    turning = ps.Map(
+        lambda s: (s[0] + 0.6180339, 1000 + jnp.sin(math.tau * s[0])), ("t", "y"), periodic={"t": 1}
+    )
+    result = scan(
+        turning, initial=(0, 1000), measure=["average", "std"], dtype="float32", steps=4_000_000
+    )
+    assert float(result["average"][1]) == pytest.approx(1000, abs=1e-3)
+    assert float(result["std"][1]) == pytest.approx(math.sqrt(0.5), abs=1e-3)
+
+
+def test_statistic_of_state_and_parameters():
+    def harvest(state, q1, e1):
+        return q1 * e1 * state[0]
+
+    own = [ps.Statistic(f"harvest_{kind}", harvest, kind=kind) for kind in STATISTICS]
+    result = scan(
+        rm_exponential, {"e1": [1, 3.1, 6]}, params={"e2": 18.41}, measure=[*STATISTICS, *own]
+    )
+    for kind in STATISTICS:
+        np.testing.assert_allclose(
+            result[f"harvest_{kind}"], 0.1 * result["e1"] * result[kind][:, 0], 1e-10
+        )
+
+
+def test_hydra_effect():
+    e2 = np.linspace(22.1, 27.6, 12)
+    predator = scan(rm_exponential, {"e2": e2}, measure="average")["average"].sel(variable="y")
+    assert predator[-1] > predator[0]
+    assert np.corrcoef(e2, predator)[0, 1] > 0.8
+
+
+def test_paradox_of_enrichment():
+    result = scan(rm_exponential, {"K": np.linspace(27, 36, 10)}, params=RICH, measure="average")
+    predator = result["average"].sel(variable="y")
+    assert predator[-1] < predator[0] - 1
+    assert np.corrcoef(result["K"], predator)[0, 1] < -0.95
+
+
+CROSSINGS = ps.Measure(
+    "crossings",
+    start=lambda state: (0, state[0]),
+    update=lambda carry, state, b: (carry[0] + ((carry[1] < b) & (state[0] >= b)), state[0]),
+    result=lambda carry: carry[0],
+)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "xla"])
+def test_own_measure_sees_every_measured_step(backend):
+    options = {"measure": [CROSSINGS, ps.States(last=1001)], "steps": 1000, "backend": backend}
+    result = scan(henon, {"a": [0.9, 1.0]}, **options)
+    x = result["states"].values[:, :-1, 0]
+    assert (
+        result["crossings"].values.tolist()
+        == ((x[:, :-1] < 0.3) & (x[:, 1:] >= 0.3)).sum(1).tolist()
+    )
+
+
+def test_own_measure_changes_no_other_and_may_be_a_vector():
+    total = ps.Measure("total", start=jnp.zeros_like, update=lambda carry, state: carry + state)
+    axes, others = {"a": [1.0, 1.4, 2.5]}, ["mle", "period", "regime", "average"]
+    result = scan(henon, axes, measure=[*others, total])
+    np.testing.assert_allclose(result["total"], 10_000 * result["average"], 1e-9)
+    assert_same_results(result[others[:3]], scan(henon, axes))
+
+
+@pytest.mark.parametrize(
+    ("measure", "message"),
+    [
+        (lambda: "lme", "Did you mean 'mle'"),
+        (lambda: [], "nothing to measure"),
+        (lambda: ps.Period, r"Period\(...\)"),
+        (lambda: ps.Period(max_period=0), "at least 1"),
+        (lambda: ["period", ps.Period(max_period=9)], "Two different"),
+        (lambda: ps.States(last=30_000), "only 20001 states"),
+        (lambda: ps.Statistic("mle", lambda s: s[0]), "built-in"),
+        (lambda: ps.Statistic("a", lambda s: s[0]), "two things named 'a'"),
+        (lambda: ps.Statistic("s", lambda s: s), "returns 2 numbers"),
+        (lambda: ps.Statistic("s", lambda s, aa: s[0]), "Did you mean 'a'"),
+        (lambda: ps.Statistic("s", lambda s: s[0], kind="avrage"), "Did you mean 'average'"),
+        (lambda: ps.Measure("m", start=lambda s: 0, update=lambda c, s: s), "Make them agree"),
+    ],
+)
+def test_bad_measures(measure, message):
+    with pytest.raises(ps.PlanescanError, match=message):
+        scan(henon, {"a": [1.0]}, measure=measure())

@@ -1,0 +1,183 @@
+"""What the figures show, read back from their pixels and artists."""
+
+import tracemalloc
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+import planescan as ps
+from planescan.models import circle, henon, invasion, logistic
+from planescan.sweep import runner
+from planescan.sweep.store import StoreSink
+from scans import scan
+
+
+@pytest.fixture
+def ax():
+    return Figure(layout="constrained").add_subplot()
+
+
+@pytest.fixture(scope="module")
+def stripes():
+    """Period 1, period 2, chaos and escape, from left to right."""
+    return scan(logistic, {"r": [2.5, 3.2, 3.9, 4.6], "x": [0.3, 0.4]})
+
+
+def colour_at(ax, x, y):
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    column, row = ax.transData.transform((x, y)).astype(int)
+    return np.asarray(canvas.buffer_rgba())[-row, column, :3] / 255
+
+
+def legend(ax):
+    return {
+        patch.get_label(): to_rgb(patch.get_facecolor()) for patch in ax.get_legend().legend_handles
+    }
+
+
+def assert_shows(ax, labels, y=0.3):
+    assert set(legend(ax)) == set(labels.values())
+    assert len(set(legend(ax).values())) == len(legend(ax))
+    for x, label in labels.items():
+        np.testing.assert_allclose(colour_at(ax, x, y), legend(ax)[label], atol=0.01)
+
+
+def test_isoperiodic(stripes, ax):
+    assert ps.plot.isoperiodic(stripes, ax=ax) is ax
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("r", "initial x")
+    assert_shows(ax, {2.5: "1", 3.2: "2", 3.9: "no period", 4.6: "escaped"})
+
+
+def test_chosen_periods_on_a_descending_uneven_axis(ax):
+    result = scan(logistic, {"r": [3.5, 3.2, 2.5], "x": [0.3, 0.4]})
+    assert_shows(
+        ps.plot.isoperiodic(result, periods=[4], ax=ax), {2.5: "other", 3.2: "other", 3.5: "4"}
+    )
+
+
+def test_regime(stripes, ax):
+    assert_shows(ps.plot.regime(stripes, ax=ax), {2.5: "periodic", 3.9: "chaotic", 4.6: "escaped"})
+
+
+def test_lyapunov_scale_breaks_at_zero(stripes, ax):
+    nearly_zero = stripes.assign(mle=stripes["mle"] * 0 + np.array([[-1], [-0.002], [0.002], [0]]))
+    ps.plot.lyapunov(nearly_zero, limits=(-1, 1), ax=ax)
+    stable, barely_stable, barely_chaotic = (colour_at(ax, r, 0.3) for r in (2.5, 3.2, 3.9))
+    assert stable.min() > 0.9
+    assert barely_stable.max() < 0.05
+    assert barely_chaotic[0] > 0.9 > 0.3 > barely_chaotic[2]
+    np.testing.assert_allclose(colour_at(ax, 4.6, 0.3), legend(ax)["escaped"], atol=0.01)
+
+
+def test_lyapunov_draws_a_superstable_cell_and_a_line(ax):
+    result = scan(logistic, {"r": [2.0, 4.0], "x": [0.3, 0.4]})
+    result["mle"][0] = -np.inf
+    assert colour_at(ps.plot.lyapunov(result, ax=ax), 2, 0.3).min() > 0.9
+    line = ps.plot.lyapunov(result.isel(x=0), ax=Figure().add_subplot()).lines[-1]
+    assert line.get_ydata()[1] == pytest.approx(np.log(2), abs=1e-3)
+
+
+def test_log_axes_and_no_global_state():
+    import matplotlib.pyplot as plt
+
+    result = scan(logistic, {"r": np.geomspace(0.1, 3.4, 5), "x": [0.3, 0.4]})
+    plt.close(plt.figure())  # pyplot itself settles its back end
+    settings = dict(matplotlib.rcParams)
+    ax = ps.plot.regime(result)
+    plt.close(ax.figure)
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+    assert dict(matplotlib.rcParams) == settings
+
+
+def test_an_unfinished_store_larger_than_memory(tmp_path, ax, monkeypatch):
+    def write_and_stop(*arguments, write=StoreSink.write):
+        write(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(StoreSink, "write", write_and_stop)
+    monkeypatch.setattr(runner, "run_on_threads", _only_first_tile(runner.run_on_threads))
+    axes = {"r": np.linspace(2, 2.5, 6000), "x": np.linspace(0.2, 0.8, 20_000)}
+    with pytest.raises(KeyboardInterrupt):
+        scan(logistic, axes, measure="mle", transient=0, steps=4, store=tmp_path / "s", tile=2**20)
+    tracemalloc.start()
+    ps.plot.lyapunov(ps.open(tmp_path / "s"), ax=ax)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6000 * 20_000 * 8 / 3
+    assert list(legend(ax)) == ["not computed"]
+    np.testing.assert_allclose(colour_at(ax, 2.4, 0.7), legend(ax)["not computed"], atol=0.01)
+    assert np.ptp(colour_at(ax, 2.04, 0.215)) < 0.01
+
+
+def _only_first_tile(run):
+    return lambda computer, sink, tiles, *others: run(computer, sink, tiles[:1], *others)
+
+
+@pytest.mark.parametrize("axes", [{}, {"K": [0.8, 0.9, 1.0]}], ids=["line", "plane"])
+def test_rotation_labels_sit_on_their_tongues(ax, axes):
+    params = {} if axes else {"K": 1.0}
+    result = scan(
+        circle, {"omega": np.linspace(0, 1, 200), **axes}, params=params, measure="rotation"
+    )
+    places = {
+        text.get_text(): text.get_position()[0] for text in ps.plot.rotation(result, ax=ax).texts
+    }
+    assert [places[name] for name in ("1/3", "1/2", "2/3")] == pytest.approx(
+        [0.35, 0.5, 0.65], abs=0.01
+    )
+
+
+def test_bifurcation_overlays_starts_with_exponents_beneath(ax):
+    result = scan(
+        henon, {"a": [0.2, 0.5, 2.5], "x": [0, 0.1]}, measure=["spectrum", ps.States(last=8)]
+    )
+    ps.plot.bifurcation(result, "y", ax=ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["x = 0", "x = 0.1"]
+    a, y = ax.lines[1].get_data()
+    assert [len(set(y[(a == value) & np.isfinite(y)].round(9))) for value in (0.2, 0.5, 2.5)] == [
+        1,
+        2,
+        0,
+    ]
+    np.testing.assert_array_equal(
+        ax.child_axes[0].lines[-1].get_ydata(), result["spectrum"][:, 1, 1]
+    )
+
+
+def test_portraits(ax):
+    result = scan(invasion, measure="states", transient=0, steps=127)
+    np.testing.assert_array_equal(
+        ps.plot.portrait(result, ax=ax).lines[0].get_xydata(), result["states"][:, :2]
+    )
+    solid = ps.plot.portrait(result, ["q", "p", "h"], ax=Figure().add_subplot(projection="3d"))
+    np.testing.assert_array_equal(solid.lines[0].get_data_3d()[2], result["states"][:, 0])
+    assert solid.get_zlabel() == "h"
+
+
+def test_average_and_any_measure(ax):
+    result = scan(logistic, {"r": [2, 2.5]}, measure=["average", "minimum", "maximum", "period"])
+    np.testing.assert_allclose(ps.plot.average(result, ax=ax).lines[0].get_ydata(), [0.5, 0.6])
+    assert list(ps.plot.measure(result, "period", ax=ax).lines[1].get_ydata()) == [1, 1]
+
+
+def test_persistence(ax):
+    result = scan(invasion, {"alpha2": [1, 1.36, 1.72], "alpha1": [1, 1.001]}, measure="persists")
+    assert_shows(
+        ps.plot.persistence(result, ax=ax), {1: "h, p", 1.36: "h, p, q", 1.72: "h, q"}, y=1
+    )
+
+
+def test_bad_requests(stripes):
+    for draw, message in [
+        (lambda: ps.plot.rotation(stripes), "needs 'rotation'"),
+        (lambda: ps.plot.regime(stripes.isel(x=0)), "needs 2 axes"),
+        (lambda: ps.plot.regime(stripes["regime"]), "Expected the dataset"),
+        (lambda: ps.plot.lyapunov(stripes, limits=(0, 1)), "either side of 0"),
+    ]:
+        with pytest.raises(ps.PlanescanError, match=message):
+            draw()

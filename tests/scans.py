@@ -1,0 +1,42 @@
+"""Shorthands for scans in tests."""
+
+import numpy as np
+
+import planescan as ps
+
+RICH = {"r": 4.0, "alpha": 0.6, "beta": 0.5, "h": 20.0, "m": 0.1}
+SECOND = {"r": 2.16, "K": 35.0, "s": 0.5, "L": 20.0, "alpha": 0.62, "beta": 0.43}
+SECOND_START = (22.5, 34.08, 22.5, 27.52)
+
+
+def scan(system, axes=None, **options):
+    return ps.scan(system, axes, **{"progress": False, "backend": "cpu"} | options)
+
+
+def words(codes):
+    """A variable of CF flags as its meanings."""
+    meanings = dict(zip(codes.flag_values, codes.flag_meanings.split(), strict=True))
+    return np.vectorize(meanings.__getitem__)(codes.values).tolist()
+
+
+def regimes(result):
+    return words(result["regime"])
+
+
+def henon_plane(rows=24, columns=20):
+    """Cycles, chaos and escapes."""
+    return {"a": np.linspace(0.8, 1.6, rows), "b": np.linspace(0, 0.35, columns)}
+
+
+def harvesting_plane(side):
+    return {"e1": np.linspace(0, 8, side), "e2": np.linspace(0, 25, side)}
+
+
+def assert_same_results(actual, expected):
+    """Every variable has the same type, dimensions, labels and values."""
+    assert list(actual.data_vars) == list(expected.data_vars)
+    for name in expected.data_vars:
+        assert actual[name].dims == expected[name].dims
+        np.testing.assert_array_equal(actual[name].values, expected[name].values, name, strict=True)
+    for name in expected.dims:
+        assert actual[name].values.tolist() == expected[name].values.tolist()
