@@ -192,5 +192,13 @@ def _legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
     look: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 1.2}
     labels = [str(entry.get_label()) for entry in entries]
     ax.add_artist(
-        Legend(ax, entries, labels, ncols=4 if len(labels) < 5 else 3, bbox_transform=lifted, **place, **look)
+        Legend(
+            ax,
+            entries,
+            labels,
+            ncols=4 if len(labels) < 5 else 3,
+            bbox_transform=lifted,
+            **place,
+            **look,
+        )
     ).set_clip_on(False)

@@ -19,6 +19,7 @@ _LONGEST_STEP, _SHORTEST_STEP = 0.02, 1e-10
 _SHARPEST_TURN = 0.1  # radians in one step; more suggests a jump to another curve
 _MOST_STEPS = 20_000
 _UNBOUNDED = 1e9  # times the size of the state at the anchor
+_RUNNING_OFF = 100  # times that size, a curve that stalls is taken to be on its way to infinity
 _ARC_NODES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
 
 
@@ -55,11 +56,11 @@ class Continuation:
                 return Node(point, np.linalg.svd(slopes)[2][-1] * unit) if solved else None
         return None
 
-    @np.errstate(all="ignore")
     def follow(self, point: Array) -> Path:
         """The whole curve through a solution, in the sense in which its last coordinate grows."""
         unit = self.window.unit(point)
-        tangent = np.linalg.svd(np.nan_to_num(self.conditions(point, unit)[1]))[2][-1] * unit
+        with np.errstate(all="ignore"):
+            tangent = np.linalg.svd(np.nan_to_num(self.conditions(point, unit)[1]))[2][-1] * unit
         start = Node(point, tangent * np.copysign(1, tangent[-1]))
         ahead = self._march(start)
         if ahead.closed:
@@ -79,7 +80,7 @@ class Continuation:
             if room < 10 * _SHORTEST_STEP or growth > _UNBOUNDED:
                 return Path(nodes, False)
             if length < _SHORTEST_STEP:
-                if refused or room < 1e-5 or growth > _UNBOUNDED**0.5:
+                if refused or room < 1e-5 or growth > _RUNNING_OFF:
                     return Path(nodes, False)
                 break
             length = min(length, room)
@@ -123,7 +124,7 @@ class Continuation:
         rates = velocity[size:]
         gaps = np.where(rates > 0, window.high, window.low) - point[size:]
         moving = np.abs(rates) > 1e-9 * window.unit(point)[size:]  # else it runs along that edge
-        lengths = np.where(moving, gaps / rates, np.inf)
+        lengths = np.divide(gaps, rates, out=np.full_like(gaps, np.inf), where=moving)
         return float(lengths.min()), size + int(lengths.argmin())
 
     def _closing(self, start: Node, here: Node, following: Node) -> Node | None:

@@ -132,7 +132,8 @@ class _Finder:
         else:
             kind = "branch"
         speed = (after - before) / (2 * _ASIDE * self._rate(span, share))
-        return Crossing(kind, points[0], value, float(speed), position)
+        smooth = abs(after + before) < 0.1 * abs(after - before)  # not where two multipliers meet
+        return Crossing(kind, points[0], value, float(speed) if smooth else np.nan, position)
 
     def _at(self, span: tuple[int, int], share: float) -> float:
         numbers = range(span[0], span[1] + 1)

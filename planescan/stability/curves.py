@@ -53,7 +53,9 @@ def bifurcation_curves(
     count = whole_number("lines", lines, 1)
     plane = Window.of_ranges(system, window, 2, guess, at, params, period)
     traced: list[tuple[str, Array]] = []
-    for kind, seed in _seeds(plane, count):
+    for met, seed in _seeds(plane, count):
+        # A line that just touches a fold curve, or passes through its cusp, sees a branch point.
+        kind = "fold" if met == "branch" and not _persists(plane, seed) else met
         if not any(kind == other and _lies_on(plane, seed, points) for other, points in traced):
             path = _continuation(plane, kind, seed).follow(seed)
             traced.append((kind, np.array([node.point for node in path.nodes])))
@@ -102,6 +104,12 @@ def _passages(line: Window, path: Path, value: float) -> Iterator[Array]:
             root = newton(line.equations, between[None], line.scale)
             if root.found[0] and (np.abs(root.points[0] - between) < 0.01 * line.unit(a)).all():
                 yield root.points[0]
+
+
+def _persists(plane: Window, branch_point: Array) -> bool:
+    """Whether the branches still cross when the other parameter changes."""
+    residual, _ = branch_point_conditions(plane.equations)(branch_point, plane.unit(branch_point))
+    return bool(np.abs(residual).max() < 1e-6)
 
 
 def _continuation(plane: Window, kind: str, seed: Array) -> Continuation:

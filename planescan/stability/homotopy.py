@@ -15,7 +15,6 @@ from ..measures.orbit.linear import solve
 from .equations import ROUNDING, Equations
 
 _MOST_TRIES = 2000
-_SHORTEST_STEP = 1e-12  # as a share of the line; steps shrink without end before a fold
 _CORRECTIONS = 5
 
 
@@ -50,8 +49,9 @@ def carry(equations: Equations, row: Values) -> Values:
         return solution
 
     def attempt(now: _Progress) -> _Progress:
-        old, share = now.solution, jnp.minimum(now.share + now.stride, 1)
-        stride, first = share - now.share, now.tries == 0
+        # A step that would end just short of the cell goes all the way.
+        share = jnp.where(now.share + 1.1 * now.stride < 1, now.share + now.stride, 1)
+        old, stride, first = now.solution, share - now.share, now.tries == 0
         predicted = old.state + stride * old.velocity
         new = correct(predicted, share)
         # On another branch the velocity would differ, most of all in a variable that is near 0.
@@ -72,18 +72,19 @@ def carry(equations: Equations, row: Values) -> Values:
         )
 
     def unfinished(now: _Progress) -> jax.Array:
-        moving = (now.stride > _SHORTEST_STEP) | (now.tries == 0)
+        # Steps shrink without end before a fold. Stop while rounding still tells branches apart.
+        sizes = jnp.abs(row["origin"] + now.share * change)
+        reach = jnp.where(change == 0, jnp.inf, sizes / jnp.abs(change)).min(initial=jnp.inf)
+        moving = (now.stride > jnp.clip(1e-8 * reach, 1e-13, 1e-6)) | (now.tries == 0)
         return (now.share < 1) & moving & (now.tries < _MOST_TRIES)
 
     # The first try has no length. It only finds the velocity.
     start = _Solution(row["state"], 0 * scale, 0 * jnp.outer(scale, scale), zero > 0)
     end = lax.while_loop(unfinished, attempt, _Progress(start, zero, zero, zero))
-    state = jnp.where(end.share == 1, equations.rule.wrap(end.solution.state), jnp.nan)
-    return {
-        "point": state,
-        "jacobian": jnp.where(end.share == 1, end.solution.jacobian, jnp.nan),
-        "lowest": _lowest(equations, state, row["parameters"]),
-    }
+    state = equations.rule.wrap(end.solution.state)
+    lowest, shorter = _go_round(equations, state, row["parameters"], scale)
+    results = {"point": state, "jacobian": end.solution.jacobian, "lowest": lowest}
+    return {k: jnp.where((end.share == 1) & ~shorter, v, jnp.nan) for k, v in results.items()}
 
 
 def _unit(state: jax.Array, scale: jax.Array) -> jax.Array:
@@ -104,21 +105,24 @@ def _newton(
     slope = (jacobian - equations.identity) * size / size[:, None]
     terms = (jnp.abs(jacobian) + equations.identity) @ _unit(state, scale)
     exact = (jnp.abs(residual) <= equations.period * ROUNDING * terms).all()
-    step = jnp.where(exact, 0, size * solve(slope, residual / size))
+    step = size * solve(slope, residual / size)
+    short = (jnp.abs(step) <= 1e-10 * _unit(state, scale)).all()
+    step = jnp.where(exact & ~short, 0, step)  # at a singular point, that step is only noise
     # A point that does not move has no velocity, even where the slope is singular.
     velocity = jnp.where((push == 0).all(), 0, -size * solve(slope, push / size))
-    converged = (jnp.abs(step) <= 1e-10 * _unit(state, scale)).all()
-    return _Solution(state - step, velocity, jacobian, converged)
+    return _Solution(state - step, velocity, jacobian, exact | short)
 
 
-def _lowest(equations: Equations, state: jax.Array, parameters: jax.Array) -> jax.Array:
-    """The least value of each variable round the cycle."""
+def _go_round(
+    equations: Equations, state: jax.Array, parameters: jax.Array, scale: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The least value of each variable on the cycle, and whether it has a shorter period."""
 
-    def visit(_: jax.Array, pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        image = equations.rule.wrap(equations.step(pair[0], parameters))
-        return image, jnp.minimum(pair[1], image)
+    def visit(_: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        image = equations.rule.wrap(equations.step(carry[0], parameters))
+        back = jnp.abs(equations.rule.difference(image, state)) <= 1e-7 * _unit(state, scale)
+        return image, jnp.minimum(carry[1], image), carry[2] | back.all()
 
-    if equations.period == 1:
-        return state
-    lowest: jax.Array = lax.fori_loop(1, equations.period, visit, (state, state))[1]
-    return lowest
+    start: tuple[jax.Array, ...] = state, state, jnp.zeros((), bool)
+    end = start if equations.period == 1 else lax.fori_loop(1, equations.period, visit, start)
+    return end[1], end[2]

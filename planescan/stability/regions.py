@@ -27,7 +27,8 @@ from .homotopy import carry
 from .spectrum import Spectrum
 from .window import Window, guess_grid
 
-_ABSENT = 1e-12  # relative to a variable's size at the anchor, this is 0 but for rounding
+# Relative to a variable's size at the anchor, these are 0 but for rounding.
+_ABSENT, _ABSENT_AT_A_BRANCH_POINT = 1e-13, 1e-7
 
 
 class Stability(IntEnum):
@@ -71,7 +72,7 @@ def stability_scan(
     how: dict[str, Any] = {"devices": devices, "threads": threads, "tile": tile, "client": client}
     execution = Execution(backend=backend, progress=progress, **how)
     grid = guess_grid(system, axes, guess, params)
-    window = Window.of_grid(grid, at, period)
+    window = Window.of_grid(grid, at, period, guess is None)
     job = StabilityJob(grid, window.equations.period, window.anchor, window.scale)
     return sweep(job, store, execution)
 
@@ -124,7 +125,9 @@ class StabilityCalculation:
         given = {name: np.tile(row, (len(cells), 1)) for name, row in self._same_in_all.items()}
         given["parameters"] = self._job.grid.points(cells)[1]
         states, jacobians, lowest = self._carry(given, **self._wanted)
-        spectra, floor = Spectrum.of(jacobians, self._equations.is_flow), _ABSENT * self._job.scale
+        spectra = Spectrum.of(jacobians, self._equations.is_flow)
+        absent = np.where(spectra.is_singular, _ABSENT_AT_A_BRANCH_POINT, _ABSENT)
+        floor = np.outer(absent, self._job.scale)
         signs, leading = spectra.signs(), spectra.values[:, 0]
         verdicts = {
             Stability.NOT_FOUND: np.isnan(leading),

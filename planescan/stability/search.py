@@ -107,7 +107,7 @@ class _Search:
         most = len(self._seen) + max(64, len(shares) // 2)
         while fresh.any():
             first = int(np.argmax(fresh))
-            cycle = newton(equations, equations.orbits(points[[first]])[0], self._width)
+            cycle = self._whole_cycle(points[[first]], error[[first]])
             fresh[first] = False
             if cycle.found.all():
                 fresh &= ~self._belong(points, error, cycle)
@@ -117,6 +117,12 @@ class _Search:
                     "Most starts lead to a point of their own, so the solutions are not isolated "
                     "or are too many. Narrow the box, or raise starts."
                 )
+
+    def _whole_cycle(self, point: Array, error: Array) -> Roots:
+        """The error grows round an unstable cycle, so each further point is polished."""
+        rest = newton(self._equations, self._equations.orbits(point)[0, 1:], self._width)
+        first = Roots(point, error, np.ones(1, bool), np.ones(1, bool))
+        return Roots(*map(np.concatenate, zip(first, rest, strict=True)))
 
     def _keep(self, cycle: Roots) -> None:
         self._seen.append(cycle)

@@ -51,5 +51,11 @@ class Spectrum:
     def is_complex(self) -> Array:
         return np.asarray(np.abs(self.values.imag) > self.margin())
 
+    @property
+    def is_singular(self) -> Array:
+        """Whether the point is all but on a fold or a branch point."""
+        gaps = np.abs(self.values - (not self.is_flow))
+        return np.asarray(gaps.min(axis=-1) <= 1e-6 * (gaps.max(axis=-1) if self.is_flow else 1))
+
     def nearest(self, value: complex) -> int:
         return int(np.argmin(np.abs(self.values - value)))

@@ -1,4 +1,4 @@
-"""Check the ranges that the user gives, and find the fixed point that a guess means."""
+"""The ranges that the user gives, checked, with the fixed point to follow through them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import PlanescanError, unknown_name
+from ..errors import PlanescanError, unknown_name, warn
 from ..sweep.grid import Array, Grid, is_number
 from ..systems import System
 from ..systems.system import checked_start
+from .anchor import find_anchor
 from .equations import Equations
-from .newton import has_shorter_period, newton
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -69,24 +69,33 @@ class Window:
                 f"as in {example}; got {ranges!r}."
             )
         axes = {name: checked_range(name, ends) for name, ends in ranges.items()}
-        window = cls.of_grid(guess_grid(system, axes, guess, params), at, period)
+        window = cls.of_grid(guess_grid(system, axes, guess, params), at, period, guess is None)
         values = window.anchor[window.equations.size :]
         if ((values < window.low) | (values > window.high)).any():
             raise PlanescanError(f"at={at!r} is outside {axes}. Widen the range, or omit at.")
         return window
 
     @classmethod
-    def of_grid(cls, grid: Grid, at: Any, period: int) -> Self:
+    def of_grid(cls, grid: Grid, at: Any, period: int, default_guess: bool) -> Self:
         equations = Equations(grid, list(grid.axes), period)
         low, high = (np.array([end(a) for a in grid.axes.values()]) for end in (np.min, np.max))
         trials = _trial_values(equations.free, low, high, at)
-        return cls(equations, low, high, *_anchor(equations, np.array(grid.start), trials))
+        anchor, scale = find_anchor(equations, np.array(grid.start), trials)
+        lost = (
+            (anchor[: equations.size] == 0) & (np.array(grid.start) != 0) & (equations.angles == 0)
+        )
+        if default_guess and lost.any():
+            warn(
+                f"The default start of {grid.system.name} leads to a point at which "
+                f"{grid.system.state[lost.argmax()]} is 0. Pass guess= to choose the point."
+            )
+        return cls(equations, low, high, anchor, scale)
 
     def unit(self, point: Array) -> Array:
         """What a step in each coordinate is measured against."""
         size, width = self.equations.size, self.high - self.low
         angles = self.equations.angles
-        states = np.where(angles > 0, angles, np.maximum(np.abs(point[:size]), self.scale))
+        states = np.where(angles > 0, angles, np.maximum(4 * np.abs(point[:size]), self.scale))
         # Finer near 0, so that a range over several decades is not rushed through at its low end.
         return np.concatenate([states, np.clip(4 * np.abs(point[size:]), width / 20, width)])
 
@@ -115,52 +124,3 @@ def _trial_values(names: tuple[str, ...], low: Array, high: Array, at: Any) -> A
         for name, first, last in zip(names, low, high, strict=True)
     ]
     return np.array(np.meshgrid(*lines, indexing="ij")).reshape(len(names), -1 if names else 1).T
-
-
-def _anchor(equations: Equations, guess: Array, trials: Array) -> tuple[Array, Array]:
-    """Of the fixed points that the guess leads to at the trial values, the nearest, and a scale."""
-    size = equations.size
-    starts = np.hstack([np.tile(guess, (len(trials), 1)), trials])
-    scale = _scale(equations, starts, np.abs(guess))
-    roots = newton(equations, starts, scale)
-    points, error = roots.points[roots.found], roots.error[roots.found]
-    shorter = has_shorter_period(equations, equations.orbits(points), error, scale)
-    points = points[~shorter]
-    if len(points):
-        distance = np.linalg.norm(equations.difference(points[:, :size], guess) / scale, axis=1)
-        # Where two branches meet it is not clear which to follow.
-        gaps = np.abs(equations.spectrum(points).values - (not equations.is_flow))
-        singular = gaps.min(axis=1) <= 1e-6 * (gaps.max() if equations.is_flow else 1)
-        best = points[np.lexsort((distance.round(9), singular))[:1]]
-        # A guess that is far too large must not loosen the tolerances.
-        own = np.abs(best[0, :size])
-        sizes = np.where(own > 0, np.clip(np.abs(guess), own, 1e3 * own), np.abs(guess))
-        scale = _scale(equations, best, sizes)
-        polished = newton(equations, best, scale)
-        if polished.found[0]:
-            return polished.points[0], scale
-    wanted = "a fixed point" if equations.period == 1 else f"a cycle of period {equations.period}"
-    cause = "does not converge"
-    if shorter.any():
-        cause = "converges only to cycles of a shorter period"
-    elif roots.settled.any():
-        cause = "finds no isolated solution"
-    raise PlanescanError(
-        f"The guess {tuple(guess.tolist())} does not lead to {wanted} of {equations.system.name}: "
-        f"Newton's method {cause}. Give a closer guess; fixed_points can find one."
-    )
-
-
-@np.errstate(all="ignore")
-def _scale(equations: Equations, points: Array, sizes: Array) -> Array:
-    """A variable that is 0 takes its size from what drives it, so that no unit is assumed."""
-    sizes = np.where(equations.angles > 0, equations.angles, sizes)
-    if sizes.all():
-        return sizes
-    residual, jacobian, sensitivity = (np.abs(part) for part in equations.linearise(points))
-    pushes = residual + np.einsum("kij,kj->ki", sensitivity, np.abs(points[:, equations.size :]))
-    for _ in range(equations.size):
-        drive = (pushes + jacobian @ sizes) * getattr(equations.system, "dt", 1)
-        typical = np.ma.median(np.ma.masked_invalid(drive), axis=0).filled(0)
-        sizes = np.where(sizes > 0, sizes, typical)
-    return np.where(sizes > 0, sizes, 1)  # nothing moves these from 0, so any size will do

@@ -1,0 +1,74 @@
+"""Find the fixed point that a guess means. Everything else is followed from this *anchor*."""
+
+import numpy as np
+
+from ..errors import PlanescanError
+from ..sweep.grid import Array
+from .equations import Equations
+from .newton import has_shorter_period, newton
+
+
+def find_anchor(equations: Equations, guess: Array, trials: Array) -> tuple[Array, Array]:
+    """Of the points that the guess leads to at some trial parameters, the nearest, and a scale."""
+    size = equations.size
+    starts = np.hstack([np.tile(guess, (len(trials), 1)), trials])
+    scale = _scale(equations, starts, np.abs(guess))
+    roots = newton(equations, starts, scale)
+    points, error = roots.points[roots.found], roots.error[roots.found]
+    if not len(points):
+        cause = "finds no isolated solution" if roots.settled.any() else "does not converge"
+        raise _failure(equations, guess, cause)
+    points = points[~has_shorter_period(equations, equations.orbits(points), error, scale)]
+    if not len(points):
+        raise _failure(equations, guess, "converges only to cycles of a shorter period")
+    points = points[~_by_accident(equations, guess, points, scale)]
+    if not len(points):
+        raise _failure(equations, guess, "ends far from it")
+
+    # Relative to both, or an absent species would be nearer than one of thrice the guess.
+    gaps = equations.difference(points[:, :size], guess) / (np.abs(points[:, :size]) + scale)
+    singular = equations.spectrum(points).is_singular  # where two branches meet is no start
+    best = points[np.lexsort((np.linalg.norm(gaps, axis=1).round(9), singular))[:1]]
+    # A guess that is far too large must not loosen the tolerances.
+    own = np.abs(best[0, :size])
+    sizes = np.where(own > 0, np.clip(np.abs(guess), own, 1e3 * own), np.abs(guess))
+    scale = _scale(equations, best, sizes)
+    polished = newton(equations, best, scale)
+    if not polished.settled[0]:
+        raise _failure(equations, guess, "does not converge")
+    return polished.points[0], scale
+
+
+def _failure(equations: Equations, guess: Array, cause: str) -> PlanescanError:
+    wanted = "a fixed point" if equations.period == 1 else f"a cycle of period {equations.period}"
+    return PlanescanError(
+        f"The guess {tuple(guess.tolist())} does not lead to {wanted} of {equations.system.name}: "
+        f"Newton's method {cause}. Give a closer guess; fixed_points can find one."
+    )
+
+
+@np.errstate(all="ignore")
+def _by_accident(equations: Equations, guess: Array, points: Array, scale: Array) -> Array:
+    """A wild guess tends to collapse to the origin, far outside the reach of its linearisation."""
+    states, values = np.hsplit(points, [equations.size])
+    collapsed = (np.abs(states) <= 0.01 * np.abs(guess)).all(axis=1)
+    slopes = equations.linearise(points).jacobian - equations.identity
+    linear = np.einsum("kij,kj->ki", slopes, equations.difference(guess, states)) / scale
+    actual = equations.linearise(np.hstack([guess + 0 * states, values])).residual / scale
+    near = np.linalg.norm(actual - linear, axis=1) <= np.linalg.norm(linear, axis=1)
+    return np.asarray(collapsed & ~near & guess.any())
+
+
+@np.errstate(all="ignore")
+def _scale(equations: Equations, points: Array, sizes: Array) -> Array:
+    """A variable that is 0 takes its size from what drives it, so that no unit is assumed."""
+    sizes = np.where(equations.angles > 0, equations.angles, sizes)
+    if sizes.all():
+        return sizes
+    residual, jacobian, sensitivity = (np.abs(part) for part in equations.linearise(points))
+    pushes = residual + np.einsum("kij,kj->ki", sensitivity, np.abs(points[:, equations.size :]))
+    for _ in range(equations.size):
+        drive = (pushes + jacobian @ sizes) * getattr(equations.system, "dt", 1)
+        typical = np.ma.median(np.ma.masked_invalid(drive), axis=0).filled(0)
+        sizes = np.where(sizes > 0, sizes, typical)
+    return np.where(sizes > 0, sizes, 1)  # nothing moves these from 0, so any size will do
