@@ -91,6 +91,7 @@ def fixed_points(system: str, **options: Any) -> None:
 @_ranges("range", "A parameter to vary. One gives points, and two give curves.")
 @_following
 @click.option("--over", metavar="STORE", help="A scan to draw beneath the curves or the branch.")
+@click.option("-v", "--variable", help="The state variable to draw a branch in.")
 def bifurcations(system: str, **options: Any) -> None:
     """List the bifurcations of a fixed point or cycle of SYSTEM.
 
@@ -112,11 +113,11 @@ def bifurcations(system: str, **options: Any) -> None:
 
         with _picture(options["plot"]) as ax:
             if beneath is not None:
-                _draw_beneath(ax, beneath, len(ranges))
-            overlay(found, ax=ax)
+                _draw_beneath(ax, beneath, len(ranges), options["variable"])
+            overlay(found, options["variable"], ax=ax)
 
 
-def _draw_beneath(ax: "Axes", result: xr.Dataset, rank: int) -> None:
+def _draw_beneath(ax: "Axes", result: xr.Dataset, rank: int, variable: str | None) -> None:
     from .. import plot
     from ..plot.stability import stability
 
@@ -128,7 +129,7 @@ def _draw_beneath(ax: "Axes", result: xr.Dataset, rank: int) -> None:
     usable = [draw for name, draw in plots.items() if name in result]
     if not usable:
         raise PlanescanError(f"The store for --over must hold one of: {', '.join(plots)}.")
-    usable[0](result, ax=ax)
+    usable[0](result, *([variable] if rank == 1 else []), ax=ax)
 
 
 @click.command("stability")

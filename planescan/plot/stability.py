@@ -110,6 +110,9 @@ def overlay(
         entries = _draw_branch(ax, curves, variable)
     else:
         entries = _draw_curves(ax, curves)
+    low, high = ax.get_ylim()
+    if not limits and high - low < 1e-9 * abs(high):  # a constant, but for its rounding errors
+        limits = {"ylim": (low - 0.05 * abs(low), high + 0.05 * abs(high))}
     ax.set(**limits)
     if entries:
         _legend_above(ax, entries)

@@ -72,6 +72,11 @@ def test_a_branch_is_solid_exactly_where_it_is_stable(ax):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("r", "x")
 
 
+def test_a_constant_variable_is_not_magnified_to_its_rounding_errors(ax):
+    overlay(branch(models.rm_exponential, {"K": (1, 8)}), "x", ax=ax)
+    assert ax.get_ylim() == pytest.approx((0.95 * 1.6, 1.05 * 1.6))
+
+
 def test_on_a_plot_of_means_a_cycle_shows_its_mean(ax):
     axes = {"r": np.linspace(3.1, 3.4, 4)}
     ps.plot.average(ps.scan(models.logistic, axes, measure="average", progress=False), ax=ax)
