@@ -1,5 +1,7 @@
 """The plots of stability, and the commands."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -73,7 +75,9 @@ def test_a_branch_is_solid_exactly_where_it_is_stable(ax):
 
 
 def test_a_constant_variable_is_not_magnified_to_its_rounding_errors(ax):
-    overlay(branch(models.rm_exponential, {"K": (1, 8)}), "x", ax=ax)
+    followed = branch(models.rm_exponential, {"K": (1, 8)})
+    noise = 1e-13 * np.sin(followed.values)[:, None, None]  # too much for matplotlib to ignore
+    overlay(replace(followed, orbits=followed.orbits + noise), "x", ax=ax)
     assert ax.get_ylim() == pytest.approx((0.95 * 1.6, 1.05 * 1.6))
 
 
