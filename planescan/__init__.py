@@ -1,15 +1,26 @@
-"""Lyapunov diagrams, isoperiodic diagrams and more, for maps written in a few lines of JAX."""
+"""Lyapunov diagrams, isoperiodic diagrams and basins, for maps and flows written in JAX."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import models
+from .attractors import basin_entropy, basins, multistability, uncertainty_exponent
 from .errors import PlanescanError, PlanescanWarning
-from .measures import Measure, Period, Rotation, States, Statistic
+from .measures import (
+    Correlation,
+    CorrelationDimension,
+    Measure,
+    Period,
+    Rotation,
+    States,
+    Statistic,
+    correlation_dimension,
+)
+from .stability import bifurcation_curves, bifurcations, branch, fixed_points, stability_scan
 from .sweep import open_store as open
 from .sweep import refine, scan
 from .sweep.identity import VERSION as __version__
-from .systems import Map
+from .systems import Flow, Map
 
 if _TYPE_CHECKING:
     from . import plot
@@ -22,6 +33,9 @@ else:
 
 
 __all__ = [
+    "Correlation",
+    "CorrelationDimension",
+    "Flow",
     "Map",
     "Measure",
     "Period",
@@ -31,9 +45,19 @@ __all__ = [
     "States",
     "Statistic",
     "__version__",
+    "basin_entropy",
+    "basins",
+    "bifurcation_curves",
+    "bifurcations",
+    "branch",
+    "correlation_dimension",
+    "fixed_points",
     "models",
+    "multistability",
     "open",
     "plot",
     "refine",
     "scan",
+    "stability_scan",
+    "uncertainty_exponent",
 ]

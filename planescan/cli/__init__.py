@@ -8,7 +8,7 @@ import click
 
 from ..errors import PlanescanError, PlanescanWarning
 from ..sweep.identity import VERSION
-from . import doctor, figures, reports, scanning
+from . import attractors, doctor, figures, reports, scanning, stability
 
 _INTERRUPTED = 130
 
@@ -40,12 +40,15 @@ class _Commands(click.Group):
 )
 @click.version_option(VERSION, prog_name="planescan")
 def main() -> None:
-    """Scan the parameter planes of maps, and draw them."""
+    """Scan the parameter planes of maps and flows, and draw them."""
 
 
 for _command in (
     scanning.scan,
     scanning.refine,
+    attractors.basins,
+    attractors.multistability,
+    *stability.COMMANDS,
     figures.plot,
     figures.demo,
     reports.info,

@@ -97,3 +97,10 @@ def axis(text: str) -> NDArray[np.float64]:
             f"The log axis {text} reaches or crosses 0. Give two ends of one sign."
         )
     return np.geomspace(low, high, count)
+
+
+def bounds(text: str) -> tuple[float, float]:
+    if text.count(":") != 1:
+        raise PlanescanError(f"Cannot read the range {text!r}. Write LOW:HIGH, as in 0:8.")
+    low, high = map(number, text.split(":"))
+    return low, high

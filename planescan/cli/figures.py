@@ -24,6 +24,11 @@ _KINDS = {
     "persistence": ("persists", (2,)),
     "bifurcation": ("states", (1,)),
     "portrait": ("states", (0,)),
+    "series": ("states", (0,)),
+    "correlation": ("shifted_correlation", (0,)),
+    "basins": ("basin", (2, 3)),
+    "stability": ("stability", (2,)),
+    "attractors": ("attractors", (1, 2)),
 }
 
 
@@ -47,17 +52,20 @@ def draw(
     result = next(iter(results.values()))
     for place, kind in enumerate(kinds, 1):
         solid = kind == "portrait" and len(variables) == 3
+        solid |= kind == "basins" and "basin" in result and result["basin"].squeeze().ndim == 3
         ax = figure.add_subplot(rows, columns, place, projection="3d" if solid else None)
         overlaid = results if len(results) > 1 else result
         if kind == "bifurcation":
             plots.bifurcation(overlaid, next(iter(variables), None), ax=ax)
         elif kind == "portrait":
             plots.portrait(overlaid, variables or None, ax=ax)
+        elif kind == "correlation" and "shift" in result.dims and result["correlation"].size <= 16:
+            plots.correlation(overlaid, ax=ax)
         elif len(results) > 1:
-            raise PlanescanError("Only bifurcation and portrait can overlay stores. Omit --with.")
-        elif kind == "average":
-            plots.average(result, variables or None, ax=ax)
-        elif kind in _KINDS:
+            raise PlanescanError(f"A plot of {kind} cannot overlay stores. Omit --with.")
+        elif kind in ("average", "series"):
+            getattr(plots, kind)(result, variables or None, ax=ax)
+        elif kind in _KINDS and kind not in ("attractors", "correlation"):
             getattr(plots, kind)(result, ax=ax)
         elif kind in result.data_vars:
             plots.measure(result, kind, ax=ax)
@@ -89,6 +97,8 @@ def _suitable_kinds(result: xr.Dataset) -> list[str]:
         return sum(result.sizes[axis] > 1 for axis in scan_axes(result, name))
 
     kinds = [k for k, (name, ranks) in _KINDS.items() if name in result and rank(name) in ranks]
+    if "portrait" in kinds and result["states"].sizes.get("variable", 1) < 2:
+        kinds.remove("portrait")
     if not kinds:
         raise PlanescanError(
             "No plot suits this store as it is. Name one, or fix an axis with --at NAME=VALUE."

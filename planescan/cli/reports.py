@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections import Counter
 from inspect import getdoc
 
 import click
@@ -10,16 +9,16 @@ import numpy as np
 import xarray as xr
 
 from .. import models as built_in
-from ..measures import Regime
+from ..measures.option import meanings
 from ..sweep import open_store
+from ..sweep.slabs import histogram
 from .arguments import load_system
-
-_CELLS_PER_READ = 2**24
 
 
 def summary(result: xr.Dataset) -> str:
     attrs, axes = result.attrs, json.loads(result.attrs["axes"])
     cells = math.prod(axis["size"] for axis in axes.values())
+    outputs = json.loads(attrs["outputs"])
     start = zip(attrs["state"].split(), attrs["initial"], strict=True)
     rows = {
         "system": attrs["system"],
@@ -29,39 +28,49 @@ def summary(result: xr.Dataset) -> str:
         ),
         "parameters": ", ".join(f"{k[6:]}={v}" for k, v in attrs.items() if k.startswith("param_")),
         "start": ", ".join(f"{name}={value}" for name, value in start if name not in axes),
-        "steps": f"{attrs['steps']:,} after {attrs['transient']:,}, in {attrs['dtype']}",
-        "refined": f"to {attrs['effort']:,} times as many" if attrs["effort"] > 1 else "",
-        "measures": ", ".join(map(str, result.data_vars)),
+        "steps": f"{attrs['steps']:,} after {attrs['transient']:,}" if "steps" in attrs else "",
+        "dt": str(attrs.get("dt", "")),
+        "dtype": attrs["dtype"],
+        "refined": f"to {attrs['effort']:,} times as many"
+        if attrs["effort"] > 1 and "measures" in attrs
+        else "",
+        "measures": ", ".join(outputs),
         "back end": f"{attrs['backend']} on {attrs['device']}" if "backend" in attrs else "",
         "computed": f"{cells - attrs['cells_missing']:,} of {cells:,} cells",
     }
-    if not axes and not attrs["cells_missing"]:
-        rows |= {str(name): _value(variable) for name, variable in result.data_vars.items()}
-    elif "regime" in result:
-        counts = _count_codes(result["regime"])
-        shares = (
-            f"{counts[code] / cells:.2%} {code.name.lower()}" for code in Regime if counts[code]
+    for name in outputs if attrs["cells_missing"] < cells else ():
+        variable = result[name]
+        if not axes:
+            rows[name] = _value(variable)
+        elif "flag_meanings" in variable.attrs and variable.ndim == len(axes):
+            counts = histogram(variable)
+            shares = (
+                f"{counts[c] / cells:.2%} {word}"
+                for c, word in _words(variable).items()
+                if counts[c]
+            )
+            rows[name] = ", ".join(shares)
+    for k in range(result.sizes.get("attractor", 0)):
+        one = result.isel(attractor=k)
+        rows[f"attractor {k}"] = (
+            f"{float(one['attractor_fraction']):.2%} {_value(one['attractor_regime'])}, period "
+            f"{int(one['attractor_period'])}, mle {float(one['attractor_mle']):.4g}, mean "
+            f"{_value(one['attractor_average'])}"
         )
-        rows["regimes"] = ", ".join(shares)
     width = max(map(len, rows))
     return "\n".join(f"{label:{width}}  {text}" for label, text in rows.items() if text)
 
 
+def _words(codes: xr.DataArray) -> dict[int, str]:
+    return {code: word for word, code in meanings(codes).items()}
+
+
 def _value(variable: xr.DataArray) -> str:
     if "flag_meanings" in variable.attrs:
-        return " ".join(np.array(variable.attrs["flag_meanings"].split())[variable.values.ravel()])
+        return " ".join(
+            _words(variable).get(code, str(code)) for code in variable.values.ravel().tolist()
+        )
     return np.array2string(variable.values, precision=6, threshold=12).replace("\n", "")
-
-
-def _count_codes(codes: xr.DataArray) -> Counter[int]:
-    """In slabs, since a store can be larger than memory."""
-    counts: Counter[int] = Counter()
-    if codes.ndim:
-        rows = max(1, _CELLS_PER_READ * len(codes) // codes.size)
-        for first in range(0, len(codes), rows):
-            slab = codes[first : first + rows].values
-            counts.update({code: int((slab == code).sum()) for code in Regime})
-    return counts
 
 
 @click.command()

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import click
+import xarray as xr
 
 from .. import sweep
 from ..errors import PlanescanError
-from ..measures import NAMES, Period, Rotation, States
+from ..measures import NAMES
 from ..sweep.execution import BACKENDS
+from ..systems import Flow
+from ..systems.schemes import FIRST_ORDER
 from . import arguments
 from .reports import summary
 
@@ -60,60 +64,102 @@ def _measure(name: str) -> Any:
     return arguments.load_object(name) if ":" in name else name
 
 
+def grid_options(command: Command) -> Command:
+    axis = "What varies. Add :log for log spacing, or list values with commas."
+    for option in reversed(
+        (
+            click.argument("system"),
+            click.option("-a", "--axis", multiple=True, metavar="NAME=LOW:HIGH:COUNT", help=axis),
+            click.option(
+                "-p", "--param", multiple=True, metavar="NAME=VALUE", help="A fixed parameter."
+            ),
+            click.option(
+                "-i", "--initial", metavar="X,Y", help="The start.  [default: the system's]"
+            ),
+            click.option(
+                "-o", "--store", metavar="PATH", help="Where to keep it. Repeat to resume."
+            ),
+            click.option("--transient", default="10000", metavar="N", help="Steps to discard."),
+            click.option("--steps", default="10000", metavar="N", help="Steps to measure."),
+            click.option("--dt", type=float, help="A flow's step.  [default: its own]"),
+            click.option(
+                "--discretise", type=click.Choice(FIRST_ORDER), help="Make a map of a flow."
+            ),
+            click.option("--log-coordinates", is_flag=True, help="For populations that underflow."),
+            click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64"),
+            click.option("--tile", type=int, help="The most cells in a tile."),
+        )
+    ):
+        command = option(command)
+    return command
+
+
+def request(options: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that `grid_options` stand for."""
+    system, start = arguments.load_system(options["system"]), options["initial"]
+    if options["dt"] is not None or options["discretise"]:
+        if not isinstance(system, Flow):
+            raise PlanescanError(f"{system.name} is a map. Omit --dt and --discretise.")
+        flow = system if options["dt"] is None else system.with_dt(options["dt"])
+        system = flow.discretised(options["discretise"]) if options["discretise"] else flow
+    return {
+        "system": system.in_log_coordinates() if options["log_coordinates"] else system,
+        "axes": arguments.assignments(options["axis"], arguments.axis),
+        "initial": None if start is None else arguments.numbers(start),
+        "params": arguments.assignments(options["param"], arguments.number),
+        **{name: arguments.number(options[name]) for name in ("transient", "steps")},
+        **{name: options[name] for name in ("dtype", "store", "tile")},
+    }
+
+
+def report(result: xr.Dataset, options: dict[str, Any]) -> None:
+    if not options["quiet"]:
+        click.echo(summary(result))
+        if options.get("axis") and options["store"] is None:
+            click.echo("The cells were not kept. Add -o result.zarr to store them.", err=True)
+
+
+def _measures(options: dict[str, Any]) -> list[Any]:
+    """An option of a measure also asks for that measure."""
+    measures = {name: _measure(name) for name in arguments.words(options["measure"])}
+    for name, fields in {
+        "period": {"max_period": "max_period", "of": "maxima_of"},
+        "states": {"last": "last"},
+        "rotation": {"of": "rotation_of"},
+        "correlation": {"of": "correlate", "max_shift": "max_shift"},
+    }.items():
+        given = {field: options[key] for field, key in fields.items() if options[key] is not None}
+        if "," in given.get("of", ""):
+            given["of"] = arguments.words([given["of"]])
+        if name in ("states", "correlation") and (given or name in measures):
+            given["every"] = options["every"]
+        if given:
+            default: Any = NAMES[name]
+            measures[name] = replace(default, **given)
+    return list(measures.values())
+
+
 @click.command(epilog=f"Measures: {', '.join(NAMES)}, or file.py:name for one of your own.")
-@click.argument("system")
-@click.option(
-    "-a",
-    "--axis",
-    multiple=True,
-    metavar="NAME=LOW:HIGH:COUNT",
-    help="A parameter or start to vary. Add :log for log spacing, or list values with commas.",
-)
-@click.option("-p", "--param", multiple=True, metavar="NAME=VALUE", help="A fixed parameter.")
-@click.option("-i", "--initial", metavar="X,Y", help="The start.  [default: the system's]")
+@grid_options
 @click.option("-m", "--measure", multiple=True, default=["mle,period,regime"], metavar="NAMES")
-@click.option("-o", "--store", metavar="PATH", help="Where to keep the results. Repeat to resume.")
-@click.option("--transient", default="10000", metavar="N", help="Steps to discard.")
-@click.option("--steps", default="10000", metavar="N", help="Steps to measure.")
 @click.option("--max-period", type=int, help="Measure period up to this.  [default: 256]")
+@click.option("--maxima-of", metavar="X", help="Measure a flow's period in maxima of this.")
 @click.option("--last", type=int, help="Keep this many states of each orbit.  [default: 128]")
 @click.option("--rotation-of", metavar="X[,Y]", help="Measure rotation of this angle or plane.")
+@click.option("--correlate", metavar="X,Y", help="Measure the correlation of these.")
+@click.option("--max-shift", type=int, help="Also with shifts of up to this many steps.")
+@click.option("--every", default=1, help="Steps between kept states, and between shifts.")
 @click.option("--follow", metavar="AXIS", help="Start each cell where the one before ended.")
-@click.option("--log-coordinates", is_flag=True, help="For populations that would underflow.")
-@click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64")
-@click.option("--tile", type=int, help="The most cells in a tile.")
 @execution_options
-def scan(system: str, **options: Any) -> None:
+def scan(**options: Any) -> None:
     """Scan SYSTEM: a built-in name, or file.py:name.
 
     \b
     planescan scan henon -a a=1:2:1000 -a b=0:0.35:1000 -o henon.zarr
     """
-    chosen = arguments.load_system(system)
-    measures = {name: _measure(name) for name in arguments.words(options["measure"])}
-    if options["max_period"] is not None:
-        measures["period"] = Period(max_period=options["max_period"])
-    if options["last"] is not None:
-        measures["states"] = States(last=options["last"])
-    if options["rotation_of"] is not None:
-        measures["rotation"] = Rotation(of=arguments.words([options["rotation_of"]]))
-    axes = arguments.assignments(options["axis"], arguments.axis)
+    own = {"measure": _measures(options), "follow": options["follow"]}
     with execution(options) as settings:
-        result = sweep.scan(
-            chosen.in_log_coordinates() if options["log_coordinates"] else chosen,
-            axes,
-            initial=None if options["initial"] is None else arguments.numbers(options["initial"]),
-            params=arguments.assignments(options["param"], arguments.number),
-            measure=list(measures.values()),
-            transient=arguments.number(options["transient"]),  # type: ignore[arg-type]
-            steps=arguments.number(options["steps"]),  # type: ignore[arg-type]
-            **{name: options[name] for name in ("follow", "dtype", "store", "tile")},
-            **settings,
-        )
-    if not options["quiet"]:
-        click.echo(summary(result))
-        if axes and options["store"] is None:
-            click.echo("The cells were not kept. Add -o result.zarr to store them.", err=True)
+        report(sweep.scan(**request(options), **own, **settings), options)
 
 
 @click.command()
@@ -132,5 +178,4 @@ def refine(store: str, system: str | None, **options: Any) -> None:
             measure=[_measure(name) for name in arguments.words(options["measure"])],
             **settings,
         )
-    if not options["quiet"]:
-        click.echo(summary(result))
+    report(result, options)

@@ -39,13 +39,6 @@ def _followed(options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _range(text: str) -> tuple[float, float]:
-    if text.count(":") != 1:
-        raise PlanescanError(f"Cannot read the range {text!r}. Write LOW:HIGH, as in 0:8.")
-    low, high = map(arguments.number, text.split(":"))
-    return low, high
-
-
 def _ranges(name: str, help: str) -> Callable[[Command], Command]:
     return click.option(
         f"-{name[0]}", f"--{name}", multiple=True, metavar="NAME=LOW:HIGH", help=help
@@ -78,7 +71,7 @@ def fixed_points(system: str, **options: Any) -> None:
     """
     found = tools.fixed_points(
         arguments.load_system(system),
-        arguments.assignments(options["box"], _range),
+        arguments.assignments(options["box"], arguments.bounds),
         params=arguments.assignments(options["param"], arguments.number),
         period=options["period"],
         starts=options["starts"],
@@ -98,7 +91,10 @@ def bifurcations(system: str, **options: Any) -> None:
     \b
     planescan bifurcations rm_exponential -r K=1:10 -g 1.6,5
     """
-    chosen, ranges = arguments.load_system(system), arguments.assignments(options["range"], _range)
+    chosen, ranges = (
+        arguments.load_system(system),
+        arguments.assignments(options["range"], arguments.bounds),
+    )
     if len(ranges) not in (1, 2):
         raise PlanescanError("Give one or two parameters to vary, as in -r K=1:10.")
     if options["over"] and not options["plot"]:

@@ -2,6 +2,7 @@
 
 from .catalogue import NAMES, options_for
 from .custom import Measure
+from .dimension import CorrelationDimension, correlation_dimension
 from .option import Option, Output
 from .orbit import Cancelled, Regime, Timing
 from .period import Period
@@ -9,10 +10,13 @@ from .plan import Plan
 from .rotation import Rotation
 from .states import States
 from .statistics import Statistic
+from .synchrony import Correlation
 
 __all__ = [
     "NAMES",
     "Cancelled",
+    "Correlation",
+    "CorrelationDimension",
     "Measure",
     "Option",
     "Output",
@@ -23,5 +27,6 @@ __all__ = [
     "States",
     "Statistic",
     "Timing",
+    "correlation_dimension",
     "options_for",
 ]

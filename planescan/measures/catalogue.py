@@ -5,15 +5,19 @@ from typing import Any
 
 from ..errors import PlanescanError, unknown_name
 from . import lyapunov, persistence, spectrum, statistics
+from .dimension import CorrelationDimension
 from .option import Named, Option
-from .period import Period
+from .period import Period, multipliers, period_time
 from .rotation import Rotation
 from .states import States
+from .synchrony import Correlation
 
 _OPTIONS: tuple[Option, ...] = (
     Named("mle", lyapunov.mle),
     Named("mle_error", lyapunov.mle_error),
     Period(),
+    Named("period_time", period_time),
+    Named("multipliers", multipliers),
     Named("regime", lyapunov.regime),
     Named("spectrum", spectrum.spectrum),
     Named("kaplan_yorke", spectrum.kaplan_yorke),
@@ -23,6 +27,8 @@ _OPTIONS: tuple[Option, ...] = (
     *(Named(kind, statistics.of_state) for kind in statistics.KINDS),
     Named("persists", persistence.persists),
     Named("invasion_rate", persistence.invasion_rate),
+    Correlation(),
+    CorrelationDimension(),
     States(),
 )
 NAMES = {option.name: option for option in _OPTIONS}

@@ -9,11 +9,15 @@ from jax import lax
 
 from planescan_kernels import repeat
 
-from ..systems import Dynamics, Flow
+from ..systems import Dynamics
 from .orbit.linear import solve
 
-LOOK_AHEAD = 512
 _NEWTON_STEPS = 40
+
+
+def look_ahead(dynamics: Dynamics) -> int:
+    """Enough steps for a whole turn."""
+    return 512 if dynamics.rule.dt is None else 8192
 
 
 class Box(NamedTuple):
@@ -28,11 +32,13 @@ def survey(state: jax.Array, dynamics: Dynamics) -> Box:
     def step(pair: tuple[jax.Array, Box]) -> tuple[jax.Array, Box]:
         inner, box = pair
         x = dynamics.rule.outer(inner)
-        grown = Box(jnp.minimum(box.low, x), jnp.maximum(box.high, x), box.mean + x / LOOK_AHEAD)
+        grown = Box(
+            jnp.minimum(box.low, x), jnp.maximum(box.high, x), box.mean + x / look_ahead(dynamics)
+        )
         return dynamics.step(inner), grown
 
     first = dynamics.rule.outer(state)
-    return repeat(LOOK_AHEAD, step, (state, Box(first, first, jnp.zeros_like(first))))[1]
+    return repeat(look_ahead(dynamics), step, (state, Box(first, first, jnp.zeros_like(first))))[1]
 
 
 def enclosed_fixed_point(box: Box, places: Sequence[int], dynamics: Dynamics) -> jax.Array:
@@ -58,8 +64,8 @@ def _newton(box: Box, logged: jax.Array, dynamics: Dynamics) -> jax.Array:
     def residual(z: jax.Array) -> jax.Array:
         x = point(z)
         image = dynamics.rule.equations(x, dynamics.parameters)
-        if isinstance(dynamics.rule.system, Flow):
-            return image * dynamics.rule.system.dt / jnp.where(logged, x, unit)
+        if dynamics.rule.dt is not None:
+            return image * dynamics.rule.dt / jnp.where(logged, x, unit)
         return jnp.where(logged, jnp.log(image / x), (image - x) / unit)
 
     def step(_: jax.Array, z: jax.Array) -> jax.Array:

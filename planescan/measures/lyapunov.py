@@ -1,22 +1,30 @@
-"""The largest Lyapunov exponent, its error, and the regime that follows from them."""
+"""The largest Lyapunov exponent, its error, the regime, and whether that can be trusted."""
 
 import numpy as np
 
 from .option import Context, Output, Reading, flags
 from .orbit import Regime
+from .orbit.accuracy import INTEGRATION_TOLERANCE
 
 
 def mle(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "largest Lyapunov exponent")
-    return Reading(output, lambda outcome: outcome.mle, needs_verdict=True)
+    return Reading(output, lambda o: o.mle / o.rule.time_step, needs_verdict=True)
 
 
 def mle_error(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "error of the largest Lyapunov exponent")
-    return Reading(output, lambda outcome: outcome.mle_error, needs_verdict=True)
+    return Reading(output, lambda o: o.mle_error / o.rule.time_step, needs_verdict=True)
 
 
-def regime(name: str, _: Context) -> Reading:
-    attrs = flags({code: code.name.lower() for code in Regime})
+def regime(name: str, context: Context) -> Reading:
+    attrs = flags({code: code.name.lower() for code in Regime.of(context.rule)})
     output = Output(name, np.int8, "regime", attrs=attrs)
     return Reading(output, lambda outcome: outcome.regime, needs_verdict=True)
+
+
+def integration_error(context: Context) -> Reading:
+    """Every scan of an integrated system has it, asked for or not."""
+    attrs = {"tolerance": INTEGRATION_TOLERANCE}
+    output = Output("integration_error", context.rule.dtype, "integration error", attrs=attrs)
+    return Reading(output, lambda outcome: outcome.integration_error, kept_if_escaped=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
 from planescan_kernels import Backend
@@ -34,7 +35,7 @@ class Output:
     @property
     def missing(self) -> float:
         """What a cell holds until it is computed."""
-        return np.nan if np.dtype(self.dtype).kind == "f" else -1
+        return np.nan if np.dtype(self.dtype).kind in "fc" else -1
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class Reading:
     read: Callable[[Outcome], Array]
     observers: Sequence[Observer] = ()
     needs_verdict: bool = False
-    last_states: int = 0
+    checkpoint: int | None = None  # a step at which it needs the state
+    extras: Sequence["Reading"] = ()  # further variables that come with it
+    kept_if_escaped: bool = False
     settings: Mapping[str, Any] = field(default_factory=dict)  # its options, fit for JSON
     code: Code | None = None  # the user's, to tell whether a store was made with the same
 
@@ -86,6 +89,10 @@ class Named:
 def flags(meanings: Mapping[int, str]) -> dict[str, Any]:
     """The CF attributes of a variable of codes."""
     return {"flag_values": list(map(int, meanings)), "flag_meanings": " ".join(meanings.values())}
+
+
+def meanings(codes: xr.DataArray) -> dict[str, int]:
+    return dict(zip(codes.attrs["flag_meanings"].split(), codes.attrs["flag_values"], strict=True))
 
 
 def check_user_measure(name: object, *functions: object) -> None:

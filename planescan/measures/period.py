@@ -1,25 +1,35 @@
-"""The period of the attractor."""
+"""The period of the attractor, and its multipliers."""
 
 from dataclasses import asdict, dataclass
 from typing import ClassVar
 
+import jax
 import numpy as np
 
+from planescan_kernels import Values
+
 from ..errors import PlanescanError, whole_number
-from .option import Context, Output, Reading
+from ..systems import Dynamics, Flow, Rule, System
+from ..systems.system import variable_index
+from .option import Array, Context, Output, Reading
+from .orbit import Observer, OnCycle, Outcome
 
 _LONGEST = 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
 class Period:
-    """The least period of an attracting cycle, or 0 if none up to `max_period` is confirmed.
+    """The least period of an attracting cycle, or 0 if none is confirmed.
 
-    The limit applies to the whole scan: a longer cycle has the regime `unresolved`.
+    Args:
+        max_period: The longest to look for. A longer cycle has the regime `unresolved`.
+        of: For a flow, the variable whose maxima in one cycle are counted. The default is the
+            first. For an angle, the maxima of its sine count.
     """
 
     name: ClassVar[str] = "period"
     max_period: int = 256
+    of: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "max_period", whole_number("max_period", self.max_period, 1))
@@ -28,6 +38,52 @@ class Period:
                 f"max_period may be {_LONGEST:,} at most; got {self.max_period:,}."
             )
 
+    def _place(self, system: System) -> int:
+        if self.of is not None and not isinstance(system, Flow):
+            raise PlanescanError("The period of a map counts steps, not maxima. Omit of=.")
+        return 0 if self.of is None else variable_index(system, self.of)
+
     def _reading(self, context: Context) -> Reading:
-        output = Output(self.name, np.int32, "period")
-        return Reading(output, lambda outcome: outcome.period, settings=asdict(self))
+        system = context.rule.system
+        counted = (
+            "period"
+            if context.rule.dt is None
+            else f"maxima of {system.state[self._place(system)]}"
+        )
+        settings = {name: value for name, value in asdict(self).items() if value is not None}
+        return Reading(
+            Output(self.name, np.int32, counted), lambda o: o.period * o.on_cycle, settings=settings
+        )
+
+
+def period_time(name: str, context: Context) -> Reading:
+    def read(outcome: Outcome) -> Array:
+        return np.where(outcome.on_cycle, outcome.duration * outcome.rule.time_step, np.nan)
+
+    return Reading(Output(name, context.rule.dtype, "duration of one cycle"), read)
+
+
+class _Monodromy(Observer):
+    key = "monodromy"
+    on_cycle = OnCycle.ONLY_LAP
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        return {"transposed": np.eye(rule.size, dtype=rule.dtype)}
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return {"transposed": dynamics.push(state, carry["transposed"])}
+
+
+def multipliers(name: str, context: Context) -> Reading:
+    def read(outcome: Outcome) -> Array:
+        matrices = outcome.of(_Monodromy())["transposed"]
+        known = outcome.on_cycle & np.isfinite(matrices).all(axis=(1, 2))
+        values = np.full(matrices.shape[:2], np.nan, complex)
+        values[known] = np.linalg.eigvals(matrices[known])
+        return np.take_along_axis(values, np.lexsort((-values.imag, -np.abs(values))), axis=1)
+
+    dtype, dims = (
+        np.result_type(context.rule.dtype, 1j),
+        {"exponent": range(1, context.rule.size + 1)},
+    )
+    return Reading(Output(name, dtype, "Floquet multiplier", dims), read, [_Monodromy()])

@@ -9,6 +9,7 @@ import numpy as np
 from planescan_kernels import Values
 
 from ..systems import Dynamics, Rule
+from ..systems.rule import Step
 from .option import Array, Context, Output, Reading, flags
 from .orbit import Block, Observer, Outcome, Regime, Tracker
 from .orbit.cycles import tolerances
@@ -56,7 +57,7 @@ def persists(name: str, context: Context) -> Reading:
         fate = np.where(outcome.period[:, None] > 0, np.where(fading, _DIES_OUT, _PERSISTS), fate)
         fate[heights["late"] == 0] = _DIES_OUT
         underflowed = (repelled_from_zero(outcome) & (outcome.starts != 0)).any(axis=1)
-        fate[outcome.escaped | (underflowed & (outcome.mle > 0))] = _UNDECIDED
+        fate[outcome.escaped | outcome.too_coarse | (underflowed & (outcome.mle > 0))] = _UNDECIDED
         return fate
 
     attrs = flags({_DIES_OUT: "dies_out", _PERSISTS: "persists", _UNDECIDED: "undecided"})
@@ -80,7 +81,8 @@ def invasion_rate(name: str, context: Context) -> Reading:
             rates.append(np.where(without.escaped, np.nan, growth.read(without)))
         return np.stack(rates, axis=1)
 
-    return Reading(Output(name, rule.dtype, "growth rate when rare", context.per_variable), read)
+    output = Output(name, rule.dtype, "growth rate when rare", context.per_variable)
+    return Reading(output, read, kept_if_escaped=True)
 
 
 def _holding_one_out(rule: Rule) -> Rule:
@@ -88,14 +90,24 @@ def _holding_one_out(rule: Rule) -> Rule:
     size = rule.size
     nothing = np.where(rule.logged, -1e30, 0).astype(rule.dtype)
 
-    def lift(state: jax.Array, parameters: jax.Array) -> jax.Array:
-        absent = parameters[-size:] > 0
-        image = rule.lift(jnp.where(absent, nothing, state), parameters[:-size])
-        return jnp.where(absent, nothing, image)
+    def held(step: Step) -> Step:
+        def field(state: jax.Array, parameters: jax.Array) -> jax.Array:
+            absent = parameters[-size:] > 0
+            image = step(jnp.where(absent, nothing, state), parameters[:-size])
+            # Its own coordinate is unused. It must decay, or no cycle would attract.
+            return jnp.where(absent, 0 if rule.dt is None else -0.1 / rule.dt * state, image)
+
+        return field
 
     order = (*rule.parameters.order, *(f"without {name}" for name in rule.system.state))
     parameters = replace(rule.parameters, order=order)
-    return replace(rule, parameters=parameters, lift=lift, key=(rule.key, "one held out"))
+    return replace(
+        rule,
+        parameters=parameters,
+        field=held(rule.field),
+        finer=held(rule.finer) if rule.finer else None,
+        key=(rule.key, "one held out"),
+    )
 
 
 def _growth_when_rare(state: jax.Array, dynamics: Dynamics) -> jax.Array:
@@ -106,4 +118,5 @@ def _growth_when_rare(state: jax.Array, dynamics: Dynamics) -> jax.Array:
     point = jnp.where(absent, 0, rule.outer(state))
     image, slope = jax.jvp(lambda x: rule.equations(x, parameters), (point,), (marks,))
     stays_out = (~absent | (image == 0)).all()
-    return jnp.where(stays_out, jnp.log(jnp.abs(jnp.where(absent, slope, 0).sum())), jnp.nan)
+    growth = jnp.where(absent, slope, 0).sum()
+    return jnp.where(stays_out, jnp.log(jnp.abs(growth)) if rule.dt is None else growth, jnp.nan)

@@ -15,14 +15,14 @@ from ..errors import PlanescanError
 from ..systems import Dynamics, Rule
 from ..systems.evaluate import evaluate
 from ..systems.system import checked_start, variable_index
-from .centre import LOOK_AHEAD, enclosed_fixed_point, survey
+from .centre import enclosed_fixed_point, look_ahead, survey
 from .option import Array, Context, Output, Reading
-from .orbit import Block, Observer, Outcome
+from .orbit import Block, Observer, OnCycle, Outcome
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rotation:
-    """Turns per step. On a cycle of period q it is exactly p/q.
+    """Turns per step, or per unit time for a flow. On a map's cycle it is exactly p/q.
 
     Args:
         of: A periodic variable, or two variables that span a plane. The default is the first
@@ -49,7 +49,8 @@ class Rotation:
         centre = None if self.centre is None else checked_start(system, self.centre, "centre")
         turns: _Turns
         if angles == [True] and centre is None:
-            _check_lift(context, places[0])
+            if context.rule.dt is None:
+                _check_lift(context, places[0])
             turns = _AngleTurns(places[0])
         elif angles == [False, False] and places[0] != places[1]:
             turns = _PlaneTurns(places, centre)
@@ -59,6 +60,8 @@ class Rotation:
                 f'{", ".join(names)}. Declare an angle with Map(..., periodic={{"x": 1.0}}), or '
                 "pass Rotation(of=...)."
             )
+        if context.rule.dt is not None:
+            turns.on_cycle = OnCycle.MANY_LAPS
         output = Output(self.name, context.rule.dtype, "rotation number")
         return Reading(output, turns.read, [turns], settings={"of": names, "centre": centre})
 
@@ -100,6 +103,8 @@ class _Turns(Observer):
 
     @staticmethod
     def _exact_on_cycles(rate: Array, outcome: Outcome) -> Array:
+        if outcome.rule.dt is not None:
+            return np.where(outcome.at_rest & (outcome.period > 0), 0, rate / outcome.rule.dt)
         period = outcome.period
         return np.where(period > 0, np.round(rate * period) / period + 0.0, rate)
 
@@ -154,7 +159,7 @@ class _PlaneTurns(_Turns):
             length = jnp.sqrt(turn @ turn) + jnp.finfo(turn.dtype).tiny
             return dynamics.step(point), total + turn / length
 
-        _, heading = repeat(LOOK_AHEAD, add_direction, (state, jnp.zeros(2, state.dtype)))
+        _, heading = repeat(look_ahead(dynamics), add_direction, (state, jnp.zeros(2, state.dtype)))
         typical = {"heading": heading, "typical": jnp.arctan2(heading[1], heading[0]) / math.tau}
         return super().begin(carry, state, dynamics) | frame | typical
 
@@ -166,7 +171,7 @@ class _PlaneTurns(_Turns):
         carry = outcome.of(self)
         rate = carry["typical"] + carry["turns"] / carry["weight"]
         rate = self._exact_on_cycles(np.abs(rate - np.round(rate)), outcome)
-        return np.where(outcome.period == 1, 0, rate)
+        return np.where(outcome.period == 1, 0, rate) if outcome.rule.dt is None else rate
 
 
 def _relative_to(a: jax.Array, b: jax.Array) -> jax.Array:

@@ -70,18 +70,23 @@ def _signed(outcome: Outcome, steps: int) -> tuple[Array, Array]:
     """The exponents with 0 for those that cannot be told from it, and where that is known."""
     exponents, error = _exponents(outcome)
     zero = np.abs(exponents) <= np.maximum(2 * error, NEUTRAL_E_FOLDS_WITHIN_ERROR / steps)
-    zero[outcome.regime == Regime.PERIODIC] = False
+    zero[outcome.period > 0] = False
     zero[outcome.regime == Regime.CHAOTIC, 0] = False
-    torus = outcome.regime == Regime.QUASIPERIODIC
-    zero[torus] |= np.abs(exponents[torus]) <= 1.5 * np.abs(exponents[torus, :1])
-    known = ~np.isin(outcome.regime, (Regime.ESCAPED, Regime.UNRESOLVED))
+    # A torus has a zero exponent for certain, and a moving flow has one more along its orbit.
+    certain = (outcome.regime == Regime.QUASIPERIODIC).astype(int)
+    if outcome.rule.dt is not None:
+        certain += np.isin(outcome.regime, (Regime.PERIODIC, Regime.QUASIPERIODIC, Regime.CHAOTIC))
+    zero |= np.abs(exponents).argsort(axis=1).argsort(axis=1) < certain[:, None]
+    known = ~np.isin(outcome.regime, (Regime.ESCAPED, Regime.UNRESOLVED, Regime.TOO_COARSE))
     return np.where(zero, 0, exponents), known
 
 
 def spectrum(name: str, context: Context) -> Reading:
     dims = {"exponent": range(1, context.rule.size + 1)}
     output = Output(name, context.rule.dtype, "Lyapunov exponent", dims)
-    return Reading(output, lambda outcome: _exponents(outcome)[0], [Frame()], needs_verdict=True)
+    return Reading(
+        output, lambda o: _exponents(o)[0] / o.rule.time_step, [Frame()], needs_verdict=True
+    )
 
 
 def kaplan_yorke(name: str, context: Context) -> Reading:

@@ -1,34 +1,43 @@
-"""The end of the orbit itself, for bifurcation diagrams and phase portraits."""
+"""The end of the orbit itself, for bifurcation diagrams, phase portraits and time series."""
 
 from dataclasses import asdict, dataclass
 from typing import ClassVar
 
 from ..errors import PlanescanError, whole_number
-from .option import Context, Output, Reading
+from .option import Array, Context, Output, Reading
+from .orbit import Outcome, Walker
+from .orbit.stage import RECORDED_PER_LAUNCH
 
 
 @dataclass(frozen=True, kw_only=True)
 class States:
-    """The `last` states of each orbit, along the dimensions `step` and `variable`.
+    """The `last` states of each orbit, `every` so many steps, along `step` and `variable`.
 
     `step` counts from the start, which is step 0.
     """
 
     name: ClassVar[str] = "states"
     last: int = 128
+    every: int = 1
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "last", whole_number("last", self.last, 1))
+        for name in ("last", "every"):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
 
     def _reading(self, context: Context) -> Reading:
-        end = context.timing.total + 1
-        if self.last > end:
+        total, walker = context.timing.total, Walker(context.rule, context.backend)
+        first = total - (self.last - 1) * self.every
+        if first < 0:
             raise PlanescanError(
-                f"The orbit has only {end} states, but its last {self.last} are asked for. "
-                "Raise steps, or pass States(last=...)."
+                f"The orbit has only {total // self.every + 1} states, but its last {self.last} "
+                "are asked for. Raise steps, or pass States(last=...)."
             )
-        dims = {"step": range(end - self.last, end), **context.per_variable}
+
+        def read(outcome: Outcome) -> Array:
+            strides = [self.every] * -(-self.last // RECORDED_PER_LAUNCH)
+            points = outcome.checkpoint, outcome.parameters
+            return walker.samples(*points, outcome.cancel, strides)[:, : self.last]
+
+        dims = {"step": range(first, total + 1, self.every), **context.per_variable}
         output = Output(self.name, context.rule.dtype, "state", dims)
-        return Reading(
-            output, lambda o: o.last_states, last_states=self.last, settings=asdict(self)
-        )
+        return Reading(output, read, checkpoint=first, kept_if_escaped=True, settings=asdict(self))

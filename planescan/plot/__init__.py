@@ -3,19 +3,27 @@
 The first axis of a result runs horizontally. Of a very large plane only every n-th cell is read.
 """
 
+from .attractors import basins
 from .categories import isoperiodic, persistence, regime
 from .orbits import bifurcation, portrait
 from .quantities import average, lyapunov, measure
+from .signals import correlation, series
+from .stability import overlay, stability
 from .tongues import rotation
 
 __all__ = [
     "average",
+    "basins",
     "bifurcation",
+    "correlation",
     "isoperiodic",
     "lyapunov",
     "measure",
+    "overlay",
     "persistence",
     "portrait",
     "regime",
     "rotation",
+    "series",
+    "stability",
 ]

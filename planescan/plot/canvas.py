@@ -1,9 +1,10 @@
 """Axes, images, colour bars and legends, alike in every figure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
@@ -13,6 +14,7 @@ from matplotlib.patches import Patch
 from .view import Array, View
 
 ESCAPED = "#cfe3f2"
+TOO_COARSE = "#e9dcc3"
 NOT_COMPUTED = "#f7dfee"
 # Neighbours in this list differ strongly, as neighbouring tongues get neighbouring entries.
 DISTINCT = (
@@ -40,9 +42,9 @@ def is_logarithmic(values: Array) -> bool:
     return bool(values[0] > 0 and not _is_even(values) and _is_even(np.log(values)))
 
 
-def _edges(values: Array) -> Array:
+def edges_of(values: Array) -> Array:
     if is_logarithmic(values):
-        return np.exp(_edges(np.log(values)))
+        return np.exp(edges_of(np.log(values)))
     if len(values) == 1:
         return np.asarray(values[0] + np.array([-0.5, 0.5]))
     outside = 2 * values[0] - values[1], 2 * values[-1] - values[-2]
@@ -66,7 +68,7 @@ def label_axes(ax: Axes, view: View) -> None:
 
 def paint(ax: Axes, view: View, values: Array, **colouring: Any) -> ScalarMappable:
     """Cells are never blended: a mixed colour would show a value that is not there."""
-    x, y = map(_edges, view.coordinates)
+    x, y = map(edges_of, view.coordinates)
     label_axes(ax, view)
     if all(map(_is_even, view.coordinates)):
         extent = x[0], x[-1], y[0], y[-1]
@@ -76,7 +78,11 @@ def paint(ax: Axes, view: View, values: Array, **colouring: Any) -> ScalarMappab
 
 
 def exceptions(view: View) -> Classes:
-    return {"escaped": (ESCAPED, view.escaped), "not computed": (NOT_COMPUTED, view.missing)}
+    return {
+        "escaped": (ESCAPED, view.escaped),
+        "dt too coarse": (TOO_COARSE, view.too_coarse),
+        "not computed": (NOT_COMPUTED, view.missing),
+    }
 
 
 def paint_classes(ax: Axes, view: View, classes: Classes) -> list[Patch]:
@@ -90,19 +96,31 @@ def paint_classes(ax: Axes, view: View, classes: Classes) -> list[Patch]:
         paint(
             ax, view, np.ma.masked_less(codes, 0), cmap=colours, vmin=-0.5, vmax=len(classes) - 0.5
         )
+    pairs = zip(classes.items(), shown, strict=True)
+    return legend_entries({label: colour for (label, (colour, _)), present in pairs if present})
+
+
+def legend_entries(colours: Mapping[str, str]) -> list[Patch]:
     return [
-        Patch(facecolor=colour, edgecolor="0.3", linewidth=0.5, label=label)
-        for (label, (colour, _)), present in zip(classes.items(), shown, strict=True)
-        if present
+        Patch(facecolor=c, edgecolor="0.3", linewidth=0.5, label=label)
+        for label, c in colours.items()
     ]
 
 
-def legend_beside(ax: Axes, entries: list[Patch], title: str | None = None) -> None:
+def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    columns = 4 if max(len(str(entry.get_label())) for entry in entries) < 16 else 2
+    ax.legend(handles=entries, ncols=columns, frameon=False, fontsize="small", **place)
+
+
+def legend_beside(
+    ax: Axes, entries: list[Patch], title: str | None = None, distance: float = 0.02
+) -> None:
     ax.legend(
         handles=entries,
         title=title,
         loc="upper left",
-        bbox_to_anchor=(1.02, 1),
+        bbox_to_anchor=(1 + distance, 1),
         borderaxespad=0,
         frameon=False,
         fontsize="small",
@@ -119,6 +137,5 @@ def paint_quantity(
     """A continuous quantity with its colour bar, and the cells that have no value."""
     image = paint(ax, view, np.ma.masked_invalid(values), **colouring)
     if entries := paint_classes(ax, view, exceptions(view)):
-        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        ax.legend(handles=entries, ncols=2, frameon=False, fontsize="small", **place)
+        legend_above(ax, entries)
     return ax.figure.colorbar(image, ax=ax, label=label, extend=extend, pad=0.02, aspect=25)

@@ -11,7 +11,9 @@ from .canvas import DISTINCT, exceptions, legend_beside, new_axes, paint_classes
 from .view import View, meanings
 
 _OTHER_PERIOD, _NO_PERIOD, _UNRESOLVED = "#8c8c8c", "#ffffff", "#000000"
+_REST_POINT = "#d4d4d4"
 _REGIMES = {
+    "rest_point": "#14305c",
     "periodic": "#2f6db5",
     "quasiperiodic": "#f2c94c",
     "chaotic": "#c8372d",
@@ -35,8 +37,9 @@ def isoperiodic(
     classes = {str(p): (colour, period == p) for p, colour in zip(periods, cycle(DISTINCT))}
     classes["other"] = _OTHER_PERIOD, (period > 0) & ~np.isin(period, periods)
     classes["no period"] = _NO_PERIOD, period == 0
-    ax = new_axes(ax)
-    legend_beside(ax, paint_classes(ax, view, {**classes, **exceptions(view)}), "period")
+    classes["rest point"] = _REST_POINT, view.has_regime("rest_point")
+    ax, title = new_axes(ax), result["period"].attrs.get("long_name", "period")
+    legend_beside(ax, paint_classes(ax, view, {**classes, **exceptions(view)}), title)
     return ax
 
 
@@ -44,7 +47,11 @@ def regime(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The verdict on each cell."""
     view = View(result, "regime", [2])
     codes, code_of = view["regime"], meanings(result["regime"])
-    classes = {name.replace("_", " "): (c, codes == code_of[name]) for name, c in _REGIMES.items()}
+    classes = {
+        name.replace("_", " "): (c, codes == code_of[name])
+        for name, c in _REGIMES.items()
+        if name in code_of
+    }
     ax = new_axes(ax)
     legend_beside(ax, paint_classes(ax, view, {**classes, **exceptions(view)}))
     return ax

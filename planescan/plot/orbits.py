@@ -1,22 +1,17 @@
 """Figures of the states themselves."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import cycle
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ..errors import PlanescanError
-from .canvas import DISTINCT, label_axes, new_axes
+from .canvas import DISTINCT, label_axes, legend_above, new_axes
 from .quantities import draw_exponents
-from .view import Array, View
-
-Results: TypeAlias = xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset]
-
-_MOST_OVERLAID = len(DISTINCT)
+from .view import Array, Results, View, layers_of
 
 
 def bifurcation(
@@ -26,7 +21,7 @@ def bifurcation(
 
     To overlay several starts, give a list or a dictionary of results, or scan a second axis.
     """
-    layers = list(_layers(results, rank=1))
+    layers = list(layers_of(results, "states", rank=1))
     ax, beneath = new_axes(ax), None
     for (_, view), colour in zip(layers, _colours(layers), strict=False):
         name, place = next(iter(view.variables(variable).items()))
@@ -39,7 +34,7 @@ def bifurcation(
         shown = next((kind for kind in ("spectrum", "mle") if exponents and kind in view), None)
         if shown:
             beneath = beneath or ax.inset_axes((0, -0.39, 1, 0.35), sharex=ax)
-            draw_exponents(beneath, view, view[shown], colour)
+            draw_exponents(beneath, view, np.where(view.unusable, np.nan, view[shown].T).T, colour)
             beneath.set_ylabel("exponents" if shown == "spectrum" else "exponent")
     if beneath:
         ax.set_xlabel("")
@@ -60,7 +55,7 @@ def portrait(
 
     Several cells or results are overlaid. For three variables, `ax` must be a 3-D axes.
     """
-    layers = list(_layers(results, rank=0))
+    layers = list(layers_of(results, "states", rank=0))
     chosen = list(layers[0][1].variables(variables).items())[: None if variables else 2]
     if len(chosen) not in (2, 3):
         raise PlanescanError(f"A portrait needs 2 or 3 state variables; got {len(chosen)}.")
@@ -79,34 +74,11 @@ def portrait(
     return ax
 
 
-def _layers(results: Results, rank: int) -> Iterator[tuple[str, View]]:
-    """One view with `rank` axes for each result, and for each value of any further axes."""
-    named: Any = results
-    if isinstance(results, Sequence) and not isinstance(results, str):
-        named = {str(k + 1): result for k, result in enumerate(results)}
-    elif isinstance(results, xr.Dataset) or not isinstance(results, Mapping):
-        named = {"": results}
-    if not named:
-        raise PlanescanError("There is nothing to plot. Pass at least one result.")
-    for label, result in named.items():
-        further = View(result, "states", None).axes[rank:]
-        shape = [result.sizes[axis] for axis in further]
-        if np.prod(shape) > _MOST_OVERLAID:
-            raise PlanescanError(
-                f"This would overlay {np.prod(shape):,} orbits. Choose at most {_MOST_OVERLAID}, "
-                f"as in result.isel({further[0]}=0)."
-            )
-        for place in np.ndindex(*shape):
-            layer = result.isel(dict(zip(further, place, strict=True)))
-            values = (f"{axis} = {float(layer[axis]):g}" for axis in further)
-            yield ", ".join(filter(None, (label, *values))), View(layer, "states", [rank])
-
-
 def _shown_states(view: View) -> Array:
     """An orbit on its way to infinity would flatten the rest."""
     states = view.per_variable("states")
     bounded = np.isfinite(states).all(axis=(-2, -1), keepdims=True)
-    return np.where(bounded, states, np.nan)
+    return np.where(bounded & ~view.unusable[..., None, None], states, np.nan)
 
 
 def _colours(layers: Sequence[object]) -> Iterator[str]:
@@ -122,7 +94,4 @@ def _name_layers(ax: Axes, layers: Sequence[tuple[str, View]]) -> None:
     if len(layers) > 1:
         pairs = zip(layers, _colours(layers), strict=False)
         entries = [Line2D([], [], label=label, **_dots(colour, 6)) for (label, _), colour in pairs]
-        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
-        ax.legend(
-            handles=entries, ncols=4, frameon=False, fontsize="small", handletextpad=0, **place
-        )
+        legend_above(ax, entries)

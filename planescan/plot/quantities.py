@@ -29,7 +29,7 @@ def lyapunov(
     `limits` are the ends of the scale. By default they leave out the most extreme cells.
     """
     view = View(result, "mle", [1, 2])
-    exponent = np.where(view.missing, np.nan, view["mle"])
+    exponent = np.where(view.unusable, np.nan, view["mle"])
     low, high = limits or _robust_limits(exponent)
     if not low < 0 < high:
         raise PlanescanError(
@@ -41,7 +41,9 @@ def lyapunov(
         ax.set(ylabel="largest Lyapunov exponent", **({"ylim": limits} if limits else {}))
         return ax
     # The sign of an exponent that is zero within its error would speckle the tori.
-    resolution = NEUTRAL_E_FOLDS_WITHIN_ERROR / result.attrs.get("steps", np.inf)
+    resolution = NEUTRAL_E_FOLDS_WITHIN_ERROR / (
+        result.attrs.get("steps", np.inf) * result.attrs.get("dt", 1)
+    )
     zero = view.has_regime("quasiperiodic") | (np.abs(exponent) <= resolution)
     shown = np.where(zero, 1e-6 * low, np.clip(exponent, 2 * low, 2 * high))
     norm = TwoSlopeNorm(0, low, high)
@@ -82,13 +84,22 @@ def measure(
         raise PlanescanError(
             f"{name} has several values per cell. Choose one: result.isel({extra}=0)."
         )
-    unknown = view.missing | (values < 0 if values.dtype.kind == "i" else False)
+    unknown = view.unusable | (values < 0 if values.dtype.kind == "i" else False)
     label = result[name].attrs.get("long_name", name)
     return _draw(new_axes(ax), view, np.where(unknown, np.nan, values), label, cmap)
 
 
 def _draw(ax: Axes, view: View, values: Array, label: str, cmap: str) -> Axes:
-    if len(view.axes) == 2:
+    known = values[np.isfinite(values)]
+    if len(view.axes) == 2 and known.size and np.ptp(known) < 12 and (known == known.round()).all():
+        counts = np.arange(known.min(), known.max() + 1)  # a few whole numbers get a colour each
+        steps = {
+            "cmap": colormaps[cmap].resampled(len(counts)),
+            "vmin": counts[0] - 0.5,
+            "vmax": counts[-1] + 0.5,
+        }
+        paint_quantity(ax, view, values, label, **steps).set_ticks(counts.tolist())
+    elif len(view.axes) == 2:
         paint_quantity(ax, view, values, label, cmap=cmap)
     else:
         ax.plot(view.coordinates[0], values, color=DISTINCT[0], linewidth=1.2)
@@ -106,6 +117,7 @@ def average(
     """
     view = View(result, "average", [1, 2])
     means, chosen, ax = view.per_variable("average"), view.variables(variable), new_axes(ax)
+    means[view.unusable] = np.nan
     if len(view.axes) == 2:
         name, place = next(iter(chosen.items()))
         return _draw(ax, view, means[..., place], f"mean of {name}", "viridis")

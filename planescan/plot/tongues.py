@@ -17,7 +17,7 @@ _ROOM = (0.075, 0.04)  # that a label needs, as shares of the width and height
 def rotation(result: xr.Dataset, *, labels: int = 12, ax: Axes | None = None) -> Axes:
     """A staircase along one axis, or colours over two. Up to `labels` tongues are marked p/q."""
     view = View(result, "rotation", [1, 2])
-    turns, ax = np.where(view.missing, np.nan, view["rotation"]), new_axes(ax)
+    turns, ax = np.where(view.unusable, np.nan, view["rotation"]), new_axes(ax)
     if len(view.axes) == 1:
         ax.plot(view.coordinates[0], turns, ".", color="#1f5fbf", markersize=1.5, rasterized=True)
         ax.set_ylabel("rotation number")

@@ -1,18 +1,22 @@
 """The part of a result that a figure can show."""
 
 import json
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from ..errors import PlanescanError, unknown_name
+from ..measures.option import meanings as meanings
 
 Array = NDArray[Any]
 
-_MOST_CELLS = {1: 20_000, 2: 2400}  # along one axis; more than a printed page resolves
+Results: TypeAlias = xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset]
+
+_MOST_OVERLAID = 16
+_MOST_CELLS = {1: 20_000, 2: 2400, 3: 128}  # along one axis; more than a printed page resolves
 
 
 class View:
@@ -71,10 +75,19 @@ class View:
             np.isnan(self["mle"]) & ~self.missing if "mle" in self else np.zeros(self.shape, bool)
         )
 
-    def has_regime(self, name: str) -> Array:
-        if "regime" not in self:
+    @property
+    def too_coarse(self) -> Array:
+        if "integration_error" not in self:
             return np.zeros(self.shape, bool)
-        return np.asarray(self["regime"] == meanings(self.result["regime"])[name])
+        return self["integration_error"] > self.result["integration_error"].attrs["tolerance"]
+
+    @property
+    def unusable(self) -> Array:
+        return self.missing | self.too_coarse
+
+    def has_regime(self, name: str) -> Array:
+        code = meanings(self.result["regime"]).get(name) if "regime" in self else None
+        return np.zeros(self.shape, bool) if code is None else self["regime"] == code
 
     def variables(self, chosen: str | Sequence[str] | None) -> dict[str, int]:
         """The place of each chosen state variable; of all, if none is chosen."""
@@ -96,5 +109,24 @@ def scan_axes(result: xr.Dataset, name: str) -> list[str]:
     return [dim for dim in dims if dim in scanned and dim not in ("variable", "exponent", "step")]
 
 
-def meanings(codes: xr.DataArray) -> dict[str, int]:
-    return dict(zip(codes.attrs["flag_meanings"].split(), codes.attrs["flag_values"], strict=True))
+def layers_of(results: Results, needed: str, rank: int) -> Iterator[tuple[str, View]]:
+    """One view with `rank` axes for each result, and for each value of any further axes."""
+    named: Any = results
+    if isinstance(results, Sequence) and not isinstance(results, str):
+        named = {str(k + 1): result for k, result in enumerate(results)}
+    elif isinstance(results, xr.Dataset) or not isinstance(results, Mapping):
+        named = {"": results}
+    if not named:
+        raise PlanescanError("There is nothing to plot. Pass at least one result.")
+    for label, result in named.items():
+        further = View(result, needed, None).axes[rank:]
+        shape = [result.sizes[axis] for axis in further]
+        if np.prod(shape) > _MOST_OVERLAID:
+            raise PlanescanError(
+                f"This would overlay {np.prod(shape):,} orbits. Choose at most {_MOST_OVERLAID}, "
+                f"as in result.isel({further[0]}=0)."
+            )
+        for place in np.ndindex(*shape):
+            layer = result.isel(dict(zip(further, place, strict=True)))
+            values = (f"{axis} = {float(layer[axis]):g}" for axis in further)
+            yield ", ".join(filter(None, (label, *values))), View(layer, needed, [rank])

@@ -14,6 +14,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..systems import Flow
 from ..systems.evaluate import evaluate
 from ..systems.tracing import Code
 from .grid import Array, Grid, is_number
@@ -21,7 +22,19 @@ from .grid import Array, Grid, is_number
 VERSION = version("planescan")
 
 # These describe a result without deciding it.
-_INFORMATIVE = ("system", "backend", "device", "tile", "effort", "cells_", "option_", "outputs")
+_INFORMATIVE = (
+    "system",
+    "backend",
+    "device",
+    "tile",
+    "effort",
+    "cells_",
+    "option_",
+    "outputs",
+    "unfinished",
+    "kept",
+    "annex",
+)
 _COMPARED_APART = ("axes", "equations", "jax_version", "planescan_version", "format_version")
 
 # Stores hold values at the sample points, so how these are chosen is part of the format.
@@ -52,6 +65,8 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
         "dtype": grid.dtype.name,
         "axes": json.dumps({name: _describe_axis(axis) for name, axis in grid.axes.items()}),
     }
+    if isinstance(system, Flow):
+        attrs["dt"] = system.dt
     for name, value in grid.parameters.fixed.items():
         attrs |= {f"param_{name}": value} if is_number(value) else {f"option_{name}": repr(value)}
     equations = {
@@ -75,8 +90,8 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any], same_axes: 
     found = list(
         _axis_differences(json.loads(stored["axes"]), json.loads(asked["axes"]), same_axes)
     )
-    for key, new in asked.items():
-        old = stored.get(key)
+    for key in dict.fromkeys([*asked, *["dt"] * ("dt" in stored)]):
+        old, new = stored.get(key), asked.get(key)
         if not key.startswith(_INFORMATIVE + _COMPARED_APART) and _plain(key, old) != _plain(
             key, new
         ):

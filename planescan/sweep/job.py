@@ -67,6 +67,14 @@ class Sink(Protocol):
 
     def update(self, attrs: Mapping[str, Any]) -> None: ...
 
+    def keep(self, name: str, arrays: Mapping[str, Array]) -> None:
+        """Set aside what a resumed run will need. It counts only once all of it is written."""
+
+    def kept(self, name: str) -> dict[str, Array] | None: ...
+
+    def annex(self, summary: xr.Dataset) -> None:
+        """Add variables that are not per cell. This ends a job whose settings say `unfinished`."""
+
     @property
     def attrs(self) -> Mapping[str, Any]: ...
 

@@ -23,6 +23,7 @@ class MemorySink:
     def __init__(self, dataset: xr.Dataset, tiling: Tiling, ledger: Array) -> None:
         self._dataset, self.tiling, self._ledger = dataset, tiling, ledger
         self._arrays = {str(name): variable.data for name, variable in dataset.data_vars.items()}
+        self._kept: dict[str, dict[str, Array]] = {}
 
     @classmethod
     def blank(
@@ -63,6 +64,16 @@ class MemorySink:
 
     def update(self, attrs: Mapping[str, Any]) -> None:
         self._dataset.attrs.update(attrs)
+
+    def keep(self, name: str, arrays: Mapping[str, Array]) -> None:
+        self._kept[name] = dict(arrays)
+
+    def kept(self, name: str) -> dict[str, Array] | None:
+        return self._kept.get(name)
+
+    def annex(self, summary: xr.Dataset) -> None:
+        self._dataset.update(summary)
+        self.update({"unfinished": 0})
 
     def dataset(self) -> xr.Dataset:
         return self._dataset

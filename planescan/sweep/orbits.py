@@ -56,13 +56,11 @@ class OrbitCalculation:
         self.outputs = [reading.output for reading in self._plan.readings]
 
     def settings(self) -> dict[str, Any]:
-        job, readings = self._job, self._plan.readings
+        job, readings = self._job, self._plan.asked
         codes = {f"the measure {r.output.name}": r.code for r in readings if r.code}
         return describe(job.grid, {"the system": self._rule.code, **codes}) | {
             "measures": json.dumps({r.output.name: dict(r.settings) for r in readings}),
-            "transient": job.timing.transient,
-            "steps": job.timing.steps,
-            "max_period": job.timing.max_period,
+            **timing_settings(job.timing),
             "stop_early": int(job.timing.stop_early),
             "follow": job.follow or "",
         }
@@ -90,6 +88,10 @@ class OrbitCalculation:
         nudged = states * (1 + size * generic_vector(states.shape[1]))
         logs = np.maximum(nudged, np.floor(np.log(np.where(self._rule.logged, size * starts, 1))))
         return np.where(self._rule.logged, logs, nudged + size * (starts - states))
+
+
+def timing_settings(timing: Timing) -> dict[str, int]:
+    return {"transient": timing.transient, "steps": timing.steps, "max_period": timing.max_period}
 
 
 def traced_rule(grid: Grid) -> Rule:

@@ -11,7 +11,7 @@ import xarray as xr
 from .. import models
 from ..errors import PlanescanError, whole_number
 from ..measures import NAMES, Option
-from ..systems import System
+from ..systems import Flow, System
 from .execution import Execution
 from .grid import Grid
 from .identity import differences
@@ -19,7 +19,7 @@ from .location import Location, StoreLike
 from .memory import MemorySink
 from .orbits import OrbitJob
 from .runner import choose_tiling, complete, local_computer
-from .scan import orbit_job
+from .scan import orbit_job, with_caveats
 from .store import existing_sink, open_store
 
 
@@ -68,13 +68,15 @@ def refine(
     if store is not None:
         location = Location(store)
         with location.locked():
-            return complete(computer, existing_sink(location), execution)
+            complete(computer, existing_sink(location), execution)
+        return with_caveats(open_store(store), job.grid.size, progress)
     tiling = choose_tiling(checker, execution)
     unresolved = job.unresolved({"regime": dataset["regime"].values})
     assert unresolved is not None
     ledger = np.array([(1, unresolved[tiling.region(k)].sum()) for k in range(len(tiling))])
     copy = dataset[json.loads(dataset.attrs["outputs"])].copy(deep=True).load()
-    return complete(computer, MemorySink(copy, tiling, ledger), execution)
+    complete(computer, MemorySink(copy, tiling, ledger), execution)
+    return with_caveats(copy, job.grid.size, progress)
 
 
 def _original_job(
@@ -111,5 +113,7 @@ def _built_in(attrs: Mapping[str, Any]) -> System:
     if attrs["system"] not in models.__all__:
         raise PlanescanError(f"{attrs['system']} is not built in. Pass it: refine(result, system).")
     system: System = getattr(models, attrs["system"])
+    if isinstance(system, Flow) and "dt" in attrs:
+        system = system.with_dt(attrs["dt"])
     logged = attrs["logarithmic"].split()
     return system.in_log_coordinates(*logged) if logged else system

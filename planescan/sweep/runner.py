@@ -1,8 +1,8 @@
 """Carry a job through: find its sink, compute the tiles that it lacks, and report."""
 
 import json
-import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +14,12 @@ from ..measures import Output
 from .cluster import run_on_cluster
 from .computer import Computer
 from .execution import Execution
+from .founding import claim
 from .grid import Grid
 from .job import Job, Sink, tally
 from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes
-from .store import StoreSink, claim
+from .store import StoreSink
 from .threads import run_on_threads
 from .tiles import Tiling
 
@@ -28,6 +29,16 @@ _TILE_STEPS_PER_TABLE_ROW = 2**19  # a tile then takes a few seconds, on a CPU o
 
 
 def sweep(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset:
+    with opened(job, store, execution) as (computer, sink):
+        complete(computer, sink, execution)
+        return sink.dataset()
+
+
+@contextmanager
+def opened(
+    job: Job, store: StoreLike | None, execution: Execution
+) -> Iterator[tuple[Computer, Sink]]:
+    """Compile the job, which checks it, and only then make or take up its sink."""
     location = None if store is None else Location(store)
     computer = local_computer(job, execution)
     outputs = computer.calculation.outputs
@@ -40,9 +51,10 @@ def sweep(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset
     if job.unresolved({o.name: np.empty((0, *o.shape), o.dtype) for o in outputs}) is not None:
         attrs["cells_unresolved"] = 0
     if location is None:
-        return complete(computer, MemorySink.blank(job.grid, outputs, tiling, attrs), execution)
-    with claim(location, job.grid, outputs, tiling, attrs) as sink:
-        return complete(computer, sink, execution)
+        yield computer, MemorySink.blank(job.grid, outputs, tiling, attrs)
+    else:
+        with claim(location, job.grid, outputs, tiling, attrs) as sink:
+            yield computer, sink
 
 
 def local_computer(job: Job, execution: Execution) -> Computer:
@@ -63,7 +75,7 @@ def choose_tiling(computer: Computer, execution: Execution) -> Tiling:
     return Tiling.of(job.grid.shape, execution.tile or cells, job.whole_axis)
 
 
-def complete(computer: Computer, sink: Sink, execution: Execution) -> xr.Dataset:
+def complete(computer: Computer, sink: Sink, execution: Execution) -> None:
     """Bring every tile of the sink up to the job's effort."""
     job, ledger = computer.job, sink.ledger()
     tiles = np.flatnonzero(ledger[:, 0] < job.effort).tolist()
@@ -101,13 +113,6 @@ def complete(computer: Computer, sink: Sink, execution: Execution) -> xr.Dataset
             )
         raise
     sink.update(tally(sink.tiling, sink.ledger(), "cells_unresolved" in sink.attrs))
-    if execution.progress and (count := sink.attrs.get("cells_unresolved")):
-        print(
-            f"{count:,} of {job.grid.size:,} cells ({count / job.grid.size:.2%}) are unresolved. "
-            "refine reruns only those, with more steps.",
-            file=sys.stderr,
-        )
-    return sink.dataset()
 
 
 def _check_names(grid: Grid, outputs: Sequence[Output]) -> None:

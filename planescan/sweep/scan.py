@@ -1,12 +1,13 @@
 """The entry point."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..errors import unknown_name, whole_number
+from ..errors import unknown_name, warn, whole_number
 from ..measures import Option, Period, Timing, options_for
 from ..systems import System
 from .execution import Execution
@@ -14,6 +15,7 @@ from .grid import Grid
 from .location import StoreLike
 from .orbits import OrbitJob
 from .runner import sweep
+from .slabs import histogram
 
 
 def scan(
@@ -71,7 +73,25 @@ def scan(
         progress=progress,
     )
     grid = Grid(system, axes, initial, params, dtype)
-    return sweep(orbit_job(grid, measure, transient, steps, follow, stop_early), store, execution)
+    job = orbit_job(grid, measure, transient, steps, follow, stop_early)
+    return with_caveats(sweep(job, store, execution), grid.size, progress)
+
+
+def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
+    """Say which cells of a finished scan are not to be relied on."""
+    if progress and (count := result.attrs.get("cells_unresolved")):
+        print(
+            f"{count:,} of {cells:,} cells ({count / cells:.2%}) are unresolved. "
+            "refine reruns only those, with more steps.",
+            file=sys.stderr,
+        )
+    error = result.get("integration_error")
+    if error is not None and (count := histogram(error, lambda e: e > error.attrs["tolerance"])[1]):
+        warn(
+            f"dt is too coarse in {count:,} of {cells:,} cells, so what they show may be the "
+            "integrator's doing. Use a smaller one, as in flow.with_dt(flow.dt / 4)."
+        )
+    return result
 
 
 def orbit_job(
@@ -83,4 +103,5 @@ def orbit_job(
     followable = [name for name in grid.axes if name in grid.system.parameters]
     if follow is not None and follow not in followable:
         raise unknown_name(follow, "a parameter axis to follow", followable)
-    return OrbitJob(grid, options, Timing(*lengths, period.max_period, bool(stop_early)), follow)
+    timing = Timing(*lengths, period.max_period, bool(stop_early), period._place(grid.system))
+    return OrbitJob(grid, options, timing, follow)

@@ -7,26 +7,24 @@ ledger comes after its chunks, and every write replaces one whole object.
 import json
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.errors import ContainsArrayError, ContainsGroupError
 
 from ..errors import PlanescanError
-from ..measures import Output
-from .grid import Array, Grid
+from .grid import Array
 from .identity import differences
-from .job import Results, coordinates, tally
+from .job import Results, tally
 from .location import Location, StoreLike
 from .partial import computed_cells
 from .tiles import Tiling
 
 FORMAT_VERSION = 1
-_FORMAT = "planescan"
-_LEDGER = "progress/tiles"
+FORMAT = "planescan"
+LEDGER = "progress/tiles"
 
 
 def open_store(store: StoreLike) -> xr.Dataset:
@@ -39,12 +37,12 @@ def open_store(store: StoreLike) -> xr.Dataset:
 
 
 def existing_sink(location: Location) -> "StoreSink":
-    group = _our_group(location)
+    group = our_group(location)
     if group is None:
         raise PlanescanError(
             f"There is no store at {location.name}. Check the path, or scan first."
         )
-    if not _is_laid_out(group):
+    if not is_laid_out(group):
         raise PlanescanError(
             f"{location.name} has no results yet. Run its scan again to resume it."
         )
@@ -62,26 +60,52 @@ class StoreSink:
         return self._group.attrs.asdict()
 
     def ledger(self) -> Array:
-        return np.asarray(_array(self._group, _LEDGER)[:])
+        return np.asarray(array_in(self._group, LEDGER)[:])
 
     def read(self, tile: int) -> Results:
         region = self.tiling.region(tile)
         names = json.loads(self.attrs["outputs"])
-        return {name: np.array(_array(self._group, name)[region]) for name in names}
+        return {name: np.array(array_in(self._group, name)[region]) for name in names}
 
     def write(self, tile: int, results: Results, effort: int, unresolved: int) -> None:
         self._check_ownership()
-        with _saving(self.location):
+        with saving(self.location):
             # The regime goes last: an interrupted refinement redoes the cells that it calls open.
             for name in sorted(results, key=lambda name: name == "regime"):
-                _array(self._group, name)[self.tiling.region(tile)] = results[name]
-            _array(self._group, _LEDGER)[tile] = np.array([effort, unresolved])
+                array_in(self._group, name)[self.tiling.region(tile)] = results[name]
+            array_in(self._group, LEDGER)[tile] = np.array([effort, unresolved])
 
     def update(self, attrs: Mapping[str, Any]) -> None:
         if any(self.attrs.get(key) != value for key, value in attrs.items()):
             self._check_ownership()
-            with _saving(self.location):
+            with saving(self.location):
                 self._group.attrs.update(attrs)
+
+    def keep(self, name: str, arrays: Mapping[str, Array]) -> None:
+        with saving(self.location):
+            for key, values in arrays.items():
+                put_array(self.location.store, f"progress/{name}/{key}", values)
+        self.update(
+            {"kept": json.dumps(json.loads(self.attrs.get("kept", "{}")) | {name: list(arrays)})}
+        )
+
+    def kept(self, name: str) -> dict[str, Array] | None:
+        keys, store = json.loads(self.attrs.get("kept", "{}")).get(name), self.location.store
+        if keys is None:
+            return None
+        return {
+            key: np.asarray(zarr.open_array(store, path=f"progress/{name}/{key}")[:])
+            for key in keys
+        }
+
+    def annex(self, summary: xr.Dataset) -> None:
+        self._check_ownership()
+        with saving(self.location):
+            for name, variable in summary.variables.items():
+                dims = list(map(str, variable.dims))
+                put_array(self.location.store, str(name), variable.values, dims, variable.attrs)
+            self._group = consolidate(self.location.store)
+        self.update({"annex": json.dumps(list(summary.data_vars)), "unfinished": 0})
 
     def dataset(self) -> xr.Dataset:
         store: Any = self.location.store
@@ -89,7 +113,9 @@ class StoreSink:
         ledger = self.ledger()
         dataset.attrs.update(tally(self.tiling, ledger, "cells_unresolved" in dataset.attrs))
         axes = tuple(json.loads(self.attrs["axes"]))
-        ordered = dataset[json.loads(self.attrs["outputs"])]
+        ordered = dataset[
+            json.loads(self.attrs["outputs"]) + json.loads(self.attrs.get("annex", "[]"))
+        ]
         if dataset.attrs["cells_missing"]:
             ordered.coords["computed"] = computed_cells(axes, self.tiling, ledger[:, 0] > 0)
         ordered.encoding["store"] = store
@@ -97,7 +123,7 @@ class StoreSink:
 
     def _check_ownership(self) -> None:
         """Where there are no locks, two scans can found a store at once. The later one keeps it."""
-        group = _our_group(self.location)
+        group = our_group(self.location)
         if (
             group is None
             or differences(group.attrs, self.attrs, False)
@@ -108,37 +134,7 @@ class StoreSink:
             )
 
 
-@contextmanager
-def claim(
-    location: Location,
-    grid: Grid,
-    outputs: Sequence[Output],
-    tiling: Tiling,
-    attrs: Mapping[str, Any],
-) -> Iterator[StoreSink]:
-    """Found a store, or take up one that holds the same scan, in which case its tiling stands."""
-    group = _matching_group(location, grid, attrs)
-    if group and _is_laid_out(group) and group.attrs["cells_missing"] == 0:
-        yield StoreSink(location, group)  # finished, and perhaps read-only
-        return
-    with location.locked():
-        with _saving(location):
-            if _matching_group(location, grid, attrs) is None:
-                own = {
-                    "format": _FORMAT,
-                    "format_version": FORMAT_VERSION,
-                    "tile": json.dumps(tiling.tile),
-                }
-                with suppress(ContainsGroupError):
-                    zarr.create_group(location.store, zarr_format=3, attributes={**own, **attrs})
-            group = _matching_group(location, grid, attrs)
-            assert group is not None
-            if not _is_laid_out(group):
-                group = _lay_out(StoreSink(location, group), grid, outputs)
-        yield StoreSink(location, group)
-
-
-def _our_group(location: Location) -> zarr.Group | None:
+def our_group(location: Location) -> zarr.Group | None:
     if location.is_vacant():
         return None
     try:
@@ -146,7 +142,7 @@ def _our_group(location: Location) -> zarr.Group | None:
         group = zarr.open_group(location.store, mode=mode, zarr_format=3)
     except (ValueError, TypeError, FileNotFoundError, NotADirectoryError, FileExistsError):
         group = None
-    if group is None or group.attrs.get("format") != _FORMAT:
+    if group is None or group.attrs.get("format") != FORMAT:
         raise PlanescanError(
             f"{location.name} exists and is not a planescan store, so it is left as it is. "
             "Choose another path."
@@ -159,80 +155,39 @@ def _our_group(location: Location) -> zarr.Group | None:
     return group
 
 
-def _matching_group(location: Location, grid: Grid, attrs: Mapping[str, Any]) -> zarr.Group | None:
-    group = _our_group(location)
-    if group is None:
-        return None
-    if found := differences(group.attrs, attrs, _is_laid_out(group) and _adopt_axes(group, grid)):
-        raise PlanescanError(
-            f"{location.name} holds a different scan, and is left as it is:\n  "
-            + "\n  ".join(found)
-            + "\nRepeat its settings to resume it, or choose another store."
-        )
-    return group
-
-
-def _adopt_axes(group: zarr.Group, grid: Grid) -> bool:
-    """Take the stored values if they differ only as `np.logspace` does between machines."""
-    stored = {
-        name: np.asarray(_array(group, name)[:]) for name in json.loads(str(group.attrs["axes"]))
-    }
-    close = list(stored) == list(grid.axes) and all(
-        stored[name].shape == axis.shape and np.allclose(stored[name], axis, rtol=1e-15, atol=0)
-        for name, axis in grid.axes.items()
-    )
-    if close:
-        grid.axes = stored
-    return close
-
-
-def _is_laid_out(group: zarr.Group) -> bool:
+def is_laid_out(group: zarr.Group) -> bool:
     return group.metadata.consolidated_metadata is not None
 
 
-def _lay_out(sink: StoreSink, grid: Grid, outputs: Sequence[Output]) -> zarr.Group:
-    """Create the arrays. It is safe to repeat, and consolidating the metadata marks its end."""
-    store, tiling = sink.location.store, sink.tiling
+def put_array(
+    store: Any, name: str, values: Array, dims: Sequence[str] | None = None, attrs: Any = None
+) -> None:
+    """Write a small array whole, over whatever an interrupted attempt has left."""
+    zarr.create_array(
+        store,
+        name=name,
+        shape=values.shape,
+        chunks=tuple(max(1, size) for size in values.shape),
+        dtype=str if values.dtype.kind == "U" else values.dtype,
+        dimension_names=dims,
+        attributes=attrs,
+        overwrite=True,
+    )[:] = values
 
-    def create(name: str, dims: Sequence[str], **options: Any) -> None:
-        with suppress(ContainsArrayError):
-            zarr.create_array(store, name=name, dimension_names=dims, **options)
 
-    for name, labels in coordinates(grid, outputs).items():
-        kind = str if labels.dtype.kind == "U" else labels.dtype
-        create(name, [name], shape=labels.shape, chunks=labels.shape, dtype=kind)
-        zarr.open_array(store, path=name)[:] = labels
-    for output in outputs:
-        create(
-            output.name,
-            [*grid.axes, *output.dims],
-            shape=grid.shape + output.shape,
-            chunks=tiling.tile + output.shape,
-            dtype=output.dtype,
-            fill_value=output.missing,
-            attributes={"long_name": output.long_name, **output.attrs},
-        )
-    zarr.open_group(store, path=_LEDGER.partition("/")[0], mode="a")  # a crash may have lost it
-    create(
-        _LEDGER,
-        ["tile", "entry"],
-        shape=(len(tiling), 2),
-        chunks=(1, 2),
-        dtype="int64",
-        compressors=None,
-    )
+def consolidate(store: Any) -> zarr.Group:
     with warnings.catch_warnings():
         # Zarr warns that consolidation is an extension, and that it does not know the lock file.
         warnings.simplefilter("ignore", UserWarning)
         return zarr.consolidate_metadata(store)
 
 
-def _array(group: zarr.Group, name: str) -> Any:
+def array_in(group: zarr.Group, name: str) -> Any:
     return group[name]
 
 
 @contextmanager
-def _saving(location: Location) -> Iterator[None]:
+def saving(location: Location) -> Iterator[None]:
     try:
         yield
     except OSError as error:

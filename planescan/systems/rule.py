@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -10,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import PlanescanError, warn
+from ..errors import warn
 from .fingerprint import constants
-from .flow import Flow, runge_kutta
+from .flow import Flow, require_autonomous
+from .schemes import negligible, runge_kutta
 from .system import System
 from .tracing import Code, Parameters, Traced, as_array, trace
 
@@ -26,23 +28,39 @@ class Rule:
     system: System
     parameters: Parameters
     equations: Traced  # the user's step or rate of change, in the user's units
-    lift: Step  # (inner state, parameters) to the next inner state, with angles not wrapped
+    field: Step  # the same, of the inner state and the parameters
+    dt: float | None  # None for a map
     key: Hashable  # equal keys mean equal kernels
+    finer: Step | None = None  # for a map that integrates: `field` with half the step
 
     @classmethod
     def of(cls, system: System, parameters: Parameters) -> Self:
-        equations, logged = _trace_step(system, parameters), _mask(system, system.logarithmic)
-        key = (equations.cache_key, _periods(system).tobytes(), logged.tobytes())
-        if isinstance(system, Flow):
-            rate, dt = _rate_in_logs(equations, logged), system.dt
-            return cls(
-                system,
-                parameters,
-                equations,
-                lambda x, p: runge_kutta(lambda _, y: rate(y, p), 0, x, dt),
-                (*key, dt),
-            )
-        return cls(system, parameters, equations, _step_in_logs(equations, logged), key)
+        require_autonomous(system)
+        equations = _traced(system, system.equations, parameters)
+        logged = _mask(system, system.logarithmic)
+        dt = system.dt if isinstance(system, Flow) else None
+        in_logs = _step_in_logs if dt is None else _rate_in_logs
+        finer = (
+            in_logs(_traced(system, system._finer, parameters), logged) if system._finer else None
+        )
+        key = (equations.cache_key, _periods(system).tobytes(), logged.tobytes(), dt, bool(finer))
+        return cls(system, parameters, equations, in_logs(equations, logged), dt, key, finer)
+
+    def lift(self, state: jax.Array, parameters: jax.Array, dt: Any = None) -> jax.Array:
+        """The next inner state, with angles not wrapped. A flow can take a step of another `dt`."""
+        if self.dt is None:
+            return self.field(state, parameters)
+        step = self.dt if dt is None else dt
+        return runge_kutta(lambda _, x: self.field(x, parameters), 0, state, step)
+
+    @property
+    def time_step(self) -> float:
+        """Rates are per step for a map, and per unit time for a flow."""
+        return self.dt or 1.0
+
+    @property
+    def integrates(self) -> bool:
+        return self.dt is not None or self.finer is not None
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -98,9 +116,13 @@ class Dynamics:
 
     rule: Rule
     parameters: jax.Array
+    dt: jax.Array | None = None  # in place of the flow's own
+
+    def field(self, state: jax.Array) -> jax.Array:
+        return self.rule.field(state, self.parameters)
 
     def lift(self, state: jax.Array) -> jax.Array:
-        return self.rule.lift(state, self.parameters)
+        return self.rule.lift(state, self.parameters, self.dt)
 
     def step(self, state: jax.Array) -> jax.Array:
         return self.rule.wrap(self.lift(state))
@@ -130,23 +152,11 @@ def _where(
     return jnp.stack([change(m, x) if m else x for m, x in zip(marks.tolist(), state, strict=True)])
 
 
-def _trace_step(system: System, parameters: Parameters) -> Traced:
-    size, dtype = len(system.state), parameters.dtype
-
-    def next_state(value: Any) -> jax.Array:
-        array = jnp.atleast_1d(jnp.squeeze(as_array(value, system.name, dtype)))
-        if array.shape != (size,):
-            got = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
-            raise PlanescanError(
-                f"What {system.name} returns has {got}, but its state has length {size}. "
-                f"Return one value for each of {', '.join(system.state)}."
-            )
-        return array
-
-    leading = {"state": jax.ShapeDtypeStruct((size,), dtype)}
-    traced = trace(
-        system.equations, system.name, leading, parameters, next_state, differentiable=True
-    )
+def _traced(system: System, function: Callable[..., Any], parameters: Parameters) -> Traced:
+    dtype = parameters.dtype
+    leading = {"state": jax.ShapeDtypeStruct((len(system.state),), dtype)}
+    tidy = partial(system._as_state, dtype=dtype)
+    traced = trace(function, system.name, leading, parameters, tidy, differentiable=True)
     if dtype == np.float64 and any(map(_is_rounded_float32, constants(traced.jaxpr))):
         warn(
             f"{system.name} uses a float32 constant, which limits a float64 scan to 7 digits. "
@@ -163,9 +173,8 @@ def _is_rounded_float32(value: Any) -> bool:
 
 
 def _raised(logged: NDArray[np.bool_], state: jax.Array) -> jax.Array:
-    """A population this small no longer affects any growth rate, and leaves room to shrink."""
-    negligible = jnp.finfo(state.dtype).minexp // 3 * math.log(2)
-    return _where(logged, state, lambda _, u: jnp.where(u < negligible, negligible, u))
+    least = math.log(negligible(state.dtype))
+    return _where(logged, state, lambda _, u: jnp.where(u < least, least, u))
 
 
 def _step_in_logs(equations: Traced, logged: NDArray[np.bool_]) -> Step:

@@ -1,7 +1,7 @@
 """Read from a user's function which parameters it takes."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..errors import PlanescanError
@@ -23,3 +23,12 @@ def named_arguments(function: Callable[..., Any], name: str, *leading: str) -> d
             f"as in def f({', '.join(leading)}, a, b=0.3)."
         )
     return {a.name: a.default for a in others if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)}
+
+
+def with_arguments(function: Callable[..., Any], defaults: Mapping[str, Any]) -> Callable[..., Any]:
+    """Declare that `function(state, **values)` takes these parameters."""
+    kind = inspect.Parameter
+    named = (kind(name, kind.KEYWORD_ONLY, default=value) for name, value in defaults.items())
+    state = kind("_state", kind.POSITIONAL_ONLY)
+    function.__signature__ = inspect.Signature([state, *named])  # type: ignore[attr-defined]
+    return function

@@ -6,10 +6,13 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..errors import PlanescanError, unknown_name
 from .signature import REQUIRED, named_arguments
+from .tracing import as_array
 
 
 class System:
@@ -42,6 +45,7 @@ class System:
         self.periodic: Mapping[str, float] = self._periods(periodic or {})
         self.initial = None if initial is None else checked_start(self, initial)
         self.logarithmic: tuple[str, ...] = ()
+        self._finer: Callable[..., Any] | None = None  # for a step that integrates: at half the dt
 
     def in_log_coordinates(self, *variables: str) -> Self:
         """The same system, computed on the logarithms of `variables`, or of all but the angles.
@@ -66,6 +70,16 @@ class System:
         return (
             f"<{type(self).__name__} {self.name}({', '.join(self.state)}; {', '.join(parameters)})>"
         )
+
+    def _as_state(self, returned: Any, dtype: np.dtype[Any]) -> jax.Array:
+        array = jnp.atleast_1d(jnp.squeeze(as_array(returned, self.name, dtype)))
+        if array.shape != (len(self.state),):
+            got = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
+            raise PlanescanError(
+                f"What {self.name} returns has {got}, but its state has length {len(self.state)}. "
+                f"Return one value for each of {', '.join(self.state)}."
+            )
+        return array
 
     def _periods(self, periodic: Mapping[str, float]) -> dict[str, float]:
         if not isinstance(periodic, Mapping):

@@ -6,5 +6,16 @@ from .outcome import Outcome
 from .timetable import Timing
 from .tracker import Tracker
 from .verdict import Regime
+from .walker import Walker
 
-__all__ = ["Block", "Cancelled", "Observer", "OnCycle", "Outcome", "Regime", "Timing", "Tracker"]
+__all__ = [
+    "Block",
+    "Cancelled",
+    "Observer",
+    "OnCycle",
+    "Outcome",
+    "Regime",
+    "Timing",
+    "Tracker",
+    "Walker",
+]

@@ -19,6 +19,8 @@ from planescan_kernels import Values, repeat
 from ...systems import Dynamics, Rule
 from .linear import solve
 from .scaling import LN2, rescale
+from .section import next_maximum, return_map
+from .stage import stage
 
 
 class Sighting(IntEnum):
@@ -42,16 +44,17 @@ def _noise(dtype: np.dtype[Any]) -> float:
     return 16 * float(np.finfo(dtype).eps)
 
 
-def _allowance(rule: Rule, row: Values, tolerance: jax.Array) -> jax.Array:
+def _allowance(rule: Rule, anchor: jax.Array, row: Values, tolerance: jax.Array) -> jax.Array:
     """How near a return must be. A variable on its way to 0 is judged against its own past."""
     floor = jnp.maximum(_noise(rule.dtype), 1e-4 * tolerance) * row["peak"]
-    return tolerance * rule.magnitude(row["state"]) + floor + jnp.finfo(rule.dtype).tiny
+    return tolerance * rule.magnitude(anchor) + floor + jnp.finfo(rule.dtype).tiny
 
 
-def probe(rule: Rule, row: Values, shared: Values) -> Values:
+@stage(counts=("max_period",), reals=("tolerance",))
+def probe(rule: Rule, row: Values, shared: Values, place: None) -> Values:
     """Sets `lag` to the number of steps to the first return, or to 0. The orbit stays put."""
     dynamics, anchor = Dynamics(rule, row["parameters"]), row["state"]
-    allowance = _allowance(rule, row, shared["tolerance"])
+    allowance = _allowance(rule, anchor, row, shared["tolerance"])
 
     def look(carry: Any) -> Any:
         state, count, lag = carry
@@ -61,7 +64,32 @@ def probe(rule: Rule, row: Values, shared: Values) -> Values:
     # Counting in floats keeps all lanes the same width.
     one, never = (jnp.asarray(value, rule.dtype) for value in (1, jnp.inf))
     _, _, lag = repeat(shared["max_period"], look, (dynamics.step(anchor), one, never))
-    return {"lag": jnp.where(lag < never, lag, 0).astype(jnp.int32)}
+    lag = jnp.where(lag < never, lag, 0)
+    return {"anchor": anchor, "lag": lag.astype(jnp.int32), "duration": lag}
+
+
+@stage(reals=("max_period", "tolerance", "budget"))
+def probe_maxima(rule: Rule, row: Values, shared: Values, place: int) -> Values:
+    """The same for a flow, from its next maximum, and within a budget of steps."""
+    dynamics = Dynamics(rule, row["parameters"])
+
+    def leg(carry: Any) -> Any:
+        state, anchor, count, duration, _ = carry
+        state, steps = next_maximum(dynamics, place, state, shared["budget"] - duration)
+        state, first = rule.wrap(state), count < 0
+        anchor = jnp.where(first, state, anchor)
+        miss = _distance(rule, state, anchor, _allowance(rule, anchor, row, shared["tolerance"]))
+        return state, anchor, count + 1, jnp.where(first, 0, duration + steps), miss
+
+    def searching(carry: Any) -> jax.Array:
+        state, _, count, _, miss = carry
+        return ((miss > 1) | (count < 1)) & (count < shared["max_period"]) & ~jnp.isnan(state[0])
+
+    zero = jnp.zeros((), rule.dtype)
+    first = row["state"], row["state"], zero - 1, zero, zero
+    _, anchor, count, duration, miss = lax.while_loop(searching, leg, first)
+    lag = jnp.where(miss <= 1, count, 0).astype(jnp.int32)
+    return {"anchor": anchor, "lag": lag, "duration": duration}
 
 
 class _Lap(NamedTuple):
@@ -92,14 +120,15 @@ def _go_round(dynamics: Dynamics, anchor: jax.Array, lag: jax.Array, allowance: 
     return lap
 
 
-def polish(rule: Rule, row: Values, shared: Values) -> Values:
+@stage(reals=("tolerance",))
+def polish(rule: Rule, row: Values, shared: Values, place: int | None) -> Values:
     """Move an orbit that is creeping towards a cycle onto it, by Newton's method.
 
     It moves only if the map is nearly linear and contracting all the way, so that it would have
     got there by itself.
     """
-    dynamics, start = Dynamics(rule, row["parameters"]), row["state"]
-    unit = _allowance(rule, row, shared["tolerance"])
+    dynamics, start = Dynamics(return_map(rule, place), row["parameters"]), row["anchor"]
+    unit = _allowance(rule, start, row, shared["tolerance"])
 
     def newton(count: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         point, predicted, at_start, _ = carry
@@ -115,21 +144,22 @@ def polish(rule: Rule, row: Values, shared: Values) -> Values:
     linear = _distance(rule, predicted, end, unit) <= _distance(rule, start, end, unit) / 2
     contracting = (2 * at_end < at_start) & (at_start < at_end / 2)
     return {
-        "state": jnp.where(linear & contracting, end, start),
+        "state": jnp.where(linear & contracting, end, row["state"]),
         "lag": jnp.where(linear & contracting, row["lag"], 0),
     }
 
 
-def confirm(rule: Rule, row: Values, shared: Values) -> Values:
+@stage(reals=("tolerance",))
+def confirm(rule: Rule, row: Values, shared: Values, place: int | None) -> Values:
     """Judge the return after `lag` steps, and give the largest exponent round that lap."""
-    dynamics, anchor, tolerance = (
-        Dynamics(rule, row["parameters"]),
-        row["state"],
-        shared["tolerance"],
-    )
-    allowance = _allowance(rule, row, tolerance)
-    lap = _go_round(dynamics, anchor, row["lag"], allowance)
+    anchor, tolerance = row["anchor"], shared["tolerance"]
+    dynamics = Dynamics(rule, row["parameters"])
+    allowance = _allowance(rule, anchor, row, tolerance)
+    returns = Dynamics(return_map(rule, place), row["parameters"])
+    lap = _go_round(returns, anchor, row["lag"], allowance)
     image, gap, log_multiplier = lap.image, lap.gap, lap.log_multiplier
+    if place is not None:  # a flow's shorter cycle can be a rest point
+        gap = jnp.minimum(gap, _distance(rule, dynamics.step(anchor), anchor, allowance))
 
     noise = _noise(rule.dtype) / tolerance
     miss = _distance(rule, image, anchor, allowance)
@@ -147,7 +177,7 @@ def confirm(rule: Rule, row: Values, shared: Values) -> Values:
     return {
         "sighting": jnp.where(returned, kind, Sighting.NONE).astype(jnp.int8),
         "exact": returned & (miss <= noise),
-        "cycle_exponent": log_multiplier / row["lag"].astype(rule.dtype),
+        "cycle_exponent": log_multiplier / row["duration"],
         "closure": rule.difference(image, anchor) / rule.magnitude(anchor),
     }
 

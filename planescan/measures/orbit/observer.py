@@ -18,6 +18,7 @@ class OnCycle(Enum):
 
     NOTHING = auto()
     ONE_LAP = auto()  # one period gives the exact result
+    ONLY_LAP = auto()  # the same, and it has no use for any other orbit
     MANY_LAPS = auto()  # a fresh run that starts on the cycle
     WHOLE_RUN = auto()  # the orbit may not stop early
 
@@ -26,6 +27,7 @@ class OnCycle(Enum):
 class Block:
     """A few steps that have just been taken. Costly work is done once per block."""
 
+    dynamics: Dynamics
     state: jax.Array
     steps: jax.Array
     share: jax.Array  # of one step in the measured run
@@ -61,3 +63,14 @@ class Observer:
 
     def finish(self, carry: Values, dynamics: Dynamics) -> Values:
         return carry
+
+
+Observers = dict[str, Observer]  # by the prefix of their columns
+
+
+def carries(observers: Observers, row: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each observer's own columns, under its own names for them."""
+    return [
+        {name.removeprefix(prefix): row[name] for name in row if name.startswith(prefix)}
+        for prefix in observers
+    ]

@@ -72,6 +72,17 @@ class Tangent(Observer):
         }, ~finite | (size < form.tiny / form.eps)
 
 
+class Transverse(Tangent):
+    """A flow's largest exponent but for the zero along the orbit. It plays a map's largest."""
+
+    key = "transverse"
+
+    def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
+        vector, (along, _) = carry["vector"], rescale(block.dynamics.field(block.state))
+        across = vector - along * ((vector @ along) / jnp.maximum(along @ along, 1))
+        return super().close_block(carry | {"vector": across}, block)
+
+
 class Envelope(Observer):
     """The box that the orbit has kept to in the current quarter of the run, sampled per block."""
 

@@ -15,6 +15,7 @@ class Timing:
     steps: int
     max_period: int = 256
     stop_early: bool = True
+    maxima_of: int = 0  # the variable whose maxima make up the period of a flow
 
     @property
     def total(self) -> int:

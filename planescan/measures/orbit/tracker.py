@@ -11,21 +11,24 @@ from threading import Event
 
 import numpy as np
 
-from planescan_kernels import Backend
+from planescan_kernels import Backend, Kernel
 
 from ...systems import Rule
+from . import motion
+from .accuracy import StepError, relative_error
 from .batch import Batch, Rows
-from .cycles import ROUGH_TOLERANCE, Sighting, tolerances
-from .kernels import kernel
-from .observer import Observer, OnCycle
+from .observer import Observer, Observers, OnCycle
 from .outcome import Array, Outcome
-from .stages import RECORDED_PER_LAUNCH, Observers
-from .tangent import Envelope, Tangent
+from .search import CycleFinder
+from .stage import Stage
+from .tangent import Envelope, Tangent, Transverse
 from .timetable import Leg, Timing, block_length, timetable
 from .verdict import Regime, close_calls, judge
+from .walker import entry_kernel
 
 _MANY_LAPS = 32
 _FINE_STRIDE = 4
+_FINER_DT = 8
 
 
 class Tracker:
@@ -33,7 +36,7 @@ class Tracker:
 
     Args:
         verdict: Whether to follow a tangent vector, and give `mle` and `regime`.
-        last_states: How many of the orbit's last states to keep.
+        checkpoint: A step at which to keep the state. No orbit then stops early.
     """
 
     def __init__(
@@ -44,154 +47,147 @@ class Tracker:
         observers: Iterable[Observer] = (),
         *,
         verdict: bool = False,
-        last_states: int = 0,
+        checkpoint: int | None = None,
     ) -> None:
         self.rule, self.timing, self.backend = rule, timing, backend
-        self._verdict, self._last_states = verdict, last_states
+        self._verdict, self._checkpoint = verdict, checkpoint
+        for_verdict = [Tangent(), Envelope(), *[Transverse()] * (rule.dt is not None)] * verdict
         distinct: dict[Hashable, Observer] = {
-            observer.key: observer for observer in [*[Tangent(), Envelope()] * verdict, *observers]
+            o.key: o for o in [*[StepError()] * rule.integrates, *for_verdict, *observers]
         }
         self._observers = {f"{k}.": observer for k, observer in enumerate(distinct.values())}
-        self._stops_early = timing.stop_early and not (last_states or self._on(OnCycle.WHOLE_RUN))
+        self._stops_early = (
+            timing.stop_early and checkpoint is None and not self._on(OnCycle.WHOLE_RUN)
+        )
         longest = min([128, *(observer.longest_block for observer in distinct.values())])
         if rule.dtype == np.float32:  # its exponent has an eighth of the range
             longest = min(16, longest // 2)
         self._stride = block_length(timing.steps, longest)
-        self._kernels = {
-            label: kernel(backend, name, rule, watching)
-            for label, (name, watching) in self.stages().items()
-        }
 
-    def stages(self) -> dict[str, tuple[str, Observers | None]]:
-        """The programs that this run needs, by the labels under which batches run them."""
-        plain = ["probe", "polish", "confirm", *["record"] * bool(self._last_states)]
-        if self.rule.system.periodic or self.rule.system.logarithmic:
-            plain.append("enter")
-        stages: dict[str, tuple[str, Observers | None]] = {name: (name, None) for name in plain}
-        stages |= {"settle": ("advance", {}), "measure": ("advance", self._observers)}
-        if len(self._on(OnCycle.NOTHING)) < len(self._observers):
-            stages |= {name: (name, self._observers) for name in ("begin", "finish")}
-        if self._on(OnCycle.ONE_LAP):
-            stages["lap"] = ("lap", self._on(OnCycle.ONE_LAP))
-        return stages
+        def kernel(stage: Stage, watching: Observers) -> Kernel:
+            return stage.kernel(backend, rule, observers=watching)
+
+        fresh = self._on(OnCycle.ONE_LAP, OnCycle.MANY_LAPS, OnCycle.WHOLE_RUN)
+        on_lap = self._on(OnCycle.ONE_LAP, OnCycle.ONLY_LAP)
+        self._finder, self._enter = CycleFinder(rule, timing, backend), entry_kernel(rule, backend)
+        self._settle = kernel(motion.advance, {"0.": StepError()} if rule.integrates else {})
+        self._measure = kernel(motion.advance, self._on(*set(OnCycle) - {OnCycle.ONLY_LAP}))
+        self._begin = kernel(motion.begin, fresh) if fresh else None
+        self._finish = kernel(motion.finish, fresh) if self._on(OnCycle.WHOLE_RUN) else None
+        self._lap = kernel(motion.lap, on_lap) if on_lap else None
 
     def run(
         self, starts: Array, parameters: Array, cancel: Event, *, inner: Array | bool = False
     ) -> Outcome:
         """Raises `Cancelled` soon after `cancel` is set. `inner` marks starts in inner form."""
-        outcome = Outcome(starts, parameters, cancel, inner)
-        self._follow(outcome, self.timing, self._stride, self._last_states)
+        outcome = Outcome(self.rule, starts, parameters, cancel, inner)
+        self._follow(outcome, self.timing, self._stride)
         self._revisit_cycles(outcome)
+        if self.rule.dt is not None:
+            self._doubt_escapes(outcome)
         if self._verdict:
             judge(outcome, self.timing)
             self._look_again(outcome)
         return outcome
 
-    def _on(self, need: OnCycle) -> Observers:
-        return {prefix: o for prefix, o in self._observers.items() if o.on_cycle is need}
+    def _on(self, *needs: OnCycle) -> Observers:
+        return {prefix: o for prefix, o in self._observers.items() if o.on_cycle in needs}
 
-    def _batch(
-        self, outcome: Outcome, states: Array, cells: Rows | slice = slice(None), **extra: Array
-    ) -> Batch:
-        columns = {"state": states, "parameters": outcome.parameters, **extra}
-        chosen = {name: column[cells] for name, column in columns.items()}
-        return Batch(
-            self.backend, self._kernels, self.rule, self._observers, chosen, outcome.cancel
-        )
+    def _batch(self, outcome: Outcome, cells: Rows | slice, **given: Array) -> "closing[Batch]":
+        columns = {
+            name: c[cells] for name, c in (given | {"parameters": outcome.parameters}).items()
+        }
+        return closing(Batch(self.backend, self.rule, self._observers, columns, outcome.cancel))
 
-    def _follow(self, outcome: Outcome, timing: Timing, stride: int, last_states: int = 0) -> None:
-        first_kept = timing.total + 1 - last_states
-        checkpoint = np.full_like(outcome.starts, np.nan), 0  # stands if every orbit escapes
-        with closing(self._batch(outcome, outcome.starts)) as batch:
+    def _follow(self, outcome: Outcome, timing: Timing, stride: int) -> None:
+        with self._batch(outcome, slice(None), state=outcome.starts) as batch:
             rows = batch.all_rows
-            batch.run("enter", rows[~np.broadcast_to(outcome.inner, len(rows))])
+            batch.run(self._enter, rows[~np.broadcast_to(outcome.inner, len(rows))])
+            if self.rule.integrates:  # an empty block shows the start to the error estimate
+                batch.run(
+                    self._settle, rows, blocks=1, stride=0, position=-1, pace=0, opens_quarter=0
+                )
+                outcome.integration_error = relative_error(batch.carry(StepError()))
             for leg in timetable(timing, stride):
-                if leg.start <= first_kept <= leg.stop:
-                    alive = ~batch.escaped[:, None]
-                    checkpoint = (
-                        np.where(alive, batch.read("state"), np.nan),
-                        first_kept - leg.start,
-                    )
-                if len(rows) == 0:
-                    break
+                if self._checkpoint is not None and leg.start <= self._checkpoint <= leg.stop:
+                    outcome.checkpoint = self._ahead(batch, outcome, self._checkpoint - leg.start)
                 rows = self._travel(batch, rows, leg, timing)
                 if leg.closes_quarter and self._verdict:
-                    outcome.boxes.append(batch.read("1.box"))
+                    outcome.boxes.append(batch.carry(Envelope())["box"])
                 if leg.probe:
-                    tolerance = tolerances(self.rule.dtype)[leg.late]
-                    lag, sighting = self._look_for_cycles(batch, outcome, rows, tolerance)
-                    outcome.lags = [outcome.lags[-1], lag]
-                    outcome.sightings = [outcome.sightings[-1], sighting]
-                    if self._stops_early:
-                        rows = rows[outcome.period[rows] == 0]
-            self._conclude(batch, outcome, rows)
-        if last_states:
-            outcome.last_states = self._replay(outcome, *checkpoint)
-
-    def _conclude(self, batch: Batch, outcome: Outcome, rows: Rows) -> None:
-        batch.run("finish", rows)
-        outcome.exact = batch.read("exact") & (outcome.sightings[-1] != Sighting.NONE)
-        creeping = self._returning(batch, rows[outcome.period[rows] == 0], ROUGH_TOLERANCE)
-        batch.run("polish", creeping, tolerance=ROUGH_TOLERANCE)
-        moved = creeping[batch.read("lag")[creeping] > 0]
-        self._look_for_cycles(batch, outcome, moved, tolerances(self.rule.dtype)[1])
-        outcome.period[batch.escaped] = 0
-        outcome.escaped, outcome.carried = batch.escaped, batch.carried(self._observers)
-        outcome.cycle_exponent, outcome.closure = (
-            batch.read("cycle_exponent"),
-            batch.read("closure"),
-        )
-        outcome.state, outcome.peak = batch.read("state"), batch.read("peak")
+                    self._finder.look(batch, outcome, rows, leg)
+                if self._stops_early:
+                    rows = rows[outcome.period[rows] == 0]
+                if len(rows) == 0:
+                    break
+            batch.run(self._finish, rows)
+            self._finder.settle(batch, outcome, rows, leg)
+            outcome.conclude(batch.escaped, batch.read("state"), batch.read("peak"))
+            outcome.carried = batch.carried(self._observers.values())
+        if self.rule.integrates:  # an orbit that escaped keeps the error of its first step
+            error = relative_error(outcome.of(StepError()))
+            np.copyto(outcome.integration_error, error, where=~outcome.escaped)
 
     def _travel(self, batch: Batch, rows: Rows, leg: Leg, timing: Timing) -> Rows:
         if leg.start == timing.transient:
-            batch.run("begin", rows)
-        stage = "measure" if leg.start >= timing.transient - timing.warm_up else "settle"
-        return batch.advance(stage, rows, leg, timing)
+            batch.run(self._begin, rows)
+        watched = leg.start >= timing.transient - timing.warm_up
+        return batch.advance(self._measure if watched else self._settle, rows, leg, timing)
 
-    def _returning(self, batch: Batch, rows: Rows, tolerance: float) -> Rows:
-        """Sorted by lag, so that the lanes of a vector have laps of about the same length."""
-        batch.run("probe", rows, max_period=self.timing.max_period, tolerance=tolerance)
-        lag = batch.read("lag")[rows]
-        return rows[lag > 0][np.argsort(lag[lag > 0], kind="stable")]
-
-    def _look_for_cycles(
-        self, batch: Batch, outcome: Outcome, rows: Rows, tolerance: float
-    ) -> tuple[Array, Array]:
-        """Note the periods that are confirmed, and give each row's lag and sighting."""
-        rows = self._returning(batch, rows[outcome.period[rows] == 0], tolerance)
-        batch.run("confirm", rows, tolerance=tolerance)
-        lag, sighting = np.zeros((2, len(batch.all_rows)), np.int32)
-        lag[rows], sighting[rows] = batch.read("lag")[rows], batch.read("sighting")[rows]
-        np.copyto(outcome.period, lag, where=sighting == Sighting.ATTRACTING)
-        return lag, sighting
+    def _ahead(self, batch: Batch, outcome: Outcome, steps: int) -> Array:
+        """The states a few steps on, found on the side, so that the run keeps its blocks."""
+        states = np.where(batch.escaped[:, None], np.nan, batch.read("state"))
+        with self._batch(outcome, slice(None), state=states) as side:
+            side.advance(self._settle, side.all_rows, Leg(0, steps, stride=1), self.timing)
+            return side.read("state")
 
     def _revisit_cycles(self, outcome: Outcome) -> None:
         """Measure each confirmed cycle afresh, so that the way there does not count."""
         cells = np.flatnonzero(outcome.period)
-        cells = cells[np.argsort(outcome.period[cells], kind="stable")]
-        for need in (OnCycle.ONE_LAP, OnCycle.MANY_LAPS):
-            if len(cells) and self._on(need):
-                with closing(
-                    self._batch(outcome, outcome.state, cells, lag=outcome.period)
-                ) as batch:
-                    if need is OnCycle.ONE_LAP:
-                        batch.run("lap", batch.all_rows)
-                    else:
-                        self._circle(batch, outcome.period[cells])
-                    outcome.amend(cells, batch.carried(self._on(need)))
+        cells = cells[np.argsort(outcome.duration[cells], kind="stable")]
+        if len(cells) and self._lap:
+            with self._batch(
+                outcome, cells, state=outcome.anchor, duration=outcome.duration
+            ) as batch:
+                batch.run(self._lap, batch.all_rows)
+                observers = self._on(OnCycle.ONE_LAP, OnCycle.ONLY_LAP).values()
+                outcome.amend(cells, batch.carried(observers))
+        if len(cells) and self._on(OnCycle.MANY_LAPS):
+            with self._batch(outcome, cells, state=outcome.anchor) as batch:
+                self._circle(batch, outcome.duration[cells])
+                outcome.amend(cells, batch.carried(self._on(OnCycle.MANY_LAPS).values()))
 
-    def _circle(self, batch: Batch, periods: Array) -> None:
+    def _circle(self, batch: Batch, durations: Array) -> None:
         """A run long enough for a window to average over the laps: longer for longer cycles."""
-        lengths = np.full(len(periods), 2048)
-        while (short := lengths < _MANY_LAPS * periods).any():
+        # A flow's vectors turn so little in a step that even a rest point needs a long run.
+        lengths = np.full(
+            len(durations), 2048 if self.rule.dt is None else max(2048, self.timing.steps)
+        )
+        while (short := lengths < _MANY_LAPS * durations).any():
             lengths[short] *= 4
         for length in np.unique(lengths).tolist():
             timing = replace(self.timing, transient=1024, steps=length, stop_early=False)
             rows = np.flatnonzero(lengths == length)
             for leg in timetable(timing, self._stride):
                 rows = self._travel(batch, rows, leg, timing)
-            batch.run("finish", rows)
+
+    def _doubt_escapes(self, outcome: Outcome) -> None:
+        """An escape that does not recur with a smaller step was the integrator's."""
+        rule, cells = self.rule, np.flatnonzero(outcome.escaped)
+        if len(cells) == 0:
+            return
+        finer = replace(rule, dt=rule.time_step / _FINER_DT, key=(rule.key, "finer"))
+        kernel = motion.advance.kernel(self.backend, finer, observers={})
+        timing = Timing(0, _FINER_DT * self.timing.total)
+        with self._batch(outcome, cells, state=outcome.starts) as batch:
+            rows = batch.all_rows
+            batch.run(
+                self._enter, rows[~np.broadcast_to(outcome.inner, len(outcome.starts))[cells]]
+            )
+            for leg in timetable(timing, 32):
+                if len(rows := batch.advance(kernel, rows, leg, timing)) == 0:
+                    break
+        outcome.integration_error[cells[rows]] = np.inf
 
     def _look_again(self, outcome: Outcome) -> None:
         """Follow the close calls further, in short blocks.
@@ -200,23 +196,13 @@ class Tracker:
         alone, that would draw a line of doubt along each tongue whose period divides the block.
         """
         cells = np.flatnonzero(close_calls(outcome, self.timing))
-        if len(cells) == 0 or self._stride <= _FINE_STRIDE:
+        if len(cells) == 0 or self._stride <= _FINE_STRIDE or self.rule.dt is not None:
             return
         timing = replace(self.timing, transient=1024, steps=2 * self.timing.steps, stop_early=False)
-        further = Outcome(outcome.state[cells], outcome.parameters[cells], outcome.cancel, True)
+        points = outcome.state[cells], outcome.parameters[cells]
+        further = Outcome(self.rule, *points, outcome.cancel, inner=True)
         self._follow(further, timing, _FINE_STRIDE)
         judge(further, timing)
         settled = np.isin(further.regime, (Regime.QUASIPERIODIC, Regime.CHAOTIC))
         for name in ("mle", "mle_error", "regime"):
             getattr(outcome, name)[cells[settled]] = getattr(further, name)[settled]
-
-    def _replay(self, outcome: Outcome, states: Array, skip: int) -> Array:
-        """The last states, recomputed from a point `skip` steps before the first of them."""
-        recorded = np.zeros((len(states), RECORDED_PER_LAUNCH, self.rule.size), states.dtype)
-        parts = []
-        with closing(self._batch(outcome, states, recorded=recorded)) as batch:
-            batch.advance("settle", batch.all_rows, Leg(0, skip, stride=1), self.timing)
-            for _ in range(0, self._last_states, RECORDED_PER_LAUNCH):
-                batch.run("record", batch.all_rows)
-                parts.append(batch.read("recorded"))
-        return np.concatenate(parts, axis=1)[:, : self._last_states]

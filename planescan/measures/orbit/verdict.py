@@ -8,9 +8,10 @@ from enum import IntEnum
 
 import numpy as np
 
+from ...systems import Rule
 from .cycles import Sighting
 from .outcome import Array, Outcome
-from .tangent import Envelope, Tangent, weighted_rates
+from .tangent import Envelope, Tangent, Transverse, weighted_rates
 from .timetable import Timing
 
 _CHAOTIC_E_FOLDS = 5  # in each half of the run
@@ -26,11 +27,20 @@ class Regime(IntEnum):
     CHAOTIC = 3
     UNSTABLE_CYCLE = 4
     UNRESOLVED = 5
+    REST_POINT = 6  # only of a flow
+    TOO_COARSE = 7  # only of a system that is integrated
+
+    @classmethod
+    def of(cls, rule: Rule) -> list["Regime"]:
+        """Those that a system can have."""
+        lacks = {cls.REST_POINT: rule.dt is None, cls.TOO_COARSE: not rule.integrates}
+        return [regime for regime in cls if not lacks.get(regime)]
 
 
 def judge(outcome: Outcome, timing: Timing) -> None:
     """Fill in `mle`, `mle_error` and `regime`."""
-    tangent = outcome.of(Tangent())
+    rule = outcome.rule
+    tangent = outcome.of(Tangent() if rule.dt is None else Transverse())
     rates, error = weighted_rates(tangent)
     periodic = outcome.period > 0
     seen = [sighting != Sighting.NONE for sighting in outcome.sightings]
@@ -43,8 +53,12 @@ def judge(outcome: Outcome, timing: Timing) -> None:
         chaotic = rates[:, 1:].min(axis=1) * (timing.steps / 2) > _CHAOTIC_E_FOLDS
         chaotic &= ~repelled_from_zero(outcome).any(axis=1)
         neutral = _neutral(rates, error, timing) & ~_drifting(low, high)
+    if rule.dt is not None:  # a flow in the plane has no room for a torus
+        neutral &= rule.size > 2 or len(rule.system.periodic) == 2
     verdicts = {
+        Regime.TOO_COARSE: outcome.too_coarse,
         Regime.ESCAPED: outcome.escaped,
+        Regime.REST_POINT: periodic & outcome.at_rest,
         Regime.PERIODIC: periodic,
         Regime.UNSTABLE_CYCLE: repelled,
         Regime.CHAOTIC: wandering & chaotic,
@@ -53,7 +67,11 @@ def judge(outcome: Outcome, timing: Timing) -> None:
     regime = np.select(list(verdicts.values()), list(verdicts), Regime.UNRESOLVED)
     outcome.regime = regime.astype(np.int8)
     on_cycle = periodic | repelled
-    outcome.mle = np.where(on_cycle, outcome.cycle_exponent, rates[:, 0])
+    exact = outcome.cycle_exponent
+    if rule.dt is not None:
+        exact = np.where(outcome.at_rest, exact, np.maximum(exact, 0))
+        rates, error = weighted_rates(outcome.of(Tangent()))
+    outcome.mle = np.where(on_cycle, exact, rates[:, 0])
     outcome.mle_error = np.where(on_cycle, 0, error)
 
 

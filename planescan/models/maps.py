@@ -1,4 +1,4 @@
-"""Built-in systems. Each carries its source and a default start."""
+"""The built-in maps."""
 
 import math
 from collections.abc import Callable
@@ -7,21 +7,7 @@ from typing import Any, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
-from .systems import Map
-
-__all__ = [
-    "beverton_holt",
-    "circle",
-    "henon",
-    "invasion",
-    "logistic",
-    "nicholson_bailey",
-    "prey_predator",
-    "ricker",
-    "rm_euler",
-    "rm_exponential",
-    "two_patch",
-]
+from ..systems import Map
 
 _Next: TypeAlias = tuple[Array, ...]
 

@@ -1,0 +1,7 @@
+"""Find the attractors of a system, map their basins, and count them across parameters."""
+
+from .boundaries import basin_entropy, uncertainty_exponent
+from .counting import multistability
+from .mapping import basins
+
+__all__ = ["basin_entropy", "basins", "multistability", "uncertainty_exponent"]

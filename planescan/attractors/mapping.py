@@ -1,0 +1,192 @@
+"""Label every start of a grid with its attractor.
+
+The attractors are found first, from a fixed sample of the grid and on this machine's CPU, so their
+labels cannot depend on tiles, workers or back end. Starts that stay unresolved are sampled in
+turn, and any further attractor gets the next label.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from threading import Event
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from planescan_kernels import Backend, UnsupportedOperation, host_only
+
+from ..errors import PlanescanError, warn
+from ..measures import Output, Timing
+from ..measures.option import Context, flags
+from ..sweep.execution import Execution
+from ..sweep.grid import Array, Grid
+from ..sweep.identity import describe, sample
+from ..sweep.job import Results, Sink
+from ..sweep.location import StoreLike
+from ..sweep.orbits import timing_settings, traced_rule
+from ..sweep.runner import complete, local_computer, opened
+from ..sweep.slabs import histogram
+from ..systems import System
+from ..systems.compiled import cpu_backend, xla_backend
+from . import catalogue
+from .catalogue import Attractor
+from .chase import Chase, patience
+from .discovery import MOST_ATTRACTORS, Discovery
+from .labels import MEANINGS, UNRESOLVED
+from .shapes import Atlas
+
+_SAMPLES = (4096, 256, 256, 256)  # starts that are searched for attractors, in each round
+
+
+def basins(
+    system: System,
+    axes: Mapping[str, ArrayLike],
+    *,
+    initial: ArrayLike | Mapping[str, float] | None = None,
+    params: Mapping[str, Any] | None = None,
+    transient: int = 10_000,
+    steps: int = 10_000,
+    max_steps: int | None = None,
+    max_period: int = 1024,
+    dtype: DTypeLike = "float64",
+    store: StoreLike | None = None,
+    backend: str = "auto",
+    devices: Sequence[int] | None = None,
+    threads: int | None = None,
+    tile: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Find the attractors that a grid of starts reaches, and say which start reaches which.
+
+    Args:
+        axes: The values of each state variable that varies. The others start at `initial`.
+        max_steps: How long a start may wander before it is called unresolved. The default is
+            50 times `transient + steps`. A start that reaches a known attractor stops there.
+        max_period: The longest cycle to recognise.
+
+    The other arguments are those of `scan`.
+
+    Returns:
+        `basin` is 0, 1, ... for the attractors, -2 for escaped, -3 for a start that stays on
+        an unstable cycle, and -4 for unresolved. Along `attractor` there are `attractor_regime`,
+        `_period`, `_mle`, `_spectrum`, `_average`, `_points` and `_fraction`.
+    """
+    execution = Execution(
+        backend=backend,
+        devices=devices,
+        threads=threads,
+        tile=tile,
+        client=client,
+        progress=progress,
+    )
+    grid = Grid(system, axes, initial, params, dtype)
+    if varied := [name for name in grid.axes if name in system.parameters]:
+        raise PlanescanError(
+            f"The axes of a basin are state variables, and {varied[0]!r} is a parameter. Fix it "
+            "with params=, or count attractors across parameters with multistability."
+        )
+    job = _BasinJob(grid, *patience(transient, steps, max_steps, max_period))
+    with opened(job, store, execution) as (_, sink):
+        if sink.attrs["unfinished"]:
+            _map(job, sink, execution)
+        return sink.dataset()
+
+
+@dataclass(frozen=True)
+class _BasinJob:
+    grid: Grid
+    timing: Timing
+    max_steps: int
+    attractors: Sequence[Attractor] = ()
+    effort: int = 1  # the round
+    whole_axis = None
+
+    @property
+    def steps_per_cell(self) -> int:
+        return self.timing.total
+
+    def prepare(self, backend: Backend) -> "_Labelling":
+        return _Labelling(self, backend)
+
+    def unresolved(self, results: Results) -> NDArray[np.bool_]:
+        return np.asarray(results["basin"] == UNRESOLVED)
+
+
+class _Labelling:
+    outputs = (Output("basin", np.int16, "basin of attraction", attrs=flags(MEANINGS)),)
+
+    def __init__(self, job: _BasinJob, backend: Backend) -> None:
+        grid, self._job = job.grid, job
+        self.context = Context(traced_rule(grid), job.timing, backend, sample(grid))
+        self.chase = Chase(self.context.rule, job.timing, job.max_steps, backend)
+        starts = zip(grid.system.state, grid.start, strict=True)
+        self.window = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
+        self._atlas = Atlas([a.shape for a in job.attractors], self.context.rule, self.window)
+
+    def settings(self) -> dict[str, Any]:
+        job = self._job
+        own = {"task": "basins", "max_steps": job.max_steps, "unfinished": 1}
+        return (
+            describe(job.grid, {"the system": self.context.rule.code})
+            | timing_settings(job.timing)
+            | own
+        )
+
+    def compute(self, cells: NDArray[np.intp], cancel: Event) -> Results:
+        return {"basin": self.chase.run(*self._job.grid.points(cells), self._atlas, cancel)}
+
+
+def _map(job: _BasinJob, sink: Sink, execution: Execution) -> None:
+    grid = job.grid
+    with host_only():
+        try:
+            local = job.prepare(cpu_backend())
+        except UnsupportedOperation:
+            local = job.prepare(xla_backend())
+        discovery = Discovery(local.context, local.chase, job.max_steps, local.window)
+    rule, attractors = local.context.rule, list[Attractor]()
+    for round_, count in enumerate(_SAMPLES, 1):
+        if (kept := sink.kept(f"attractors_{round_}")) is None:
+            cells = _spread(grid.size, count) if round_ == 1 else _some_unresolved(sink, count)
+            if (
+                rule.integrates
+                and round_ == 1
+                and local.chase.too_coarse(*grid.points(cells), Event()).any()
+            ):
+                warn(
+                    "dt is too coarse for some of these starts, so their basins may be wrong. "
+                    "Use a smaller one."
+                )
+            found = discovery.extend(attractors, *grid.points(cells)) if len(cells) else attractors
+            if round_ > 1 and len(found) == len(attractors):
+                break
+            sink.keep(f"attractors_{round_}", kept := catalogue.to_arrays(found, rule))
+        attractors = catalogue.from_arrays(kept)
+        again = replace(job, attractors=attractors, effort=round_)
+        complete(local_computer(again, execution), sink, execution)
+    if len(attractors) >= MOST_ATTRACTORS:
+        warn(
+            f"The search ends at {MOST_ATTRACTORS} attractors. "
+            "Starts that reach others are unresolved."
+        )
+    counts = histogram(sink.dataset()["basin"])
+    fractions = np.array([counts[k] / grid.size for k in range(len(attractors))])
+    sink.annex(catalogue.report(attractors, rule, fractions))
+
+
+def _spread(size: int, count: int) -> Array:
+    """Evenly spread numbers below `size`, in no pattern that the rows of a grid could share."""
+    golden = np.arange(1, count + 1) * ((math.sqrt(5) - 1) / 2) % 1
+    return np.arange(size) if size <= count else np.unique((golden * size).astype(np.intp))
+
+
+def _some_unresolved(sink: Sink, count: int) -> Array:
+    """Those whose hashed numbers are least, which is the same set for any tiling."""
+    chosen = np.empty(0, np.intp)
+    for tile in np.flatnonzero(sink.ledger()[:, 1]).tolist():
+        cells = np.append(chosen, sink.tiling.cells(tile)[sink.read(tile)["basin"] == UNRESOLVED])
+        chosen = cells[np.argsort(cells.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15))[:count]]
+    return np.sort(chosen)

@@ -1,0 +1,59 @@
+"""The commands that find attractors."""
+
+from typing import Any
+
+import click
+
+from .. import attractors
+from . import arguments
+from .scanning import Command, execution, execution_options, grid_options, report, request
+
+
+def _patience_options(command: Command) -> Command:
+    command = click.option("--max-period", default=1024, help="The longest cycle to recognise.")(
+        command
+    )
+    helped = "How long a start may wander.  [default: 50 times transient + steps]"
+    return click.option("--max-steps", type=float, metavar="N", help=helped)(command)
+
+
+def _patience(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in ("max_steps", "max_period")}
+
+
+@click.command()
+@grid_options
+@_patience_options
+@execution_options
+def basins(**options: Any) -> None:
+    """Find the attractors of SYSTEM, and their basins over a grid of starts.
+
+    \b
+    planescan basins rm_euler -a x=0:14:700 -a y=0:40:700 -o basins.zarr
+    """
+    with execution(options) as settings:
+        report(attractors.basins(**request(options), **_patience(options), **settings), options)
+
+
+@click.command()
+@grid_options
+@click.option(
+    "-s",
+    "--starts",
+    multiple=True,
+    required=True,
+    metavar="NAME=LOW:HIGH",
+    help="Where to draw starts.",
+)
+@click.option("--samples", default=32, help="Starts for each cell.")
+@click.option("--seed", default=0, help="For the draw.")
+@_patience_options
+@execution_options
+def multistability(**options: Any) -> None:
+    """Count the attractors of SYSTEM that coexist, over a grid of parameters."""
+    own = {name: options[name] for name in ("samples", "seed")} | _patience(options)
+    starts = arguments.assignments(options["starts"], arguments.bounds)
+    with execution(options) as settings:
+        report(
+            attractors.multistability(**request(options), starts=starts, **own, **settings), options
+        )

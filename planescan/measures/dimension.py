@@ -1,0 +1,167 @@
+"""The correlation dimension, by the method of Grassberger and Procaccia."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import PlanescanError, whole_number
+from .option import Array, Context, Output, Reading
+from .orbit import Cancelled, Outcome, Walker
+from .orbit.stage import RECORDED_PER_LAUNCH
+
+_RADII = 2.0 ** np.arange(-24, -2.9, 0.5)  # in units of the range of each variable
+_SPAN = 7  # radii in the scaling range: a factor of 8
+_FEWEST_NEIGHBOURS = 2
+_FEWEST_POINTS = 200
+_ROWS_AT_ONCE = 256
+
+
+def correlation_dimension(
+    points: ArrayLike,
+    *,
+    embedding: int | Iterable[int] | None = None,
+    delay: int = 1,
+    theiler: int = 10,
+) -> xr.Dataset:
+    """The correlation dimension of an orbit, or of delay embeddings of one variable.
+
+    The scaling range is the factor of 8 in radius over which the slope of the correlation sum is
+    steadiest. The error combines the unsteadiness there with the difference between the two
+    halves of the orbit. Both are NaN if there are too few close pairs for any such range.
+
+    Args:
+        points: States in the order of time, one in each row, or one variable's series.
+        embedding: For a series, the numbers of delay coordinates to try.
+        delay: The samples between delay coordinates.
+        theiler: Pairs that are this close in time are left out.
+
+    Returns:
+        `dimension`, `error`, and the scaling range `low` to `high` as shares of the extent of the
+        points, along `embedding` if that is given.
+    """
+    orbit, window = np.asarray(points, float), whole_number("theiler", theiler, 0)
+    orbit = orbit[:, None] if orbit.ndim == 1 else orbit
+    if orbit.ndim != 2 or not np.isfinite(orbit).all():
+        raise PlanescanError(
+            f"points must be one finite orbit, with a state in each row; got shape {orbit.shape}. "
+            'Take one cell of a scan that has not escaped, such as result["states"].'
+        )
+    orbits, coords = [orbit], {}
+    if embedding is not None:
+        if orbit.shape[1] != 1:
+            raise PlanescanError(
+                'An embedding needs one variable: choose it with .sel(variable="x").'
+            )
+        lag = whole_number("delay", delay, 1)
+        sizes = [whole_number("embedding", size, 1) for size in np.ravel(embedding).tolist()]  # type: ignore[arg-type]
+        rows = (np.arange(max(0, len(orbit) - lag * (size - 1))) for size in sizes)
+        orbits = [
+            orbit[r[:, None] + lag * np.arange(m), 0] for r, m in zip(rows, sizes, strict=True)
+        ]
+        coords = {"embedding": sizes}
+    if min(map(len, orbits), default=0) < _FEWEST_POINTS + 4 * window:
+        raise PlanescanError(
+            f"This needs at least {_FEWEST_POINTS + 4 * window} points. Keep more."
+        )
+    table = np.array([_estimate(one, window) for one in orbits])
+    columns = zip(("dimension", "error", "low", "high"), table.T, strict=True)
+    return xr.Dataset({name: ("embedding", c) if coords else c[0] for name, c in columns}, coords)
+
+
+def _estimate(orbit: Array, theiler: int) -> tuple[float, ...]:
+    extent = np.ptp(orbit, axis=0)
+    moving = extent > 1e-9 * np.abs(orbit).max(axis=0)
+    if not moving.any():
+        return 0.0, 0.0, _RADII[0], _RADII[_SPAN - 1]
+    scaled = orbit[:, moving] / extent[moving]
+    counts, *halves = (_close_pairs(part, theiler) for part in (scaled, *np.array_split(scaled, 2)))
+    first = int(np.searchsorted(counts, _FEWEST_NEIGHBOURS * len(orbit)))
+    if first > len(_RADII) - _SPAN or min(half[first] for half in halves) <= 0:
+        return np.nan, np.nan, np.nan, np.nan
+    log_radii = np.log(_RADII[first:])
+    slopes = np.diff(np.log(counts[first:])) / np.diff(log_radii)
+    unsteadiness = np.lib.stride_tricks.sliding_window_view(slopes, _SPAN - 1).std(axis=1)
+    best = int(np.argmin(unsteadiness))
+    span = slice(best, best + _SPAN)
+    whole, one, other = (
+        np.polyfit(log_radii[span], np.log(c[first:][span]), 1)[0] for c in (counts, *halves)
+    )
+    error = float(np.hypot(unsteadiness[best], (one - other) / 2))
+    return max(0.0, round(whole, 12)), error, *_RADII[first:][span][[0, -1]]
+
+
+def _close_pairs(points: Array, theiler: int) -> Array:
+    """Ordered pairs within each radius."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points)
+    counts = np.asarray(tree.count_neighbors(tree, _RADII)) - len(points)
+    for lag in range(1, theiler + 1):
+        distances = np.sort(np.linalg.norm(points[lag:] - points[:-lag], axis=1))
+        counts -= 2 * np.searchsorted(distances, _RADII, side="right")
+    return counts
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorrelationDimension:
+    """The correlation dimension of each cell's attractor, and `correlation_dimension_error`.
+
+    It is 0 on a map's cycle. Other orbits are followed on after their run, and their pairs are
+    counted on the CPU, which takes far longer than the run.
+
+    Args:
+        points: How many states to take.
+        every: The steps between them. The default is 1 for a map and 101 for a flow.
+        theiler: Pairs that are this close in the list of points are left out.
+    """
+
+    name: ClassVar[str] = "correlation_dimension"
+    points: int = 4096
+    every: int | None = None
+    theiler: int = 10
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "theiler", whole_number("theiler", self.theiler, 0))
+        fewest = _FEWEST_POINTS + 4 * self.theiler
+        object.__setattr__(self, "points", whole_number("points", self.points, fewest))
+        if self.every is not None:
+            object.__setattr__(self, "every", whole_number("every", self.every, 1))
+
+    def _reading(self, context: Context) -> Reading:
+        rule, walker = context.rule, Walker(context.rule, context.backend)
+        strides = [self.every or (1 if rule.dt is None else 101)] * -(
+            -self.points // RECORDED_PER_LAUNCH
+        )
+
+        def estimates(outcome: Outcome) -> Array:
+            if self not in outcome.memo:
+                table = outcome.memo[self] = np.zeros((len(outcome.period), 2))
+                table[outcome.on_cycle, 0] = rule.dt is not None
+                cells = np.flatnonzero((outcome.period == 0) & ~outcome.escaped)
+                for first in range(0, len(cells), _ROWS_AT_ONCE):
+                    some = cells[first : first + _ROWS_AT_ONCE]
+                    points = outcome.state[some], outcome.parameters[some]
+                    for cell, orbit in zip(
+                        some, walker.samples(*points, outcome.cancel, strides), strict=True
+                    ):
+                        if outcome.cancel.is_set():
+                            raise Cancelled
+                        finite = np.isfinite(orbit).all()
+                        table[cell] = (
+                            _estimate(orbit[: self.points].astype(float), self.theiler)[:2]
+                            if finite
+                            else np.nan
+                        )
+            return outcome.memo[self]
+
+        label = "correlation dimension"
+        error = Reading(
+            Output(f"{self.name}_error", rule.dtype, f"error of the {label}"),
+            lambda o: estimates(o)[:, 1],
+        )
+        output = Output(self.name, rule.dtype, label)
+        return Reading(output, lambda o: estimates(o)[:, 0], extras=[error], settings=asdict(self))

@@ -1,0 +1,152 @@
+"""Pearson's correlation of two variables along the orbit, also with one shifted in time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from planescan_kernels import Values
+
+from ..errors import PlanescanError, whole_number
+from ..systems import Dynamics, Rule
+from ..systems.system import variable_index
+from .option import Array, Context, Output, Reading
+from .orbit import Observer, OnCycle, Outcome
+
+_MOST_SHIFTS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correlation:
+    """The correlation of two variables over the measured steps. It is NaN if either is constant.
+
+    With `max_shift` there are four more variables. `shifted_correlation` holds the correlation of
+    the first variable with the second one `shift` later, `best_correlation` its largest value,
+    `best_shift` where that is, and `mean_correlation` its mean. A flow's shifts are times.
+
+    Args:
+        of: The two variables. The default is the first two.
+        max_shift: The largest shift either way, in steps.
+        every: The steps between shifts, and between the samples that are correlated.
+    """
+
+    name: ClassVar[str] = "correlation"
+    of: Sequence[str] | None = None
+    max_shift: int = 0
+    every: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "max_shift", whole_number("max_shift", self.max_shift, 0))
+        object.__setattr__(self, "every", whole_number("every", self.every, 1))
+        if self.max_shift % self.every or self.max_shift > _MOST_SHIFTS * self.every:
+            raise PlanescanError(
+                f"max_shift must be a multiple of every, and at most {_MOST_SHIFTS} times it; got "
+                f"{self.max_shift} and {self.every}. Change every=."
+            )
+
+    def _reading(self, context: Context) -> Reading:
+        rule, reach = context.rule, self.max_shift // self.every
+        names = [self.of] if isinstance(self.of, str) else list(self.of or rule.system.state[:2])
+        if len(names) != 2:
+            raise PlanescanError(
+                f"A correlation needs two variables; got {names}. Pass of=(..., ...)."
+            )
+        samples = -(-context.timing.steps // self.every)
+        if samples < 2 * reach + 2:
+            raise PlanescanError("The run is too short for these shifts. Raise steps.")
+        sums = _Sums([variable_index(rule.system, name) for name in names], reach, self.every)
+        shifts = np.arange(-reach, reach + 1) * self.every * rule.time_step
+
+        def reading(name: str, label: str, pick: Callable[[Array], Array], **more: Any) -> Reading:
+            output = Output(name, rule.dtype, label, more.pop("dims", {}))
+            return Reading(output, lambda o: pick(sums.correlations(o, samples)), [sums], **more)
+
+        def best_shift(values: Array) -> Array:
+            nearest_first = np.argsort(np.abs(shifts), kind="stable")  # ties go to the least shift
+            best = nearest_first[np.argmax(values[:, nearest_first].round(12), axis=1)]
+            return np.where(np.isnan(values).any(axis=1), np.nan, shifts[best])
+
+        label = f"correlation of {names[0]} and {names[1]}"
+        extras = [
+            reading("shifted_correlation", label, lambda c: c, dims={"shift": shifts.tolist()}),
+            reading("best_correlation", f"best {label}", lambda c: c.max(axis=1)),
+            reading("best_shift", "best shift", best_shift),
+            reading("mean_correlation", f"mean {label}", lambda c: c.mean(axis=1)),
+        ]
+        settings = {"of": names, "max_shift": self.max_shift, "every": self.every}
+        return reading(
+            self.name, label, lambda c: c[:, reach], settings=settings, extras=extras * bool(reach)
+        )
+
+
+class _Sums(Observer):
+    """Sums about the first sample. A shift leaves out one signal's head and the other's tail."""
+
+    on_cycle = OnCycle.WHOLE_RUN
+
+    def __init__(self, places: Sequence[int], reach: int, every: int) -> None:
+        self.places, self.reach, self.every = places, reach, every
+        self.key = ("correlation", *places, reach, every)
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        shapes = dict.fromkeys(("origin", "sum", "squares"), (2,)) | {"wait": (), "seen": ()}
+        ends = dict.fromkeys(("head", "tail", "products"), (self.reach + 1, 2))
+        return {name: np.zeros(shape, rule.dtype) for name, shape in (shapes | ends).items()}
+
+    def _pair(self, state: jax.Array, dynamics: Dynamics) -> jax.Array:
+        outer = dynamics.rule.outer(state)
+        return jnp.stack([outer[place] for place in self.places])
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        cleared = {name: jnp.zeros_like(value) for name, value in carry.items()}
+        return cleared | {"origin": self._pair(state, dynamics)}
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        pair = self._pair(state, dynamics) - carry["origin"]
+
+        def sample(sums: Values) -> Values:
+            tail = jnp.concatenate([pair[None], sums["tail"][:-1]])  # the newest first
+            return sums | {
+                "sum": sums["sum"] + pair,
+                "squares": sums["squares"] + pair * pair,
+                "products": sums["products"] + tail * pair[::-1],
+                "tail": tail,
+                "head": jnp.where(sums["seen"] <= self.reach, tail, sums["head"]),
+                "seen": sums["seen"] + 1,
+                "wait": sums["wait"] + self.every,
+            }
+
+        if self.every == 1:
+            return sample(carry) | {"wait": carry["wait"]}
+        # A loop that runs at most once, because `cond` would pay for the sample at every step.
+        carry = lax.while_loop(lambda sums: sums["wait"] <= 0, sample, carry)
+        return carry | {"wait": carry["wait"] - 1}
+
+    def correlations(self, outcome: Outcome, samples: int) -> Array:
+        """One column for each shift, in ascending order."""
+        sums = {name: values.astype(np.float64) for name, values in outcome.of(self).items()}
+        count = (samples - np.arange(self.reach + 1))[:, None]
+        noise = (16 * np.finfo(outcome.rule.dtype).eps * sums["origin"][:, None]) ** 2
+
+        def moments(left_out: Array) -> tuple[Array, Array]:
+            mean, square = (
+                (total[:, None] - (np.cumsum(part, axis=1) - part)) / count
+                for total, part in ((sums["sum"], left_out), (sums["squares"], left_out**2))
+            )
+            variance = square - mean**2
+            return mean, np.where(variance > noise, variance, np.nan)
+
+        # Column 0 has the first variable earlier, and column 1 the second.
+        (early, early_variance), (late, late_variance) = (
+            moments(sums["tail"]),
+            moments(sums["head"][:, ::-1]),
+        )
+        covariance = sums["products"] / count - early * late[..., ::-1]
+        both = np.clip(
+            covariance / np.sqrt(early_variance) / np.sqrt(late_variance[..., ::-1]), -1, 1
+        )
+        return np.concatenate([both[:, :0:-1, 1], both[:, :, 0]], axis=1)

@@ -1,0 +1,80 @@
+"""The built-in flows."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from jax import Array
+
+from ..systems import Flow
+
+_Rates: TypeAlias = tuple[Array, ...]
+
+
+def _flow(state: str, **options: Any) -> Callable[[Callable[..., Any]], Flow]:
+    return lambda rhs: Flow(rhs, state.split(), **options)
+
+
+@_flow("u v w x", dt=0.01, initial=(4.0, 3.0, 0.0, 0.0), source="A poster by Becker, Shaw & Shi")
+def two_patch_flow(
+    state: Array,
+    a: float = 0.001,
+    b: float = 0.001,
+    alpha1: float = 0.01,
+    beta1: float = 0.04,
+    eta1: float = 1.0,
+    alpha2: float = 0.01,
+    beta2: float = 0.04,
+    eta2: float = 1.0,
+) -> _Rates:
+    """Prey u, w and predators v, x in two patches, which they leave at the rates a and b."""
+    u, v, w, x = state
+    eaten1, eaten2 = u * v / (1 + beta1 * u), w * x / (1 + beta2 * w)
+    return (
+        u * (1 - alpha1 * u) - eaten1 + a * (w - u),
+        eaten1 - eta1 * v + b * (x - v),
+        w * (1 - alpha2 * w) - eaten2 + a * (u - w),
+        eaten2 - eta2 * x + b * (v - x),
+    )
+
+
+@_flow("x y", dt=0.05, initial=(4.87, 30.43), source="Rosenzweig and MacArthur's model, harvested")
+def rosenzweig_macarthur(
+    state: Array,
+    r: float = 3.2,
+    K: float = 10.1655,
+    alpha: float = 0.5,
+    beta: float = 0.3,
+    h: float = 2.0,
+    m: float = 0.2,
+    q1: float = 1.0,
+    e1: float = 0.0,
+    q2: float = 0.01,
+    e2: float = 0.0,
+) -> _Rates:
+    """Logistic prey and a predator that sates: the flow behind rm_euler and rm_exponential."""
+    x, y = state
+    eaten = x * y / (h + x)
+    return x * (r - q1 * e1 - r / K * x) - alpha * eaten, beta * eaten - (m + q2 * e2) * y
+
+
+@_flow("x y", dt=0.01, initial=(2.0, 1.0), source="Lotka's and Volterra's predator and prey")
+def lotka_volterra(
+    state: Array, alpha: float = 1.0, beta: float = 1.0, gamma: float = 1.0, delta: float = 1.0
+) -> _Rates:
+    """Prey x and predator y, on closed orbits that do not attract."""
+    x, y = state
+    return x * (alpha - beta * y), y * (delta * x - gamma)
+
+
+@_flow("x y z", dt=0.01, initial=(1.0, 1.0, 1.0), source="Lorenz's model of convection")
+def lorenz(state: Array, sigma: float = 10.0, rho: float = 28.0, beta: float = 8 / 3) -> _Rates:
+    """Three modes of a heated layer of fluid."""
+    x, y, z = state
+    return sigma * (y - x), x * (rho - z) - y, x * y - beta * z
+
+
+@_flow("x y z", dt=0.02, initial=(1.0, 1.0, 0.0), source="Rössler's system")
+def rossler(state: Array, a: float = 0.1, b: float = 0.1, c: float = 18.0) -> _Rates:
+    """A spiral in a plane, folded back by spikes out of it."""
+    x, y, z = state
+    return -y - z, x + a * y, b + z * (x - c)
