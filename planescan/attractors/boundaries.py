@@ -58,11 +58,12 @@ def uncertainty_exponent(result: xr.Dataset) -> UncertaintyExponent:
     """How the share of starts whose basin changes with a small shift falls with that shift.
 
     It is 1 for a smooth boundary and near 0 for a riddled one, and the boundary's dimension is the
-    number of axes minus it. Shifts are 1, 2, 4, 8 and 16 cells along each axis, which should be
-    evenly spaced. It is NaN where there is no boundary.
+    number of axes minus it. Shifts are 1, 2, 4, 8 and 16 cells along each axis, and more on a
+    very fine grid. The axes should be evenly spaced. It is NaN where there is no boundary.
     """
     labels = _labels(result)
-    shifts = [shift for shift in (1, 2, 4, 8, 16) if 8 * shift <= min(labels.shape)]
+    side = min(labels.shape)
+    shifts = [2**k for k in range(12) if 2**k <= max(min(16, side // 8), side // 256)]
     if len(shifts) < 3:
         raise PlanescanError(
             f"This needs 32 cells along each axis, and the grid is {labels.shape}."

@@ -14,7 +14,7 @@ from .orbit import Cancelled, Outcome, Walker
 from .orbit.stage import RECORDED_PER_LAUNCH
 
 _RADII = 2.0 ** np.arange(-24, -2.9, 0.5)  # in units of the range of each variable
-_SPAN = 7  # radii in the scaling range: a factor of 8
+_SPANS = (7, 10)  # the fewest and most radii in a scaling range: factors of 8 and 23
 _FEWEST_NEIGHBOURS = 2
 _FEWEST_POINTS = 200
 _ROWS_AT_ONCE = 256
@@ -29,9 +29,9 @@ def correlation_dimension(
 ) -> xr.Dataset:
     """The correlation dimension of an orbit, or of delay embeddings of one variable.
 
-    The scaling range is the factor of 8 in radius over which the slope of the correlation sum is
+    The scaling range is the factor of 23 in radius over which the slope of the correlation sum is
     steadiest. The error combines the unsteadiness there with the difference between the two
-    halves of the orbit. Both are NaN if there are too few close pairs for any such range.
+    halves of the orbit. Both are NaN if the close pairs are too few to span even a factor of 8.
 
     Args:
         points: States in the order of time, one in each row, or one variable's series.
@@ -76,17 +76,17 @@ def _estimate(orbit: Array, theiler: int) -> tuple[float, ...]:
     extent = np.ptp(orbit, axis=0)
     moving = extent > 1e-9 * np.abs(orbit).max(axis=0)
     if not moving.any():
-        return 0.0, 0.0, _RADII[0], _RADII[_SPAN - 1]
+        return 0.0, 0.0, _RADII[0], _RADII[-1]
     scaled = orbit[:, moving] / extent[moving]
     counts, *halves = (_close_pairs(part, theiler) for part in (scaled, *np.array_split(scaled, 2)))
     first = int(np.searchsorted(counts, _FEWEST_NEIGHBOURS * len(orbit)))
-    if first > len(_RADII) - _SPAN or min(half[first] for half in halves) <= 0:
+    if first > len(_RADII) - _SPANS[0] or min(half[first] for half in halves) <= 0:
         return np.nan, np.nan, np.nan, np.nan
-    log_radii = np.log(_RADII[first:])
+    log_radii, count = np.log(_RADII[first:]), min(_SPANS[1], len(_RADII) - first)
     slopes = np.diff(np.log(counts[first:])) / np.diff(log_radii)
-    unsteadiness = np.lib.stride_tricks.sliding_window_view(slopes, _SPAN - 1).std(axis=1)
+    unsteadiness = np.lib.stride_tricks.sliding_window_view(slopes, count - 1).std(axis=1)
     best = int(np.argmin(unsteadiness))
-    span = slice(best, best + _SPAN)
+    span = slice(best, best + count)
     whole, one, other = (
         np.polyfit(log_radii[span], np.log(c[first:][span]), 1)[0] for c in (counts, *halves)
     )

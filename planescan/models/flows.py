@@ -73,7 +73,7 @@ def lorenz(state: Array, sigma: float = 10.0, rho: float = 28.0, beta: float = 8
     return sigma * (y - x), x * (rho - z) - y, x * y - beta * z
 
 
-@_flow("x y z", dt=0.02, initial=(1.0, 1.0, 0.0), source="Rössler's system")
+@_flow("x y z", dt=0.04, initial=(1.0, 1.0, 0.0), source="Rössler's system")
 def rossler(state: Array, a: float = 0.1, b: float = 0.1, c: float = 18.0) -> _Rates:
     """A spiral in a plane, folded back by spikes out of it."""
     x, y, z = state

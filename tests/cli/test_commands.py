@@ -43,7 +43,8 @@ def has_a_picture(file):
 
 def test_scan_info_plot_refine():
     run(
-        "scan henon -a a=1:1.4:9 -a b=0.01:0.3:5:log -i -0.1,0 --steps 1e3 --max-period 32 -o h.zarr"
+        "scan henon -a a=1:1.4:9 -a b=0.01:0.3:5:log -i -0.1,0 -o h.zarr "
+        "--steps 1e3 --max-period 32"
     )
     axes = {"a": np.linspace(1, 1.4, 9), "b": np.geomspace(0.01, 0.3, 5)}
     measure = ["mle", ps.Period(max_period=32), "regime"]
@@ -72,6 +73,28 @@ def test_every_kind_of_plot():
     ):
         run(f"plot a.zarr {kinds} -o out/figure.png --dpi 40")
         assert has_a_picture("out/figure.png")
+
+
+def test_basins_and_multistability():
+    output = run("basins rm_euler -a x=0.1:14:20 -a y=0.1:40:20 -o b.zarr")
+    assert "period 53" in output
+    assert "period 106" in run("info b.zarr")
+    run("multistability rm_euler -a K=9:10.1655:2 -s x=1:10 -s y=1:30 -o m.zarr")
+    assert ps.open("m.zarr")["attractors"].values.tolist() == [1, 2]
+    for name in "bm":
+        run(f"plot {name}.zarr --dpi 40")
+        assert has_a_picture(f"{name}.png")
+
+
+def test_flows():
+    run(
+        "scan rossler -p c=6 --dt 0.05 -m regime --correlate x,y "
+        "--max-shift 40 --every 10 --last 99 -o f.zarr"
+    )
+    assert ps.open("f.zarr")["shift"].values[-1] == 2
+    run("plot f.zarr series correlation --dpi 40")
+    assert has_a_picture("f.png")
+    assert "53" in run("scan rosenzweig_macarthur --discretise euler -p dt=1 -m period")
 
 
 def test_demo():
@@ -103,6 +126,7 @@ def test_models():
         ("scan henon -a a=1:2:1e6 -a b=0:1:1e6", "GB of memory"),
         ("scan henon -a a=1:2:1e13", "memory"),
         ("scan henon -o own.py", "not a planescan store"),
+        ("scan henon --dt 0.1", "is a map"),
         ("scan own.py", "own.py:name"),
         ("scan own.py:sistem", "Did you mean 'system'"),
         ("scan own.py:tent", "ps.Map"),

@@ -24,6 +24,16 @@ def test_period_doubling_cascade():
     assert scan(logistic, {"r": r})["period"].values.tolist() == [4, 8, 16, 32, 64, 3, 5, 6]
 
 
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_rounding_noise_does_not_multiply_a_period(dtype):
+    """Along the cycle of period 53 an error grows 100,000-fold before it shrinks again."""
+    axes = {"x": np.linspace(0.1, 14, 50), "y": np.linspace(0.1, 40, 50)}
+    result = scan(ps.models.rm_euler, axes, measure=["period", "mle"], dtype=dtype)
+    on_53 = abs(result["mle"].values + 0.0074) < 0.002
+    assert on_53.sum() > 500
+    assert set(result["period"].values[on_53]) <= {53} | ({0} if dtype == "float32" else set())
+
+
 def test_a_cycle_beyond_max_period_is_unresolved():
     options = {"params": {"e1": 3.1, "e2": 16.03}}
     result = scan(rm_exponential, measure=["regime", ps.Period(max_period=132)], **options)

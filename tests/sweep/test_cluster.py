@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 
+import numpy as np
 import pytest
 import zarr
 from click.testing import CliRunner
@@ -38,7 +39,13 @@ def test_cluster(tmp_path, monkeypatch):
         refined = ps.refine(expected, system, client=client, progress=False)
         assert_same_results(refined, ps.refine(expected, system, progress=False))
 
+        starts = ps.models.rm_euler, {"x": np.linspace(0.1, 14, 20), "y": np.linspace(0.1, 40, 20)}
+        mapped = ps.basins(*starts, progress=False)
+
         monkeypatch.setattr(StoreSink, "write", lambda *_: pytest.fail("workers must write"))
+        assert_same_results(
+            ps.basins(*starts, client=client, store="b.zarr", progress=False), mapped
+        )
         address = ["--scheduler", cluster.scheduler_address]
         run = CliRunner().invoke(
             main, ["scan", "henon", "-a", "a=1:1.4:9", "-o", "cli.zarr", *address]

@@ -81,7 +81,8 @@ def test_mle_and_period_do_not_spill(monkeypatch, name, dtype):
 @pytest.mark.parametrize("name", ps.models.__all__)
 def test_every_system_with_every_measure(monkeypatch, name, dtype):
     system = getattr(ps.models, name)
-    measure = [m for m in NAMES if m != "rotation" or system.periodic or len(system.state) > 1]
+    unfit = {"rotation": not system.periodic, "correlation": True} if len(system.state) == 1 else {}
+    measure = [m for m in NAMES if not unfit.get(m)]
     measure += [
         ps.Statistic("own_statistic", lambda state: state[0] ** 2),
         ps.Measure("own_measure", start=lambda s: s, update=lambda carry, s: 0.5 * carry + s),

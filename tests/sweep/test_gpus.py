@@ -39,6 +39,19 @@ def test_auto_takes_every_gpu_and_gives_the_bits_of_cpu(gpus):
 
 
 @on_fake_gpus
+def test_flows_basins_and_stability_give_the_bits_of_cpu(gpus):
+    computer.cuda_backend.cache_clear()
+    for run, system, axes in [
+        (ps.scan, ps.models.rossler, {"c": [4, 6, 18]}),
+        (ps.basins, henon, {"x": np.linspace(-2, 2, 9)}),
+        (ps.stability_scan, henon, {"a": np.linspace(0, 1, 9)}),
+    ]:
+        on_gpu, expected = (run(system, axes, backend=b, progress=False) for b in ("cuda", "cpu"))
+        assert_same_results(on_gpu, expected)
+        assert on_gpu.attrs["backend"] == "cuda"
+
+
+@on_fake_gpus
 def test_named_devices(gpus):
     assert_same_results(fresh_scan("cuda", devices=[1], dtype="float32"), on_cpu(dtype="float32"))
     assert {launch.device for launch in gpus.launches} == {1}
@@ -128,7 +141,8 @@ import numpy as np, planescan as ps
 from planescan_kernels.xla import XlaKernel
 seen, call = set(), XlaKernel.__call__
 XlaKernel.__call__ = lambda self, *a: seen.add(a[-1].id) or call(self, *a)
-result = ps.scan(ps.models.logistic, {"r": np.linspace(3.1, 3.4, 192)}, measure="period", backend="xla")
+axes = {"r": np.linspace(3.1, 3.4, 192)}
+result = ps.scan(ps.models.logistic, axes, measure="period", backend="xla")
 assert seen == {0, 1, 2}, seen
 assert (result["period"] == 2).all()
 """

@@ -46,7 +46,7 @@ def _noise(dtype: np.dtype[Any]) -> float:
 
 def _allowance(rule: Rule, anchor: jax.Array, row: Values, tolerance: jax.Array) -> jax.Array:
     """How near a return must be. A variable on its way to 0 is judged against its own past."""
-    floor = jnp.maximum(_noise(rule.dtype), 1e-4 * tolerance) * row["peak"]
+    floor = jnp.maximum(_noise(rule.dtype), jnp.maximum(1e-4, tolerance) * tolerance) * row["peak"]
     return tolerance * rule.magnitude(anchor) + floor + jnp.finfo(rule.dtype).tiny
 
 
@@ -164,8 +164,11 @@ def confirm(rule: Rule, row: Values, shared: Values, place: int | None) -> Value
     noise = _noise(rule.dtype) / tolerance
     miss = _distance(rule, image, anchor, allowance)
     reach = (miss + noise) / -jnp.expm1(log_multiplier)
-    near = reach * tolerance <= tolerances(rule.dtype)[0] ** 0.5 / 10
-    attracting = (log_multiplier < 0) & near & (gap > 16 * reach)
+    # Rounding errors can grow on the way round, and keep a shorter cycle from closing. So points
+    # count as distinct only if they are also further apart than a cycle is ever pinned down.
+    resolution = tolerances(rule.dtype)[0] ** 0.5 / 10 / tolerance
+    distinct = (gap > 16 * reach) & (gap > resolution)
+    attracting = (log_multiplier < 0) & (reach <= resolution) & distinct
     # A rare species that is growing is only passing by the repeller.
     arrival = jnp.abs(anchor + rule.difference(image, anchor))
     growing = arrival > jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)

@@ -1,0 +1,55 @@
+import math
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import xarray as xr
+
+import planescan as ps
+from planescan.sweep import slabs
+
+
+def labelled(labels):
+    return xr.Dataset({"basin": (("x", "y"), np.asarray(labels, np.int16))})
+
+
+def test_entropy_of_one_straight_boundary():
+    labels = np.zeros((21, 20))
+    labels[:, 12:], labels[0, 0] = -2, -4  # escape counts as a basin, and unresolved does not
+    mixed = -(0.4 * math.log(0.4) + 0.6 * math.log(0.6))
+    assert ps.basin_entropy(labelled(labels)) == pytest.approx((mixed / 4, mixed))
+
+
+def test_one_basin_has_no_boundary():
+    result = labelled(np.zeros((40, 40)))
+    assert ps.basin_entropy(result) == pytest.approx((0, np.nan), nan_ok=True)
+    assert np.isnan(ps.uncertainty_exponent(result).exponent)
+
+
+def test_smooth_and_riddled_boundaries_in_slabs_of_any_size(monkeypatch):
+    x, y = np.indices((400, 400))
+    disc = labelled(np.hypot(x - 200, y - 200) < 120)
+    noise = labelled(np.random.default_rng(0).integers(0, 3, (400, 400)))
+    assert ps.uncertainty_exponent(disc).exponent == pytest.approx(1, abs=0.02)
+    assert ps.uncertainty_exponent(noise).exponent == pytest.approx(0, abs=0.01)
+    assert ps.basin_entropy(noise, box=20).boundary == pytest.approx(math.log(3), abs=0.01)
+    whole = *ps.uncertainty_exponent(disc), *ps.basin_entropy(disc)
+    monkeypatch.setattr(slabs, "_CELLS_PER_SLAB", 3000)
+    assert (*ps.uncertainty_exponent(disc), *ps.basin_entropy(disc)) == pytest.approx(whole)
+
+
+def test_a_cantor_set_of_known_dimension():
+    """Three branches of slope 5 keep a set of dimension ln 3 / ln 5 between two basins."""
+
+    def zigzag(x):
+        inside = jnp.where(x < 0.3, 5 * x, jnp.where(x < 0.7, 3 - 5 * x, 5 * x - 4))
+        return jnp.where(x < 0, x / 2 - 0.5, jnp.where(x > 1, x / 2 + 1, inside))
+
+    result = ps.basins(ps.Map(zigzag, "x"), {"x": np.linspace(1e-7, 1, 100_003)}, progress=False)
+    assert ps.uncertainty_exponent(result).exponent == pytest.approx(1 - math.log(3, 5), abs=0.03)
+
+
+def test_grids_that_are_too_small():
+    for measure in (ps.basin_entropy, ps.uncertainty_exponent):
+        with pytest.raises(ps.PlanescanError, match="grid"):
+            measure(labelled(np.zeros((4, 4))))
