@@ -116,6 +116,7 @@ def _paint_box(ax: Any, view: View, classes: Classes) -> list[Patch]:
             rasterized=True,
         )
     )
+    ax.locator_params(nbins=3)  # more would run into each other on the slanted edges
     ax.set(
         **{f"{side}label": f"initial {name}" for side, name in zip("xyz", view.axes, strict=True)}
     )

@@ -1,5 +1,6 @@
 """Figures of the states themselves."""
 
+import json
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any
@@ -53,7 +54,8 @@ def portrait(
 ) -> Axes:
     """The last states in the space of two or three variables, by default the first two.
 
-    Several cells or results are overlaid. For three variables, `ax` must be a 3-D axes.
+    Several cells or results are overlaid. For three variables, `ax` must be a 3-D axes. A flow is
+    drawn as a line if every step was kept.
     """
     layers = list(layers_of(results, "states", rank=0))
     chosen = list(layers[0][1].variables(variables).items())[: None if variables else 2]
@@ -66,12 +68,23 @@ def portrait(
         states = _shown_states(view)
         period = int(view["period"]) if "period" in view else 0
         size = 7 if period > 0 else float(np.clip(100 / len(states) ** 0.5, 1, 6))
-        ax.plot(*(states[:, place] for _, place in chosen), **_dots(colour, size))
+        curve = {"color": colour, "linewidth": 0.7}
+        style = curve if _is_a_curve(view, states) else _dots(colour, size)
+        ax.plot(*(states[:, place] for _, place in chosen), **style)
     ax.set(**{f"{side}label": name for side, (name, _) in zip("xyz", chosen, strict=False)})
     if ax.name == "3d":
         ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
     _name_layers(ax, layers)
     return ax
+
+
+def _is_a_curve(view: View, states: Array) -> bool:
+    """A moving flow, with no steps left out and no angle whose wrapping a line would cross."""
+    attrs = view.result.attrs
+    if "dt" not in attrs or json.loads(attrs.get("periodic", "{}")):
+        return False
+    moves = not np.allclose(states, states[0], rtol=1e-6, atol=0)
+    return moves and bool((np.diff(view.result["step"].values) == 1).all())
 
 
 def _shown_states(view: View) -> Array:

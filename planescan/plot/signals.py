@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -18,8 +19,10 @@ def series(
     ax, chosen, states = new_axes(ax), view.variables(variables), view.per_variable("states")
     times = result["step"].values * result.attrs.get("dt", 1)
     marker = "." if "dt" not in result.attrs and len(times) <= 200 else ""
-    for (name, place), colour in zip(chosen.items(), cycle(DISTINCT)):
-        ax.plot(times, states[:, place], color=colour, linewidth=0.9, label=name, marker=marker)
+    style: dict[str, Any] = {"linewidth": 0.9, "marker": marker, "markersize": 3}
+    for name, place in chosen.items():
+        colour = DISTINCT[place % len(DISTINCT)]  # the same as in `average`
+        ax.plot(times, states[:, place], color=colour, label=name, **style)
     ax.set(xlabel="time" if "dt" in result.attrs else "step", ylabel=", ".join(chosen))
     ax.margins(x=0)
     if len(chosen) > 1:

@@ -110,6 +110,8 @@ def overlay(
         entries = _draw_branch(ax, curves, variable)
     else:
         entries = _draw_curves(ax, curves)
+    if limits and ax.get_ylabel().startswith("mean of "):
+        del limits["ylim"]  # the gap between the mean and the fixed point is what is to be seen
     low, high = ax.get_ylim()
     if not limits and high - low < 1e-9 * abs(high):  # a constant, but for its rounding errors
         limits = {"ylim": (low - 0.05 * abs(low), high + 0.05 * abs(high))}

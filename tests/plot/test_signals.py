@@ -1,0 +1,85 @@
+"""Series, correlations, portraits of flows, and means beside their fixed point."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import planescan as ps
+from planescan.models import henon, logistic
+from scans import scan
+
+CIRCLING = ps.Flow(lambda s, w=1.0: (-w * s[1], w * s[0]), ("x", "y"), dt=0.01, initial=(1, 0))
+
+
+@pytest.fixture
+def ax():
+    return Figure(layout="constrained").add_subplot()
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_series_of_a_map_counts_steps_from_the_start(ax):
+    orbit = scan(
+        logistic, params={"r": 2}, initial=0.25, transient=0, steps=2, measure=ps.States(last=3)
+    )
+    (line,) = ps.plot.series(orbit, ax=ax).lines
+    np.testing.assert_allclose(line.get_xydata(), [(0, 0.25), (1, 0.375), (2, 0.46875)])
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("step", "x")
+
+
+def test_series_of_a_flow_runs_in_time(ax):
+    orbit = scan(CIRCLING, transient=100, steps=500, measure=ps.States(last=50, every=10))
+    ps.plot.series(orbit, ax=ax)
+    for line, exact in zip(ax.lines, (np.cos, np.sin), strict=True):
+        np.testing.assert_allclose(line.get_ydata(), exact(line.get_xdata()), atol=1e-8)
+    assert (ax.get_xlabel(), legend(ax)) == ("time", ["x", "y"])
+
+
+def test_a_variable_keeps_its_colour(ax):
+    result = scan(henon, {"a": [1.0, 1.4]}, measure=["states", "average"])
+    (series,) = ps.plot.series(result.isel(a=1), "y", ax=ax).lines
+    (mean,) = ps.plot.average(result, "y", ax=Figure().add_subplot()).lines
+    assert series.get_color() == mean.get_color()
+    with pytest.raises(ps.PlanescanError, match="Choose a slice"):
+        ps.plot.series(result, ax=ax)
+
+
+def test_correlation_peaks_a_quarter_turn_later(ax):
+    measure = ps.Correlation(max_shift=200, every=2)
+    ps.plot.correlation(scan(CIRCLING, {"w": [1.0, 2.0]}, steps=50_000, measure=measure), ax=ax)
+    assert (ax.get_xlabel(), legend(ax)) == ("shift in time", ["w = 1", "w = 2"])
+    for w, curve, best in zip((1, 2), ax.lines[1::2], ax.lines[2::2], strict=True):
+        # A run that is no whole number of turns leaves an error of about 1 / duration.
+        np.testing.assert_allclose(curve.get_ydata(), np.sin(w * curve.get_xdata()), atol=0.01)
+        np.testing.assert_allclose(best.get_xydata(), [(np.pi / 2 / w, 1)], atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("system", "options", "joined"),
+    [
+        (CIRCLING, {}, True),
+        (CIRCLING, {"measure": ps.States(last=20, every=300)}, False),
+        (CIRCLING, {"params": {"w": 0}}, False),
+        (
+            ps.Flow(lambda s: (1, 2), ("x", "y"), dt=0.01, periodic={"x": 1}, initial=(0, 0)),
+            {},
+            False,
+        ),
+        (henon, {}, False),
+    ],
+    ids=["flow", "sparse", "at rest", "angle", "map"],
+)
+def test_a_portrait_joins_only_the_states_of_a_curve(ax, system, options, joined):
+    (line,) = ps.plot.portrait(scan(system, **{"measure": "states"} | options), ax=ax).lines
+    assert (line.get_linestyle() == "-") == joined
+
+
+def test_the_fixed_point_stays_in_view_above_the_mean(ax):
+    ps.plot.average(scan(logistic, {"r": np.linspace(2.8, 3.8, 20)}, measure="average"), ax=ax)
+    fixed_point = 1 - 1 / 3.8
+    assert ax.get_ylim()[1] < fixed_point
+    ps.plot.overlay(ps.branch(logistic, {"r": (2.8, 3.8)}, guess=0.65), ax=ax)
+    assert ax.get_ylim()[1] > fixed_point
+    assert ax.get_xlim() == pytest.approx((2.8, 3.8))
