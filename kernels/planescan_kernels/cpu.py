@@ -65,14 +65,22 @@ def best_width(program: ScalarProgram, processor: Processor) -> int:
     return lanes * (1 if in_loops == 0 or in_loops > 2000 else 2 if in_loops > 600 else 4)
 
 
+def machine_code(program: ScalarProgram, processor: Processor, width: int) -> bytes:
+    module = llvm.parse_assembly(host_module(program, width))
+    module.triple = processor.triple
+    module.verify()
+    # The graph is already simplified, so LLVM only has to select instructions.
+    return bytes(processor.target_machine(jit=True).emit_object(module))
+
+
 class CpuKernel:
-    def __init__(self, program: ScalarProgram, processor: Processor, width: int) -> None:
-        self.program = program.source
-        module = llvm.parse_assembly(host_module(program, width))
-        module.triple = processor.triple
-        module.verify()
-        # The graph is already simplified, so LLVM only has to select instructions.
-        self._engine = llvm.create_mcjit_compiler(module, processor.target_machine(jit=True))
+    """`code` is an object file, which another process can load for the same program."""
+
+    def __init__(self, program: Program, code: bytes) -> None:
+        self.program, self.code = program, code
+        machine = host_processor().target_machine(jit=True)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         self.function = _SIGNATURE(self._engine.get_function_address(ENTRY_POINT))
 
@@ -115,10 +123,18 @@ class CpuBackend:
         self.device = self._processor.name
         self.concurrency = usable_cores()
 
+    @property
+    def target(self) -> str:
+        """Back ends with the same target compile a program to the same code."""
+        return f"{self._processor} {self._width}"
+
+    def load(self, program: Program, code: bytes) -> CpuKernel:
+        return CpuKernel(program, code)
+
     def compile(self, program: Program) -> CpuKernel:
         lowered = lower(program)
         width = self._width or best_width(lowered, self._processor)
-        return CpuKernel(lowered, self._processor, width)
+        return CpuKernel(program, machine_code(lowered, self._processor, width))
 
     def table(self, columns: Mapping[str, NDArray[Any]]) -> CpuTable:
         return CpuTable(columns)

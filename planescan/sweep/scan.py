@@ -82,7 +82,7 @@ def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
     if progress and (count := result.attrs.get("cells_unresolved")):
         print(
             f"{count:,} of {cells:,} cells ({count / cells:.2%}) are unresolved. "
-            "refine reruns only those, with more steps.",
+            "ps.refine, or planescan refine, reruns only those with more steps.",
             file=sys.stderr,
         )
     error = result.get("integration_error")

@@ -7,6 +7,8 @@ from functools import cache
 
 from planescan_kernels import Backend, CpuBackend, Kernel, Program, XlaBackend
 
+from . import disk_cache
+
 _KEPT = 256
 _kernels: OrderedDict[tuple[Backend, Hashable], Kernel] = OrderedDict()
 _lock = threading.Lock()
@@ -19,8 +21,18 @@ def compiled(backend: Backend, key: Hashable, program: Callable[[], Program]) ->
     """`key` must settle everything that the program computes."""
     with _lock:
         if (backend, key) not in _kernels:
-            _kernels[backend, key] = backend.compile(program())
+            _kernels[backend, key] = _loaded_or_compiled(backend, key, program())
             if len(_kernels) > _KEPT:
                 _kernels.popitem(last=False)
         _kernels.move_to_end((backend, key))
         return _kernels[backend, key]
+
+
+def _loaded_or_compiled(backend: Backend, key: Hashable, program: Program) -> Kernel:
+    if type(backend) is not CpuBackend or not (file := disk_cache.file_for((backend.target, key))):
+        return backend.compile(program)
+    if code := disk_cache.read(file):
+        return backend.load(program, code)
+    kernel = backend.compile(program)
+    disk_cache.write(file, kernel.code)
+    return kernel

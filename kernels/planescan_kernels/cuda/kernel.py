@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cpu import CpuKernel, CpuTable, host_processor
+from ..cpu import CpuKernel, CpuTable, host_processor, machine_code
 from ..lowering import ScalarProgram
 from ..program import BackendFailure
 from .driver import DriverError, Gpu, bindings
@@ -32,7 +32,7 @@ class CudaKernel:
     def __init__(self, program: ScalarProgram, gpus: Sequence[Gpu]) -> None:
         self.program = program.source
         self.changed = list(dict.fromkeys(name for name, _ in program.stores))
-        self._twin = CpuKernel(program, host_processor(), _TWIN_WIDTH)
+        self._twin = CpuKernel(self.program, machine_code(program, host_processor(), _TWIN_WIDTH))
         self._usages: dict[tuple[Any, ...], Usage] = {}
         ptx = to_ptx(device_module(program)).encode() + b"\0"
         self.functions = {gpu: self._load(ptx, gpu) for gpu in gpus}

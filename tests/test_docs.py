@@ -1,0 +1,46 @@
+"""The examples of the manual, run page by page."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from click.testing import CliRunner
+
+import planescan as ps
+from planescan.cli import main
+from planescan.measures import NAMES
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") or blocks(p, "console")], ids=lambda p: p.name
+)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    plt.close("all")
+    for line in "".join(blocks(page, "console")).splitlines():
+        result = CliRunner().invoke(main, shlex.split(line.removeprefix("$ planescan")))
+        assert result.exit_code == 0, f"{line}\n{result.output}"
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_every_measure_plot_and_command_is_described():
+    measures, commands = ((ROOT / "docs" / name).read_text("utf-8") for name in ("measures.md", "command-line.md"))
+    assert [name for name in (*NAMES, *ps.plot.__all__) if f"`{name}`" not in measures] == []
+    assert [name for name in main.commands if f"`{name}" not in commands] == []
