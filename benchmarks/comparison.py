@@ -24,7 +24,7 @@ _PEERS = {
     "NumPy": (contenders.numpy_arrays, "numpy", 2048),
     "pynamicalsys": (contenders.pynamicalsys_calls, "pynamicalsys", 64),
 }
-_XLA_SIDE = 90
+_XLA_SIDE = 45
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ def compare(work: Workload, rounds: int) -> list[Row]:
                 references[plane.side] = (
                     table if name == REFERENCE else contenders.planescan(plane, "cpu")(None)
                 )
-            close = np.isclose(table, references[plane.side][cells], 0, work.tolerance, equal_nan=True)
+            close = np.isclose(
+                table, references[plane.side][cells], 0, work.tolerance, equal_nan=True
+            )
             first[name] = seconds, len(cells), float(close.all(axis=1).mean())
     best = best_times(runs, rounds)
     return [

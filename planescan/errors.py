@@ -2,6 +2,8 @@
 
 import difflib
 import numbers
+import os
+import traceback
 import warnings
 from collections.abc import Iterable
 from inspect import currentframe
@@ -18,11 +20,11 @@ class PlanescanWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Warn at the caller's line: the first one outside this package."""
-    package, frame, level = str(Path(__file__).parent), currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, PlanescanWarning, stacklevel=level)
+    """Warn at the caller's line: the one that called into this package."""
+    package = str(Path(__file__).parent) + os.sep
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(currentframe()))
+    outermost = max(level for level, file in enumerate(files, 1) if file.startswith(package))
+    warnings.warn(message, PlanescanWarning, stacklevel=outermost + 1)
 
 
 def unknown_name(name: object, what: str, known: Iterable[str]) -> PlanescanError:

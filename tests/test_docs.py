@@ -41,6 +41,8 @@ def test_links_lead_somewhere():
 
 
 def test_every_measure_plot_and_command_is_described():
-    measures, commands = ((ROOT / "docs" / name).read_text("utf-8") for name in ("measures.md", "command-line.md"))
+    measures, commands = (
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("measures.md", "command-line.md")
+    )
     assert [name for name in (*NAMES, *ps.plot.__all__) if f"`{name}`" not in measures] == []
     assert [name for name in main.commands if f"`{name}" not in commands] == []

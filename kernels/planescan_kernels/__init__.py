@@ -6,7 +6,17 @@ This package is internal to planescan: its names may change in any release.
 from .cpu import CpuBackend
 from .cuda import CudaBackend, nvidia_gpu_present
 from .graph import UnsupportedOperation
-from .program import Backend, BackendFailure, Kernel, Program, Table, Values, host_only, repeat
+from .program import (
+    Backend,
+    BackendFailure,
+    Kernel,
+    Program,
+    Table,
+    Values,
+    host_only,
+    linear,
+    repeat,
+)
 from .xla import XlaBackend
 
 __all__ = [
@@ -21,6 +31,7 @@ __all__ = [
     "Values",
     "XlaBackend",
     "host_only",
+    "linear",
     "nvidia_gpu_present",
     "repeat",
 ]

@@ -16,6 +16,7 @@ from .host_module import ENTRY_POINT, host_module
 from .lowering import ScalarProgram, lower
 from .program import Program
 from .schedule import Schedule
+from .width import vectors_in_flight
 
 _SIGNATURE = ctypes.CFUNCTYPE(
     None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p
@@ -59,10 +60,9 @@ def host_processor() -> Processor:
 
 
 def best_width(program: ScalarProgram, processor: Processor) -> int:
-    """Several vectors in flight hide latency, until a long loop body has enough work itself."""
     lanes = processor.vector_bytes // (8 if program.source.x64 else 4)
-    in_loops = sum(1 for node in Schedule(program.stores.values()).live if node.loops)
-    return lanes * (1 if in_loops == 0 or in_loops > 2000 else 2 if in_loops > 600 else 4)
+    registers = 16 if processor.triple.startswith("x86") and processor.vector_bytes < 64 else 32
+    return lanes * vectors_in_flight(Schedule(program.stores.values()), registers)
 
 
 def machine_code(program: ScalarProgram, processor: Processor, width: int) -> bytes:
@@ -132,7 +132,8 @@ class CpuBackend:
         return CpuKernel(program, code)
 
     def compile(self, program: Program) -> CpuKernel:
-        lowered = lower(program)
+        whole_vectors = self._width is None or self._width in (16, 32, 64, 128)
+        lowered = lower(program, can_scale=self._processor.vector_bytes == 64 and whole_vectors)
         width = self._width or best_width(lowered, self._processor)
         return CpuKernel(program, machine_code(lowered, self._processor, width))
 

@@ -177,6 +177,7 @@ class Graph:
     def __init__(self) -> None:
         self._nodes: dict[tuple[Any, ...], Node] = {}
         self._loop_count = 0
+        self.can_scale = False  # whether the target has the operation "scale"
         self.memo: dict[Any, Any] = {}  # for sharing computations that contain a loop
 
     def node(

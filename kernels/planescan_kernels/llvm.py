@@ -139,6 +139,8 @@ class Emitter:
         op, source, result = node.op, node.args[0].dtype, self._type(node, wide)
         if op == "lookup":
             return self._lookup(node, wide)
+        if op == "scale":
+            return self._scale(node, wide)
         if op == "select":
             return "select " + ", ".join(self._typed(arg, wide) for arg in node.args)
         if op in _INTRINSICS:
@@ -167,6 +169,33 @@ class Emitter:
         signature = types if len(types) > 1 else types * len(arguments)
         self.declarations[f"declare {result} @{function}({', '.join(signature)})"] = None
         return f"call {result} @{function}({', '.join(arguments)})"
+
+    def _scale(self, node: Node, wide: bool) -> str:
+        """AVX-512's instruction, which LLVM does not split into hardware vectors by itself."""
+        lanes, element = 64 // node.dtype.itemsize, scalar_type(node.dtype)
+        whole, part = self.vector_type(element), f"<{lanes} x {element}>"
+        name = f"llvm.x86.avx512.mask.scalef.{'pd' if lanes == 8 else 'ps'}.512"
+
+        def shuffle(kind: str, first: str, second: str, places: range) -> str:
+            mask = ", ".join(f"i32 {place}" for place in places)
+            return f"shufflevector {kind} {first}, {kind} {second}, <{len(places)} x i32> <{mask}>"
+
+        operands, pieces = [self._value(arg, wide=True) for arg in node.args], []
+        for first in range(0, self.width if wide else 1, lanes):
+            places = range(first, first + lanes)
+            x, k = (self.add(shuffle(whole, value, "poison", places)) for value in operands)
+            every_lane, to_nearest = f"i{lanes} -1", "i32 4"
+            arguments = [f"{part} {x}", f"{part} {k}", f"{part} poison", every_lane, to_nearest]
+            pieces.append(
+                self.add(self._call(part, name, arguments, *[part] * 3, f"i{lanes}", "i32"))
+            )
+        if not wide:
+            return f"extractelement {part} {pieces[0]}, i32 0"
+        while len(pieces) > 1:
+            kind, pairs = f"<{lanes} x {element}>", zip(pieces[::2], pieces[1::2], strict=True)
+            lanes *= 2
+            pieces = [self.add(shuffle(kind, *pair, range(lanes))) for pair in pairs]
+        return f"bitcast {whole} {pieces[0]} to {whole}"
 
     def _lookup(self, node: Node, wide: bool) -> str:
         element, key = scalar_type(node.dtype), node.dtype.str.encode() + node.attr.tobytes()

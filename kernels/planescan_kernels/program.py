@@ -7,11 +7,13 @@ from typing import Any, Protocol, TypeVar
 
 import jax
 import numpy as np
+from jax.ad_checkpoint import checkpoint_name
 from numpy.typing import NDArray
 
 Values = dict[str, jax.Array]
 Carry = TypeVar("Carry")
 
+LINEAR_INPUT, LINEAR_OUTPUT = "planescan linear input", "planescan linear output"
 _STEPS_PER_BODY = 8  # more makes float64 kernels spill registers
 
 
@@ -56,6 +58,11 @@ def repeat(count: int | jax.Array, body: Callable[[Carry], Carry], carry: Carry)
     unroll = _STEPS_PER_BODY if isinstance(count, int) else None
     result: Carry = jax.lax.fori_loop(0, count, lambda _, c: body(c), carry, unroll=unroll)
     return result
+
+
+def linear(function: Callable[[jax.Array], jax.Array], argument: jax.Array) -> jax.Array:
+    """`function(argument)`, for a linear function whose sums and products may be reordered."""
+    return checkpoint_name(function(checkpoint_name(argument, LINEAR_INPUT)), LINEAR_OUTPUT)
 
 
 def host_only() -> AbstractContextManager[Any]:

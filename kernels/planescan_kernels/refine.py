@@ -15,9 +15,10 @@ from .schedule import Schedule, closure
 _DISCONTINUOUS = COMPARISONS | {"floor", "ceil", "trunc", "rint", "fmod"}
 
 
-def refine(outputs: Sequence[Node]) -> list[Node]:
+def refine(outputs: Sequence[Node], can_scale: bool) -> list[Node]:
     """The same outputs, in a new graph."""
     refiner = _Refiner(Schedule(outputs))
+    refiner.graph.can_scale = can_scale
     refiner.copy_block(None)
     return [refiner.copies[node] for node in outputs]
 
@@ -54,6 +55,8 @@ class _Refiner:
         args = tuple(self.copies[arg] for arg in node.args)
         if node.op in FUNCTIONS:
             return FUNCTIONS[node.op](*args)
+        if node.op == "input":  # only a mark
+            return args[0]
         if node.op == "select":
             return select(*args)
         if node.dtype.kind == "f" and node not in self.as_written:

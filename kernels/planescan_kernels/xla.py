@@ -13,8 +13,12 @@ from .cpu import usable_cores
 from .devices import DevicePool, describe
 from .program import Program, Values
 
-# XLA compiles for each number of points, so rows go in groups of one of two sizes.
-_GROUPS_ON_CPU = (16, 1024)  # each step is a pass over the group, which should stay in the cache
+# XLA compiles for each number of points, so rows go in groups of one of a few sizes.
+_GROUPS_ON_CPU = (
+    16,
+    128,
+    1024,
+)  # each step is a pass over the group, which should stay in the cache
 _GROUPS_ON_ACCELERATOR = (4096, 131_072)  # each loop body is a launch, which should fill it
 
 
@@ -71,11 +75,10 @@ class XlaTable:
         self._release()
 
     def _group_size(self, rows: int) -> int:
+        sizes: tuple[int, ...] = _GROUPS_ON_ACCELERATOR
         if self.device.platform == "cpu":  # padding costs less here than a second compilation
-            (few, many), rows = _GROUPS_ON_CPU, self._length
-        else:
-            few, many = _GROUPS_ON_ACCELERATOR
-        return few if rows <= 4 * few else many
+            sizes, rows = _GROUPS_ON_CPU, self._length
+        return next((size for size in sizes if rows <= 4 * size), sizes[-1])
 
 
 class XlaBackend:

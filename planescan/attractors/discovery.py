@@ -114,9 +114,8 @@ class Discovery:
         means: dict[str, Any] = {
             name: figures[name][alike].mean(axis=0) for name in ("mle", "spectrum", "average")
         }
-        return clouds[1], Attractor(
-            clouds[1], means | {"regime": np.int8(regime), "period": np.int32(0)}
-        )
+        means |= {"regime": np.int8(regime), "period": np.int32(0)}
+        return clouds[1], Attractor(clouds[1], means)
 
     def _touch(self, copies: Array, cloud: Shape) -> bool:
         """Whether every copy spends a fair share of its time on the cloud."""

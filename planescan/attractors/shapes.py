@@ -60,7 +60,7 @@ class Atlas:
     def __init__(self, shapes: Sequence[Shape], rule: Rule, window: Array) -> None:
         from scipy.spatial import KDTree
 
-        self._count = len(shapes)
+        self._count, self._coarse = len(shapes), np.empty(0, np.intp)
         if not shapes:
             return
         periods = np.array([rule.system.periodic.get(name, 0.0) for name in rule.system.state])
@@ -73,6 +73,7 @@ class Atlas:
         self._owners = np.repeat(np.arange(len(shapes)), [len(shape.points) for shape in shapes])
         finest = 1e-6 if rule.dtype == np.float64 else 1e-3
         self._radii = np.array([max(finest, self._resolution(shape, KDTree)) for shape in shapes])
+        self._coarse = np.flatnonzero(self._radii > 1e-6)
 
     def locate(self, points: Array) -> Array:
         """The number of the shape that each point is on, or `NOWHERE`."""
@@ -89,9 +90,14 @@ class Atlas:
 
     def captors(self, samples: Array) -> Array:
         """For each row of samples, the shape that all of them are on."""
-        found = self.locate(samples[:, -1])
-        rows = np.flatnonzero(found != NOWHERE)
-        found[rows[(self.locate(samples[rows, :-1]) != found[rows, None]).any(axis=1)]] = NOWHERE
+        found = self.locate(samples[:, 0])
+        # An orbit that is on a cycle to six digits at both ends has not left it in between.
+        for checked, among in (
+            (samples[:, -1:], range(self._count)),
+            (samples[:, 1:-1], self._coarse),
+        ):
+            rows = np.flatnonzero(np.isin(found, among))
+            found[rows[(self.locate(checked[rows]) != found[rows, None]).any(axis=1)]] = NOWHERE
         return found
 
     def _scaled(self, points: Array) -> Array:

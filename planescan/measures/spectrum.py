@@ -7,6 +7,7 @@ import numpy as np
 from planescan_kernels import Values
 
 from ..systems import Dynamics, Rule
+from .compounds import LARGEST_STATE, Compounds
 from .option import Array, Context, Output, Reading
 from .orbit import Block, Observer, OnCycle, Outcome, Regime
 from .orbit.linear import triangulate
@@ -19,7 +20,6 @@ class Frame(Observer):
     """A full set of tangent vectors, one in each row, made orthonormal after each block."""
 
     key = "frame"
-    on_cycle = OnCycle.MANY_LAPS
     longest_block = 8  # the vectors turn parallel at the rate of the widest gap in the spectrum
 
     def columns(self, rule: Rule) -> dict[str, Array]:
@@ -51,13 +51,22 @@ class Frame(Observer):
         }, ~finite | blurred.any()
 
 
+def _observers(rule: Rule) -> list[Observer]:
+    frame = Frame()
+    frame.on_cycle = OnCycle.NOTHING if rule.size <= LARGEST_STATE else OnCycle.MANY_LAPS
+    return [frame, Compounds()] if 1 < rule.size <= LARGEST_STATE else [frame]
+
+
 def _exponents(outcome: Outcome) -> tuple[Array, Array]:
     """The exponents in descending order, and their errors."""
     rates, error = weighted_rates(outcome.of(Frame()))
     order = np.argsort(-rates[:, 0], axis=1, kind="stable")
     exponents, error = (np.take_along_axis(x, order, axis=1) for x in (rates[:, 0], error))
-    # A cycle's first exponent is known exactly. What QR missed of it went to the second.
     cycle = np.flatnonzero(outcome.period)
+    if Compounds.key in outcome.carried:
+        exponents[cycle] = Compounds().exponents(outcome, cycle)
+        return exponents, error
+    # A cycle's first exponent is known exactly. What QR missed of it went to the second.
     exact = outcome.mle[cycle, None]
     missed = exact - exponents[cycle, :1]
     exponents[cycle, 1:2] -= np.where(np.abs(missed) < 0.01, missed, 0)
@@ -85,7 +94,10 @@ def spectrum(name: str, context: Context) -> Reading:
     dims = {"exponent": range(1, context.rule.size + 1)}
     output = Output(name, context.rule.dtype, "Lyapunov exponent", dims)
     return Reading(
-        output, lambda o: _exponents(o)[0] / o.rule.time_step, [Frame()], needs_verdict=True
+        output,
+        lambda o: _exponents(o)[0] / o.rule.time_step,
+        _observers(context.rule),
+        needs_verdict=True,
     )
 
 
@@ -98,7 +110,7 @@ def kaplan_yorke(name: str, context: Context) -> Reading:
         return np.where(known, parts.sum(axis=1), np.nan)
 
     output = Output(name, context.rule.dtype, "Kaplan-Yorke dimension")
-    return Reading(output, read, [Frame()], needs_verdict=True)
+    return Reading(output, read, _observers(context.rule), needs_verdict=True)
 
 
 def count(name: str, context: Context) -> Reading:
@@ -110,4 +122,4 @@ def count(name: str, context: Context) -> Reading:
         return np.where(known, (np.sign(exponents) == sign).sum(axis=1), -1)
 
     output = Output(name, np.int16, "number of " + name.replace("_", " "))
-    return Reading(output, read, [Frame()], needs_verdict=True)
+    return Reading(output, read, _observers(context.rule), needs_verdict=True)

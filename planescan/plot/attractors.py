@@ -28,10 +28,10 @@ from .view import View, meanings
 def basins(result: xr.Dataset, *, attractors: bool = True, ax: Axes | None = None) -> Axes:
     """Each basin in its colour, with its attractor over it in a darker shade.
 
-    Attractors are projected on the axes, and the view widens to show them. With three axes the
-    basins are the faces of a box with one corner cut away, and `ax` must be a 3-D axes.
+    Attractors are projected on the axes, and the view widens to show them. One axis gives a strip.
+    With three, the basins are the faces of a box with one corner cut away, on a 3-D `ax`.
     """
-    view = View(result, "basin", [2, 3])
+    view = View(result, "basin", [1, 2, 3])
     labels = view["basin"]
     described = "attractor_regime" in result
     count = result.sizes["attractor"] if described else labels.max() + 1
@@ -51,10 +51,14 @@ def basins(result: xr.Dataset, *, attractors: bool = True, ax: Axes | None = Non
     if (ax.name == "3d") != solid:
         raise PlanescanError('Basins over three axes need projection="3d", and over two do not.')
     entries = _paint_box(ax, view, classes) if solid else paint_classes(ax, view, classes)
+    if len(view.axes) == 1:  # a strip
+        ax.set_yticks([])
     if attractors and described:
         points = result["attractor_points"].sel(variable=view.axes).values
         for cloud, colour in reversed(list(zip(points, colours, strict=True))):
             cloud = cloud[np.isfinite(cloud).all(axis=1)]
+            if len(view.axes) == 1:
+                cloud = np.hstack([cloud, np.zeros_like(cloud)])
             dots = (
                 {"markersize": 4, "markeredgewidth": 0.4}
                 if len(cloud) < 1000

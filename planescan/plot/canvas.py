@@ -68,7 +68,8 @@ def label_axes(ax: Axes, view: View) -> None:
 
 def paint(ax: Axes, view: View, values: Array, **colouring: Any) -> ScalarMappable:
     """Cells are never blended: a mixed colour would show a value that is not there."""
-    x, y = map(edges_of, view.coordinates)
+    x, y = map(edges_of, [*view.coordinates, np.zeros(1)][:2])
+    values = values.reshape(len(x) - 1, len(y) - 1)
     label_axes(ax, view)
     if all(map(_is_even, view.coordinates)):
         extent = x[0], x[-1], y[0], y[-1]

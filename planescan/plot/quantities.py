@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap, TwoSlopeN
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import PlanescanError
-from ..measures.orbit.verdict import NEUTRAL_E_FOLDS_WITHIN_ERROR
+from ..measures.orbit.verdict import CHAOTIC_E_FOLDS
 from .canvas import DISTINCT, label_axes, new_axes, paint_quantity
 from .view import Array, View
 
@@ -41,10 +41,9 @@ def lyapunov(
         ax.set(ylabel="largest Lyapunov exponent", **({"ylim": limits} if limits else {}))
         return ax
     # The sign of an exponent that is zero within its error would speckle the tori.
-    resolution = NEUTRAL_E_FOLDS_WITHIN_ERROR / (
-        result.attrs.get("steps", np.inf) * result.attrs.get("dt", 1)
-    )
-    zero = view.has_regime("quasiperiodic") | (np.abs(exponent) <= resolution)
+    e_folds = np.abs(exponent) * result.attrs.get("steps", 1e9) * result.attrs.get("dt", 1)
+    doubtful = view.has_regime("unresolved") if "regime" in view else e_folds < 2
+    zero = view.has_regime("quasiperiodic") | (doubtful & (e_folds < 2 * CHAOTIC_E_FOLDS))
     shown = np.where(zero, 1e-6 * low, np.clip(exponent, 2 * low, 2 * high))
     norm = TwoSlopeNorm(0, low, high)
     bar = paint_quantity(

@@ -27,7 +27,11 @@ def run_on_threads(
     # Small grids are still shared among the threads, in more batches than one each, since
     # batches differ in cost.
     share = lanes if threads == 1 else -(-lanes // (4 * threads))
-    rows = max(_FEWEST_ROWS, min(backend.table_rows, share))
+    # A device that needs many rows to be busy gets them, even if some threads then idle.
+    fewest = (
+        _FEWEST_ROWS if backend.name == "cpu" else min(backend.table_rows, -(-lanes // threads))
+    )
+    rows = max(_FEWEST_ROWS, fewest, min(backend.table_rows, share))
     queue: deque[tuple[TileWork, list[Future[int]]]] = deque()
 
     def finish_oldest() -> None:

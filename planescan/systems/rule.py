@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from planescan_kernels import linear
+
 from ..errors import warn
 from .fingerprint import constants
 from .flow import Flow, require_autonomous
@@ -129,10 +131,11 @@ class Dynamics:
 
     def push(self, state: jax.Array, vector: jax.Array) -> jax.Array:
         """The Jacobian at `state` times a vector, or times each row of a matrix."""
-        if vector.ndim == 2:
-            return jax.vmap(lambda row: self.push(state, row))(vector)
-        image: jax.Array = jax.jvp(self.lift, (state,), (vector,))[1]
-        return image
+
+        def derivative(tangent: jax.Array) -> jax.Array:
+            return jax.jvp(self.lift, (state,), (tangent,))[1]
+
+        return linear(jax.vmap(derivative) if vector.ndim == 2 else derivative, vector)
 
 
 def _mask(system: System, variables: tuple[str, ...]) -> NDArray[np.bool_]:

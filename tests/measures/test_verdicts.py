@@ -8,7 +8,7 @@ import pytest
 
 import planescan as ps
 from planescan.models import beverton_holt, circle, logistic, nicholson_bailey, rm_exponential
-from scans import assert_same_results, harvesting_plane, regimes, scan
+from scans import RICH, assert_same_results, harvesting_plane, regimes, scan
 
 
 def test_logistic_cycles_have_their_exact_exponents():
@@ -47,6 +47,19 @@ def test_a_slowly_attracting_cycle_is_found_before_the_orbit_arrives():
     assert result["period"].values.tolist() == [1, 2]
     exact = np.log([r[0] - 2, math.sqrt(4 + 2 * r[1] - r[1] ** 2)])
     np.testing.assert_allclose(result["mle"], exact, rtol=1e-6)
+
+
+def test_the_search_for_cycles_leaves_an_orbit_on_its_torus():
+    """Cycles of period 44 and 132 and a chaotic attractor lie close to these curves."""
+    options = {
+        "params": RICH | {"K": 40.02},
+        "initial": (2.8, 134.13),
+        "measure": ["regime", "average"],
+    }
+    axes = {"e1": np.linspace(0, 1e-9, 40), "e2": np.linspace(0, 1e-9, 100)}
+    result = scan(rm_exponential, axes, follow="e1", transient=1000, steps=5000, **options)
+    assert set(np.ravel(regimes(result))) <= {"quasiperiodic", "unresolved"}
+    np.testing.assert_allclose(result["average"][..., 1], 128.706, atol=0.2)
 
 
 def test_the_ghost_of_a_cycle_is_not_periodic():

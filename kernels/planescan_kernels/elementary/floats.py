@@ -53,6 +53,8 @@ def clip(x: Node, low: float, high: float) -> Node:
 
 def scale(x: Node, k: Node) -> Node:
     """x * 2**k for a whole float k within twice the exponent range, rounded once."""
+    if x.graph.can_scale:
+        return x.apply("scale", k)
     form = Format(x.dtype)
     # In two factors, each of which is a normal number even where the product is not.
     doubly_biased = (k + (form.rounder + 2 * form.bias)).bitcast(form.integer)

@@ -8,10 +8,17 @@ import numpy as np
 from ..graph import Graph, Node
 from ..program import Program, host_only
 from ..refine import refine
-from . import control, elementwise, indexing, reductions, shapes
+from . import control, elementwise, indexing, linear, reductions, shapes
 from .interpreter import Interpreter, array_of, check_dtype
 
-_RULES = control.RULES | elementwise.RULES | indexing.RULES | reductions.RULES | shapes.RULES
+_RULES = (
+    control.RULES
+    | elementwise.RULES
+    | indexing.RULES
+    | linear.RULES
+    | reductions.RULES
+    | shapes.RULES
+)
 
 
 @dataclass(frozen=True)
@@ -22,8 +29,11 @@ class ScalarProgram:
     stores: dict[tuple[str, int], Node]
 
 
-def lower(program: Program) -> ScalarProgram:
-    """Raises `UnsupportedOperation`, naming the first operation that has no rule."""
+def lower(program: Program, *, can_scale: bool = False) -> ScalarProgram:
+    """Raises `UnsupportedOperation`, naming the first operation that has no rule.
+
+    `can_scale` says that the target multiplies by a power of two in one instruction.
+    """
     shared_types = {name: jax.ShapeDtypeStruct((), dtype) for name, dtype in program.shared.items()}
     with jax.enable_x64(program.x64), host_only():
         jaxpr, returned = jax.make_jaxpr(program.traceable(), return_shape=True)(
@@ -49,4 +59,6 @@ def lower(program: Program) -> ScalarProgram:
         for k, (new, old) in enumerate(zip(result.flat, columns[name].flat, strict=True)):
             if new is not old:
                 stores[name, k] = new
-    return ScalarProgram(program, dict(zip(stores, refine(list(stores.values())), strict=True)))
+    return ScalarProgram(
+        program, dict(zip(stores, refine(list(stores.values()), can_scale), strict=True))
+    )

@@ -49,7 +49,7 @@ _REARRANGEMENTS: dict[str, Callable[..., Any]] = {
     "stack": lambda *parts, axis: np.stack(parts, axis),
     "unstack": lambda x, *, axis: list(np.moveaxis(x, axis, 0)),
     "split": lambda x, *, sizes, axis: np.split(x, np.cumsum(sizes)[:-1], axis),
-    **dict.fromkeys(("copy", "copy_p", "stop_gradient", "name"), lambda x, **_: x),
+    **dict.fromkeys(("copy", "copy_p", "stop_gradient"), lambda x, **_: x),
     **dict.fromkeys(("device_put", "optimization_barrier"), lambda *xs, **_: list(xs)),
 }
 

@@ -13,11 +13,11 @@ from .motion import Fault
 from .observer import Observer, Observers, carries
 from .outcome import Array, Carried
 from .stage import first_row
-from .timetable import Leg, Timing
+from .timetable import LONGEST_LAUNCH, Leg, Timing
 
 Rows = NDArray[np.intp]
 
-_SHORTER_STRIDES = (4, 1)
+_SHORTER_STRIDES = (32, 4, 1)
 
 
 class Cancelled(Exception):
@@ -61,12 +61,15 @@ class Batch:
     def carried(self, observers: Iterable[Observer]) -> Carried:
         return {observer.key: self.carry(observer) for observer in observers}
 
-    def run(self, kernel: Kernel | None, rows: Rows, **shared: float) -> None:
-        """None stands for a stage that this run has no need of."""
-        for first in range(0, 0 if kernel is None else len(rows), self._rows_per_run):
+    def run(
+        self, kernel: Kernel | None, rows: Rows, cost: int = LONGEST_LAUNCH, **shared: float
+    ) -> None:
+        """None stands for a stage that this run has no need of. `cost` is in steps for each row."""
+        at_once = self._rows_per_run * max(1, LONGEST_LAUNCH // max(1, cost))
+        for first in range(0, 0 if kernel is None else len(rows), at_once):
             if self._cancel.is_set():
                 raise Cancelled
-            self._table.run(kernel, rows[first : first + self._rows_per_run], shared)
+            self._table.run(kernel, rows[first : first + at_once], shared)
 
     def advance(self, kernel: Kernel, rows: Rows, leg: Leg, timing: Timing) -> Rows:
         """Take the rows along a leg, and give those that have not escaped.
@@ -80,6 +83,7 @@ class Batch:
             self.run(
                 kernel,
                 chosen,
+                cost=(leg.stop - leg.start) * (1 if stride == leg.stride else 8),
                 blocks=(leg.stop - leg.start) // stride,
                 stride=stride,
                 position=(leg.start - timing.transient) / timing.steps,

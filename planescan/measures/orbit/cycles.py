@@ -100,7 +100,7 @@ class _Lap(NamedTuple):
 
     @property
     def log_multiplier(self) -> jax.Array:
-        return (self.doublings + _log2_spectral_radius(self.jacobian)) * LN2
+        return (self.doublings + log2_spectral_radius(self.jacobian)) * LN2
 
 
 def _distance(rule: Rule, a: jax.Array, b: jax.Array, allowance: jax.Array) -> jax.Array:
@@ -143,10 +143,10 @@ def polish(rule: Rule, row: Values, shared: Values, place: int | None) -> Values
     end, predicted, at_start, at_end = lax.fori_loop(0, 5, newton, (start, start, zero, zero))
     linear = _distance(rule, predicted, end, unit) <= _distance(rule, start, end, unit) / 2
     contracting = (2 * at_end < at_start) & (at_start < at_end / 2)
-    return {
-        "state": jnp.where(linear & contracting, end, row["state"]),
-        "lag": jnp.where(linear & contracting, row["lag"], 0),
-    }
+    # On a torus the lap is nearly neutral, and Newton's method can leap to another attractor.
+    nearby = (jnp.abs(rule.difference(end, start)) <= 0.1 * row["peak"]).all()
+    moves = linear & contracting & nearby
+    return {"state": jnp.where(moves, end, row["state"]), "lag": jnp.where(moves, row["lag"], 0)}
 
 
 @stage(reals=("tolerance",))
@@ -191,7 +191,7 @@ def _same_jacobian(dynamics: Dynamics, a: jax.Array, b: jax.Array, peak: jax.Arr
     return ~(jnp.abs(at_a - at_b) > 0.01 * (jnp.abs(at_a) + peak)).any()
 
 
-def _log2_spectral_radius(matrix: jax.Array) -> jax.Array:
+def log2_spectral_radius(matrix: jax.Array) -> jax.Array:
     """Gelfand's formula, by repeated squaring. Complex pairs need no special care."""
 
     def square(_: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:

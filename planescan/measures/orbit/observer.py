@@ -45,7 +45,7 @@ class Observer:
 
     key: Hashable  # equal keys mean equal code, given equal rules
     on_cycle = OnCycle.ONE_LAP
-    longest_block = 128
+    longest_block = 256
 
     def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
         """What is carried, with its first values."""

@@ -23,12 +23,16 @@ class _Search:
             for stage in (probe, cycles.polish, cycles.confirm)
         )
         self.max_period = max_period
+        self.counts_maxima = place is not None
         self.finds_rest = rule.dt is not None and place is None
 
     def returning(self, batch: Batch, rows: Rows, tolerance: float, budget: int) -> Rows:
         """Sorted by duration, so that the lanes of a vector have laps of about the same length."""
         budget = min(budget, LONGEST_CYCLE)
-        batch.run(self.probe, rows, max_period=self.max_period, tolerance=tolerance, budget=budget)
+        cost = budget if self.counts_maxima else self.max_period
+        batch.run(
+            self.probe, rows, cost, max_period=self.max_period, tolerance=tolerance, budget=budget
+        )
         rows = rows[batch.read("lag", rows) > 0]
         return rows[np.argsort(batch.read("duration", rows), kind="stable")]
 
@@ -90,4 +94,4 @@ class CycleFinder:
 
 def _budget(leg: Leg) -> int:
     """How far a flow may look ahead, in proportion to the work done so far."""
-    return leg.stop // (2 if leg.late else 8)
+    return leg.stop // (2 if leg.last else 8)

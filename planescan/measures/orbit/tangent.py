@@ -55,7 +55,7 @@ class Tangent(Observer):
     def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
         vector = carry["vector"]
         form = jnp.finfo(vector.dtype)
-        size = jnp.abs(vector).max()
+        size = jnp.abs(vector).sum()
         finite = size <= form.max
         usable = finite & (size >= form.tiny)
         vector, exponent = rescale(vector, size)

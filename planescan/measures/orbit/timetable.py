@@ -38,6 +38,7 @@ class Leg:
     closes_quarter: bool = False
     probe: bool = False
     late: bool = False
+    last: bool = False
 
 
 def block_length(steps: int, longest: int) -> int:
@@ -67,4 +68,5 @@ def timetable(timing: Timing, stride: int) -> Iterator[Leg]:
                 closes_quarter=stop > first and stop in quarters,
                 probe=stop in probes,
                 late=stop >= quarters[3],
+                last=stop == total,
             )

@@ -59,7 +59,7 @@ class Tracker:
         self._stops_early = (
             timing.stop_early and checkpoint is None and not self._on(OnCycle.WHOLE_RUN)
         )
-        longest = min([128, *(observer.longest_block for observer in distinct.values())])
+        longest = min([256, *(observer.longest_block for observer in distinct.values())])
         if rule.dtype == np.float32:  # its exponent has an eighth of the range
             longest = min(16, longest // 2)
         self._stride = block_length(timing.steps, longest)
@@ -121,8 +121,8 @@ class Tracker:
                 if len(rows) == 0:
                     break
             batch.run(self._finish, rows)
-            self._finder.settle(batch, outcome, rows, leg)
             outcome.conclude(batch.escaped, batch.read("state"), batch.read("peak"))
+            self._finder.settle(batch, outcome, rows, leg)  # this moves the batch's states
             outcome.carried = batch.carried(self._observers.values())
         if self.rule.integrates:  # an orbit that escaped keeps the error of its first step
             error = relative_error(outcome.of(StepError()))

@@ -14,7 +14,7 @@ from .outcome import Array, Outcome
 from .tangent import Envelope, Tangent, Transverse, weighted_rates
 from .timetable import Timing
 
-_CHAOTIC_E_FOLDS = 5  # in each half of the run
+CHAOTIC_E_FOLDS = 5  # in each half of the run
 _NEUTRAL_E_FOLDS = 0.05
 NEUTRAL_E_FOLDS_WITHIN_ERROR = 0.5
 _FEWEST_STEPS_FOR_A_CURVE = 500
@@ -48,9 +48,11 @@ def judge(outcome: Outcome, timing: Timing) -> None:
     repelled = closed & (np.array(outcome.sightings) == Sighting.REPELLING).all(axis=0)
 
     with np.errstate(all="ignore"):
-        low, high = np.moveaxis(np.array(outcome.boxes or [outcome.of(Envelope())["box"]]), 2, 0)
+        boxes = np.array(outcome.boxes or [outcome.of(Envelope())["box"]])
+        # Quarter, variable, cell: NumPy is slow along a short last axis.
+        low, high = np.ascontiguousarray(boxes.transpose(2, 0, 3, 1))
         wandering = ~(closed | outcome.exact | tangent["singular"] | _spreading(low, high))
-        chaotic = rates[:, 1:].min(axis=1) * (timing.steps / 2) > _CHAOTIC_E_FOLDS
+        chaotic = rates[:, 1:].min(axis=1) * (timing.steps / 2) > CHAOTIC_E_FOLDS
         chaotic &= ~repelled_from_zero(outcome).any(axis=1)
         neutral = _neutral(rates, error, timing) & ~_drifting(low, high)
     if rule.dt is not None:  # a flow in the plane has no room for a torus
@@ -78,7 +80,7 @@ def judge(outcome: Outcome, timing: Timing) -> None:
 def close_calls(outcome: Outcome, timing: Timing) -> Array:
     """The unresolved cells whose exponent is too unsteady to be told from zero."""
     unsteady = np.abs(outcome.mle) < 4 * outcome.mle_error
-    small = np.abs(outcome.mle) * timing.steps < 2 * _CHAOTIC_E_FOLDS
+    small = np.abs(outcome.mle) * timing.steps < 2 * CHAOTIC_E_FOLDS
     return np.asarray((outcome.regime == Regime.UNRESOLVED) & (unsteady | small))
 
 
@@ -101,17 +103,17 @@ def _neutral(rates: Array, error: Array, timing: Timing) -> Array:
     ages = timing.warm_up + timing.steps * np.array([0.25, 0.75])
     slowing = (rates[:, 2] > 0) & (rates[:, 2] < 0.8 * rates[:, 1])
     sheared = slowing & (rates[:, 1:] * ages < 1.3).all(axis=1)
-    return np.asarray((zero & (doubt < _CHAOTIC_E_FOLDS)) | sheared)
+    return np.asarray((zero & (doubt < CHAOTIC_E_FOLDS)) | sheared)
 
 
 def _spreading(low: Array, high: Array) -> Array:
     """Whether some variable's range doubles from each quarter to the next: a slow escape."""
     extent = high - low
-    return np.asarray((extent[1:] > 2 * extent[:-1]).all(axis=0).any(axis=1))
+    return np.asarray((extent[1:] > 2 * extent[:-1]).all(axis=0).any(axis=0))
 
 
 def _drifting(low: Array, high: Array) -> Array:
     """Whether some variable never comes back, other than by dying out."""
     one_way = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
-    return np.asarray((one_way & (size[-1] > size[0] / 2)).any(axis=1))
+    return np.asarray((one_way & (size[-1] > size[0] / 2)).any(axis=0))

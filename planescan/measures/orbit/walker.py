@@ -41,7 +41,7 @@ class Walker:
 
     def sample(self, batch: Batch, rows: Rows, stride: int) -> Array:
         """Each row's next 16 states that are `stride` steps apart, in the user's units."""
-        batch.run(self._record, rows, stride=stride)
+        batch.run(self._record, rows, stride * RECORDED_PER_LAUNCH, stride=stride)
         return batch.read("recorded", rows)
 
     def samples(
