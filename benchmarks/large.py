@@ -24,9 +24,8 @@ def main(rows: int, columns: int, steps: int) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-    click.echo(
-        f"{seconds:.1f} s, {rows * columns / seconds:,.0f} cells a second, {peak / 1e6:.0f} MB at most"
-    )
+    rate = rows * columns / seconds
+    click.echo(f"{seconds:.1f} s, {rate:,.0f} cells a second, {peak / 1e6:.0f} MB at most")
 
 
 if __name__ == "__main__":

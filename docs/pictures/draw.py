@@ -1,4 +1,4 @@
-"""Draw the README's picture. It takes a few minutes on two cores."""
+"""Draw the README's picture. It takes about a minute on two cores."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import planescan as ps
 
-SIDE = 800
+SIDE = 560
 system = ps.models.rm_exponential
 figure = Figure(figsize=(16.5, 4.4), layout="constrained")
 plane, shrimp, basin = figure.subplots(1, 3)

@@ -1,0 +1,30 @@
+"""Registers and spills of the papers' maps on each GPU architecture. It needs ptxas and no GPU."""
+
+import sys
+from pathlib import Path
+from unittest.mock import patch
+
+import planescan as ps
+from planescan.sweep import computer
+from planescan_kernels import CpuBackend
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from kernels.ptx_checks import ARCHITECTURES, assemble, ptx_of
+
+
+class Recording(CpuBackend):
+    def compile(self, program):
+        kernels.append(ptx_of(program))
+        return super().compile(program)
+
+
+print("| Map |", " | ".join(ARCHITECTURES), "| Spilled bytes |")
+for name in ("rm_euler", "rm_exponential", "two_patch", "prey_predator", "invasion"):
+    kernels = []
+    with patch.object(computer, "cpu_backend", Recording):
+        ps.scan(getattr(ps.models, name), backend="cpu", progress=False)
+    needs = [[assemble(ptx, architecture) for ptx in kernels] for architecture in ARCHITECTURES]
+    # The tracker compiles the kernel that measures last.
+    registers = (f"{row[-1].registers} / {max(need.registers for need in row)}" for row in needs)
+    spilled = sum(need.spill_bytes for row in needs for need in row)
+    print(f"| `{name}` |", " | ".join(registers), f"| {spilled} |")
