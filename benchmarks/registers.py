@@ -18,7 +18,7 @@ class Recording(CpuBackend):
         return super().compile(program)
 
 
-print("| Map |", " | ".join(ARCHITECTURES), "| Spilled bytes |")
+print("| Map |", " | ".join(ARCHITECTURES), "| Spilled bytes |\n|---" + "|--:" * 5 + "|")
 for name in ("rm_euler", "rm_exponential", "two_patch", "prey_predator", "invasion"):
     kernels = []
     with patch.object(computer, "cpu_backend", Recording):
