@@ -1,6 +1,6 @@
 """The coefficients of the normal forms, by projection on the critical eigenvector.
 
-The formulas are those of Kuznetsov, Elements of Applied Bifurcation Theory, chapter 5. With A the
+The coefficients follow the convention of Kuznetsov, with a unit eigenvector. With A the
 Jacobian, q is its critical eigenvector, of unit length, and p the left one, with p q = 1.
 """
 
