@@ -111,7 +111,10 @@ def _original_job(
 
 def _built_in(attrs: Mapping[str, Any]) -> System:
     if attrs["system"] not in models.__all__:
-        raise PlanescanError(f"{attrs['system']} is not built in. Pass it: refine(result, system).")
+        raise PlanescanError(
+            f"{attrs['system']} is not built in. Pass it: refine(result, system), "
+            "or --system file.py:name on the command line."
+        )
     system: System = getattr(models, attrs["system"])
     if isinstance(system, Flow) and "dt" in attrs:
         system = system.with_dt(attrs["dt"])
