@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from planescan_kernels import Backend, UnsupportedOperation, host_only
+from planescan_kernels import Backend, host_only
 
 from ..errors import PlanescanError, warn
 from ..measures import Output, Timing
@@ -29,7 +29,7 @@ from ..sweep.orbits import timing_settings, traced_rule
 from ..sweep.runner import complete, local_computer, opened
 from ..sweep.slabs import histogram
 from ..systems import System
-from ..systems.compiled import cpu_backend, xla_backend
+from ..systems.compiled import on_host
 from . import catalogue
 from .catalogue import Attractor
 from .chase import Chase, patience
@@ -142,10 +142,7 @@ class _Labelling:
 def _map(job: _BasinJob, sink: Sink, execution: Execution) -> None:
     grid = job.grid
     with host_only():
-        try:
-            local = job.prepare(cpu_backend())
-        except UnsupportedOperation:
-            local = job.prepare(xla_backend())
+        local = on_host(job.prepare)
         discovery = Discovery(local.context, local.chase, job.max_steps, local.window)
     rule, attractors = local.context.rule, list[Attractor]()
     for round_, count in enumerate(_SAMPLES, 1):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -11,8 +11,12 @@ import xarray as xr
 from .. import models, sweep
 from ..errors import PlanescanError, unknown_name
 from . import arguments
+from .images import saved_figure
 from .reports import summary
 from .scanning import execution, execution_options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Each kind of plot, with the variable that it shows and the numbers of axes that suit it.
 _KINDS = {
@@ -39,16 +43,22 @@ def draw(
     file: Path,
     dpi: int,
 ) -> None:
-    from matplotlib.figure import Figure
-
-    from .. import plot as plots
-
     columns = min(len(kinds), 3)
     rows = -(-len(kinds) // columns)
-    figure = Figure(figsize=(6.4 * columns, 4.8 * rows), layout="constrained")
-    formats = figure.canvas.get_supported_filetypes()
-    if file.suffix[1:].lower() not in formats:
-        raise unknown_name(file.suffix[1:], "an image format", formats)
+    with saved_figure(file, (6.4 * columns, 4.8 * rows), dpi) as figure:
+        _draw_panels(figure, rows, columns, results, kinds, variables)
+
+
+def _draw_panels(
+    figure: "Figure",
+    rows: int,
+    columns: int,
+    results: dict[str, xr.Dataset],
+    kinds: Sequence[str],
+    variables: Sequence[str],
+) -> None:
+    from .. import plot as plots
+
     result = next(iter(results.values()))
     for place, kind in enumerate(kinds, 1):
         solid = kind == "portrait" and len(variables) == 3
@@ -71,8 +81,6 @@ def draw(
             plots.measure(result, kind, ax=ax)
         else:
             raise unknown_name(kind, "a kind of plot", [*_KINDS, *map(str, result.data_vars)])
-    file.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(file, dpi=dpi)
 
 
 def _select(result: xr.Dataset, choices: dict[str, str]) -> xr.Dataset:

@@ -43,13 +43,7 @@ def summary(result: xr.Dataset) -> str:
         if not axes:
             rows[name] = _value(variable)
         elif "flag_meanings" in variable.attrs and variable.ndim == len(axes):
-            counts = histogram(variable)
-            shares = (
-                f"{counts[c] / cells:.2%} {word}"
-                for c, word in _words(variable).items()
-                if counts[c]
-            )
-            rows[name] = ", ".join(shares)
+            rows[name] = shares(variable)
     for k in range(result.sizes.get("attractor", 0)):
         one = result.isel(attractor=k)
         rows[f"attractor {k}"] = (
@@ -59,6 +53,12 @@ def summary(result: xr.Dataset) -> str:
         )
     width = max(map(len, rows))
     return "\n".join(f"{label:{width}}  {text}" for label, text in rows.items() if text)
+
+
+def shares(codes: xr.DataArray) -> str:
+    counts = histogram(codes)
+    named = ((counts[code], word) for code, word in _words(codes).items())
+    return ", ".join(f"{count / codes.size:.2%} {word}" for count, word in named if count)
 
 
 def _words(codes: xr.DataArray) -> dict[int, str]:

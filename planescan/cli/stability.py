@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-import numpy as np
 import xarray as xr
 
 from .. import stability as tools
-from ..errors import PlanescanError, unknown_name
+from ..errors import PlanescanError
 from ..sweep import open_store
 from . import arguments
+from .images import saved_figure
+from .reports import shares
 from .scanning import Command, execution, execution_options
 
 if TYPE_CHECKING:
@@ -47,14 +48,8 @@ def _ranges(name: str, help: str) -> Callable[[Command], Command]:
 
 @contextmanager
 def _picture(file: Path) -> Iterator["Axes"]:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7.6, 4.8), layout="constrained")
-    if (kind := file.suffix[1:].lower()) not in (known := figure.canvas.get_supported_filetypes()):
-        raise unknown_name(kind, "an image format", known)
-    yield figure.add_subplot()
-    file.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(file, dpi=200)
+    with saved_figure(file, (7.6, 4.8)) as figure:
+        yield figure.add_subplot()
 
 
 @click.command("fixed-points")
@@ -149,10 +144,7 @@ def stability_scan(system: str, **options: Any) -> None:
             **settings | {"store": options["store"], "tile": options["tile"]},
         )
     if not options["quiet"]:
-        names = result["stability"].attrs["flag_meanings"].split()
-        counts = np.bincount(result["stability"].values.ravel(), minlength=len(names))
-        shares = zip(names, counts / counts.sum(), strict=True)
-        click.echo(", ".join(f"{share:.2%} {name}" for name, share in shares if share))
+        click.echo(shares(result["stability"]))
     if options["plot"]:
         from ..plot.stability import stability
 

@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from planescan_kernels import Backend, Program, UnsupportedOperation, Values
+from planescan_kernels import Backend, Program, Values
 
 from ..errors import PlanescanError, whole_number
 from ..sweep.grid import Array, Grid
 from ..systems import Flow, Rule
-from ..systems.compiled import compiled, cpu_backend, xla_backend
+from ..systems.compiled import compiled, on_host
 from .spectrum import Spectrum
 
 ROUNDING = 16 * float(np.finfo(float).eps)  # of one step, relative to the size of its terms
@@ -46,10 +46,7 @@ class RowFunction:
         """The columns that are `wanted`, each named with its shape."""
         if self._ready is None:
             shapes = {name: column.shape[1:] for name, column in given.items()} | wanted
-            try:
-                self.compile(cpu_backend(), shapes)
-            except UnsupportedOperation:
-                self.compile(xla_backend(), shapes)
+            on_host(lambda host: self.compile(host, shapes))
         assert self._ready is not None
         backend, kernel = self._ready
         count = len(next(iter(given.values())))

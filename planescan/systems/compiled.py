@@ -4,10 +4,13 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import cache
+from typing import TypeVar
 
-from planescan_kernels import Backend, CpuBackend, Kernel, Program, XlaBackend
+from planescan_kernels import Backend, CpuBackend, Kernel, Program, UnsupportedOperation, XlaBackend
 
 from . import disk_cache
+
+Prepared = TypeVar("Prepared")
 
 _KEPT = 256
 _kernels: OrderedDict[tuple[Backend, Hashable], Kernel] = OrderedDict()
@@ -15,6 +18,14 @@ _lock = threading.Lock()
 
 cpu_backend = cache(CpuBackend)
 xla_backend = cache(XlaBackend)
+
+
+def on_host(prepare: Callable[[Backend], Prepared]) -> Prepared:
+    """For small side tasks: `cpu`, or without a warning `xla` if an operation needs it."""
+    try:
+        return prepare(cpu_backend())
+    except UnsupportedOperation:
+        return prepare(xla_backend())
 
 
 def compiled(backend: Backend, key: Hashable, program: Callable[[], Program]) -> Kernel:

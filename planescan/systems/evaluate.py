@@ -6,9 +6,9 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from planescan_kernels import Backend, Program, UnsupportedOperation, Values
+from planescan_kernels import Program, Values
 
-from .compiled import compiled, cpu_backend, xla_backend
+from .compiled import compiled, on_host
 from .tracing import Code
 
 
@@ -26,12 +26,7 @@ def evaluate(code: Code, states: NDArray[Any], parameters: NDArray[Any]) -> NDAr
         return Program(point, specs, {}, x64=states.dtype == np.float64)
 
     key = ("evaluate", *(part.cache_key for part in code.parts))
-    backend: Backend = cpu_backend()
-    try:
-        kernel = compiled(backend, key, program)
-    except UnsupportedOperation:
-        backend = xla_backend()
-        kernel = compiled(backend, key, program)
+    backend, kernel = on_host(lambda host: (host, compiled(host, key, program)))
     table = backend.table(columns)
     table.run(kernel, np.arange(len(states)), {})
     return table.read("result")
