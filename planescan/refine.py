@@ -9,13 +9,22 @@ import numpy as np
 import xarray as xr
 
 from . import models
+from .caveats import with_caveats
 from .errors import PlanescanError, whole_number
 from .execution import Execution, choose_tiling, compiled_here, complete
 from .grids import Grid
 from .measures import NAMES
 from .orbits import Option
-from .scan import OrbitJob, orbit_job, with_caveats
-from .stores import Location, MemorySink, StoreLike, differences, existing_sink, open_store
+from .scan import OrbitJob, orbit_job
+from .stores import (
+    ENTRY_LENGTH,
+    Location,
+    MemorySink,
+    StoreLike,
+    differences,
+    existing_sink,
+    open_store,
+)
 from .systems import Flow, System
 
 
@@ -34,8 +43,9 @@ def refine(
 ) -> xr.Dataset:
     """Rerun only the unresolved cells of a scan, with `factor` times the transient and the steps.
 
-    A stored result is updated in its store, and the same call resumes. One in memory is copied.
-    Each further call multiplies the steps again; the attribute `effort` is the product so far.
+    It also looks for longer cycles: `factor` times `max_period`, or a quarter of its steps if that
+    is more. A stored result is updated in its store, and the same call resumes. One in memory is
+    copied. Each further call multiplies the steps again, and the attribute `effort` is the product.
 
     Args:
         result: What `scan` or `open` returned, or a store. It must have `regime`.
@@ -69,7 +79,8 @@ def refine(
     tiling = choose_tiling(checker, execution)
     unresolved = job.unresolved({"regime": dataset["regime"].values})
     assert unresolved is not None
-    ledger = np.array([(1, unresolved[tiling.region(k)].sum()) for k in range(len(tiling))])
+    ledger = np.zeros((len(tiling), ENTRY_LENGTH), np.int64)
+    ledger[:, :2] = [(1, unresolved[tiling.region(k)].sum()) for k in range(len(tiling))]
     copy = dataset[json.loads(dataset.attrs["outputs"])].copy(deep=True).load()
     complete(compiled, MemorySink(copy, tiling, ledger), execution)
     return with_caveats(copy, job.grid.size, progress)

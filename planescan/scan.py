@@ -1,7 +1,6 @@
 """Follow one orbit for each cell of a grid, and measure it."""
 
 import json
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,12 +11,13 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from planescan_kernels import Backend, Cancel
 
-from .errors import unknown_name, warn, whole_number
+from .caveats import with_caveats
+from .errors import unknown_name, whole_number
 from .execution import Execution, sweep
 from .grids import Cells, Grid, sample, traced_rule
-from .measures import Period, options_for
+from .measures import LONGEST_PERIOD, Period, options_for
 from .orbits import Context, Option, Plan, Regime, Timing
-from .stores import Results, StoreLike, describe, histogram
+from .stores import BY_CAUSE, Results, StoreLike, describe
 from .systems import System
 
 
@@ -80,23 +80,6 @@ def scan(
     return with_caveats(sweep(job, store, execution), grid.size, progress)
 
 
-def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
-    """Say which cells of a finished scan are not to be relied on."""
-    if progress and (count := result.attrs.get("cells_unresolved")):
-        print(
-            f"{count:,} of {cells:,} cells ({count / cells:.2%}) are unresolved. "
-            "ps.refine, or planescan refine, reruns only those with more steps.",
-            file=sys.stderr,
-        )
-    error = result.get("integration_error")
-    if error is not None and (count := histogram(error, lambda e: e > error.attrs["tolerance"])[1]):
-        warn(
-            f"dt is too coarse in {count:,} of {cells:,} cells, so what they show may be the "
-            "integrator's doing. Use a smaller one, as in flow.with_dt(flow.dt / 4)."
-        )
-    return result
-
-
 def orbit_job(
     grid: Grid, measure: Any, transient: int, steps: int, follow: str | None, stop_early: bool
 ) -> "OrbitJob":
@@ -124,6 +107,15 @@ class OrbitJob:
         return self.effort * self.timing.total + 1024  # the search for cycles, roughly
 
     @property
+    def longer_timing(self) -> Timing:
+        timing, effort = self.timing, self.effort
+        if effort == 1:
+            return timing
+        steps = effort * timing.steps
+        longest = min(max(effort * timing.max_period, steps // 4), LONGEST_PERIOD)
+        return replace(timing, transient=effort * timing.transient, steps=steps, max_period=longest)
+
+    @property
     def whole_axis(self) -> int | None:
         return None if self.follow is None else list(self.grid.axes).index(self.follow)
 
@@ -137,12 +129,7 @@ class OrbitJob:
 class OrbitCalculation:
     def __init__(self, job: OrbitJob, backend: Backend) -> None:
         self._job, self._rule = job, traced_rule(job.grid)
-        timing = replace(
-            job.timing,
-            transient=job.effort * job.timing.transient,
-            steps=job.effort * job.timing.steps,
-        )
-        context = Context(self._rule, timing, backend, sample(job.grid))
+        context = Context(self._rule, job.longer_timing, backend, sample(job.grid))
         self._plan = Plan([option._reading(context) for option in job.options], context)
         self.outputs = [reading.output for reading in self._plan.readings]
 
@@ -154,6 +141,7 @@ class OrbitCalculation:
             **job.timing.settings,
             "stop_early": int(job.timing.stop_early),
             "follow": job.follow or "",
+            **({BY_CAUSE: "{}"} if self._plan.judges else {}),
         }
 
     def compute(self, cells: Cells, cancel: Cancel) -> Results:

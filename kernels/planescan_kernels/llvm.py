@@ -139,10 +139,10 @@ class Emitter:
         return f"{self._type(node, wide)} {self._value(node, wide)}"
 
     def _emit_all(self, nodes: Iterable[Node]) -> None:
-        for is_result, group in groupby(nodes, lambda node: node.op == "result"):
+        for loop, group in groupby(nodes, lambda node: node.op == "result" and node.attr[0]):
             run = [node for node in group if not node.is_constant]
-            for node in run if is_result else ():
-                self._emit_loop(node.attr[0])
+            if loop:
+                self._emit_loop(loop)
             for _ in self.each_chain():
                 for node in run:
                     if self._key(node) not in self._names:

@@ -22,14 +22,13 @@ class Atlas:
     """A point is on the shape that is nearest to it, if it is within that shape's own resolution.
 
     So nothing is tuned: a cycle is matched to near rounding, and a cloud to the gaps in its sample.
-    `window` is as for `units`.
     """
 
-    def __init__(self, shapes: Sequence[Shape], rule: Rule, window: Array) -> None:
+    def __init__(self, shapes: Sequence[Shape], rule: Rule) -> None:
         self._rule = rule
         points = np.concatenate([shape.points for shape in shapes] or [np.zeros((1, rule.size))])
         owners = np.repeat(np.arange(len(shapes)), [len(shape.points) for shape in shapes])
-        unit = units(rule, np.abs(points).max(axis=0).astype(float), window)
+        unit = units(rule, np.abs(points).max(axis=0).astype(float), rule.history)
         radii = [max(finest_radius(rule), _resolution(s, unit, rule.periods > 0)) for s in shapes]
         boxes, links = _tree(points, owners if shapes else np.array([NOWHERE]), unit)
         self._buffers = {

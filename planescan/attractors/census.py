@@ -122,4 +122,4 @@ class Census:
         for name in ("leader state", "unit"):
             table.reserve(name, cells * rule.size, rule.dtype)
         table.reserve("leader parameters", cells * rule.parameters.spec.size, rule.dtype)
-        table.write("window", np.abs(self._starts).max(axis=0))
+        table.write("window", np.asarray(rule.history, rule.dtype))

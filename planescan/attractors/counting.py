@@ -115,7 +115,10 @@ class _Counting:
     outputs = COUNTS
 
     def __init__(self, job: _CountJob, backend: Backend) -> None:
-        self._job, self._rule = job, traced_rule(job.grid)
+        self._job, self._rule = (
+            job,
+            traced_rule(job.grid, job.starts, np.abs(job.starts).max(axis=0)),
+        )
         self._census = Census(self._rule, job.timing, job.max_steps, job.starts, backend)
 
     def settings(self) -> dict[str, Any]:

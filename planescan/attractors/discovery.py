@@ -37,10 +37,10 @@ _FAILED_TRIALS_PER_RUN = 4
 
 class Discovery:
     def __init__(
-        self, context: Context, labeller: Labeller, max_steps: int, window: Array, cancel: Cancel
+        self, context: Context, labeller: Labeller, max_steps: int, cancel: Cancel
     ) -> None:
         rule = self._rule = context.rule
-        self._labeller, self._window, self._cancel = labeller, window, cancel
+        self._labeller, self._cancel = labeller, cancel
         self._sampler, self._end = Sampler(rule, context.backend), column("state", rule)
         self._trial_steps = max(context.timing.steps, max_steps // 8)
         trial = replace(
@@ -61,7 +61,7 @@ class Discovery:
         return [*known, *in_order(found[len(known) :])]
 
     def _atlas(self, attractors: Sequence[Attractor], *others: Shape) -> Atlas:
-        return Atlas([*(a.shape for a in attractors), *others], self._rule, self._window)
+        return Atlas([*(a.shape for a in attractors), *others], self._rule)
 
     def _samples(
         self, states: Array, parameters: Array, strides: Sequence[int], **how: Any
@@ -107,7 +107,7 @@ class Discovery:
         first_copy = Shape(Kind.CLOUD, np.nan_to_num(before[0], posinf=0, neginf=0))
 
         # A nudge takes the copies off any symmetric subspace that only rounding kept them on.
-        nudges = np.array([generic_vector(rule.size, k) for k in range(_COPIES)])
+        nudges = np.array([generic_vector(rule.size, k) for k in range(_COPIES)]) * ~rule.counted
         copies = (seeds * (1 + np.finfo(rule.dtype).eps ** 0.6 * nudges)).astype(rule.dtype)
         figures = self._figures(copies, parameters)
         after = self._samples(figures[self._end.output.name], parameters, SCATTERED)

@@ -115,11 +115,12 @@ class _Labelling:
 
     def __init__(self, job: _BasinJob, backend: Backend) -> None:
         grid, self._job = job.grid, job
-        self.context = Context(traced_rule(grid), job.timing, backend, sample(grid))
-        self.labeller = Labeller(self.context.rule, job.timing, job.max_steps, backend)
         starts = zip(grid.system.state, grid.start, strict=True)
-        self.window = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
-        self._atlas = Atlas([a.shape for a in job.attractors], self.context.rule, self.window)
+        window = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
+        rule = traced_rule(grid, window=window)
+        self.context = Context(rule, job.timing, backend, sample(grid))
+        self.labeller = Labeller(rule, job.timing, job.max_steps, backend)
+        self._atlas = Atlas([a.shape for a in job.attractors], rule)
 
     def settings(self) -> dict[str, Any]:
         job = self._job
@@ -138,7 +139,7 @@ def _search(job: _BasinJob, local: _Labelling, cells: Array, cancel: Cancel) -> 
         return list(job.attractors)
     starts = Points.listed(*job.grid.points(cells))
     with host_only():
-        discovery = Discovery(local.context, local.labeller, job.max_steps, local.window, cancel)
+        discovery = Discovery(local.context, local.labeller, job.max_steps, cancel)
         return discovery.extend(job.attractors, starts)
 
 

@@ -50,8 +50,8 @@ def finest_radius(rule: Rule) -> float:
 def units(rule: Rule, largest: Any, window: Any) -> Any:
     """For each variable, from its largest magnitude on the attractors. Arrays are NumPy's or JAX's.
 
-    `window` is how large each variable starts. It is the yardstick for one that dies out.
+    `window` is the rule's history. It is the yardstick for a variable that dies out or rests at 0.
     """
     xp = largest.__array_namespace__()
-    size = xp.maximum(largest, 1e-4 * window)
+    size = xp.maximum(largest, (1e-4 if rule.dtype == np.float64 else 3e-2) * window)
     return xp.where(rule.periods > 0, rule.periods.astype(size.dtype), xp.where(size > 0, size, 1))

@@ -101,7 +101,7 @@ def _complete(compiled: CompiledJob, sink: Sink, execution: Execution) -> None:
                 f"Finished tiles are in {sink.location.name}. The same call resumes."
             )
         raise
-    sink.update(tally(sink.tiling, sink.ledger(), "cells_unresolved" in sink.attrs))
+    sink.update(tally(sink.tiling, sink.ledger(), sink.attrs))
 
 
 def _check_names(grid: Grid, outputs: Sequence[Output]) -> None:

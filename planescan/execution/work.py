@@ -7,10 +7,12 @@ import numpy as np
 from planescan_kernels import Cancel
 
 from ..grids import Cells, Tiling
-from ..orbits import Output
+from ..orbits import CAUSE, COUNTED_CAUSES, Output
 from ..stores import Results, Sink
 from .compiled import CompiledJob
 from .job import Job
+
+_CAUSE = CAUSE.output.name
 
 
 class TileWork:
@@ -28,6 +30,7 @@ class TileWork:
         self.tile, self.cells = tile, Cells(tiling.region(tile), job.whole_axis, places)
         shape = self.cells.shape
         self.results = earlier or {o.name: np.empty(shape + o.shape, o.dtype) for o in outputs}
+        self.results[_CAUSE] = np.zeros(shape, CAUSE.output.dtype)
 
     def fill(self, batch: Cells, compiled: CompiledJob, cancel: Cancel) -> int:
         """Compute one batch, and give its number of cells."""
@@ -40,4 +43,7 @@ class TileWork:
 def save(job: Job, sink: Sink, tile: int, results: Results) -> None:
     unresolved = job.unresolved(results)
     count = 0 if unresolved is None else int(np.count_nonzero(unresolved))
-    sink.write(tile, results, job.effort, count)
+    causes = results[_CAUSE]
+    by_cause = np.bincount(causes[causes > 0], minlength=1 + len(COUNTED_CAUSES))[1:]
+    variables = {name: values for name, values in results.items() if name != _CAUSE}
+    sink.write(tile, variables, np.array([job.effort, count, *by_cause]))

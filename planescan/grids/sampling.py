@@ -1,17 +1,19 @@
 """A few points of a grid, at which to check a system and to recognise it later."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import PlanescanError
 from ..orbits import Array
-from ..systems import Rule, evaluate
+from ..systems import Preview, Rule, evaluate
 from .grid import Grid
 
 # Stores hold values at the sample points, so how these are chosen is part of the format.
 _SCALES = (1, 1, 1, 1, -1, 0.01, 10, 100) * 4
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_PREVIEWED = 16
 
 
 def sample(grid: Grid) -> tuple[Array, Array]:
@@ -25,7 +27,18 @@ def sample(grid: Grid) -> tuple[Array, Array]:
         return (np.where(states == 0, 1, states) * factors).astype(grid.dtype), parameters
 
 
-def traced_rule(grid: Grid) -> Rule:
+def _some_points(grid: Grid) -> tuple[Array, Array]:
+    """The starts and parameters of a few cells: some corners, and others from all over."""
+    spread = (np.arange(1, _PREVIEWED - 3) * _GOLDEN % 1 * grid.size).astype(np.intp)
+    row = grid.shape[-1] if grid.shape else 1
+    return grid.points(np.unique([0, row - 1, grid.size - row, grid.size - 1, *spread]))
+
+
+def traced_rule(grid: Grid, starts: Array | None = None, window: Array | None = None) -> Rule:
+    """Checked at some cells, from their own starts or from these.
+
+    `window` is how large each variable starts at most. From it the rule gets its history.
+    """
     system = grid.system
     rule = Rule.of(system, grid.parameters)
     for name in system.logarithmic:
@@ -36,4 +49,16 @@ def traced_rule(grid: Grid) -> Rule:
                 f"{name} does not stay at 0 in {system.name}, so it cannot be put in log "
                 "coordinates. Name only the variables that do: in_log_coordinates(...)."
             )
-    return rule
+    states, parameters = _some_points(grid)
+    if starts is not None:
+        shape = (_PREVIEWED, starts.shape[1])
+        states, parameters = (
+            np.resize(starts, shape),
+            parameters[np.arange(_PREVIEWED) % len(states)],
+        )
+    preview = Preview(rule, states, parameters)
+    preview.check()
+    if window is None:
+        return preview.informed_rule()
+    moves = preview.first_moves  # these alone give a size to a velocity that starts at 0
+    return replace(preview.informed_rule(), history=np.where(moves > 100 * window, moves, window))

@@ -8,13 +8,14 @@ from ..orbits import Named, Option
 from . import lyapunov, persistence, spectrum, statistics
 from .custom import Measure
 from .dimension import CorrelationDimension, correlation_dimension
-from .period import Period, multipliers, period_time
+from .period import LONGEST_PERIOD, Period, multipliers, period_time
 from .rotation import Rotation
 from .states import States
 from .statistics import Statistic
 from .synchrony import Correlation
 
 __all__ = [
+    "LONGEST_PERIOD",
     "NAMES",
     "Correlation",
     "CorrelationDimension",

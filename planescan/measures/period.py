@@ -24,7 +24,7 @@ from ..orbits import (
 )
 from ..systems import Dynamics, Flow, Rule, System, variable_index
 
-_LONGEST = 2**20
+LONGEST_PERIOD = 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +43,9 @@ class Period:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "max_period", whole_number("max_period", self.max_period, 1))
-        if self.max_period > _LONGEST:
+        if self.max_period > LONGEST_PERIOD:
             raise PlanescanError(
-                f"max_period may be {_LONGEST:,} at most; got {self.max_period:,}."
+                f"max_period may be {LONGEST_PERIOD:,} at most; got {self.max_period:,}."
             )
 
     def _place(self, system: System) -> int:

@@ -145,6 +145,7 @@ def _holding_one_out(rule: Rule) -> Rule:
         rule,
         parameters=parameters,
         field=held(rule.field),
+        field_of=lambda function: held(rule.field_of(function)),
         finer=held(rule.finer) if rule.finer else None,
         key=(rule.key, "one held out"),
     )
@@ -156,7 +157,8 @@ def _growth_when_rare(state: jax.Array, dynamics: Dynamics) -> jax.Array:
     parameters, marks = dynamics.parameters[: -rule.size], dynamics.parameters[-rule.size :]
     absent = marks > 0
     point = jnp.where(absent, 0, rule.outer(state))
-    image, slope = jax.jvp(lambda x: rule.equations(x, parameters), (point,), (marks,))
+    function = rule.with_care().function
+    image, slope = jax.jvp(lambda x: function(x, parameters), (point,), (marks,))
     stays_out = (~absent | (image == 0)).all()
     growth = jnp.where(absent, slope, 0).sum()
     return jnp.where(stays_out, jnp.log(jnp.abs(growth)) if rule.dt is None else growth, jnp.nan)

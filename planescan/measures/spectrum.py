@@ -12,6 +12,7 @@ from ..orbits import (
     NEUTRAL_E_FOLDS_WITHIN_ERROR,
     Array,
     Block,
+    Cause,
     Compounds,
     Context,
     Observer,
@@ -84,6 +85,7 @@ def _exponents(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
         missed = outcome.mle - exponents[0]
         mended = exponents.at[1:2].add(jnp.where(jnp.abs(missed) < 0.01, -missed, 0))
         on_cycle = jnp.minimum(arranged(mended, ranks(mended)), outcome.mle).at[0].set(outcome.mle)
+    exponents = jnp.where(outcome.cause == Cause.NO_DERIVATIVE, jnp.nan, exponents)
     return jnp.where(outcome.period > 0, on_cycle, exponents), error
 
 
@@ -98,6 +100,7 @@ def _signed(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
     certain = (regime == Regime.QUASIPERIODIC).astype(jnp.int32)
     if outcome.rule.dt is not None:
         certain += is_one_of(regime, Regime.PERIODIC, Regime.QUASIPERIODIC, Regime.CHAOTIC)
+    certain += jnp.where(outcome.period > 0, outcome.conserved, 0)
     zero |= ranks(-jnp.abs(exponents)) < certain
     known = ~is_one_of(regime, Regime.ESCAPED, Regime.UNRESOLVED, Regime.TOO_COARSE)
     return jnp.where(zero, 0, exponents), known

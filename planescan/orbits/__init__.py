@@ -1,6 +1,7 @@
 """Follow a batch of orbits on a back end, and say what became of each."""
 
 from .accuracy import INTEGRATION_TOLERANCE
+from .causes import CAUSE, COUNTED_CAUSES, CURES, Cause
 from .centre import enclosed_fixed_point, look_ahead, survey
 from .compounds import LARGEST_STATE, Compounds
 from .eigenvalues import eigenvalues
@@ -31,7 +32,10 @@ from .verdict import Regime, is_one_of, repelled_from_zero
 
 __all__ = [
     "ALL_POINTS",
+    "CAUSE",
     "CHAOTIC_E_FOLDS",
+    "COUNTED_CAUSES",
+    "CURES",
     "INTEGRATION_TOLERANCE",
     "LARGEST_STATE",
     "LN2",
@@ -41,6 +45,7 @@ __all__ = [
     "SAMPLES_PER_STRIDE",
     "Array",
     "Block",
+    "Cause",
     "Changes",
     "Compounds",
     "Context",

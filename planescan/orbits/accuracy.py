@@ -12,6 +12,7 @@ from planescan_kernels import Values
 
 from ..systems import Dynamics, Rule
 from .observer import Block, Observer, Observers, OnCycle
+from .sizes import coupled_sizes
 
 INTEGRATION_TOLERANCE = 1e-3
 
@@ -27,7 +28,8 @@ class StepError(Observer):
     on_cycle = OnCycle.NOTHING
 
     def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
-        return dict.fromkeys(("error", "motion"), np.zeros(rule.size, rule.dtype))
+        sums = dict.fromkeys(("error", "motion"), np.zeros(rule.size, rule.dtype))
+        return sums | {"samples": np.zeros((), rule.dtype)}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
         return self.sample(carry, block.dynamics, block.state), False
@@ -38,24 +40,39 @@ class StepError(Observer):
         if rule.finer is None:
             half = rule.time_step / 2
             fine = rule.lift(rule.lift(state, parameters, half), parameters, half)
-            at_rest = 1e4 * float(jnp.finfo(state.dtype).eps)  # then rounding is no error
-        else:  # a stroboscopic map moves far and comes back
-            fine, at_rest = rule.finer(state, parameters), 1.0
-        motion = jnp.abs(fine - state) + at_rest * rule.magnitude(state)
+        else:
+            fine = rule.finer(state, parameters)
+        motion = jnp.abs(fine - state) + _least_motion(rule) * rule.magnitude(state)
         return {
             "error": carry["error"] + jnp.abs(fine - coarse),
             "motion": carry["motion"] + motion,
+            "samples": carry["samples"] + 1,
         }
 
 
-def relative_error(carry: Values) -> jax.Array:
-    ratio = jnp.where(carry["error"] == 0, 0, carry["error"] / carry["motion"])
+def _rounding(rule: Rule) -> float:
+    """The share of a variable's size by which it must move for rounding to count as no error."""
+    return 1e4 * float(np.finfo(rule.dtype).eps)
+
+
+def _least_motion(rule: Rule) -> float:
+    """A stroboscopic map moves far and comes back."""
+    return _rounding(rule) if rule.finer is None else 1.0
+
+
+def relative_error(rule: Rule, carry: Values, peak: jax.Array, coupled: jax.Array) -> jax.Array:
+    floor = _rounding(rule) * peak + _least_motion(rule) * coupled
+    motion = carry["motion"] + carry["samples"] * floor
+    ratio = jnp.where(carry["error"] == 0, 0, carry["error"] / motion)
     return jnp.where(jnp.isnan(ratio), jnp.inf, ratio).max()
 
 
-def first_error(observers: Observers, dynamics: Dynamics, start: jax.Array) -> Values:
+def first_error(
+    observers: Observers, dynamics: Dynamics, start: jax.Array, peak: jax.Array
+) -> Values:
     """The columns once the start is sampled. An orbit that escapes keeps that error."""
     prefix, observer = next((p, o) for p, o in observers.items() if isinstance(o, StepError))
     carry = observer.sample(observer.columns(dynamics.rule), dynamics, start)
     columns = {prefix + name: value for name, value in carry.items()}
-    return columns | {"integration_error": relative_error(carry)}
+    coupled = coupled_sizes(dynamics, start, peak)
+    return columns | {"integration_error": relative_error(dynamics.rule, carry, peak, coupled)}

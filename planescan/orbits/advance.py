@@ -11,6 +11,7 @@ from planescan_kernels import BUDGET, NEXT, Values, fetch, repeat, rough
 from ..systems import Dynamics, Rule
 from .observer import Block, Observers, close_blocks, each_observer
 from .scaling import flush
+from .sizes import coupled_sizes, sizes
 from .stage import Changes, first_of, if_so, stage
 from .timetable import Duty, queue_of, times_of
 from .watch import Watch, new_mark
@@ -101,7 +102,8 @@ def advance(
     finished = (done == length) & ~escaped
     leg, level = row["leg"] + finished, jnp.where(too_long, shared["shorter_level"], row["level"])
     now: Changes = observed | watched | {"state": state, "peak": peak, "escaped": escaped}
-    now |= {"returned": row["returned"] | returned}
+    coupled = jnp.where(finished, coupled_sizes(dynamics, state, peak), row["coupled"])
+    now |= {"returned": row["returned"] | returned, "coupled": coupled}
     return _do_duties(rule, observers, row, now, jnp.where(finished, duties, 0)) | {
         "checkpoint": first_of(
             (duties & Duty.CHECKPOINT == 0, row["checkpoint"]),
@@ -125,7 +127,7 @@ def _do_duties(rule: Rule, observers: Observers, row: Values, now: Changes, duti
     return (
         now
         | if_so(duties & Duty.QUARTER != 0, opened, before)
-        | if_so(duties & Duty.MARK != 0, new_mark(rule, state, now["peak"], late), before)
+        | if_so(duties & Duty.MARK != 0, new_mark(rule, state, sizes(now), late), before)
         | if_so(late, {"earlier": state}, before)
     )
 

@@ -63,15 +63,17 @@ def _newton(box: Box, logged: jax.Array, dynamics: Dynamics) -> jax.Array:
 
     def residual(z: jax.Array) -> jax.Array:
         x = point(z)
-        image = dynamics.rule.equations(x, dynamics.parameters)
+        image = dynamics.rule.function(x, dynamics.parameters)
         if dynamics.rule.dt is not None:
             return image * dynamics.rule.dt / jnp.where(logged, x, unit)
         return jnp.where(logged, jnp.log(image / x), (image - x) / unit)
 
-    def step(_: jax.Array, z: jax.Array) -> jax.Array:
+    @dynamics.rule.equations.off_orbit
+    def step(z: jax.Array) -> jax.Array:
         change = solve(jax.jacfwd(residual)(z), residual(z))
         return z - change / jnp.maximum(1, 2 * jnp.abs(change).max())
 
-    z = lax.fori_loop(0, _NEWTON_STEPS, step, jnp.zeros_like(box.mean))
-    converged = jnp.abs(residual(z)).max() < float(jnp.finfo(z.dtype).eps) ** 0.5
+    z = lax.fori_loop(0, _NEWTON_STEPS, lambda _, z: step(z), jnp.zeros_like(box.mean))
+    miss = jnp.abs(dynamics.rule.equations.off_orbit(residual)(z)).max()
+    converged = miss < float(jnp.finfo(z.dtype).eps) ** 0.5
     return jnp.where(converged, point(z), jnp.nan)

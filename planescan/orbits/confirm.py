@@ -11,45 +11,61 @@ import jax.numpy as jnp
 from planescan_kernels import NEXT, Values
 
 from ..systems import Dynamics, Rule
+from .conserved import lap_rounding, without_conserved
 from .linear import log2_spectral_radius, solve
 from .returns import ROUGH_TOLERANCE, Return, allowance, distance, noise, tolerances, within
 from .scaling import LN2
 from .search import Occasion, Task, lap_from
+from .sizes import sizes
 from .stage import Changes, first_of, if_so, stage
 
 _NEWTON_STEPS = 5
 
 
-@stage(goes=("search", "lap", "lap maxima"), brief=True)
-def confirm(rule: Rule, row: Values, shared: Values) -> Changes:
+@stage(goes=("search", "lap", "lap maxima", "defer"), brief=True)
+def confirm(rule: Rule, row: Values, shared: Values, deflates: bool) -> Changes:
+    """Unless it `deflates`, it defers a neutral cycle, in which something may be conserved."""
+    row = row | (without_conserved(rule, row) if deflates else {"directions": jnp.int32(0)})
     log_multiplier = (row["doublings"] + log2_spectral_radius(row["jacobian"])) * LN2
     polishes = row["task"] == Task.POLISH
     polished, laps_again = _polish(rule, row, log_multiplier)
     lap = jnp.where(row["of_maxima"], shared["to lap maxima"], shared["to lap"])
-    return (
-        if_so(~polishes, _judge(rule, row, log_multiplier), row)
-        | if_so(polishes, polished, row)
-        | {NEXT: jnp.where(polishes & laps_again, lap, shared["to search"])}
+    judged = _judge(rule, row, log_multiplier)
+    closed = ~polishes & (judged["kind"] != Return.NONE)
+    defers = closed & jnp.isnan(log_multiplier)
+    if rule.size > 1 and not deflates:
+        defers |= closed & (jnp.abs(log_multiplier) <= lap_rounding(rule, row["lap_steps"]))
+    following = first_of(
+        (defers & (shared["to defer"] >= 0), shared["to defer"]),
+        (polishes & laps_again, lap),
+        otherwise=shared["to search"],
     )
+    return if_so(~polishes, judged, row) | if_so(polishes, polished, row) | {NEXT: following}
 
 
 def _judge(rule: Rule, row: Values, log_multiplier: jax.Array) -> Changes:
     dynamics, anchor, image = Dynamics(rule, row["parameters"]), row["anchor"], row["point"]
     tolerance, gap = row["search_tolerance"], row["gap"]
-    unit = allowance(rule, anchor, row["peak"], tolerance)
+    unit = allowance(rule, anchor, sizes(row), tolerance)
     if rule.dt is not None:  # a flow's shorter cycle can be a rest point
         moved = distance(rule, dynamics.step(anchor), anchor, unit)
         gap = jnp.where(row["of_maxima"], jnp.minimum(gap, moved), gap)
 
     rounding, miss = noise(rule.dtype) / tolerance, distance(rule, image, anchor, unit)
-    reach = (miss + rounding) / -jnp.expm1(log_multiplier)
+    # One step of a flow only adds a small change to the state, so it is rounded but once.
+    blur = rounding if rule.dt is None else jnp.where(row["of_maxima"], rounding, rounding / 32)
+    shrinks = -jnp.expm1(log_multiplier)
+    reach = (miss + blur) / shrinks
     # Rounding errors can grow on the way round, and keep a shorter cycle from closing. So points
     # count as distinct only if they are also further apart than a cycle is ever pinned down,
     # and than several allowances.
     resolution = tolerances(rule.dtype)[0] ** 0.5 / 10 / tolerance
     distinct = (gap > 16 * reach) & (gap > jnp.maximum(resolution, 8))
-    returned = (miss <= 2) & _same_jacobian(dynamics, anchor, image, row["peak"])
+    returned = (miss <= 2) & _same_jacobian(dynamics, anchor, image, sizes(row))
     attracting = returned & (log_multiplier < 0) & (reach <= resolution) & distinct
+    if rule.dt is not None:  # the maxima of a spiral converge too, but it slows with each lap
+        before, after = (jnp.abs(dynamics.field(x) / unit).max() for x in (anchor, image))
+        attracting &= ~row["of_maxima"] | (jnp.abs(after - before) <= shrinks * before / 4)
     # A rare species that is growing is only passing by the repeller.
     arrival = jnp.abs(anchor + rule.difference(image, anchor))
     growing = arrival > jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)
@@ -58,6 +74,7 @@ def _judge(rule: Rule, row: Values, log_multiplier: jax.Array) -> Changes:
     last = returned & (row["occasion"] == Occasion.LAST) & ~row["polished"]
     cycle = {
         "cycle_point": anchor,
+        "conserved": row["directions"],
         "duration": row["lap_steps"],
         "cycle_exponent": log_multiplier / row["lap_steps"],
         "closure": rule.difference(image, anchor) / rule.magnitude(anchor),
@@ -87,11 +104,12 @@ def _polish(rule: Rule, row: Values, log_multiplier: jax.Array) -> tuple[Changes
     The result counts only if the map is nearly linear and contracting all the way, so that the
     orbit would have got there by itself.
     """
-    start, anchor, peak = row["first_anchor"], row["anchor"], row["peak"]
+    start, anchor, peak = row["first_anchor"], row["anchor"], sizes(row)
     unit, first = allowance(rule, start, peak, ROUGH_TOLERANCE), row["newton_steps"] == 0
     jacobian = row["jacobian"].T * jnp.exp2(row["doublings"]) * unit / unit[:, None]
     slope = jacobian - jnp.eye(rule.size, dtype=rule.dtype)
     end = rule.wrap(anchor - unit * solve(slope, rule.difference(row["point"], anchor) / unit))
+    end = jnp.where(rule.counted, anchor, end)
     predicted = jnp.where(first, end, row["predicted"])
     at_start = jnp.where(first, log_multiplier, row["first_multiplier"])
 

@@ -6,31 +6,34 @@ leaves `advance` for `search` whenever the watch sees a return, and comes back i
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from planescan_kernels import BUDGET, Backend, Cancel, Stage, Table
+from planescan_kernels import BUDGET, Backend, Cancel, Stage, Table, UnsupportedOperation, host_only
 
 from ..systems import Rule
 from .accuracy import StepError
 from .advance import advance, begin
 from .circuit import circuit, enter_cycle
 from .confirm import confirm
+from .conserved import deciding_tangent
+from .deferral import ANY_DEFERRED, DEFERRED, defer
 from .lap import lap, lap_maxima
 from .observer import Observers, OnCycle
 from .points import ALL_POINTS, Source
 from .probe import probe, probe_maxima
 from .reading import Reading
 from .readout import read_out_kernel
+from .recurrence import recur
 from .rerun import fine_stride, finer_rule, kept_columns, rejoin, rerun, reruns, shortest_for_laps
 from .row import Rerun, row_columns
 from .search import SHORT_PROBE, search
 from .section import LONGEST_CYCLE
 from .stage import Pipeline, StageFunction
 from .start import start
-from .tangent import Envelope, Tangent, tangent_of
+from .tangent import Envelope, tangent_of
 from .timetable import Duty, Leg, StepQueue, Timetable, Timing, legs, spacing_of
 from .verdict import verdict
 
@@ -43,6 +46,7 @@ class Engine:
 
     Args:
         checkpoint: A step. The state is kept at `last_stop` before it.
+        defers: Whether it may leave cells to a careful engine.
     """
 
     def __init__(
@@ -52,7 +56,9 @@ class Engine:
         backend: Backend,
         readings: Sequence[Reading],
         checkpoint: int | None = None,
+        defers: bool = True,
     ) -> None:
+        self._checkpoint, self._defers = checkpoint, defers
         self.rule, self.timing, self._backend, self._readings = rule, timing, backend, readings
         self._judges = any(reading.needs_verdict for reading in readings)
         self._observers = self._chosen_observers()
@@ -77,12 +83,14 @@ class Engine:
 
         stages = self._stages(timetable.step_queues, reruns=self._judges or bool(wanted))
         self._pipeline = Pipeline(backend, stages)
-        self._timetable = timetable.buffers(list(stages), rule.dtype)
+        history = np.where(rule.logged, 0, 0 if rule.history is None else rule.history)
+        self._buffers = timetable.buffers(list(stages), rule.dtype)
+        self._buffers["history"] = history.astype(rule.dtype)
         self._shared: dict[str, float] = {
             "spacing": spacing,
             "steps": timing.steps,
             "max_period": timing.max_period,
-            "longest_cycle": min(timing.total // 2, LONGEST_CYCLE),
+            "longest_cycle": min(max(timing.total // 2, timing.steps), LONGEST_CYCLE),
             "searches_early": timing.stop_early,
             "stops_early": checkpoint is None and not self._on(OnCycle.WHOLE_RUN),
             "looks_again": needs[Rerun.SECOND_LOOK],
@@ -103,17 +111,32 @@ class Engine:
         line: tuple[int, int] = (1, 1),
     ) -> None:
         """`line` is as for `Points`."""
-        for name, values in self._timetable.items():
+        for name, values in self._buffers.items():
             table.write(name, values)
         shared = self._shared | source.shared | {"line_stride": line[0], "line_length": line[1]}
+        if self._defers:
+            table.reserve(DEFERRED, cells, np.int16)
+            table.reserve(ANY_DEFERRED, 1, np.int32)
         self._pipeline.run(table, cells // line[1], cancel, source.buffers, **shared)
+        if self._defers and table.read(ANY_DEFERRED)[0]:
+            self._careful.run(table, cells, cancel, replace(source, only=(DEFERRED, 1)), line)
+
+    @cached_property
+    def _careful(self) -> "Engine":
+        same = self.timing, self._backend, self._readings, self._checkpoint
+        with host_only():
+            try:
+                return Engine(self.rule.with_care(), *same, defers=False)
+            except UnsupportedOperation:  # too large, so those cells stay unresolved
+                return Engine(self.rule, *same, defers=False)
 
     def _chosen_observers(self) -> Observers:
         """A tangent also spares most orbits the long probe at the end of the run."""
         rule, far = self.rule, self.timing.max_period > SHORT_PROBE
         own = [
             *[StepError()] * rule.integrates,
-            *[tangent_of(rule)] * (self._judges or far or rule.dt is not None),
+            *[tangent_of(rule)] * self._judges,
+            *[deciding_tangent(rule)] * (self._judges or far or rule.dt is not None),
             *[Envelope()] * self._judges,
         ]
         asked = (observer for reading in self._readings for observer in reading.observers)
@@ -154,14 +177,20 @@ class Engine:
             own = {"stride": queue.stride, "shorter_level": queue.shorter_level}
             stages[str(queue)] = Stage(stepping(queue.stage), own)
 
-        across = [(p, o) for p, o in everyone.items() if isinstance(o, Tangent)][:1]
-        stages["search"] = Stage(kernel(search, observers=dict(across)))
+        guides = deciding_tangent(rule).key, Envelope.key
+        guiding = {prefix: o for prefix, o in everyone.items() if o.key in guides}
+        stages["search"] = Stage(kernel(search, observers=guiding))
         stages["probe"] = Stage(kernel(probe), _SHORT_VISIT)
         stages["lap"] = Stage(kernel(lap), {BUDGET: 64})
         if place is not None:
             stages["probe maxima"] = Stage(kernel(probe_maxima, place=place), _SHORT_VISIT)
             stages["lap maxima"] = Stage(kernel(lap_maxima, place=place), _SHORT_VISIT)
-        stages["confirm"] = Stage(kernel(confirm))
+        deflates = rule.size > 1 and (rule.conserves or rule.careful)
+        stages["confirm"] = Stage(kernel(confirm, deflates=deflates))
+        if self._defers:
+            stages["defer"] = Stage(kernel(defer))
+        if self._judges:
+            stages["recur"] = Stage(kernel(recur), _SHORT_VISIT)
         stages["verdict"] = Stage(kernel(verdict, observers=everyone, judges=self._judges))
         if reruns:
             stages["rerun"] = Stage(kernel(rerun, observers=everyone))

@@ -14,11 +14,12 @@ from ..systems import Dynamics, Rule
 from .returns import allowance, distance
 from .scaling import rescale
 from .section import LONGEST_CYCLE, Hop, Section
+from .sizes import sizes
 from .stage import Changes, if_so, stage
 
 
 def _nearest(rule: Rule, row: Values, lap: Values) -> jax.Array:
-    unit = allowance(rule, row["anchor"], row["peak"], row["search_tolerance"])
+    unit = allowance(rule, row["anchor"], sizes(row), row["search_tolerance"])
     gap = jnp.minimum(lap["gap"], distance(rule, lap["point"], row["anchor"], unit))
     return jnp.where(lap["count"] > 0, gap, lap["gap"])
 

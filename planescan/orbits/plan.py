@@ -6,6 +6,7 @@ from contextlib import closing
 from planescan_kernels import Cancel
 
 from .accuracy import INTEGRATION_TOLERANCE
+from .causes import CAUSE
 from .engine import Engine
 from .points import Points
 from .reading import Context, Output, Reading
@@ -20,7 +21,9 @@ class Plan:
         self.readings = [part for reading in asked for part in (reading, *reading.extras)]
         if context.rule.integrates:
             self.readings.append(_integration_error(context))
-        read = [part for r in self.readings for part in (r, *r.notes) if part.read is not None]
+        self.judges = any(reading.needs_verdict for reading in self.readings)
+        self._given = [*self.readings, *[CAUSE] * self.judges]
+        read = [part for r in self._given for part in (r, *r.notes) if part.read is not None]
         read = list({reading.output.name: reading for reading in read}.values())  # notes may repeat
         checkpoint = next((r.checkpoint for r in asked if r.checkpoint is not None), None)
         self._engine = Engine(context.rule, context.timing, context.backend, read, checkpoint)
@@ -32,7 +35,7 @@ class Plan:
             self._engine.reserve(table, points.count)
             self._engine.run(table, points.count, cancel, line=points.line)
             results: dict[str, Array] = {}
-            for reading in self.readings:
+            for reading in self._given:
                 if reading.afterwards is not None:
                     results |= reading.afterwards(table, points.count, cancel)
                 elif reading.read is not None:

@@ -13,8 +13,11 @@ from jax import lax
 from planescan_kernels import BUDGET, NEXT, Values, repeat
 
 from ..systems import Dynamics, Rule
+from .recurrence import creep
 from .returns import ROUGH_TOLERANCE, allowance, within
+from .search import Occasion
 from .section import Hop, Section
+from .sizes import sizes
 from .stage import Changes, if_so, stage
 
 _STEPS_BETWEEN_CHECKS = 16
@@ -23,7 +26,7 @@ _STEPS_BETWEEN_CHECKS = 16
 def _returns(rule: Rule, row: Values, anchor: jax.Array) -> Callable[[jax.Array], list[jax.Array]]:
     """Whether a point is close to the anchor, and whether it is roughly so."""
     allowed = [
-        allowance(rule, anchor, row["peak"], tolerance)
+        allowance(rule, anchor, sizes(row), tolerance)
         for tolerance in (row["search_tolerance"], ROUGH_TOLERANCE)
     ]
     return lambda point: [within(rule, point, anchor, each) for each in allowed]
@@ -71,13 +74,17 @@ def probe_maxima(rule: Rule, row: Values, shared: Values, place: int) -> Changes
         row["count"] + 1,
     )
     close, roughly = (hit & ~first for hit in _returns(rule, row, row["anchor"])(top))
+    lap_steps = row["lap_steps"] + hop.steps + share
+    slow = creep(rule, row, top, count, lap_steps)
+    judges = ~first & (row["occasion"] == Occasion.LAST) & ~row["polished"]
     landed = {
         "point": top,
         "anchor": jnp.where(first, top, row["anchor"]),
         "count": count,
         "hop": 0,
-        "lap_steps": jnp.where(first, 0, row["lap_steps"] + hop.steps + share),
+        "lap_steps": jnp.where(first, 0, lap_steps),
         "lag": jnp.where(close, count, 0),
+        "creep": jnp.where(judges & (slow < row["creep"]), slow, row["creep"]),
         "rough_lag": jnp.where(roughly & (row["rough_lag"] == 0), count, row["rough_lag"]),
     }
     over = jnp.where(

@@ -80,7 +80,8 @@ def rerun(rule: Rule, row: Values, shared: Values, observers: Observers) -> Chan
         otherwise=row["state"],
     )
     kept = {_KEPT + name: row[name] for name in findings(rule, observers)}
-    return kept | new_run(rule, observers, state, leg) | {NEXT: queue_of(shared, leg, 0)}
+    history = {"peak": jnp.maximum(row["peak"], jnp.abs(state))}
+    return kept | new_run(rule, observers, state, leg) | history | {NEXT: queue_of(shared, leg, 0)}
 
 
 @stage(goes=("enter cycle", "read out"), generic=True)
@@ -91,7 +92,7 @@ def rejoin(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     settled = is_one_of(row["regime"], Regime.QUASIPERIODIC, Regime.CHAOTIC)
     for learnt, names in (
         (reason == Rerun.MANY_LAPS, observed(rule, averaged)),
-        ((reason == Rerun.SECOND_LOOK) & settled, ("mle", "mle_error", "regime")),
+        ((reason == Rerun.SECOND_LOOK) & settled, ("mle", "mle_error", "regime", "cause")),
     ):
         changes |= {name: jnp.where(learnt, row[name], changes[name]) for name in names}
     derailed = (reason == Rerun.FINER_STEP) & ~row["escaped"]

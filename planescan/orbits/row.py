@@ -34,17 +34,18 @@ def _columns(rule: Rule, **names: str) -> dict[str, Array]:
 def findings(rule: Rule, observers: Observers) -> dict[str, Array]:
     """What a run finds out, and a rerun must put back.
 
-    `peak` is the largest magnitude so far, and `checkpoint` the state at a step that a measure has
-    named. `period` is that of a confirmed attractor, and 1 for a rest point. Of the last return
-    that was seen, `cycle_point` is a point, `closure` each variable's relative change over a lap,
-    `duration` in steps, and `cycle_exponent` per step and across a flow.
+    `peak` is the largest magnitude so far, `coupled` is from `coupled_sizes`, and `checkpoint` is
+    the state at a step that a measure has named. `period` is that of a confirmed attractor, and 1
+    for a rest point. Of the last return that was seen, `cycle_point` is a point, `closure` each
+    variable's relative change over a lap, `duration` in steps, and `cycle_exponent` per step,
+    across a flow and across the `conserved` directions, which that column counts.
     """
     return observed(rule, observers) | _columns(
         rule,
         flags="escaped at_rest",
-        wholes="period regime",
+        wholes="period regime cause conserved",
         numbers="duration cycle_exponent mle mle_error integration_error",
-        vectors="state peak checkpoint cycle_point closure",
+        vectors="state peak coupled checkpoint cycle_point closure",
     )
 
 
@@ -61,10 +62,12 @@ def _progress(rule: Rule) -> dict[str, Array]:
 
     `level` counts how often the blocks were shortened. `closed` says that the same return was seen
     at two late times, `repelled` that it repelled at both, and `exact` that the last one closed to
-    within rounding. The others belong to the watch.
+    within rounding. `returns` is -1 until they are counted, and `creep` the least so far. The
+    others belong to the watch.
     """
     flags = _columns(rule, flags="returned closed repelled exact")
-    return flags | _columns(rule, wholes="leg done level task", numbers="slope since")
+    torus = {"returns": np.full((), -1, rule.dtype), "creep": np.full((), np.inf, rule.dtype)}
+    return flags | torus | _columns(rule, wholes="leg done level task", numbers="slope since")
 
 
 def row_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
@@ -73,11 +76,11 @@ def row_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
     watch = _columns(rule, numbers="tolerance", vectors="mark allowance top marked_top earlier")
     search = _columns(
         rule,
-        flags="of_maxima polished hasty",
+        flags="of_maxima polished hasty away",
         wholes="occasion kind last_kind last_lag newton_steps",
         numbers="limit reach count hop lag lap_steps rough_lag doublings gap "
         "search_tolerance first_multiplier",
-        vectors="origin anchor point first_anchor predicted",
+        vectors="origin anchor point first_anchor predicted extent lowest highest",
         matrices="jacobian",
     )
     known = findings(rule, observers) | _progress(rule)

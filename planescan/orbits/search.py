@@ -16,7 +16,7 @@ from ..systems import Rule
 from .observer import Observers, carry_of
 from .returns import Return, tolerances
 from .stage import Changes, first_of, if_so, stage
-from .tangent import parts_at_the_end, suggests_cycle
+from .tangent import Envelope, parts_at_the_end, suggests_cycle
 from .timetable import Duty, queue_of, times_of
 
 SHORT_PROBE = 256  # steps; as far as a map's orbit looks ahead unless a cycle is likely
@@ -46,7 +46,7 @@ class Occasion(IntEnum):
     generic=True,
 )
 def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
-    """`observers` holds the tangent across the orbit, if one is followed."""
+    """`observers` holds the deciding tangent and the envelope, if they are followed."""
     task, is_flow = row["task"], rule.dt is not None
     fresh, ended = task == Task.NONE, fetch(shared["legs"], 2 * row["leg"] + 1) == Duty.ENDED
     occasion = jnp.where(fresh, jnp.where(ended, Occasion.LAST, Occasion.MIDWAY), row["occasion"])
@@ -61,9 +61,12 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     failed = (unconfirmed & ~polishes) | (task == Task.FAILED_POLISH)
 
     thorough = (occasion != Occasion.LAST) | row["returned"] | (not observers)
-    for prefix in observers:
-        tangent, times = carry_of(prefix, row), times_of(shared, row["leg"])
-        thorough |= ~parts_at_the_end(tangent) if is_flow else suggests_cycle(tangent, times)
+    for prefix, observer in observers.items():
+        carry, times = carry_of(prefix, row), times_of(shared, row["leg"])
+        if isinstance(observer, Envelope):
+            notes["extent"] = Envelope.lasting_extent(carry)
+        else:
+            thorough |= ~parts_at_the_end(carry) if is_flow else suggests_cycle(carry, times)
     of_maxima = failed & is_flow & ~row["of_maxima"] & (polished | (thorough & ~has_returned))
     looks_back = failed & ~of_maxima & (occasion == Occasion.LAST) & has_returned
     probes = (fresh & ~found) | (task == Task.POLISH) | of_maxima | looks_back

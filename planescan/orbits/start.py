@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from planescan_kernels import NEXT, RETIRE, TICKET, Values
+from planescan_kernels import NEXT, RETIRE, TICKET, Values, fetch
 
 from ..systems import Dynamics, Rule
 from .accuracy import first_error
@@ -22,7 +22,7 @@ from .timetable import queue_of
 @stage(
     wholes=("items", "continues", "line_stride", "line_length", *POINT_WHOLES),
     goes=("start",),
-    buffers=POINT_BUFFERS | {"queues": "i4"},
+    buffers=POINT_BUFFERS | {"queues": "i4", "history": float},
 )
 def start(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
     """Take a new line of cells, which is one cell without `follow`, or go on along the last."""
@@ -34,8 +34,9 @@ def start(rule: Rule, row: Values, shared: Values, observers: Observers) -> Chan
     carries_on = continues & ~row["escaped"]
     state = jnp.where(carries_on, _nudged(rule, row["state"], state), state)
     changes = new_run(rule, observers, state, 0)
+    changes["peak"] = jnp.maximum(changes["peak"], fetch(shared["history"], 0, (rule.size,)))
     if rule.integrates:
-        changes |= first_error(observers, Dynamics(rule, parameters), state)
+        changes |= first_error(observers, Dynamics(rule, parameters), state, changes["peak"])
     return changes | {
         "cell": cell,
         "cells_left": jnp.where(continues, row["cells_left"], length) - 1,
@@ -44,7 +45,7 @@ def start(rule: Rule, row: Values, shared: Values, observers: Observers) -> Chan
         "parameters": parameters,
         NEXT: first_of(
             (~continues & (line >= shared["items"]), RETIRE),
-            (~wanted, shared["to start"]),
+            (~continues & ~wanted, shared["to start"]),
             otherwise=queue_of(shared, 0, 0),
         ),
     }
@@ -55,4 +56,4 @@ def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:
     size = 1e-6 if rule.dtype == np.float64 else 1e-4
     nudged = end * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
     logs = jnp.maximum(nudged, jnp.floor(start + math.log(size)))
-    return jnp.where(rule.logged, logs, nudged + size * (start - end))
+    return jnp.where(rule.counted, end, jnp.where(rule.logged, logs, nudged + size * (start - end)))

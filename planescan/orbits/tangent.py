@@ -5,6 +5,7 @@ curve the error then falls much faster than 1/steps, which tells it from weak ch
 """
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import jax
@@ -57,7 +58,7 @@ def neutral_band(error: jax.Array, times: Times) -> jax.Array:
 
 
 class Tangent(Observer):
-    key = "tangent"
+    key: Hashable = "tangent"
     on_cycle = OnCycle.NOTHING
 
     def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
@@ -156,3 +157,10 @@ class Envelope(Observer):
     def boxes(carry: Values) -> jax.Array:
         """By quarter, then low and high, then variable."""
         return jnp.concatenate([carry["earlier"], carry["box"][None]])
+
+    @staticmethod
+    def lasting_extent(carry: Values) -> jax.Array:
+        """The range of each variable, or infinity for one whose range is shrinking away."""
+        low, high = Envelope.boxes(carry).swapaxes(0, 1)
+        extent = high - low
+        return jnp.where(extent[-1] < extent[0] / 2, jnp.inf, extent.max(axis=0))

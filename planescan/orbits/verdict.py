@@ -14,14 +14,27 @@ from planescan_kernels import NEXT, Values
 
 from ..systems import Rule
 from .accuracy import StepError, relative_error
+from .causes import Cause
+from .conserved import deciding_tangent
 from .observer import Observers, OnCycle
 from .outcome import Outcome
+from .recurrence import RETURNS, first_look
 from .row import Rerun
-from .stage import Changes, first_of, stage
-from .tangent import CHAOTIC_E_FOLDS, Envelope, Transverse, neutral_band, tangent_of, weighted_rates
+from .stage import Changes, first_of, if_so, stage
+from .tangent import (
+    CHAOTIC_E_FOLDS,
+    NEUTRAL_E_FOLDS_WITHIN_ERROR,
+    Envelope,
+    Transverse,
+    neutral_band,
+    tangent_of,
+    weighted_rates,
+)
 from .timetable import Times, times_of
 
 _FEWEST_STEPS_FOR_A_CURVE = 500
+_LEAST_CREEP = 0.01  # in a run, for a flow to be on a torus and not near a closed orbit
+_CONVERGED_E_FOLDS = 10
 
 
 class Regime(IntEnum):
@@ -47,7 +60,7 @@ def is_one_of(regime: jax.Array, *regimes: Regime) -> jax.Array:
 
 @stage(
     wholes=("looks_again",),
-    goes=("rerun", "rejoin", "enter cycle", "read out"),
+    goes=("recur", "defer", "rerun", "rejoin", "enter cycle", "read out"),
     buffers={"times": float},
     generic=True,
 )
@@ -56,12 +69,17 @@ def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judge
     times = times_of(shared, row["leg"])
     changes: Changes = {"period": jnp.where(row["escaped"], 0, row["period"])}
     if rule.integrates:
-        error = relative_error(Outcome(rule, row, observers, times.steps).of(StepError()))
+        sums = Outcome(rule, row, observers, times.steps).of(StepError())
+        error = relative_error(rule, sums, row["peak"], row["coupled"])
         changes["integration_error"] = jnp.where(row["escaped"], row["integration_error"], error)
-    doubtful: jax.Array | bool = False
+    doubtful = unproven = defers = jnp.bool_(False)
     if judges:
-        changes |= _judge(Outcome(rule, row | changes, observers, times.steps), times)
+        outcome = Outcome(rule, row | changes, observers, times.steps)
+        changes |= _judge(outcome, times)
         doubtful = _is_close_call(changes, times) & (shared["looks_again"] > 0)
+        unproven = (changes["regime"] == Regime.QUASIPERIODIC) & (row["returns"] < 0)
+        defers = (changes["cause"] == Cause.NO_DERIVATIVE) & (shared["to defer"] >= 0)
+        changes |= if_so(unproven, first_look(row), row)
 
     needs, cyclic = {observer.on_cycle for observer in observers.values()}, changes["period"] > 0
     rerun = first_of(
@@ -72,8 +90,10 @@ def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judge
         otherwise=Rerun.NONE,
     )
     return changes | {
-        "rerun": rerun,
+        "rerun": jnp.where(unproven, row["rerun"], rerun),
         NEXT: first_of(
+            (defers, shared["to defer"]),
+            (unproven, shared["to recur"]),
             (row["rerun"] != Rerun.NONE, shared["to rejoin"]),
             (rerun != Rerun.NONE, shared["to rerun"]),
             otherwise=last_stages(shared, cyclic),
@@ -88,17 +108,27 @@ def last_stages(shared: Values, cyclic: jax.Array) -> jax.Array:
 
 
 def _judge(outcome: Outcome, times: Times) -> Changes:
+    """An orbit counts as a torus until its `returns` have been counted."""
     rule = outcome.rule
     tangent = outcome.of(tangent_of(rule))
     rates, error = weighted_rates(tangent)
-    periodic = outcome.period > 0
+    inner_rates, inner_error = weighted_rates(outcome.of(deciding_tangent(rule)))
+    periodic, closed = outcome.period > 0, outcome.closed | outcome.exact
+    on_cycle = periodic | outcome.repelled
+    singular = tangent["singular"] | (closed & jnp.isnan(outcome.cycle_exponent))
+    singular &= ~on_cycle
     low, high = Envelope.boxes(outcome.of(Envelope())).swapaxes(0, 1)
-    wandering = ~(outcome.closed | outcome.exact | tangent["singular"] | _spreading(low, high))
-    chaotic = rates[1:].min() * (times.steps / 2) > CHAOTIC_E_FOLDS
-    chaotic &= ~repelled_from_zero(outcome).any()
-    neutral = _neutral(rates, error, times) & ~_drifting(low, high)
-    if rule.dt is not None:  # a flow in the plane has no room for a torus
-        neutral &= rule.size > 2 or len(rule.system.periodic) == 2
+    spreading, drifting = _spreading(low, high), _drifting(low, high)
+    wandering = ~(closed | singular | spreading)
+    parting = rates[1:].min() * (times.steps / 2) > CHAOTIC_E_FOLDS
+    underflowed = parting & repelled_from_zero(outcome).any()
+    chaotic = parting & ~underflowed
+    neutral = _neutral(inner_rates, inner_error, times, outcome.integration_error)
+    recurs = (outcome.returns < 0) | (outcome.returns >= RETURNS)
+    if rule.dt is not None:  # a flow in the plane has no room for chaos, or for a torus
+        chaotic &= rule.size > 2
+        roomy = rule.size > 2 or len(rule.system.periodic) == 2
+        closed |= neutral & ((outcome.creep * times.steps < _LEAST_CREEP) | (not roomy))
     regime = first_of(
         (outcome.too_coarse, Regime.TOO_COARSE),
         (outcome.escaped, Regime.ESCAPED),
@@ -106,17 +136,32 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
         (periodic, Regime.PERIODIC),
         (outcome.repelled, Regime.UNSTABLE_CYCLE),
         (wandering & chaotic, Regime.CHAOTIC),
-        (wandering & neutral, Regime.QUASIPERIODIC),
+        (wandering & neutral & recurs & ~closed & ~drifting, Regime.QUASIPERIODIC),
         otherwise=Regime.UNRESOLVED,
     )
-    on_cycle, exact = periodic | outcome.repelled, outcome.cycle_exponent
+    e_folds, lasting = inner_rates[0] * times.steps, jnp.isfinite(outcome.extent)
+    cause = first_of(
+        (regime != Regime.UNRESOLVED, Cause.NONE),
+        (singular, Cause.NO_DERIVATIVE),
+        (underflowed, Cause.UNDERFLOW),
+        (spreading | (neutral & ((drifting & lasting.all()) | ~recurs)), Cause.NO_RETURN),
+        (closed & (jnp.abs(e_folds) < NEUTRAL_E_FOLDS_WITHIN_ERROR), Cause.NEUTRAL),
+        (
+            (e_folds < -_CONVERGED_E_FOLDS) & (outcome.duration == 0) & lasting.any(),
+            Cause.LONG_CYCLE,
+        ),
+        otherwise=Cause.SHORT_RUN,
+    )
+    has_zero = outcome.conserved > 0
     if rule.dt is not None:
-        exact = jnp.where(outcome.at_rest, exact, jnp.maximum(exact, 0))
+        has_zero |= ~outcome.at_rest
         rates, error = weighted_rates(Transverse.largest(tangent))
+    exact = jnp.maximum(outcome.cycle_exponent, jnp.where(has_zero, 0, -jnp.inf))
     return {
         "regime": regime,
-        "mle": jnp.where(on_cycle, exact, rates[0]),
-        "mle_error": jnp.where(on_cycle, 0, error),
+        "cause": cause,
+        "mle": first_of((on_cycle, exact), (singular, jnp.nan), otherwise=rates[0]),
+        "mle_error": first_of((on_cycle, 0), (singular, jnp.nan), otherwise=error),
     }
 
 
@@ -136,10 +181,12 @@ def repelled_from_zero(outcome: Outcome) -> jax.Array:
     return (outcome.state == 0) & (vector > 1e-3 * vector.max())
 
 
-def _neutral(rates: jax.Array, error: jax.Array, times: Times) -> jax.Array:
-    """Whether the exponent is zero, as far as this run can show."""
+def _neutral(rates: jax.Array, error: jax.Array, times: Times, bias: jax.Array) -> jax.Array:
+    """Whether the exponent is zero, as far as this run can show. Integration may add `bias`."""
     e_folds, doubt = jnp.abs(rates[0]) * times.steps, error * times.steps
-    zero = e_folds <= neutral_band(error, times)
+    # However slow a spiral is, its rate is steady, which the error on a torus is not.
+    noise = 20 * doubt + 1e-4 + times.steps * (bias + 4 * float(jnp.finfo(rates.dtype).eps))
+    zero = e_folds <= jnp.minimum(neutral_band(error, times), noise)
     # On the tori of a conservative map a vector grows linearly, at a rate of 1 / its age.
     ages = times.warm_up + times.steps * np.array([0.25, 0.75], rates.dtype)
     sheared = (rates[2] > 0) & (rates[2] < 0.8 * rates[1]) & (rates[1:] * ages < 1.3).all()

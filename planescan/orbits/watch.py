@@ -22,6 +22,7 @@ class Watch:
 
     def __init__(self, dynamics: Dynamics, row: Values, place: int | None) -> None:
         self._rule, self._mark, self._allowance = dynamics.rule, row["mark"], row["allowance"]
+        self._coupled = row["coupled"]
         self._section = None if place is None else Section(dynamics, place)
         self.carried = () if place is None else ("slope", "top", "marked_top", "since")
 
@@ -41,7 +42,8 @@ class Watch:
         if self._section is None:
             return carry, due & returned
         top, marked = rough(self._section.nearest(carry["top"])), carry["marked_top"]
-        returned |= within(rule, top, marked, _NEAR_MAXIMUM * rule.magnitude(peak))
+        size = jnp.maximum(rule.magnitude(peak), 1e-3 * self._coupled)
+        returned |= within(rule, top, marked, _NEAR_MAXIMUM * size)
         unmarked = jnp.isnan(marked[0])
         return carry | {
             "top": jnp.where(due, jnp.nan, carry["top"]),

@@ -17,7 +17,7 @@ from planescan_kernels import Values
 from ..errors import PlanescanError, whole_number
 from ..grids import Grid
 from ..orbits import Array
-from ..systems import Flow, RowFunction, Rule
+from ..systems import Flow, Preview, RowFunction, Rule
 from .spectrum import Spectrum
 
 ROUNDING = 16 * float(np.finfo(float).eps)  # of one step, relative to the size of its terms
@@ -43,7 +43,8 @@ class Equations:
                 "Omit period."
             )
         self.free, self.fixed = tuple(free), grid.parameters.fixed
-        self.rule = Rule.of(system, grid.parameters)
+        self._plain = Rule.of(system, grid.parameters)
+        self.rule = self._plain.with_care()
         self.angles = np.array([system.periodic.get(name, 0.0) for name in system.state])
         # What the Jacobian exceeds the residual's derivative by.
         self.identity = np.eye(self.size) * (not self.is_flow)
@@ -55,22 +56,29 @@ class Equations:
         self.shapes = {"state": vector, "parameters": self._base.shape[1:]}
         self._linearise = RowFunction(
             ("linearise", self.key, self._places),
-            self._first_order,
+            self.rule.equations.off_orbit(self._first_order),
             self.shapes,
             {"residual": vector, "slopes": (self.size, self.size + len(free))},
         )
         self._forms = RowFunction(
             ("forms", self.key),
-            self._higher_order,
+            self.rule.equations.off_orbit(self._higher_order),
             self.shapes | {"vectors": (3, self.size)},
             {"second": vector, "third": vector},
         )
         self._step = RowFunction(
             ("one step", self.rule.key),
-            lambda row: {"image": self.step(row["state"], row["parameters"])},
+            self.rule.equations.off_orbit(
+                lambda row: {"image": self.step(row["state"], row["parameters"])}
+            ),
             self.shapes,
             {"image": vector},
         )
+
+    def check(self, points: Array) -> None:
+        """Warn of what the first steps from these points show to be wrong with the system."""
+        given = self.columns(points)
+        Preview(self._plain, given["state"], given["parameters"]).check()
 
     def along(self, axis: int, point: Array) -> Self:
         """The equations on a line through `point`, along one free parameter. Kernels are shared."""
@@ -81,7 +89,7 @@ class Equations:
         return line
 
     def step(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
-        image: jax.Array = self.rule.equations(self.rule.wrap(state), parameters)
+        image: jax.Array = self.rule.function(self.rule.wrap(state), parameters)
         return image
 
     def lap(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
@@ -114,8 +122,10 @@ class Equations:
         def along(vector: jax.Array, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
             return lambda x: jax.jvp(function, (x,), (vector,))[1]
 
+        plain = copy.copy(self)
+        plain.rule = self._plain  # the careful derivative is mended to the first order only
         u, v, w = row["vectors"]
-        second = along(v, along(u, partial(self.lap, parameters=row["parameters"])))
+        second = along(v, along(u, partial(plain.lap, parameters=row["parameters"])))
         return dict(zip(("second", "third"), jax.jvp(second, (row["state"],), (w,)), strict=True))
 
     def columns(self, points: Array) -> dict[str, Array]:

@@ -107,9 +107,8 @@ class StabilityCalculation:
         size = equations.size
         wanted = {"point": (size,), "jacobian": (size, size), "lowest": (size,)}
         given = equations.shapes | {name: row.shape for name, row in self._same_in_all.items()}
-        self._carry = RowFunction(
-            ("carry", equations.key), partial(carry, equations), given, wanted
-        )
+        function = equations.rule.equations.off_orbit(partial(carry, equations))
+        self._carry = RowFunction(("carry", equations.key), function, given, wanted)
         self._carry.compile(backend)
 
     def settings(self) -> dict[str, Any]:

@@ -44,7 +44,9 @@ def fixed_points(
 
     ones = [1.0] * len(system.state) if isinstance(system, System) else None
     equations = Equations(guess_grid(system, None, ones, params), (), period)
-    search, count = _Search(equations, *_corners(system, box)), whole_number("starts", starts, 1)
+    (low, high), count = _corners(system, box), whole_number("starts", starts, 1)
+    equations.check(low + (high - low) * qmc.Halton(equations.size, seed=1).random(16))
+    search = _Search(equations, low, high)
     spread = qmc.Halton(equations.size, seed=0)
     for attempt in range(_ROUNDS):
         known = len(search.cycles)

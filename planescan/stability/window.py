@@ -80,6 +80,8 @@ class Window:
         equations = Equations(grid, list(grid.axes), period)
         low, high = (np.array([end(a) for a in grid.axes.values()]) for end in (np.min, np.max))
         trials = _trial_values(equations.free, low, high, at)
+        some = trials[:: -(-len(trials) // 16)]
+        equations.check(np.hstack([np.tile(grid.start, (len(some), 1)), some]))
         anchor, scale = find_anchor(equations, np.array(grid.start), trials)
         lost = (
             (anchor[: equations.size] == 0) & (np.array(grid.start) != 0) & (equations.angles == 0)

@@ -5,10 +5,12 @@ from .identity import VERSION, describe, differences, scan_axes
 from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes
 from .piecewise import histogram, slabs
-from .sink import Results, Sink, tally
+from .sink import BY_CAUSE, ENTRY_LENGTH, Results, Sink, tally
 from .store import StoreSink, existing_sink, open_store
 
 __all__ = [
+    "BY_CAUSE",
+    "ENTRY_LENGTH",
     "VERSION",
     "Location",
     "MemorySink",

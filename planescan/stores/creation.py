@@ -14,7 +14,7 @@ from ..grids import Grid, Tiling
 from ..orbits import Output
 from .identity import differences
 from .location import Location
-from .sink import coordinates
+from .sink import ENTRY_LENGTH, coordinates
 from .store import (
     FORMAT,
     FORMAT_VERSION,
@@ -114,8 +114,8 @@ def _lay_out(sink: StoreSink, grid: Grid, outputs: Sequence[Output]) -> zarr.Gro
     create(
         LEDGER,
         ["tile", "entry"],
-        shape=(len(tiling), 2),
-        chunks=(1, 2),
+        shape=(len(tiling), ENTRY_LENGTH),
+        chunks=(1, ENTRY_LENGTH),
         dtype="int64",
         compressors=None,
     )

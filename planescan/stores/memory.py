@@ -11,7 +11,7 @@ import xarray as xr
 from ..errors import PlanescanError
 from ..grids import Grid, Tiling
 from ..orbits import Array, Output
-from .sink import Results, coordinates
+from .sink import ENTRY_LENGTH, Results, coordinates
 
 
 def cell_bytes(outputs: Sequence[Output]) -> int:
@@ -43,7 +43,7 @@ class MemorySink:
             for output in outputs
         }
         dataset = xr.Dataset(variables, coordinates(grid, outputs), dict(attrs))
-        return cls(dataset, tiling, np.zeros((len(tiling), 2), np.int64))
+        return cls(dataset, tiling, np.zeros((len(tiling), ENTRY_LENGTH), np.int64))
 
     @property
     def attrs(self) -> Mapping[str, Any]:
@@ -56,10 +56,10 @@ class MemorySink:
         region = self.tiling.region(tile)
         return {name: np.array(array[region]) for name, array in self._arrays.items()}
 
-    def write(self, tile: int, results: Results, effort: int, unresolved: int) -> None:
+    def write(self, tile: int, results: Results, entry: Array) -> None:
         for name, values in results.items():
             self._arrays[name][self.tiling.region(tile)] = values
-        self._ledger[tile] = effort, unresolved
+        self._ledger[tile] = entry
 
     def update(self, attrs: Mapping[str, Any]) -> None:
         self._dataset.attrs.update(attrs)

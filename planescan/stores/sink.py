@@ -1,5 +1,6 @@
 """Somewhere to put finished tiles: memory, or a store."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
@@ -7,9 +8,12 @@ import numpy as np
 import xarray as xr
 
 from ..grids import Grid, Tiling
-from ..orbits import Array, Output
+from ..orbits import COUNTED_CAUSES, Array, Output
 
 Results = dict[str, Array]
+
+ENTRY_LENGTH = 2 + len(COUNTED_CAUSES)
+BY_CAUSE = "cells_unresolved_by_cause"
 
 
 class Sink(Protocol):
@@ -18,11 +22,14 @@ class Sink(Protocol):
     tiling: Tiling
 
     def ledger(self) -> Array:
-        """A row for each tile: its effort so far, 0 if not computed, and its unresolved cells."""
+        """An entry for each tile.
+
+        It holds the effort so far, 0 if not computed, and the unresolved cells: all, then by cause.
+        """
 
     def read(self, tile: int) -> Results: ...
 
-    def write(self, tile: int, results: Results, effort: int, unresolved: int) -> None: ...
+    def write(self, tile: int, results: Results, entry: Array) -> None: ...
 
     def update(self, attrs: Mapping[str, Any]) -> None: ...
 
@@ -40,11 +47,13 @@ class Sink(Protocol):
     def dataset(self) -> xr.Dataset: ...
 
 
-def tally(tiling: Tiling, ledger: Array, counts_unresolved: bool) -> dict[str, int]:
-    """The attributes that say how far a scan has come."""
-    efforts = ledger[:, 0]
+def tally(tiling: Tiling, ledger: Array, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the attributes that say how far a scan has come, brought up to date."""
+    efforts, (unresolved, *counts) = ledger[:, 0], ledger[:, 1:].sum(axis=0).tolist()
+    causes = {name: count for name, count in zip(COUNTED_CAUSES, counts, strict=False) if count}
+    counted = {"cells_unresolved": unresolved, BY_CAUSE: json.dumps(causes)}
     state = {"cells_missing": int(tiling.sizes()[efforts == 0].sum()), "effort": int(efforts.min())}
-    return state | ({"cells_unresolved": int(ledger[:, 1].sum())} if counts_unresolved else {})
+    return state | {name: value for name, value in counted.items() if name in attrs}
 
 
 def coordinates(grid: Grid, outputs: Sequence[Output]) -> dict[str, Array]:

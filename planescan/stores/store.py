@@ -67,13 +67,14 @@ class StoreSink:
         names = json.loads(self.attrs["outputs"])
         return {name: np.array(array_in(self._group, name)[region]) for name in names}
 
-    def write(self, tile: int, results: Results, effort: int, unresolved: int) -> None:
+    def write(self, tile: int, results: Results, entry: Array) -> None:
         self._check_ownership()
         with saving(self.location):
             # The regime goes last: an interrupted refinement redoes the cells that it calls open.
             for name in sorted(results, key=lambda name: name == "regime"):
                 array_in(self._group, name)[self.tiling.region(tile)] = results[name]
-            array_in(self._group, LEDGER)[tile] = np.array([effort, unresolved])
+            ledger = array_in(self._group, LEDGER)
+            ledger[tile] = entry[: ledger.shape[1]]  # some stores have no room for the causes
 
     def update(self, attrs: Mapping[str, Any]) -> None:
         if any(self.attrs.get(key) != value for key, value in attrs.items()):
@@ -111,7 +112,7 @@ class StoreSink:
         store: Any = self.location.store
         dataset: xr.Dataset = xr.open_zarr(store, chunks=None, consolidated=True)
         ledger = self.ledger()
-        dataset.attrs.update(tally(self.tiling, ledger, "cells_unresolved" in dataset.attrs))
+        dataset.attrs.update(tally(self.tiling, ledger, dataset.attrs))
         axes = tuple(json.loads(self.attrs["axes"]))
         ordered = dataset[
             json.loads(self.attrs["outputs"]) + json.loads(self.attrs.get("annex", "[]"))

@@ -1,10 +1,12 @@
 """Dynamical systems: what the user writes, and the checked form that the rest works with."""
 
+from .derivatives import Step
 from .evaluate import RowFunction, evaluate
 from .flow import Flow
 from .kernel_cache import compiled, cpu_backend, on_host, xla_backend
 from .map import Map
-from .rule import Dynamics, Rule, Step
+from .preview import Preview
+from .rule import Dynamics, Rule
 from .schemes import FIRST_ORDER
 from .system import System, checked_start, variable_index
 from .tracing import Code, Parameters, as_array, trace
@@ -16,6 +18,7 @@ __all__ = [
     "Flow",
     "Map",
     "Parameters",
+    "Preview",
     "RowFunction",
     "Rule",
     "Step",

@@ -56,9 +56,12 @@ class RowFunction:
 def evaluate(code: Code, states: NDArray[Any], parameters: NDArray[Any]) -> NDArray[Any]:
     """The user's code at a few points, to check it or to recognise it later."""
     given = {"state": states, "parameters": parameters}
+    apply = code.function
+    for part in code.parts:
+        apply = part.off_orbit(apply)
     function = RowFunction(
         ("evaluate", *(part.cache_key for part in code.parts)),
-        lambda row: {"result": code.function(row["state"], row["parameters"])},
+        lambda row: {"result": apply(row["state"], row["parameters"])},
         {name: values.shape[1:] for name, values in given.items()},
         {"result": code.parts[-1].returns},
         states.dtype,

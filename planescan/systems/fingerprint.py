@@ -30,6 +30,11 @@ def calls_python(closed: Any) -> bool:
     return any(isinstance(token, str) and token.endswith("callback") for token in _tokens(closed))
 
 
+def has_open_loop(closed: Any) -> bool:
+    """Whether the function has a loop whose length is not fixed."""
+    return any(isinstance(token, str) and token == "while" for token in _tokens(closed))
+
+
 def constants(closed: Any) -> Iterator[Any]:
     """The arrays and literals in a jaxpr's outermost level."""
     yield from closed.consts

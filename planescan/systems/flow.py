@@ -6,6 +6,10 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
 from ..errors import PlanescanError, unknown_name, whole_number
 from . import schemes
 from .map import Map
@@ -13,6 +17,7 @@ from .signature import REQUIRED, named_arguments, with_arguments
 from .system import System
 
 _TIME = "t"
+_PHASES = np.arange(1, 33) * (math.sqrt(5) - 1) / 2 % 1  # on no edge of a square wave
 
 
 class Flow(System):
@@ -70,6 +75,7 @@ class Flow(System):
 
         Args:
             period: A number, or a JAX function of the parameters: `lambda omega: 2 * pi / omega`.
+                A scan warns if the forcing does not repeat after it.
             steps: Runge-Kutta steps per period. The default is the period, at the default
                 parameters, over `dt`.
         """
@@ -96,7 +102,12 @@ class Flow(System):
 
             return with_arguments(step, self._arguments())
 
+        def forcing(state: Any, **values: Any) -> Any:
+            times = period_at(values) * jnp.asarray(np.add.outer([0, 1], _PHASES), state.dtype)
+            return lax.map(lambda t: self._rate(state, values | {_TIME: t}), times.ravel())
+
         strobed = self._as_map(advance(count), "stroboscopic")
+        strobed._forcing = with_arguments(forcing, self._arguments()) if self._forced else None
         strobed._finer = advance(2 * count)
         return strobed
 

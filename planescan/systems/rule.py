@@ -14,26 +14,45 @@ from numpy.typing import NDArray
 from planescan_kernels import linear
 
 from ..errors import warn
+from .derivatives import Step, differentiable
 from .fingerprint import constants
 from .flow import Flow, require_autonomous
 from .schemes import negligible, runge_kutta
 from .system import System
 from .tracing import Code, Parameters, Traced, as_array, trace
 
-Step = Callable[[jax.Array, jax.Array], jax.Array]
-
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Kernels hold the *inner* state: the user's, with the chosen logarithms taken."""
+    """Kernels hold the *inner* state: the user's, with the chosen logarithms taken.
+
+    Args:
+        equations: The user's step or rate of change, in the user's units.
+        function: The same, with the derivative that `careful` names.
+        field: The same again, of the inner state.
+        dt: None for a map.
+        key: Equal keys mean equal kernels.
+        field_of: Makes `field` from `function`.
+        finer: For a map that integrates: `field` with half the step.
+        conserves: Whether the system seems to conserve something, such as a total or a counter.
+        counters: The places of the variables that only count.
+        history: How large each variable has been, in the user's units, for a task that takes
+            orbits up again where earlier runs left them.
+    """
 
     system: System
     parameters: Parameters
-    equations: Traced  # the user's step or rate of change, in the user's units
-    field: Step  # the same, of the inner state and the parameters
-    dt: float | None  # None for a map
-    key: Hashable  # equal keys mean equal kernels
-    finer: Step | None = None  # for a map that integrates: `field` with half the step
+    equations: Traced
+    function: Step
+    field: Step
+    dt: float | None
+    key: Hashable
+    field_of: Callable[[Step], Step]
+    finer: Step | None = None
+    careful: bool = False
+    conserves: bool = False
+    counters: tuple[int, ...] = ()
+    history: NDArray[Any] | None = None
 
     @classmethod
     def of(cls, system: System, parameters: Parameters) -> Self:
@@ -41,20 +60,28 @@ class Rule:
         equations = _traced(system, system.equations, parameters)
         logged = _mask(system, system.logarithmic)
         dt = system.dt if isinstance(system, Flow) else None
-        in_logs = _step_in_logs if dt is None else _rate_in_logs
-        finer = (
-            in_logs(_traced(system, system._finer, parameters), logged) if system._finer else None
-        )
+        in_logs = partial(_step_in_logs if dt is None else _rate_in_logs, logged=logged)
+        finer = in_logs(_traced(system, system._finer, parameters)) if system._finer else None
         key = (equations.cache_key, _periods(system).tobytes(), logged.tobytes(), dt, bool(finer))
-        return cls(system, parameters, equations, in_logs(equations, logged), dt, key, finer)
+        function = differentiable(equations, careful=False)
+        field = in_logs(function)
+        return cls(system, parameters, equations, function, field, dt, key, in_logs, finer)
+
+    def with_care(self) -> Self:
+        """The same rule, with the derivative that is slower but survives 0 times infinity."""
+        function = differentiable(self.equations, careful=True)
+        field, key = self.field_of(function), (self.key, "careful")
+        return replace(self, function=function, field=field, key=key, careful=True)
 
     def without_equations(self) -> Self:
         """Systems of the same form share the kernels that are made from this."""
         form = self.size, self.parameters.spec.size, self.periods.tobytes(), self.logged.tobytes()
         missing: Any = None
-        key = (*form, self.dt is None, self.integrates)
-        finer = _unavailable if self.finer else None
-        return replace(self, equations=missing, field=_unavailable, finer=finer, key=key)
+        key = (*form, self.dt is None, self.integrates, self.counters, self.conserves)
+        steps: Any = dict.fromkeys(
+            ("function", "field", *["finer"] * bool(self.finer)), _unavailable
+        )
+        return replace(self, equations=missing, key=key, **steps)
 
     def lift(self, state: jax.Array, parameters: jax.Array, dt: Any = None) -> jax.Array:
         """The next inner state, with angles not wrapped. A flow can take a step of another `dt`."""
@@ -67,6 +94,11 @@ class Rule:
     def time_step(self) -> float:
         """Rates are per step for a map, and per unit time for a flow."""
         return self.dt or 1.0
+
+    @property
+    def brisk_steps(self) -> int:
+        """Roughly how many steps it takes the state to change by its own size."""
+        return 1 if self.dt is None else 32
 
     @property
     def integrates(self) -> bool:
@@ -91,6 +123,10 @@ class Rule:
     @property
     def logged(self) -> NDArray[np.bool_]:
         return _mask(self.system, self.system.logarithmic)
+
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        return np.isin(np.arange(self.size), self.counters)
 
     @property
     def periods(self) -> NDArray[np.float64]:
@@ -135,6 +171,14 @@ class Dynamics:
 
     def field(self, state: jax.Array) -> jax.Array:
         return self.rule.field(state, self.parameters)
+
+    def outer_field(self, point: jax.Array) -> jax.Array:
+        """The step or the rate in the user's units, in which a total is linear."""
+        rule = self.rule
+        state = _where(rule.logged, point, lambda _, x: jnp.log(x))
+        if rule.dt is None:
+            return rule.outer(self.field(state))
+        return self.field(state) * jnp.where(rule.logged, point, 1)
 
     def lift(self, state: jax.Array) -> jax.Array:
         return self.rule.lift(state, self.parameters, self.dt)
@@ -197,7 +241,7 @@ def _raised(logged: NDArray[np.bool_], state: jax.Array) -> jax.Array:
     return _where(logged, state, lambda _, u: jnp.where(u < least, least, u))
 
 
-def _step_in_logs(equations: Traced, logged: NDArray[np.bool_]) -> Step:
+def _step_in_logs(equations: Step, logged: NDArray[np.bool_]) -> Step:
     def step(state: jax.Array, parameters: jax.Array) -> jax.Array:
         raised = _raised(logged, state)
         image = equations(_where(logged, raised, lambda _, u: jnp.exp(u)), parameters)
@@ -206,7 +250,7 @@ def _step_in_logs(equations: Traced, logged: NDArray[np.bool_]) -> Step:
     return step if logged.any() else equations
 
 
-def _rate_in_logs(equations: Traced, logged: NDArray[np.bool_]) -> Step:
+def _rate_in_logs(equations: Step, logged: NDArray[np.bool_]) -> Step:
     def rate(state: jax.Array, parameters: jax.Array) -> jax.Array:
         point = _where(logged, _raised(logged, state), lambda _, u: jnp.exp(u))
         quotient: jax.Array = equations(point, parameters) / jnp.where(logged, point, 1)

@@ -33,7 +33,8 @@ def negligible(dtype: Any) -> float:
 def _off_zero(state: jax.Array) -> jax.Array:
     """So that an extinct species still has a growth rate per head."""
     least = negligible(state.dtype)
-    return jnp.where(jnp.abs(state) < least, least, state)
+    moved = (state - lax.stop_gradient(state)) + least  # the others still feel a change in it
+    return jnp.where(jnp.abs(state) < least, moved, state)
 
 
 def _euler(rate: Rate, state: jax.Array, dt: Any) -> jax.Array:

@@ -46,6 +46,7 @@ class System:
         self.initial = None if initial is None else checked_start(self, initial)
         self.logarithmic: tuple[str, ...] = ()
         self._finer: Callable[..., Any] | None = None  # for a step that integrates: at half the dt
+        self._forcing: Callable[..., Any] | None = None  # the rates at some times, and a period on
 
     def in_log_coordinates(self, *variables: str) -> Self:
         """The same system, computed on the logarithms of `variables`, or of all but the angles.

@@ -1,5 +1,7 @@
 """Trace a user's function once, and explain in the user's terms why that failed."""
 
+import pickle
+import random
 import traceback
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,9 +15,11 @@ import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
 from ..errors import PlanescanError, unknown_name
-from .fingerprint import calls_python, fingerprint
+from .fingerprint import calls_python, fingerprint, has_open_loop
+from .loops import with_finite_loops
 from .signature import REQUIRED, named_arguments
 
+_MOST_TRACES = 32
 _NEEDS_A_VALUE = (
     jax.errors.ConcretizationTypeError,
     jax.errors.TracerArrayConversionError,
@@ -48,6 +52,10 @@ class Traced:
     def __call__(self, *arguments: Any) -> Any:
         results = jaxpr_as_fun(self.jaxpr)(*jax.tree.leaves(arguments))
         return jax.tree.unflatten(jax.tree.structure(self.returns), results)
+
+    def off_orbit(self, caller: Callable[..., Any]) -> Callable[..., Any]:
+        """`caller`, made safe to call this function at any state."""
+        return with_finite_loops(caller) if has_open_loop(self.jaxpr) else caller
 
 
 @dataclass(frozen=True)
@@ -92,16 +100,38 @@ def trace(
         return traced.replace(consts=copies), returns
 
     with jax.enable_x64(parameters.dtype == np.float64), _explained(function, name):
+        constant: Mapping[str, Any] = {}
         try:
-            jaxpr, returns = attempt({})
+            jaxpr, returns = attempt(constant)
         except (*_NEEDS_A_VALUE, TypeError):
             # Python may branch or count on a fixed parameter, at the cost of a kernel per value.
-            jaxpr, returns = attempt(parameters.fixed)
+            jaxpr, returns = attempt(constant := parameters.fixed)
+        _require_same_trace(name, jaxpr, lambda: attempt(constant)[0])
         jaxprs = [jaxpr]
         if differentiable:  # a custom derivative shows only once it is taken
             jaxprs.append(_derivative(jaxpr, leading["state"], parameters.spec))
     cache_key = uuid.uuid4().hex if calls_python(jaxpr) else fingerprint(jaxprs)
     return Traced(jaxpr, returns, cache_key, fingerprint(jaxprs, exact=False))
+
+
+def _require_same_trace(name: str, jaxpr: Any, trace_again: Callable[[], Any]) -> None:
+    """A coin can fall the same way twice, so it tries for longer if random numbers are drawn."""
+    first = fingerprint(jaxpr)
+    for _ in range(_MOST_TRACES):
+        generators = _random_state()
+        if fingerprint(trace_again()) != first:
+            raise PlanescanError(
+                f"{name} gives other equations each time it is called, as it does if it draws "
+                "random numbers, reads a clock or changes a variable outside itself. It is traced "
+                "once, so that value would be frozen into every step. Make it a pure function of "
+                "the state and the parameters, and draw any random constants outside it."
+            )
+        if _random_state() == generators:
+            return
+
+
+def _random_state() -> Any:
+    return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))
 
 
 def _derivative(jaxpr: Any, state: Any, parameters: Any) -> Any:

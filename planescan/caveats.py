@@ -1,0 +1,32 @@
+"""What a finished scan has to say of the cells that are not to be relied on."""
+
+import json
+import sys
+
+import xarray as xr
+
+from .errors import warn
+from .orbits import CURES, Cause
+from .stores import BY_CAUSE, histogram
+
+
+def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
+    by_name = json.loads(result.attrs.get(BY_CAUSE, "{}"))
+    causes = {Cause[name.upper()]: count for name, count in by_name.items()}
+    if progress and (count := result.attrs.get("cells_unresolved")):
+        lines = [f"  {some:,} {CURES[cause]}" for cause, some in causes.items()]
+        if rest := count - sum(causes.values()):
+            lines.append(
+                f"  {rest:,} have no recorded cause. ps.refine reruns them with more steps."
+            )
+        head = f"{count:,} of {cells:,} cells ({count / cells:.2%}) are unresolved. Of these:"
+        print(head, *lines, sep="\n", file=sys.stderr)
+    if count := causes.get(Cause.NO_DERIVATIVE):
+        warn(f"{count:,} of {cells:,} cells {CURES[Cause.NO_DERIVATIVE]}")
+    error = result.get("integration_error")
+    if error is not None and (count := histogram(error, lambda e: e > error.attrs["tolerance"])[1]):
+        warn(
+            f"dt is too coarse in {count:,} of {cells:,} cells, so what they show may be the "
+            "integrator's doing. Use a smaller one, as in flow.with_dt(flow.dt / 4)."
+        )
+    return result

@@ -1,0 +1,37 @@
+"""Why a cell is unresolved, and what would help."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .reading import Output, Reading
+
+
+class Cause(IntEnum):
+    """Stores count cells in this order, so a new one goes last."""
+
+    NONE = 0
+    SHORT_RUN = 1
+    LONG_CYCLE = 2
+    NEUTRAL = 3
+    NO_RETURN = 4
+    UNDERFLOW = 5
+    NO_DERIVATIVE = 6
+
+
+COUNTED_CAUSES = tuple(cause.name.lower() for cause in Cause if cause)
+CURES = {
+    Cause.SHORT_RUN: "had too few steps. ps.refine, or planescan refine, reruns them with more.",
+    Cause.LONG_CYCLE: "seem to be on a cycle longer than max_period, or than half the run. "
+    "ps.refine looks for longer ones.",
+    Cause.NEUTRAL: "are on a closed orbit that neither attracts nor repels, as at a bifurcation "
+    "or without friction. More steps will not help; ps.fixed_points gives the multipliers.",
+    Cause.NO_RETURN: "do not come back to where they were. Declare any phase or counter with "
+    "periodic=. Otherwise ps.refine tells a slow cycle from a drift.",
+    Cause.UNDERFLOW: "have a variable that is 0 and would grow again. If it has underflowed, scan "
+    "system.in_log_coordinates().",
+    Cause.NO_DERIVATIVE: "meet a state at which the equations have no finite derivative, so their "
+    "exponents are NaN. Smooth them there, or supply one with jax.custom_jvp.",
+}
+# It is counted for each tile, and is no variable of the result.
+CAUSE = Reading(Output("the cause", np.int8, ""), lambda o: o.cause, needs_verdict=True)

@@ -1,0 +1,66 @@
+"""What a torus must do: come back close to an earlier state many times, and never exactly."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from planescan_kernels import BUDGET, NEXT, Values, rough
+
+from ..systems import Dynamics, Rule
+from .returns import allowance, tolerances
+from .sizes import sizes
+from .stage import Changes, stage
+
+RETURNS = 4
+_NEAR, _FAR = 0.2, 0.3  # as shares of the range of each variable
+_CARRIED = ("point", "count", "lowest", "highest", "away", "returns")
+
+
+def first_look(row: Values) -> Changes:
+    blank = {"count": 0, "lowest": jnp.inf, "highest": -jnp.inf, "away": False, "returns": 0}
+    return blank | {"point": row["state"]}
+
+
+@stage(reals=("steps",), goes=("verdict",))
+def recur(rule: Rule, row: Values, shared: Values) -> Changes:
+    """Count `returns` to the state at three quarters of the run, within twice its steps.
+
+    The orbit must go away in between. A variable whose `extent` is infinite has no say.
+    """
+    dynamics, target = Dynamics(rule, row["parameters"]), row["earlier"]
+    slack = allowance(rule, target, sizes(row), tolerances(rule.dtype)[0])
+    slack = jnp.where(jnp.isinf(row["extent"]), jnp.inf, slack)
+    horizon = 2 * shared["steps"]
+    stop = jnp.minimum(horizon, row["count"] + shared[BUDGET].astype(rule.dtype))
+
+    def step(now: Values) -> Values:
+        offset = rule.difference(now["point"], target)
+        low = jnp.where(offset < now["lowest"], offset, now["lowest"])
+        high = jnp.where(offset > now["highest"], offset, now["highest"])
+        gap = jnp.abs(offset) - slack
+        back = now["away"] & (rough(gap - _NEAR * (high - low)) <= 0).all()
+        return {
+            "point": dynamics.step(now["point"]),
+            "count": now["count"] + 1,
+            "lowest": low,
+            "highest": high,
+            "away": ~back & (now["away"] | (rough(gap - _FAR * (high - low)) > 0).any()),
+            "returns": now["returns"] + back,
+        }
+
+    def goes_on(now: Values, until: jax.Array) -> jax.Array:
+        return (now["count"] < until) & (now["returns"] < RETURNS)
+
+    end = lax.while_loop(lambda now: goes_on(now, stop), step, {n: row[n] for n in _CARRIED})
+    return end | {NEXT: jnp.where(goes_on(end, horizon), shared["again"], shared["to verdict"])}
+
+
+def creep(
+    rule: Rule, row: Values, top: jax.Array, maxima: jax.Array, steps: jax.Array
+) -> jax.Array:
+    """How fast a flow's maxima move round the torus, if that is one, per step.
+
+    It is judged from a return after so many maxima, and weighted since many come close by chance.
+    """
+    miss = jnp.abs(rule.difference(top, row["anchor"]))
+    return jnp.where(miss > 0, miss / row["extent"], 0).max() * maxima**2 / steps

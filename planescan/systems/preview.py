@@ -1,0 +1,169 @@
+"""The first steps of a few orbits, on the host, and what they show of the equations."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from numpy.typing import NDArray
+
+from planescan_kernels import Values
+
+from ..errors import warn
+from .evaluate import RowFunction, evaluate
+from .rule import Dynamics, Rule
+from .tracing import Code
+
+Array = NDArray[Any]
+
+_STEPS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144)
+_OFFSETS = np.array([0, 1, -0.6, 0.3])  # lopsided, so that no kink or steep slope looks straight
+
+
+class Preview:
+    """Arrays run along the orbits, their states, and then any directions and variables.
+
+    Args:
+        starts: A row for each orbit, in the user's units.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, rule: Rule, starts: Array, parameters: Array) -> None:
+        self._rule, self._parameters, size = rule, parameters, rule.size
+        self._eps = float(np.finfo(rule.dtype).eps)
+        given = {
+            "state": (size,),
+            "vector": (size,),
+            "steps": (),
+            "parameters": parameters.shape[1:],
+        }
+        wanted = dict.fromkeys(("end", "image", "slope"), (size,))
+        function = rule.equations.off_orbit(self._later)
+        self._function = RowFunction(("preview", rule.key), function, given, wanted, rule.dtype)
+        inner = np.where(rule.logged, np.log(starts), starts)[:, None]
+        self._states, self._images, _ = self._evaluate(inner, 0 * inner, np.array(_STEPS))
+
+        sizes = np.maximum(np.abs(self._states), np.maximum(rule.periods, rule.logged))
+        typical = np.nan_to_num(np.median(np.nan_to_num(sizes), axis=1, keepdims=True))
+        self._sizes = np.maximum(sizes, np.where(typical > 0, typical, 1))
+        centres, directions = self._states[:, :, None, None], np.eye(size)[:, None]
+        points = centres + directions * _OFFSETS[:, None] * self._step_sizes[..., None, None]
+        points = points.astype(rule.dtype)
+        _, images, slopes = self._evaluate(points, directions, np.zeros(()))
+        moves = (points - centres).sum(axis=-1, keepdims=True)
+        self._differences = (images - images[..., :1, :])[..., 1:, :] / moves[..., 1:, :]
+        self._slopes = slopes[..., 0, :]
+
+    def check(self) -> None:
+        """Warn of what would make results wrong."""
+        self._check_derivative()
+        if self._rule.system._forcing is not None:
+            self._check_forcing()
+
+    def informed_rule(self) -> Rule:
+        """With what it seems to conserve."""
+        counters = self._counters()
+        conserves = self._rule.size > 1 and (bool(counters) or self._has_total())
+        key = (self._rule.key, counters)
+        return replace(self._rule, conserves=conserves, counters=counters, key=key)
+
+    @property
+    @np.errstate(all="ignore")
+    def first_moves(self) -> Array:
+        """How far each variable typically goes as it begins to move, in the user's units."""
+        moves = np.nan_to_num(np.abs(self._outer - self._outer[:, :1]), posinf=0)
+        first = np.take_along_axis(moves, (moves > 0).argmax(axis=1)[:, None], axis=1)
+        return np.asarray(self._rule.brisk_steps * np.median(first[:, 0], axis=0))
+
+    @property
+    @np.errstate(over="ignore")
+    def _outer(self) -> Array:
+        return np.where(self._rule.logged, np.exp(self._states), self._states)
+
+    @property
+    def _step_sizes(self) -> Array:
+        return np.asarray(self._eps ** (1 / 3) * self._sizes)
+
+    def _later(self, row: Values) -> Values:
+        dynamics = Dynamics(self._rule, row["parameters"])
+        steps = row["steps"].astype(jnp.int32)
+        state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: dynamics.step(x), row["state"])
+        image, slope = jax.jvp(dynamics.field, (state,), (row["vector"],))
+        return {"end": state, "image": image, "slope": slope}
+
+    def _evaluate(self, states: Array, vectors: Array, steps: Array) -> list[Array]:
+        """The state so many steps on, the field there, and its derivative along the vector."""
+        shape = np.broadcast_shapes(states.shape[:-1], steps.shape)
+        parameters = np.expand_dims(self._parameters, tuple(range(1, len(shape))))
+        given = {"state": states, "vector": vectors, "parameters": parameters}
+        rows: dict[str, Array] = {
+            name: np.broadcast_to(x, (*shape, x.shape[-1])).reshape(np.prod(shape), x.shape[-1])
+            for name, x in given.items()
+        }
+        rows["steps"] = np.broadcast_to(steps, shape).ravel()
+        return [result.reshape(*shape, -1) for result in self._function(rows)]
+
+    @np.errstate(all="ignore")
+    def _check_derivative(self) -> None:
+        """Only where three differences agree, and far better than rounding could explain."""
+        differences, slopes = self._differences, self._slopes
+        found = differences.mean(axis=-2)
+        terms = np.abs(self._images) + (np.abs(slopes) * self._sizes[..., None]).sum(axis=-2)
+        noise = 64 * self._eps * terms[..., None, :] / self._step_sizes[..., None]
+        straight = np.ptp(differences, axis=-2) <= 0.01 * np.abs(found)
+        wrong = straight & (np.abs(found - slopes) > 0.05 * np.abs(found) + noise)
+        counts = wrong.sum(axis=(0, 1))
+        if counts.max() < 3:
+            return
+        by, of = np.unravel_index(counts.argmax(), counts.shape)
+        example, system = (*np.argwhere(wrong[..., by, of])[0], by, of), self._rule.system
+        warn(
+            f"The derivative of {system.name} disagrees with the function: for {system.state[of]} "
+            f"by {system.state[by]}, JAX gives {slopes[example]:.4g} and differences give "
+            f"{found[example]:.4g}. Exponents, multipliers and verdicts will be wrong. Bisection, "
+            "rounding and stop_gradient hide a derivative; jax.lax.custom_root or jax.custom_jvp "
+            "can supply it."
+        )
+
+    @np.errstate(all="ignore")
+    def _check_forcing(self) -> None:
+        rule, states = self._rule, self._outer[:, :2].reshape(-1, self._rule.size)
+        assert rule.system._forcing is not None
+        forcing = rule.trace(rule.system._forcing, rule.system.name)
+        rates = evaluate(Code(forcing, [forcing]), states, self._parameters.repeat(2, axis=0))
+        now, later = np.split(rates, 2, axis=1)
+        allowed = 1e-3 * np.ptp(rates, axis=1) + 1000 * self._eps * np.abs(rates).max(axis=1)
+        if (np.abs(later - now).max(axis=1) > allowed).any():
+            warn(
+                f"The forcing of {rule.system.name} does not repeat after the period at which it "
+                "is strobed, so the results are those of another system, whose time restarts with "
+                "each period. Give stroboscopic the true period, as a function of the parameters "
+                "if it depends on them. Make the phase of any second frequency a periodic variable."
+            )
+
+    @np.errstate(all="ignore")
+    def _counters(self) -> tuple[int, ...]:
+        """Those that keep to whole numbers and move, with no other variable to affect them."""
+        rule, states = self._rule, self._states
+        known = np.isfinite(states).all(axis=-1) & np.isfinite(self._slopes).all(axis=(-2, -1))
+        whole = (states[known] % 1 == 0).all(axis=0) & (self._images != states)[known].any(axis=0)
+        own = np.isin(np.abs(self._slopes[known]), (0, 1)) & np.eye(rule.size, dtype=bool)
+        alone = (own | (self._slopes[known] == 0)).all(axis=(0, 1))
+        return tuple(np.flatnonzero(whole & alone & (rule.dt is None)).tolist())
+
+    @np.errstate(all="ignore")
+    def _has_total(self) -> bool:
+        """Whether some orbit's moves, and all changes in them, miss a direction."""
+        rule, is_map = self._rule, self._rule.dt is None
+        slopes = (self._slopes - is_map * np.eye(rule.size)) * self._sizes[..., None]
+        moves = self._images - is_map * self._states
+        for vectors in np.concatenate([slopes, moves[:, :, None]], axis=2):
+            vectors = vectors[np.isfinite(vectors).all(axis=(1, 2))][:8].reshape(-1, rule.size)
+            for axis in (1, 0) * bool(len(vectors)):
+                largest = np.abs(vectors).max(axis=axis, keepdims=True)
+                vectors = vectors / np.where(largest > 0, largest, 1)
+            if len(vectors) and np.linalg.matrix_rank(vectors, self._eps**0.6) < rule.size:
+                return True
+        return False
