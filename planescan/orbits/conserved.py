@@ -32,8 +32,10 @@ def without_conserved(rule: Rule, row: Values) -> Values:
     """The lap with a multiplier of 0 in each conserved direction, and the number of those."""
     anchor, identity = row["anchor"], jnp.eye(rule.size, dtype=rule.dtype)
     unit = rule.magnitude(sizes(row))
+    lap = row["jacobian"].T * jnp.exp2(row["doublings"])
+    unit = jnp.maximum(unit, jnp.abs(lap) @ unit / 100)  # for a variable that died unseen
     unit = jnp.where(unit > 0, unit, 1)
-    lap = row["jacobian"].T * jnp.exp2(row["doublings"]) * unit / unit[:, None]
+    lap = lap * unit / unit[:, None]
     rounding = lap_rounding(rule, row["lap_steps"]) * jnp.maximum(1, jnp.abs(lap).max())
     change = lap - identity
     unreached, unfelt = lax.map(lambda m: _complement(m, rounding), jnp.stack([change.T, change]))
@@ -45,6 +47,7 @@ def without_conserved(rule: Rule, row: Values) -> Values:
     is_total = jnp.abs(unreached @ (bend / unit)) <= 16 * rounding * (size / unit).max()
     # Something must be left to attract, beside the direction along a flow's orbit.
     holds = is_total.all() & (count > 0) & (count < rule.size - row["of_maxima"])
+    holds &= rounding < 0.01
     scaled = row["jacobian"] * unit[:, None] / unit
     within = lax.map(lambda vector: vector - unreached @ vector, scaled) * unit / unit[:, None]
     return {

@@ -69,7 +69,7 @@ class Engine:
         longest = min([256, *(observer.longest_block for observer in self._observers.values())])
         stride = min(spacing, longest // 2 if rule.dtype == np.float32 else longest)
         needs = {
-            Rerun.SECOND_LOOK: self._judges and rule.dt is None and stride > fine_stride(stride),
+            Rerun.SECOND_LOOK: self._judges and stride > fine_stride(stride),
             Rerun.FINER_STEP: rule.dt is not None,
             Rerun.MANY_LAPS: bool(self._on(OnCycle.MANY_LAPS)),
         }

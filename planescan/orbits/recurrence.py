@@ -13,25 +13,32 @@ from .stage import Changes, stage
 
 RETURNS = 4
 _NEAR, _FAR = 0.2, 0.3  # as shares of the range of each variable
-_CARRIED = ("point", "count", "lowest", "highest", "away", "returns")
+_CARRIED = ("point", "count", "lowest", "highest", "away", "returns", "deadline")
 
 
-def first_look(row: Values) -> Changes:
+def first_look(row: Values, steps: jax.Array, steady: jax.Array) -> Changes:
+    """An exponent that is not `steady` may be zero by chance, as over part of one slow cycle.
+
+    Then the orbit must go on returning, at least once in each quarter of a run.
+    """
+    patience = jnp.where(steady, 2 * steps, steps / 4)
     blank = {"count": 0, "lowest": jnp.inf, "highest": -jnp.inf, "away": False, "returns": 0}
-    return blank | {"point": row["state"]}
+    times = {"horizon": 2 * steps, "patience": patience, "deadline": patience}
+    return blank | times | {"point": row["state"]}
 
 
-@stage(reals=("steps",), goes=("verdict",))
+@stage(goes=("verdict",))
 def recur(rule: Rule, row: Values, shared: Values) -> Changes:
-    """Count `returns` to the state at three quarters of the run, within twice its steps.
+    """Count `returns` to the state at three quarters of the run, up to the `horizon`.
 
     The orbit must go away in between. A variable whose `extent` is infinite has no say.
     """
     dynamics, target = Dynamics(rule, row["parameters"]), row["earlier"]
     slack = allowance(rule, target, sizes(row), tolerances(rule.dtype)[0])
     slack = jnp.where(jnp.isinf(row["extent"]), jnp.inf, slack)
-    horizon = 2 * shared["steps"]
+    horizon, patience = row["horizon"], row["patience"]
     stop = jnp.minimum(horizon, row["count"] + shared[BUDGET].astype(rule.dtype))
+    enough = jnp.where(patience < horizon, jnp.inf, RETURNS)
 
     def step(now: Values) -> Values:
         offset = rule.difference(now["point"], target)
@@ -46,13 +53,19 @@ def recur(rule: Rule, row: Values, shared: Values) -> Changes:
             "highest": high,
             "away": ~back & (now["away"] | (rough(gap - _FAR * (high - low)) > 0).any()),
             "returns": now["returns"] + back,
+            "deadline": jnp.where(back, now["count"] + patience, now["deadline"]),
         }
 
     def goes_on(now: Values, until: jax.Array) -> jax.Array:
-        return (now["count"] < until) & (now["returns"] < RETURNS)
+        return (
+            (now["count"] < until) & (now["count"] <= now["deadline"]) & (now["returns"] < enough)
+        )
 
     end = lax.while_loop(lambda now: goes_on(now, stop), step, {n: row[n] for n in _CARRIED})
-    return end | {NEXT: jnp.where(goes_on(end, horizon), shared["again"], shared["to verdict"])}
+    return end | {
+        "returns": jnp.where(end["count"] > end["deadline"], 0, end["returns"]),
+        NEXT: jnp.where(goes_on(end, horizon), shared["again"], shared["to verdict"]),
+    }
 
 
 def creep(

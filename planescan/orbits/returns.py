@@ -33,7 +33,8 @@ def noise(dtype: np.dtype[Any]) -> float:
 def allowance(rule: Rule, anchor: jax.Array, peak: jax.Array, tolerance: Any) -> jax.Array:
     """In each variable. One on its way to 0 is judged against its own past."""
     tolerance = jnp.asarray(tolerance, rule.dtype)
-    floor = jnp.maximum(noise(rule.dtype), jnp.maximum(1e-4, 10 * tolerance) * tolerance) * peak
+    share = jnp.maximum(1e-4, tolerance if rule.dt is None else 10 * tolerance)
+    floor = jnp.maximum(noise(rule.dtype), share * tolerance) * peak
     return tolerance * rule.magnitude(anchor) + floor + jnp.finfo(rule.dtype).tiny
 
 

@@ -79,7 +79,7 @@ def row_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
         flags="of_maxima polished hasty away",
         wholes="occasion kind last_kind last_lag newton_steps",
         numbers="limit reach count hop lag lap_steps rough_lag doublings gap "
-        "search_tolerance first_multiplier",
+        "search_tolerance first_multiplier horizon patience deadline",
         vectors="origin anchor point first_anchor predicted extent lowest highest",
         matrices="jacobian",
     )

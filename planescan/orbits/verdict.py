@@ -35,6 +35,7 @@ from .timetable import Times, times_of
 _FEWEST_STEPS_FOR_A_CURVE = 500
 _LEAST_CREEP = 0.01  # in a run, for a flow to be on a torus and not near a closed orbit
 _CONVERGED_E_FOLDS = 10
+_STEADY_E_FOLDS = 1  # between the halves of a run and the whole
 
 
 class Regime(IntEnum):
@@ -79,7 +80,8 @@ def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judge
         doubtful = _is_close_call(changes, times) & (shared["looks_again"] > 0)
         unproven = (changes["regime"] == Regime.QUASIPERIODIC) & (row["returns"] < 0)
         defers = (changes["cause"] == Cause.NO_DERIVATIVE) & (shared["to defer"] >= 0)
-        changes |= if_so(unproven, first_look(row), row)
+        doubt = weighted_rates(outcome.of(deciding_tangent(rule)))[1] * times.steps
+        changes |= if_so(unproven, first_look(row, times.steps, doubt < _STEADY_E_FOLDS), row)
 
     needs, cyclic = {observer.on_cycle for observer in observers.values()}, changes["period"] > 0
     rerun = first_of(
@@ -128,7 +130,10 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
     if rule.dt is not None:  # a flow in the plane has no room for chaos, or for a torus
         chaotic &= rule.size > 2
         roomy = rule.size > 2 or len(rule.system.periodic) == 2
-        closed |= neutral & ((outcome.creep * times.steps < _LEAST_CREEP) | (not roomy))
+        creep = jnp.where(jnp.isinf(outcome.creep), 2, outcome.creep * times.steps)
+        closed |= neutral & ((creep < _LEAST_CREEP) | (not roomy))
+        # Over a few slow laps the exponent is unsteady, and so may be zero by chance.
+        neutral &= closed | (creep > 20 * inner_error * times.steps)
     regime = first_of(
         (outcome.too_coarse, Regime.TOO_COARSE),
         (outcome.escaped, Regime.ESCAPED),

@@ -87,7 +87,8 @@ def _mended(change: jax.Array, derivative: _Derivative, point: Any, changes: Cha
     sidestep = 8 * form.eps * jnp.abs(state) + 2.0 ** (form.minexp // 3)
     room = 2.0 ** (form.minexp // 8)  # so that a factor may be large, yet nothing overflows
     reduced = tuple(None if c is None else c * room for c in changes)
-    size = 0 if reduced[0] is None else jnp.abs(reduced[0])
+    size = jnp.abs(jnp.zeros_like(state) if reduced[0] is None else reduced[0])
+    size += form.eps**0.5 * size.max()
 
     def attempt(search: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         count, last, best = search

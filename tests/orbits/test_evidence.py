@@ -1,0 +1,155 @@
+"""A verdict needs evidence: systems on which a verdict by elimination goes wrong."""
+
+import json
+import math
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import planescan as ps
+from planescan.models import lotka_volterra
+from scans import regimes, scan
+
+
+def causes(result):
+    return json.loads(result.attrs["cells_unresolved_by_cause"])
+
+
+def spring(state, damping=0.1, load=0.5):
+    x, v = state
+    return v, load - x - damping * v
+
+
+def duffing(state, damping=0.15):
+    x, v = state
+    return v, 0.1 + x - x**3 - damping * v
+
+
+def hindmarsh_rose(state, b=3.3, current=2.0):
+    x, y, z = state
+    return y - x**3 + b * x**2 - z + current, 1 - 5 * x**2 - y, 0.01 * (4 * (x + 1.6) - z)
+
+
+SPRING = ps.Flow(spring, ("x", "v"), dt=0.02, initial=(0, 0))
+DUFFING = ps.Flow(duffing, ("x", "v"), dt=0.05)
+NEURON = ps.Flow(hindmarsh_rose, ("x", "y", "z"), dt=0.01, initial=(-1, -5, 2))
+
+
+def test_a_spiral_is_no_cycle():
+    result = scan(SPRING)
+    assert regimes(result) == "rest_point"
+    assert float(result["mle"]) == pytest.approx(-0.05, abs=1e-6)
+
+
+def test_no_spiral_is_a_cycle_or_a_torus_however_slow():
+    axes = {"damping": np.geomspace(1e-6, 1.5, 60), "load": [0.5, 40, -1e-3]}
+    for steps in (1000, 10_000):
+        result = scan(SPRING, axes, transient=steps, steps=steps)
+        assert set(np.ravel(regimes(result))) == {"rest_point", "unresolved"}
+
+
+def test_basins_where_the_velocity_rests_at_zero():
+    side = np.linspace(-2, 2, 4)
+    result = ps.basins(DUFFING, {"x": side, "v": side}, progress=False)
+    assert result["attractor_average"].values[:, 0] == pytest.approx([-0.946, 1.047], abs=1e-3)
+    assert np.bincount(result["basin"].values.ravel()).tolist() == [4, 12]
+
+
+def test_a_start_on_an_equilibrium():
+    result = scan(SPRING, {"load": [0.5, 0.1 + 0.2]}, initial=(0.5, 0))
+    assert regimes(result) == ["rest_point"] * 2
+    result = scan(DUFFING, initial=(np.roots([1, 0, -1, -0.1]).max(), 0))
+    assert regimes(result) == "rest_point"
+
+
+def test_a_run_shorter_than_the_cycle_is_no_torus():
+    assert regimes(scan(NEURON)) in ("periodic", "unresolved")
+    plane = scan(NEURON, {"b": np.linspace(2.5, 3.5, 40), "current": np.linspace(1, 5, 40)})
+    assert "quasiperiodic" not in np.ravel(regimes(plane))
+    assert regimes(scan(NEURON, transient=100_000, steps=100_000)) == "periodic"
+
+
+def test_a_heteroclinic_cycle_never_recurs():
+    def may_leonard(state):
+        x, y, z = state
+        return state * (1 - state - 1.25 * jnp.array([y, z, x]) - 0.8 * jnp.array([z, x, y]))
+
+    flow = ps.Flow(may_leonard, ("x", "y", "z"), dt=0.1, initial=(0.6, 0.3, 0.1))
+    for steps in (2000, 10_000, 100_000):
+        result = scan(flow.in_log_coordinates(), transient=steps, steps=steps)
+        assert regimes(result) == "unresolved"
+
+
+def test_a_cycle_with_a_conserved_total():
+    def brusselator(state):
+        x, y, _ = state
+        dx, dy = 1 + x * x * y - 4 * x, 3 * x - x * x * y
+        return dx, dy, -dx - dy
+
+    result = scan(ps.Flow(brusselator, ("x", "y", "p"), dt=0.02, initial=(1, 1, 20)))
+    assert (regimes(result), result["period"], result["mle"]) == ("periodic", 1, 0)
+
+
+def test_a_rest_point_with_a_conserved_total():
+    def sirs(state):
+        s, i, r = state
+        return 0.05 * r - 0.3 * s * i, 0.3 * s * i - 0.1 * i, 0.1 * i - 0.05 * r
+
+    flow = ps.Flow(sirs, ("S", "I", "R"), dt=0.1, initial=(0.99, 0.01, 0))
+    result = scan(flow, measure=["regime", "mle", ps.States(last=1)])
+    assert (regimes(result), result["mle"]) == ("rest_point", 0)
+    assert result["states"].values[0] == pytest.approx([1 / 3, 2 / 9, 4 / 9])
+
+
+def test_a_cycle_with_a_counter():
+    def seasons(state, summer=2.9):
+        x, n = state
+        return jnp.where(n == 0, summer, 2.0) * x * (1 - x), n + 1
+
+    system = ps.Map(seasons, ("x", "n"), periodic={"n": 3}, initial=(0.3, 0))
+    result = scan(system, {"summer": [2.0, 2.9]})
+    assert regimes(result) == ["periodic"] * 2
+    assert (result["period"].values.tolist(), result["mle"].values.tolist()) == ([3, 3], [0, 0])
+
+
+def test_what_is_neutral_for_another_reason_stays_unresolved():
+    def turn(state):
+        return -state[1], state[0]
+
+    def with_decay(state):
+        return *lotka_volterra.field(state[:2]), -state[2]
+
+    for result in (
+        scan(ps.Map(lambda x: x, "x", initial=0.3)),
+        scan(ps.Map(lambda x: -x, "x", initial=0.3)),
+        scan(ps.Map(turn, ("x", "y"), initial=(0.3, 0.1))),
+        scan(ps.Map(turn, ("x", "y"), initial=(0, 0))),
+        scan(SPRING, params={"damping": 0}),
+        scan(lotka_volterra),
+    ):
+        assert regimes(result) == "unresolved"
+        assert causes(result) == {"neutral": 1}
+
+
+def test_overflow_inside_a_derivative():
+    system = ps.Map(lambda y: 0.7 * y - 1 / (1 + jnp.exp(-y / 0.0005)) + 0.2, "y", initial=0.1)
+    result = scan(system)
+    assert result["period"] == 7
+    assert float(result["mle"]) == pytest.approx(-0.4188, abs=1e-4)
+
+
+def cone(state, angle=1.0):
+    x, y = state
+    size, cos, sin = 0.2 / (1 + jnp.sqrt(x * x + y * y)), jnp.cos(angle), jnp.sin(angle)
+    return size * (cos * x - sin * y), size * (sin * x + cos * y)
+
+
+CONE = ps.Map(cone, ("x", "y"), initial=(0.5, 0))
+
+
+@pytest.mark.parametrize("stop_early", [True, False])
+def test_zero_times_infinity_in_a_derivative(stop_early):
+    result = scan(CONE, {"angle": [0.0, 1.0, 3.0]}, stop_early=stop_early)
+    assert result["period"].values.tolist() == [1] * 3
+    assert result["mle"].values == pytest.approx(math.log(0.2))
