@@ -12,6 +12,7 @@ from .sizes import sizes
 from .stage import Changes, stage
 
 RETURNS = 4
+_MANY_RETURNS = 256  # more than the spikes of one burst can make
 _NEAR, _FAR = 0.2, 0.3  # as shares of the range of each variable
 _CARRIED = ("point", "count", "lowest", "highest", "away", "returns", "deadline")
 
@@ -21,9 +22,9 @@ def first_look(row: Values, steps: jax.Array, steady: jax.Array) -> Changes:
 
     Then the orbit must go on returning, at least once in each quarter of a run.
     """
-    patience = jnp.where(steady, 2 * steps, steps / 4)
+    horizon, patience = (jnp.where(steady, 2, share) * steps for share in (1, 0.25))
     blank = {"count": 0, "lowest": jnp.inf, "highest": -jnp.inf, "away": False, "returns": 0}
-    times = {"horizon": 2 * steps, "patience": patience, "deadline": patience}
+    times = {"horizon": horizon, "patience": patience, "deadline": patience}
     return blank | times | {"point": row["state"]}
 
 
@@ -38,7 +39,7 @@ def recur(rule: Rule, row: Values, shared: Values) -> Changes:
     slack = jnp.where(jnp.isinf(row["extent"]), jnp.inf, slack)
     horizon, patience = row["horizon"], row["patience"]
     stop = jnp.minimum(horizon, row["count"] + shared[BUDGET].astype(rule.dtype))
-    enough = jnp.where(patience < horizon, jnp.inf, RETURNS)
+    enough = jnp.where(patience < horizon, _MANY_RETURNS, RETURNS)
 
     def step(now: Values) -> Values:
         offset = rule.difference(now["point"], target)

@@ -49,9 +49,8 @@ def reruns(rule: Rule, timing: Timing, stride: int, wanted: set[Rerun]) -> Itera
         further = replace(timing, transient=1024, steps=steps)
         return [*legs(further, stride, stride, watch=False), Leg(then, further, duties=Duty.ENDED)]
 
-    yield (
-        run(2 * timing.steps, fine_stride(stride), "search") if Rerun.SECOND_LOOK in wanted else []
-    )
+    longer = 2 * timing.steps + 1024
+    yield run(longer, fine_stride(stride), "search") if Rerun.SECOND_LOOK in wanted else []
     finer = Timing(0, -(-_FINER_DT * timing.total // 128) * 128)
     moves = (leg._replace(stage="finer") for leg in legs(finer, 32, 32, watch=False) if leg.steps)
     yield [*moves, Leg("rejoin", finer)] if Rerun.FINER_STEP in wanted else []

@@ -32,10 +32,10 @@ from .tangent import (
 )
 from .timetable import Times, times_of
 
-_FEWEST_STEPS_FOR_A_CURVE = 500
+_FEWEST_STEPS_FOR_CHAOS, _FEWEST_STEPS_FOR_A_CURVE = 32, 500
 _LEAST_CREEP = 0.01  # in a run, for a flow to be on a torus and not near a closed orbit
 _CONVERGED_E_FOLDS = 10
-_STEADY_E_FOLDS = 1  # between the halves of a run and the whole
+_STEADY_E_FOLDS = 2  # between the halves of a run and the whole
 
 
 class Regime(IntEnum):
@@ -124,7 +124,7 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
     wandering = ~(closed | singular | spreading)
     parting = rates[1:].min() * (times.steps / 2) > CHAOTIC_E_FOLDS
     underflowed = parting & repelled_from_zero(outcome).any()
-    chaotic = parting & ~underflowed
+    chaotic = parting & ~underflowed & (times.steps >= _FEWEST_STEPS_FOR_CHAOS)
     neutral = _neutral(inner_rates, inner_error, times, outcome.integration_error)
     recurs = (outcome.returns < 0) | (outcome.returns >= RETURNS)
     if rule.dt is not None:  # a flow in the plane has no room for chaos, or for a torus
@@ -133,7 +133,8 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
         creep = jnp.where(jnp.isinf(outcome.creep), 2, outcome.creep * times.steps)
         closed |= neutral & ((creep < _LEAST_CREEP) | (not roomy))
         # Over a few slow laps the exponent is unsteady, and so may be zero by chance.
-        neutral &= closed | (creep > 20 * inner_error * times.steps)
+        doubt, again = inner_error * times.steps, outcome.rerun == Rerun.SECOND_LOOK
+        neutral &= closed | ((creep > 20 * doubt) & (again | (doubt < 0.1)))
     regime = first_of(
         (outcome.too_coarse, Regime.TOO_COARSE),
         (outcome.escaped, Regime.ESCAPED),
@@ -141,15 +142,16 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
         (periodic, Regime.PERIODIC),
         (outcome.repelled, Regime.UNSTABLE_CYCLE),
         (wandering & chaotic, Regime.CHAOTIC),
-        (wandering & neutral & recurs & ~closed & ~drifting, Regime.QUASIPERIODIC),
+        (wandering & neutral & recurs & ~closed & ~drifting.any(), Regime.QUASIPERIODIC),
         otherwise=Regime.UNRESOLVED,
     )
     e_folds, lasting = inner_rates[0] * times.steps, jnp.isfinite(outcome.extent)
+    unabated = (high - low)[2] > 0.8 * (high - low)[0]  # the last quarter has odd steps too
     cause = first_of(
         (regime != Regime.UNRESOLVED, Cause.NONE),
         (singular, Cause.NO_DERIVATIVE),
         (underflowed, Cause.UNDERFLOW),
-        (spreading | (neutral & ((drifting & lasting.all()) | ~recurs)), Cause.NO_RETURN),
+        (spreading | (drifting & unabated).any() | (neutral & ~recurs), Cause.NO_RETURN),
         (closed & (jnp.abs(e_folds) < NEUTRAL_E_FOLDS_WITHIN_ERROR), Cause.NEUTRAL),
         (
             (e_folds < -_CONVERGED_E_FOLDS) & (outcome.duration == 0) & lasting.any(),
@@ -201,13 +203,13 @@ def _neutral(rates: jax.Array, error: jax.Array, times: Times, bias: jax.Array) 
 
 
 def _spreading(low: jax.Array, high: jax.Array) -> jax.Array:
-    """Whether some variable's range doubles from each quarter to the next: a slow escape."""
-    extent = high - low
-    return (extent[1:] > 2 * extent[:-1]).all(axis=0).any()
+    """Whether some variable's range or size doubles from each quarter to the next: an escape."""
+    spans = jnp.stack([high - low, jnp.maximum(jnp.abs(low), jnp.abs(high))], axis=1)
+    return (spans[1:] > 2 * spans[:-1]).all(axis=0).any()
 
 
 def _drifting(low: jax.Array, high: jax.Array) -> jax.Array:
-    """Whether some variable never comes back, other than by dying out."""
+    """Which variables never come back, other than by dying out."""
     one_way = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
     size = jnp.maximum(jnp.abs(low), jnp.abs(high))
-    return (one_way & (size[-1] > size[0] / 2)).any()
+    return one_way & (size[-1] > size[0] / 2)

@@ -120,3 +120,12 @@ def test_native_kernels_start_no_jax_device_and_load_no_driver():
         """,
         JAX_PLATFORMS="absent",
     )
+
+
+def test_a_loop_may_start_from_the_results_of_the_one_before():
+    def twice(x):
+        doubled = lax.while_loop(lambda y: y < 10, lambda y: 2 * y, x)
+        return lax.while_loop(lambda y: y < 100, lambda y: 3 * y, doubled)
+
+    (result,) = evaluate(CpuBackend(), twice, np.array([1.0, 3.0, 50.0]))
+    assert result.tolist() == [144.0, 108.0, 150.0]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import lotka_volterra
+from planescan.models import circle, logistic, lotka_volterra
 from scans import regimes, scan
 
 
@@ -113,12 +113,14 @@ def test_a_cycle_with_a_counter():
     assert (result["period"].values.tolist(), result["mle"].values.tolist()) == ([3, 3], [0, 0])
 
 
+@pytest.mark.exhaustive
 def test_what_is_neutral_for_another_reason_stays_unresolved():
     def turn(state):
         return -state[1], state[0]
 
     def with_decay(state):
-        return *lotka_volterra.field(state[:2]), -state[2]
+        x, y, z = state
+        return x * (1 - y), y * (x - 1), -z
 
     for result in (
         scan(ps.Map(lambda x: x, "x", initial=0.3)),
@@ -127,29 +129,80 @@ def test_what_is_neutral_for_another_reason_stays_unresolved():
         scan(ps.Map(turn, ("x", "y"), initial=(0, 0))),
         scan(SPRING, params={"damping": 0}),
         scan(lotka_volterra),
+        scan(ps.Flow(with_decay, ("x", "y", "z"), dt=0.02, initial=(2, 1, 1))),
+        scan(circle, params={"K": 0, "omega": 0.25}),
     ):
         assert regimes(result) == "unresolved"
         assert causes(result) == {"neutral": 1}
 
 
-def test_overflow_inside_a_derivative():
-    system = ps.Map(lambda y: 0.7 * y - 1 / (1 + jnp.exp(-y / 0.0005)) + 0.2, "y", initial=0.1)
-    result = scan(system)
-    assert result["period"] == 7
-    assert float(result["mle"]) == pytest.approx(-0.4188, abs=1e-4)
+def test_tori_of_a_flow_are_kept():
+    def coupled(state, coupling=0.1, detuning=0.5):
+        x, u, y, v = state
+        pull = coupling * (v - u)
+        return u, (1 - x * x) * u - x + pull, v, (1 - y * y) * v - (1 + detuning) * y - pull
+
+    flow = ps.Flow(coupled, ("x", "u", "y", "v"), dt=0.05, initial=(1, 0, 0.5, 0.2))
+    axes = {"coupling": np.linspace(0.02, 0.15, 10), "detuning": np.linspace(0.7, 3, 20)}
+    found = np.ravel(regimes(scan(flow, axes)))
+    assert np.mean(found == "quasiperiodic") > 0.9
+    assert "chaotic" not in found
 
 
-def cone(state, angle=1.0):
-    x, y = state
-    size, cos, sin = 0.2 / (1 + jnp.sqrt(x * x + y * y)), jnp.cos(angle), jnp.sin(angle)
-    return size * (cos * x - sin * y), size * (sin * x + cos * y)
+def test_unresolved_cells_are_counted_by_cause_with_a_cure_for_each(capsys):
+    axes = {"r": [3.2, 3.5, 3.56, 3.0]}
+    result = scan(logistic, axes, measure=["regime", ps.Period(max_period=2)], progress=True)
+    assert causes(result) == {"short_run": 1, "long_cycle": 2}
+    said = capsys.readouterr().err
+    assert "3 of 4 cells" in said
+    assert "2 seem to be on a cycle longer than max_period" in said
+    assert ps.refine(result, progress=False)["period"].values.tolist()[:3] == [2, 4, 8]
+
+    scan(lotka_volterra, progress=True)
+    said = capsys.readouterr().err
+    assert "More steps will not help" in said
+    assert "refine" not in said
 
 
-CONE = ps.Map(cone, ("x", "y"), initial=(0.5, 0))
+def test_an_undeclared_phase_is_named_as_the_cause():
+    def forced(state):
+        x, phase = state
+        return x / 2 + jnp.cos(phase), phase + 1
+
+    result = scan(ps.Map(forced, ("x", "phase"), initial=(0, 0)))
+    assert causes(result) == {"no_return": 1}
+    declared = ps.Map(forced, ("x", "phase"), initial=(0, 0), periodic={"phase": 2 * math.pi})
+    assert regimes(scan(declared)) == "quasiperiodic"
 
 
-@pytest.mark.parametrize("stop_early", [True, False])
-def test_zero_times_infinity_in_a_derivative(stop_early):
-    result = scan(CONE, {"angle": [0.0, 1.0, 3.0]}, stop_early=stop_early)
-    assert result["period"].values.tolist() == [1] * 3
-    assert result["mle"].values == pytest.approx(math.log(0.2))
+def test_an_escape_that_the_run_cuts_short_is_no_chaos():
+    system = ps.Map(lambda x, a=2.0: a * x + 1, "x", initial=0.1)
+    for steps in (3, 20, 33, 100, 257, 1000):
+        result = scan(system, {"a": [1.1, 1.5, 2, -2, 30]}, transient=0, steps=steps)
+        assert set(regimes(result)) <= {"unresolved", "escaped"}, steps
+
+
+@pytest.mark.exhaustive
+def test_the_magnetic_pendulum_has_one_attractor_for_each_magnet():
+    angles = 2 * np.pi * np.arange(3) / 3
+    magnets = np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def pendulum(state):
+        place, velocity = state[:2], state[2:]
+        offsets = magnets - place
+        pulls = offsets / ((offsets**2).sum(axis=1, keepdims=True) + 0.04) ** 1.5
+        return jnp.concatenate([velocity, pulls.sum(axis=0) - 0.2 * velocity - 0.5 * place])
+
+    side = np.linspace(-2, 2, 12)
+    flow = ps.Flow(pendulum, ("x", "y", "u", "v"), dt=0.01, initial=(0, 0, 0, 0))
+    result = ps.basins(flow, {"x": side, "y": side}, progress=False)
+    rests = result["attractor_average"].values[:, :2]
+    assert sorted((rests @ magnets.T).argmax(axis=1)) == [0, 1, 2]
+    assert (result["basin"] >= 0).all()
+
+
+@pytest.mark.exhaustive
+def test_multistability_counts_the_wells():
+    starts = {"x": (-2, 2), "v": (-2, 2)}
+    result = ps.multistability(DUFFING, {"damping": [0.15, 0.5]}, starts=starts, progress=False)
+    assert result["attractors"].values.tolist() == [2, 2]

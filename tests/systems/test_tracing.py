@@ -64,7 +64,9 @@ def test_a_custom_derivative_is_used():
         halve.defjvp(lambda primals, tangents: (primals[0] / 2, slope * tangents[0]))
         return lambda x: halve(x)
 
-    assert [exponent(with_slope(s)) for s in (0.5, 0.1)] == pytest.approx(np.log([0.5, 0.1]))
+    assert exponent(with_slope(0.5)) == pytest.approx(math.log(0.5))
+    with pytest.warns(ps.PlanescanWarning, match="JAX gives 0.1 and differences give 0.5"):
+        assert exponent(with_slope(0.1)) == pytest.approx(math.log(0.1))
 
 
 def test_new_values_axes_and_lengths_compile_nothing(monkeypatch):
