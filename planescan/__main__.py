@@ -1,4 +1,14 @@
-from .cli import main
+"""The program. Ctrl-C is taken care of before anything slow is imported."""
+
+from .stopping import stop_on_ctrl_c
+
+
+def run() -> None:
+    stop_on_ctrl_c()
+    from .cli import main
+
+    main(prog_name="planescan")
+
 
 if __name__ == "__main__":
-    main(prog_name="planescan")
+    run()

@@ -36,9 +36,12 @@ def unknown_name(name: object, what: str, known: Iterable[str]) -> PlanescanErro
     return PlanescanError(f"{name!r} is not {what}.{guess}{choices}")
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: Any, least: int, most: float = 2**62) -> int:
     """Floats such as 1e4 count as whole."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and float(value).is_integer() and value >= least):
+    if is_number and value > most:
+        shown = f"{value:.6g}" if value < 1e300 else "far more"
+        raise PlanescanError(f"{name} may be {int(most):,} at most; got {shown}.")
+    if not (is_number and value >= least and float(value).is_integer()):
         raise PlanescanError(f"{name} must be a whole number, at least {least}; got {value!r}.")
     return int(value)

@@ -1,7 +1,8 @@
 """Give the unresolved cells of a scan more steps."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,19 +12,22 @@ import xarray as xr
 from . import models
 from .caveats import with_caveats
 from .errors import PlanescanError, whole_number
-from .execution import Execution, choose_tiling, compiled_here, complete
+from .execution import CompiledJob, Execution, choose_tiling, compiled_here, complete, watched
 from .grids import Grid
+from .limits import MOST_STEPS
 from .measures import NAMES
-from .orbits import Option
+from .orbits import Option, Regime
 from .scan import OrbitJob, orbit_job
 from .stores import (
     ENTRY_LENGTH,
     Location,
     MemorySink,
+    Sink,
     StoreLike,
     differences,
     existing_sink,
     open_store,
+    replaced,
 )
 from .systems import Flow, System
 
@@ -61,29 +65,45 @@ def refine(
     )
     store = result.encoding.get("store") if isinstance(result, xr.Dataset) else result
     dataset = result if store is None and isinstance(result, xr.Dataset) else open_store(store)  # type: ignore[arg-type]
+    if isinstance(result, xr.Dataset) and _other_scan(result.attrs, dataset.attrs):
+        raise replaced(str(store))
     first = _original_job(dataset, system, params or {}, measure)
-    checker = compiled_here(first, execution)
-    if found := differences(dataset.attrs, checker.calculation.settings(), False):
-        raise PlanescanError(
-            "This is not the scan that made the result:\n  "
-            + "\n  ".join(found)
-            + "\nPass the whole result, and the system and measures that it was made with."
-        )
-    job = replace(first, effort=dataset.attrs["effort"] * whole_number("factor", factor, 2))
-    compiled = compiled_here(job, execution)
+    effort = dataset.attrs["effort"]
+    most = MOST_STEPS // (effort * max(first.timing.transient, first.timing.steps))
+    job = replace(first, effort=effort * whole_number("factor", factor, 2, most))
+    with watched(job, execution) as shown:
+        checker = compiled_here(first, execution)
+        if found := differences(dataset.attrs, checker.calculation.settings(), False):
+            raise PlanescanError(
+                "This is not the scan that made the result:\n  "
+                + "\n  ".join(found)
+                + "\nPass the whole result, and the system and measures that it was made with."
+            )
+        with _sink(dataset, store, checker, execution) as sink:
+            complete(compiled_here(job, execution), sink, execution, shown)
+            refined = sink.dataset()
+    return with_caveats(refined, job.grid.size, progress)
+
+
+def _other_scan(opened: Mapping[str, Any], stored: Mapping[str, Any]) -> bool:
+    return "equations" in opened and bool(differences(opened, stored, False))
+
+
+@contextmanager
+def _sink(
+    dataset: xr.Dataset, store: StoreLike | None, first: CompiledJob, execution: Execution
+) -> Iterator[Sink]:
     if store is not None:
         location = Location(store)
         with location.locked():
-            complete(compiled, existing_sink(location), execution)
-        return with_caveats(open_store(store), job.grid.size, progress)
-    tiling = choose_tiling(checker, execution)
-    unresolved = job.unresolved({"regime": dataset["regime"].values})
-    assert unresolved is not None
+            yield existing_sink(location)
+        return
+    tiling = choose_tiling(first, execution)
+    unresolved = dataset["regime"].values == Regime.UNRESOLVED
     ledger = np.zeros((len(tiling), ENTRY_LENGTH), np.int64)
     ledger[:, :2] = [(1, unresolved[tiling.region(k)].sum()) for k in range(len(tiling))]
     copy = dataset[json.loads(dataset.attrs["outputs"])].copy(deep=True).load()
-    complete(compiled, MemorySink(copy, tiling, ledger), execution)
-    return with_caveats(copy, job.grid.size, progress)
+    yield MemorySink(copy, tiling, ledger)
 
 
 def _original_job(

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from planescan_kernels import Backend, Cancel
 
 from .caveats import with_caveats
-from .errors import unknown_name, whole_number
+from .errors import unknown_name
 from .execution import Execution, sweep
 from .grids import Cells, Grid, sample, traced_rule
 from .measures import LONGEST_PERIOD, Period, options_for
+from .names import spelled
 from .orbits import Context, Option, Plan, Regime, Timing
 from .stores import BY_CAUSE, Results, StoreLike, describe
 from .systems import System
@@ -34,6 +35,7 @@ def scan(
     stop_early: bool = True,
     dtype: DTypeLike = "float64",
     store: StoreLike | None = None,
+    overwrite: bool = False,
     backend: str = "auto",
     devices: Sequence[int] | None = None,
     threads: int | None = None,
@@ -55,13 +57,15 @@ def scan(
             go backwards, give that axis's values in descending order.
         stop_early: Whether an orbit stops once it is on a confirmed attracting cycle.
         dtype: "float64" or "float32".
-        store: A path, URL or Zarr store for the results. The same call resumes an unfinished one.
+        store: A path, URL or Zarr store for the results. The same call resumes an unfinished one,
+            and mends a damaged one.
+        overwrite: Whether to replace a planescan store that is there. Nothing else is replaced.
         backend: "auto", "cpu", "cuda" or "xla".
         devices: The numbers of the GPUs to use. The default is all.
         threads: How many batches run at once. The default fills the machine.
         tile: The most cells in a tile, which is the unit of storing and resuming.
         client: A Dask client, whose workers then compute the tiles.
-        progress: Whether to show a progress bar, and the count of unresolved cells.
+        progress: Whether to show the progress, and the count of unresolved cells.
 
     Returns:
         A dataset with one variable for each measure, whose first dimensions are the axes. If it
@@ -72,6 +76,7 @@ def scan(
         devices=devices,
         threads=threads,
         tile=tile,
+        overwrite=overwrite,
         client=client,
         progress=progress,
     )
@@ -85,8 +90,9 @@ def orbit_job(
 ) -> "OrbitJob":
     options = options_for(measure)
     period = next((option for option in options if isinstance(option, Period)), Period())
-    lengths = whole_number("transient", transient, 0), whole_number("steps", steps, 1)
+    lengths = Timing.checked_lengths(transient, steps)
     followable = [name for name in grid.axes if name in grid.system.parameters]
+    follow = spelled(follow, followable)
     if follow is not None and follow not in followable:
         raise unknown_name(follow, "a parameter axis to follow", followable)
     timing = Timing(*lengths, period.max_period, bool(stop_early), period._place(grid.system))
@@ -118,6 +124,10 @@ class OrbitJob:
     @property
     def whole_axis(self) -> int | None:
         return None if self.follow is None else list(self.grid.axes).index(self.follow)
+
+    def abridged(self, steps: int) -> "OrbitJob":
+        timing = replace(self.timing, transient=0, steps=steps, max_period=1, stop_early=False)
+        return replace(self, timing=timing, effort=1)
 
     def prepare(self, backend: Backend) -> "OrbitCalculation":
         return OrbitCalculation(self, backend)

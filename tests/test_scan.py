@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.execution import backends, runner
+from planescan.execution import backends
 from planescan.models import henon, logistic, two_patch
 from planescan_kernels import CpuBackend
 from scans import assert_same_results, henon_plane, regimes, scan
@@ -72,13 +72,10 @@ def test_a_followed_species_returns_when_it_can():
         np.testing.assert_allclose(result["average"][:, 0], [0, 1], atol=1e-9)
 
 
-def test_progress_and_the_count_of_unresolved_cells(capsys, monkeypatch):
-    bar = runner.tqdm
-    monkeypatch.setattr(runner, "tqdm", lambda **options: bar(**options | {"delay": 0}))
+def test_the_count_of_unresolved_cells(capsys):
     result = scan(logistic, {"r": [2.5, 3]}, progress=True)
     assert regimes(result) == ["periodic", "unresolved"]
-    shown = capsys.readouterr().err
-    assert all(part in shown for part in ("100%", "cells/s", "<", "1 of 2 cells"))
+    assert "1 of 2 cells" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

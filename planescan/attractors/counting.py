@@ -14,9 +14,11 @@ from planescan_kernels import Backend, Cancel
 from ..errors import PlanescanError, whole_number
 from ..execution import Execution, sweep
 from ..grids import Cells, Grid, traced_rule
+from ..limits import MOST_STARTS
+from ..names import respelled
 from ..orbits import Array, Timing
 from ..stores import Results, StoreLike, describe
-from ..systems import System, variable_index
+from ..systems import System, named_start, variable_index
 from .census import COUNTS, Census
 from .lengths import checked_lengths
 
@@ -36,6 +38,7 @@ def multistability(
     max_period: int = 1024,
     dtype: DTypeLike = "float64",
     store: StoreLike | None = None,
+    overwrite: bool = False,
     backend: str = "auto",
     devices: Sequence[int] | None = None,
     threads: int | None = None,
@@ -60,6 +63,7 @@ def multistability(
         devices=devices,
         threads=threads,
         tile=tile,
+        overwrite=overwrite,
         client=client,
         progress=progress,
     )
@@ -67,13 +71,15 @@ def multistability(
         isinstance(starts, Mapping) and starts and all(np.shape(r) == (2,) for r in starts.values())
     ):
         raise PlanescanError('starts must give ranges of state variables, as in {"x": (0, 1)}.')
-    if initial is None or isinstance(initial, Mapping):
-        initial = {**(initial or {}), **dict.fromkeys(starts, 1.0)}
+    if isinstance(system, System):
+        starts, named = respelled(starts, system.state), named_start(system, initial)
+        if initial is None or named is not None:
+            initial = {**(named or {}), **dict.fromkeys(starts, 1.0)}
     grid = Grid(system, axes, initial, params, dtype)
     if varied := [name for name in grid.axes if name in system.state]:
         raise PlanescanError(f"{varied[0]!r} is a state variable. Give it a range in starts=.")
-    random = np.random.default_rng(whole_number("seed", seed, 0))
-    drawn = np.tile(grid.start, (whole_number("samples", samples, 1), 1))
+    random = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
+    drawn = np.tile(grid.start, (whole_number("samples", samples, 1, MOST_STARTS), 1))
     for name, (low, high) in starts.items():
         if not -np.inf < low < high < np.inf or (name in system.logarithmic and low <= 0):
             raise PlanescanError(

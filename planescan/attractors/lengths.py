@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..errors import whole_number
+from ..limits import MOST_STEPS
 from ..measures import Period
 from ..orbits import Timing
 
@@ -12,9 +13,13 @@ def checked_lengths(
     transient: int, steps: int, max_steps: int | None, max_period: int
 ) -> tuple[Timing, int]:
     """The first run, and the steps of all runs together."""
-    lengths = whole_number("transient", transient, 0), whole_number("steps", steps, 1)
+    lengths = Timing.checked_lengths(transient, steps)
     timing = Timing(*lengths, Period(max_period=max_period).max_period)
-    most = 50 * timing.total if max_steps is None else whole_number("max_steps", max_steps, 1)
+    most = (
+        50 * timing.total
+        if max_steps is None
+        else whole_number("max_steps", max_steps, 1, 100 * MOST_STEPS)
+    )
     return timing, most
 
 

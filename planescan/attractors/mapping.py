@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from planescan_kernels import Backend, Cancel, host_only
 
 from ..errors import PlanescanError, warn
-from ..execution import Execution, compiled_here, complete, interruptible, opened
+from ..execution import Execution, Progress, compiled_here, complete, interruptible, opened, watched
 from ..grids import Cells, Grid, sample, traced_rule
 from ..orbits import INTEGRATION_TOLERANCE, Array, Context, Plan, Points, Timing
 from ..stores import Results, Sink, StoreLike, describe, histogram
@@ -46,6 +46,7 @@ def basins(
     max_period: int = 1024,
     dtype: DTypeLike = "float64",
     store: StoreLike | None = None,
+    overwrite: bool = False,
     backend: str = "auto",
     devices: Sequence[int] | None = None,
     threads: int | None = None,
@@ -73,6 +74,7 @@ def basins(
         devices=devices,
         threads=threads,
         tile=tile,
+        overwrite=overwrite,
         client=client,
         progress=progress,
     )
@@ -83,9 +85,9 @@ def basins(
             "with params=, or count attractors across parameters with multistability."
         )
     job = _BasinJob(grid, *checked_lengths(transient, steps, max_steps, max_period))
-    with opened(job, store, execution) as (_, sink):
-        if sink.attrs["unfinished"]:
-            _map(job, sink, execution)
+    with watched(job, execution) as shown, opened(job, store, execution, shown) as (_, sink):
+        if sink.attrs["unfinished"] or not sink.ledger()[:, 0].all():
+            _map(job, sink, execution, shown)
         return sink.dataset()
 
 
@@ -155,13 +157,14 @@ def _warn_if_too_coarse(job: _BasinJob, context: Context, cells: Array) -> None:
         )
 
 
-def _map(job: _BasinJob, sink: Sink, execution: Execution) -> None:
+def _map(job: _BasinJob, sink: Sink, execution: Execution, progress: Progress) -> None:
     grid = job.grid
     with host_only():
         local = on_host(job.prepare)
     rule, attractors = local.context.rule, list[Attractor]()
     for round_, count in enumerate(_SAMPLES, 1):
         if (kept := sink.kept(f"attractors_{round_}")) is None:
+            progress.doing("looking for attractors")
             cells = (
                 _spread(grid.size, count) if round_ == 1 else _some_unresolved(grid, sink, count)
             )
@@ -175,7 +178,7 @@ def _map(job: _BasinJob, sink: Sink, execution: Execution) -> None:
             sink.keep(f"attractors_{round_}", kept := catalogue.to_arrays(found, rule))
         attractors = catalogue.from_arrays(kept)
         again = replace(job, attractors=attractors, effort=round_)
-        complete(compiled_here(again, execution), sink, execution)
+        complete(compiled_here(again, execution), sink, execution, progress)
     if len(attractors) >= MOST_ATTRACTORS:
         warn(
             f"The search ends at {MOST_ATTRACTORS} attractors. "

@@ -1,20 +1,48 @@
-"""The command line."""
+"""The command line. A command's module is imported only to run it, so that --help is quick."""
 
 import sys
 import warnings
+from importlib import import_module
 from typing import Any
 
 import click
 
 from ..errors import PlanescanError, PlanescanWarning
-from ..stores import VERSION
-from . import attractors, doctor, figures, reports, scanning, stability
+from ..interrupts import never_losing_ctrl_c
+from ..stopping import INTERRUPTED, in_command, was_pressed
 
-_INTERRUPTED = 130
+_COMMANDS = {
+    "basins": ("attractors", "Find attractors, and their basins over a grid of starts."),
+    "bifurcations": ("stability", "List the bifurcations of a fixed point or cycle."),
+    "demo": ("figures", "Compute, store and draw an example."),
+    "doctor": ("doctor", "List devices and back ends, and check that they agree."),
+    "export": ("reports", "Write a store as CSV, netCDF, NPZ or MAT."),
+    "fixed-points": ("stability", "List the fixed points or cycles in a box."),
+    "info": ("reports", "Show the settings and the progress of a store, or verify it."),
+    "models": ("reports", "List the built-in systems, or describe one."),
+    "multistability": ("attractors", "Count the attractors that coexist, over a grid."),
+    "plot": ("figures", "Draw a store into an image file."),
+    "refine": ("scanning", "Rerun the unresolved cells of a store with more steps."),
+    "scan": ("scanning", "Measure an orbit in each cell of a grid."),
+    "stability": ("stability", "Judge a fixed point or cycle in each cell of a grid."),
+}
 
 
 class _Commands(click.Group):
     """Shows what the user can mend as one message, with no traceback."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in _COMMANDS:
+            return None
+        things = vars(import_module(f".{_COMMANDS[name][0]}", __name__)).values()
+        return next(c for c in things if isinstance(c, click.Command) and c.name == name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, does) for name, (_, does) in _COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
@@ -23,36 +51,37 @@ class _Commands(click.Group):
                 f"Warning: {message}", err=True
             )
             try:
-                return super().invoke(ctx)
+                return self._heeding_ctrl_c(ctx)
             except BrokenPipeError:
                 raise  # click ends quietly
             except (PlanescanError, OSError) as error:
                 raise click.ClickException(str(error)) from error
             except MemoryError as error:
                 raise click.ClickException(f"Out of memory. {error}. Ask for less.") from error
-            except KeyboardInterrupt as interrupt:
-                click.echo(" ".join(["Stopped.", *getattr(interrupt, "__notes__", ())]), err=True)
-                sys.exit(_INTERRUPTED)
+
+    def _heeding_ctrl_c(self, ctx: click.Context) -> Any:
+        """Other code may swallow the interrupt, or turn it into an error."""
+        notes: list[str] = []
+        try:
+            try:
+                in_command.set()
+                with never_losing_ctrl_c():
+                    result = super().invoke(ctx)
+            finally:
+                in_command.clear()
+            if not was_pressed.is_set():
+                return result
+        except BaseException as error:
+            if not (isinstance(error, KeyboardInterrupt) or was_pressed.is_set()):
+                raise
+            notes = getattr(error, "__notes__", []) * isinstance(error, KeyboardInterrupt)
+        click.echo(" ".join(["Stopped.", *notes]), err=True)
+        sys.exit(INTERRUPTED)
 
 
 @click.group(
     cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
 )
-@click.version_option(VERSION, prog_name="planescan")
+@click.version_option(package_name="planescan", prog_name="planescan")
 def main() -> None:
     """Scan the parameter planes of maps and flows, and draw them."""
-
-
-for _command in (
-    scanning.scan,
-    scanning.refine,
-    attractors.basins,
-    attractors.multistability,
-    *stability.COMMANDS,
-    figures.plot,
-    figures.demo,
-    reports.info,
-    reports.models,
-    doctor.doctor,
-):
-    main.add_command(_command)

@@ -1,5 +1,6 @@
 """Turn what is typed into systems, axes and values."""
 
+import os
 import runpy
 import sys
 import traceback
@@ -11,8 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import models
-from ..errors import PlanescanError, unknown_name, whole_number
+from ..errors import PlanescanError, unknown_name, warn, whole_number
+from ..limits import MOST_TYPED_VALUES
+from ..names import normal
 from ..systems import System
+from .arithmetic import number
 
 Value = TypeVar("Value")
 
@@ -37,15 +41,24 @@ def load_object(text: str) -> Any:
     file, _, name = text.rpartition(":")
     if not file or not name.isidentifier():
         raise PlanescanError(f"Say which object of the file to use, as in {text.rstrip(':')}:name.")
-    if not Path(file).is_file():
+    if not os.path.isfile(file):
         raise PlanescanError(f"There is no file {file}. Check the path.")
     sys.path.insert(0, str(Path(file).absolute().parent))  # as for a script, so it can import
     try:
         names = runpy.run_path(file)
+    except SystemExit as end:  # as a script may, after its last line
+        frames = (frame for frame, _ in traceback.walk_tb(end.__traceback__))
+        names = next((f.f_globals for f in frames if f.f_code.co_filename == file), {})
+        if end.code or normal(name) not in names:
+            raise PlanescanError(
+                f"{file} exits{f' with {end.code!r}' * bool(end.code)} while it is read. Move that "
+                'part under if __name__ == "__main__".'
+            ) from None
     except Exception as error:
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
         place = f" at line {lines[-1]}" if lines else ""
         raise PlanescanError(f"{file} fails{place}: {type(error).__name__}: {error}") from error
+    name = normal(name)
     if name not in names:
         raise unknown_name(name, f"defined in {file}", [n for n in names if not n.startswith("_")])
     return names[name]
@@ -64,16 +77,19 @@ def assignments(texts: Iterable[str], parse: Callable[[str], Value]) -> dict[str
     return values
 
 
-def number(text: str) -> float:
-    """An int if it is written as one, since a map may count with it."""
-    try:
-        return int(text) if text.strip().lstrip("+-").isdecimal() else float(text)
-    except ValueError:
-        raise PlanescanError(f"{text!r} is not a number. Write one such as 0.3 or 1e-4.") from None
-
-
 def numbers(text: str) -> list[float]:
-    return [number(part) for part in text.strip("()[] ").split(",")]
+    """With commas between them, and perhaps in brackets."""
+    try:
+        return [number(part) for part in text.split(",")]
+    except PlanescanError:
+        bare = text.strip()
+        pair = bare[:1] + bare[-1:] in ("()", "[]") and bare.count("(") > (bare[:1] == "(")
+        return [number(part) for part in (bare[1:-1] if pair else bare.strip("()[] ")).split(",")]
+
+
+def start(text: str) -> list[float] | dict[str, float]:
+    """X,Y or x=X,y=Y."""
+    return assignments(text.split(","), number) if "=" in text else numbers(text)
 
 
 def words(texts: Iterable[str]) -> list[str]:
@@ -89,14 +105,30 @@ def axis(text: str) -> NDArray[np.float64]:
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise PlanescanError(f"Cannot read the axis {text!r}. Write LOW:HIGH:COUNT, as in 0:8:600.")
     low, high, count = map(number, parts[:3])
-    count = whole_number(f"The count in {text}", count, 1)
+    if not np.isfinite(float(high) - float(low)):
+        raise PlanescanError(f"The ends of the axis {text} must be finite, and so must its length.")
+    count = whole_number(
+        f"The count in {text}, which is LOW:HIGH:COUNT,", count, 1, MOST_TYPED_VALUES
+    )
     if len(parts) == 3:
-        return np.linspace(low, high, count)
-    if low * high <= 0:
+        _warn_if_like_matlab(text, low, high, count)
+        return np.linspace(float(low), float(high), count)
+    if np.sign(float(low)) * np.sign(float(high)) <= 0:
         raise PlanescanError(
             f"The log axis {text} reaches or crosses 0. Give two ends of one sign."
         )
-    return np.geomspace(low, high, count)
+    return np.geomspace(float(low), float(high), count)
+
+
+def _warn_if_like_matlab(text: str, first: float, step: float, last: int) -> None:
+    steps = (last - first) / step if step else 0
+    fits = 10 * last <= steps < MOST_TYPED_VALUES and abs(steps - round(steps)) < 1e-6
+    if (last <= 10 and fits) or (last == 1 and first != step):
+        cure = f" For steps of {step:g}, write {first:g}:{last}:{round(steps) + 1}."
+        warn(
+            f"{text} is read as LOW:HIGH:COUNT, so it is {last} value{'s' * (last > 1)} from "
+            f"{first:g} to {step:g}." + (cure if 1 <= steps < MOST_TYPED_VALUES else "")
+        )
 
 
 def bounds(text: str) -> tuple[float, float]:

@@ -6,15 +6,16 @@ import click
 
 from .. import attractors
 from . import arguments
+from .arithmetic import REAL, WHOLE
 from .scanning import Command, execution, execution_options, grid_options, report, request
 
 
 def _length_options(command: Command) -> Command:
-    command = click.option("--max-period", default=1024, help="The longest cycle to recognise.")(
-        command
-    )
+    command = click.option(
+        "--max-period", type=WHOLE, default=1024, help="The longest cycle to recognise."
+    )(command)
     helped = "How long a start may wander.  [default: 50 times transient + steps]"
-    return click.option("--max-steps", type=float, metavar="N", help=helped)(command)
+    return click.option("--max-steps", type=REAL, metavar="N", help=helped)(command)
 
 
 def _lengths(options: dict[str, Any]) -> dict[str, Any]:
@@ -45,8 +46,8 @@ def basins(**options: Any) -> None:
     metavar="NAME=LOW:HIGH",
     help="Where to draw starts.",
 )
-@click.option("--samples", default=32, help="Starts for each cell.")
-@click.option("--seed", default=0, help="For the draw.")
+@click.option("--samples", type=WHOLE, default=32, help="Starts for each cell.")
+@click.option("--seed", type=WHOLE, default=0, help="For the draw.")
 @_length_options
 @execution_options
 def multistability(**options: Any) -> None:

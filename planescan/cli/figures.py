@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 
 from .. import models
-from ..errors import PlanescanError, unknown_name
+from ..errors import PlanescanError, unknown_name, warn
+from ..names import respelled, spelled
+from ..orbits import Array
 from ..scan import scan
 from ..stores import open_store, scan_axes
 from . import arguments
+from .arithmetic import number, whole
 from .images import saved_figure
 from .reports import summary
 from .scanning import execution, execution_options
@@ -101,18 +104,38 @@ def _draw_panels(
 
 
 def _select(result: xr.Dataset, choices: dict[str, str]) -> xr.Dataset:
-    for name, text in choices.items():
+    for name, text in respelled(choices, result.dims).items():
         if name not in result.dims:
             raise unknown_name(name, "a dimension of the store", list(map(str, result.dims)))
         labels = result[name].values
         if name != "variable":
-            place = int(np.argmin(np.abs(labels - arguments.number(text))))
-        elif text in labels.tolist():
-            place = labels.tolist().index(text)
+            place = _nearest(name, labels, number(text))
+        elif (label := spelled(text, labels.tolist())) in labels.tolist():
+            place = labels.tolist().index(label)
         else:
             raise unknown_name(text, "a state variable", labels.tolist())
         result = result.isel({name: place})
     return result
+
+
+def _nearest(name: str, values: Array, wanted: float) -> int:
+    if not np.isfinite(float(wanted)):
+        raise PlanescanError(f"--at {name} needs a finite number; got {wanted}.")
+    place, ordered = int(np.argmin(np.abs(values - float(wanted)))), np.unique(values)
+    # Half a cell beyond either end is still in that cell.
+    below, above = np.diff(ordered)[[0, -1]] / 2 if len(ordered) > 1 else 2 * [1e-6 * abs(wanted)]
+    if not ordered[0] - below <= wanted <= ordered[-1] + above:
+        warn(
+            f"{name}={wanted:g} is outside the store's {ordered[0]:g} to {ordered[-1]:g}, so "
+            f"{name}={values[place]:g} is drawn."
+        )
+    return place
+
+
+def _picture_of(store: str) -> Path:
+    """In `b=0.3` the 3 is no ending."""
+    path = Path(store)
+    return Path((path.stem if path.suffix[1:].isalpha() else path.name) + ".png")
 
 
 def _suitable_kinds(result: xr.Dataset) -> list[str]:
@@ -136,12 +159,12 @@ def _suitable_kinds(result: xr.Dataset) -> list[str]:
 @click.option("-v", "--variable", multiple=True, metavar="X[,Y]", help="State variables to show.")
 @click.option("--at", multiple=True, metavar="NAME=VALUE", help="Fix an axis at its nearest value.")
 @click.option("--with", "others", multiple=True, metavar="STORE", help="Overlay another store.")
-@click.option("--dpi", type=click.IntRange(10), default=200)
+@click.option("--dpi", type=whole(10, 10_000), default=200)
 def plot(store: str, kinds: Sequence[str], output: Path | None, **options: Any) -> None:
     """Draw STORE into an image file: the KINDS named, or all that suit it."""
     choices = arguments.assignments(options["at"], str)
     results = {path: _select(open_store(path), choices) for path in (store, *options["others"])}
-    file = output or Path(Path(store).stem + ".png")
+    file = output or _picture_of(store)
     kinds = arguments.words(kinds) or _suitable_kinds(results[store])
     draw(results, kinds, arguments.words(options["variable"]), file, options["dpi"])
     click.echo(f"Drew {file}")
@@ -149,7 +172,7 @@ def plot(store: str, kinds: Sequence[str], output: Path | None, **options: Any) 
 
 @click.command()
 @click.option("-o", "--folder", type=click.Path(path_type=Path), default="planescan-demo")
-@click.option("--size", type=click.IntRange(2), default=600, help="Cells along each axis.")
+@click.option("--size", type=whole(2, 10**5), default=600, help="Cells along each axis.")
 @execution_options
 def demo(folder: Path, size: int, **options: Any) -> None:
     """Compute, store and draw the harvesting plane of a prey and its predator."""

@@ -3,14 +3,17 @@
 import json
 import math
 from inspect import getdoc
+from pathlib import Path
 
 import click
 import numpy as np
 import xarray as xr
 
 from .. import models as built_in
+from ..errors import warn
+from ..execution import Progress
 from ..orbits import meanings
-from ..stores import histogram, open_store
+from ..stores import Location, existing_sink, export_result, histogram, open_store, survey
 from .arguments import load_system
 
 
@@ -74,9 +77,32 @@ def _value(variable: xr.DataArray) -> str:
 
 @click.command()
 @click.argument("store")
-def info(store: str) -> None:
+@click.option("--verify", is_flag=True, help="Read all of it, and list what is damaged.")
+def info(store: str, verify: bool) -> None:
     """Show the settings and the progress of STORE."""
-    click.echo(summary(open_store(store)))
+    sink = existing_sink(Location(store))
+    with Progress(store, verify) as progress:
+        progress.doing("verifying")
+        survey(sink, thorough=verify).raise_faults(store)
+    click.echo(summary(sink.dataset()))
+    if verify and sink.attrs["format_version"] == 1:
+        click.echo("No damage found. Format 1 has no checksums, so an altered value may not show.")
+    elif verify:
+        click.echo("No damage found.")
+
+
+@click.command()
+@click.argument("store")
+@click.argument("file", type=click.Path(path_type=Path))
+def export(store: str, file: Path) -> None:
+    """Write STORE to FILE, as .csv, .nc, .npz or .mat by its ending."""
+    result = open_store(store)
+    if missing := result.attrs["cells_missing"]:
+        warn(f"{missing:,} cells are not computed yet. The variable `computed` says which.")
+    with Progress(store, True) as progress:
+        progress.doing("exporting")
+        export_result(result, file)
+    click.echo(f"Wrote {file}")
 
 
 @click.command()

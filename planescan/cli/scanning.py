@@ -15,16 +15,19 @@ from ..refine import refine as run_refine
 from ..scan import scan as run_scan
 from ..systems import FIRST_ORDER, Flow
 from . import arguments
+from .arithmetic import REAL, WHOLE, number
 from .reports import summary
 
 Command = Callable[..., None]
+
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace a store that is there.")
 
 
 def execution_options(command: Command) -> Command:
     for option in (
         click.option("-q", "--quiet", is_flag=True, help="Print only errors and warnings."),
         click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on."),
-        click.option("--threads", type=int, help="Batches to run at once.  [default: all cores]"),
+        click.option("--threads", type=WHOLE, help="Batches to run at once.  [default: all cores]"),
         click.option("--devices", metavar="0,1", help="GPUs to use.  [default: all]"),
         click.option("--backend", type=click.Choice(BACKENDS), default="auto"),
     ):
@@ -74,20 +77,24 @@ def grid_options(command: Command) -> Command:
                 "-p", "--param", multiple=True, metavar="NAME=VALUE", help="A fixed parameter."
             ),
             click.option(
-                "-i", "--initial", metavar="X,Y", help="The start.  [default: the system's]"
+                "-i",
+                "--initial",
+                metavar="X,Y",
+                help="The start, or x=X,y=Y.  [default: the system's]",
             ),
             click.option(
                 "-o", "--store", metavar="PATH", help="Where to keep it. Repeat to resume."
             ),
+            overwrite_option,
             click.option("--transient", default="10000", metavar="N", help="Steps to discard."),
             click.option("--steps", default="10000", metavar="N", help="Steps to measure."),
-            click.option("--dt", type=float, help="A flow's step.  [default: its own]"),
+            click.option("--dt", type=REAL, help="A flow's step.  [default: its own]"),
             click.option(
                 "--discretise", type=click.Choice(FIRST_ORDER), help="Make a map of a flow."
             ),
             click.option("--log-coordinates", is_flag=True, help="For populations that underflow."),
             click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64"),
-            click.option("--tile", type=int, help="The most cells in a tile."),
+            click.option("--tile", type=WHOLE, help="The most cells in a tile."),
         )
     ):
         command = option(command)
@@ -105,10 +112,10 @@ def request(options: dict[str, Any]) -> dict[str, Any]:
     return {
         "system": system.in_log_coordinates() if options["log_coordinates"] else system,
         "axes": arguments.assignments(options["axis"], arguments.axis),
-        "initial": None if start is None else arguments.numbers(start),
-        "params": arguments.assignments(options["param"], arguments.number),
-        **{name: arguments.number(options[name]) for name in ("transient", "steps")},
-        **{name: options[name] for name in ("dtype", "store", "tile")},
+        "initial": None if start is None else arguments.start(start),
+        "params": arguments.assignments(options["param"], number),
+        **{name: number(options[name]) for name in ("transient", "steps")},
+        **{name: options[name] for name in ("dtype", "store", "overwrite", "tile")},
     }
 
 
@@ -142,13 +149,15 @@ def _measures(options: dict[str, Any]) -> list[Any]:
 @click.command(epilog=f"Measures: {', '.join(NAMES)}, or file.py:name for one of your own.")
 @grid_options
 @click.option("-m", "--measure", multiple=True, default=["mle,period,regime"], metavar="NAMES")
-@click.option("--max-period", type=int, help="Measure period up to this.  [default: 256]")
+@click.option("--max-period", type=WHOLE, help="Measure period up to this.  [default: 256]")
 @click.option("--maxima-of", metavar="X", help="Measure a flow's period in maxima of this.")
-@click.option("--last", type=int, help="Keep this many states of each orbit.  [default: 128]")
+@click.option("--last", type=WHOLE, help="Keep this many states of each orbit.  [default: 128]")
 @click.option("--rotation-of", metavar="X[,Y]", help="Measure rotation of this angle or plane.")
 @click.option("--correlate", metavar="X,Y", help="Measure the correlation of these.")
-@click.option("--max-shift", type=int, help="Also with shifts of up to this many steps.")
-@click.option("--every", default=1, help="Steps between kept states, and between shifts.")
+@click.option("--max-shift", type=WHOLE, help="Also with shifts of up to this many steps.")
+@click.option(
+    "--every", type=WHOLE, default=1, help="Steps between kept states, and between shifts."
+)
 @click.option("--follow", metavar="AXIS", help="Start each cell where the one before ended.")
 @execution_options
 def scan(**options: Any) -> None:
@@ -166,7 +175,7 @@ def scan(**options: Any) -> None:
 @click.argument("store")
 @click.option("--system", metavar="FILE.PY:NAME", help="The system, unless it is built in.")
 @click.option("-m", "--measure", multiple=True, metavar="FILE.PY:NAME", help="Your own measures.")
-@click.option("--factor", default=10, help="How many times longer to run.")
+@click.option("--factor", type=WHOLE, default=10, help="How many times longer to run.")
 @execution_options
 def refine(store: str, system: str | None, **options: Any) -> None:
     """Rerun the unresolved cells of STORE with more steps."""

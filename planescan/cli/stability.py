@@ -12,15 +12,16 @@ from .. import stability as tools
 from ..errors import PlanescanError
 from ..stores import open_store
 from . import arguments
+from .arithmetic import WHOLE, number
 from .images import saved_figure
 from .reports import shares
-from .scanning import Command, execution, execution_options
+from .scanning import Command, execution, execution_options, overwrite_option
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _param = click.option("-p", "--param", multiple=True, metavar="NAME=VALUE", help="Fix a parameter.")
-_period = click.option("--period", default=1, help="The least period of the cycle.")
+_period = click.option("--period", type=WHOLE, default=1, help="The least period of the cycle.")
 _image = click.option("--plot", type=click.Path(path_type=Path), help="Draw into this image file.")
 
 
@@ -33,9 +34,9 @@ def _following(command: Command) -> Command:
 def _followed(options: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments that `_following` stands for."""
     return {
-        "guess": None if options["guess"] is None else arguments.numbers(options["guess"]),
-        "params": arguments.assignments(options["param"], arguments.number),
-        "at": arguments.assignments(options["at"], arguments.number),
+        "guess": None if options["guess"] is None else arguments.start(options["guess"]),
+        "params": arguments.assignments(options["param"], number),
+        "at": arguments.assignments(options["at"], number),
         "period": options["period"],
     }
 
@@ -57,7 +58,9 @@ def _picture(file: Path) -> Iterator["Axes"]:
 @_ranges("box", "The range of a state variable.")
 @_param
 @_period
-@click.option("--starts", default=1024, help="How many points to begin the search with.")
+@click.option(
+    "--starts", type=WHOLE, default=1024, help="How many points to begin the search with."
+)
 def fixed_points(system: str, **options: Any) -> None:
     """List the fixed points or cycles of SYSTEM in a box.
 
@@ -67,7 +70,7 @@ def fixed_points(system: str, **options: Any) -> None:
     found = tools.fixed_points(
         arguments.load_system(system),
         arguments.assignments(options["box"], arguments.bounds),
-        params=arguments.assignments(options["param"], arguments.number),
+        params=arguments.assignments(options["param"], number),
         period=options["period"],
         starts=options["starts"],
     )
@@ -128,7 +131,8 @@ def _draw_beneath(ax: "Axes", result: xr.Dataset, rank: int, variable: str | Non
 @click.option("-a", "--axis", multiple=True, metavar="NAME=LOW:HIGH:COUNT", help="As for scan.")
 @_following
 @click.option("-o", "--store", metavar="PATH", help="Where to keep the results. Repeat to resume.")
-@click.option("--tile", type=int, help="The most cells in a tile.")
+@overwrite_option
+@click.option("--tile", type=WHOLE, help="The most cells in a tile.")
 @execution_options
 def stability_scan(system: str, **options: Any) -> None:
     """Judge a fixed point or cycle of SYSTEM in every cell of a grid.
@@ -141,7 +145,7 @@ def stability_scan(system: str, **options: Any) -> None:
             arguments.load_system(system),
             arguments.assignments(options["axis"], arguments.axis),
             **_followed(options),
-            **settings | {"store": options["store"], "tile": options["tile"]},
+            **settings | {name: options[name] for name in ("store", "overwrite", "tile")},
         )
     if not options["quiet"]:
         click.echo(shares(result["stability"]))
@@ -150,6 +154,3 @@ def stability_scan(system: str, **options: Any) -> None:
 
         with _picture(options["plot"]) as ax:
             stability(result, ax=ax)
-
-
-COMMANDS = (fixed_points, bifurcations, stability_scan)

@@ -1,19 +1,24 @@
 """Run a job's tiles on threads, devices or a cluster, and show the progress."""
 
 from .backends import without_cuda
+from .compiled import CompiledJob
 from .options import BACKENDS, Execution
-from .runner import compiled_here, complete, opened, sweep
+from .progress import Progress
+from .runner import compiled_here, complete, opened, sweep, watched
 from .sizes import choose_tiling
 from .threads import interruptible
 
 __all__ = [
     "BACKENDS",
+    "CompiledJob",
     "Execution",
+    "Progress",
     "choose_tiling",
     "compiled_here",
     "complete",
     "interruptible",
     "opened",
     "sweep",
+    "watched",
     "without_cuda",
 ]

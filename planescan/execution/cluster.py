@@ -38,7 +38,7 @@ def run_on_cluster(
     from distributed import as_completed
 
     client, run = execution.client, uuid.uuid4().hex
-    shared = isinstance(sink, StoreSink) and not sink.location.is_private
+    shared = isinstance(sink, StoreSink) and sink.location.is_shared
     # Every task carries the job, so the death of a worker loses no input.
     order = cloudpickle.dumps((job, replace(execution, client=None), sink if shared else None))
     waiting, running = iter(tiles), as_completed(loop=client.loop)

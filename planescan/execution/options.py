@@ -17,10 +17,13 @@ class Execution:
     tile: int | None = None
     client: Any = None
     progress: bool = True
+    overwrite: bool = False
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
             raise unknown_name(self.backend, "a back end", BACKENDS)
+        if self.overwrite not in (True, False):
+            raise PlanescanError(f"overwrite must be True or False; got {self.overwrite!r}.")
         for name in ("threads", "tile"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))

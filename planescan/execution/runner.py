@@ -7,29 +7,37 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from ..errors import PlanescanError
 from ..grids import Grid
+from ..interrupts import never_losing_ctrl_c
 from ..orbits import Output
 from ..stores import Location, MemorySink, Sink, StoreLike, StoreSink, claim, tally
 from .cluster import run_on_cluster
 from .compiled import BackendChanged, CompiledJob
 from .job import Job
 from .options import Execution
+from .pilot import seconds_needed
+from .progress import Progress
 from .sizes import choose_tiling
 from .threads import run_on_threads
 
 
 def sweep(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset:
-    with opened(job, store, execution) as (compiled, sink):
-        complete(compiled, sink, execution)
-        return sink.dataset()
+    with watched(job, execution) as progress, opened(job, store, execution, progress) as found:
+        complete(*found, execution, progress)
+        return found[1].dataset()
+
+
+@contextmanager
+def watched(job: Job, execution: Execution) -> Iterator[Progress]:
+    with never_losing_ctrl_c(), Progress(job.grid.system.name, execution.progress) as progress:
+        yield progress
 
 
 @contextmanager
 def opened(
-    job: Job, store: StoreLike | None, execution: Execution
+    job: Job, store: StoreLike | None, execution: Execution, progress: Progress
 ) -> Iterator[tuple[CompiledJob, Sink]]:
     """Compile the job, which checks it, and only then make or take up its sink."""
     location = None if store is None else Location(store)
@@ -46,7 +54,8 @@ def opened(
     if location is None:
         yield compiled, MemorySink.blank(job.grid, outputs, tiling, attrs)
     else:
-        with claim(location, job.grid, outputs, tiling, attrs) as sink:
+        progress.doing("checking the store")
+        with claim(location, job.grid, outputs, tiling, attrs, execution.overwrite) as sink:
             yield compiled, sink
 
 
@@ -57,15 +66,15 @@ def compiled_here(job: Job, execution: Execution) -> CompiledJob:
     return CompiledJob(job, execution)
 
 
-def complete(compiled: CompiledJob, sink: Sink, execution: Execution) -> None:
+def complete(compiled: CompiledJob, sink: Sink, execution: Execution, progress: Progress) -> None:
     """Bring every tile of the sink up to the job's effort."""
     try:
-        _complete(compiled, sink, execution)
+        _complete(compiled, sink, execution, progress)
     except BackendChanged:
-        _complete(compiled, sink, execution)
+        _complete(compiled, sink, execution, progress)
 
 
-def _complete(compiled: CompiledJob, sink: Sink, execution: Execution) -> None:
+def _complete(compiled: CompiledJob, sink: Sink, execution: Execution, progress: Progress) -> None:
     job, ledger = compiled.job, sink.ledger()
     tiles = np.flatnonzero(ledger[:, 0] < job.effort).tolist()
     cells = sink.tiling.sizes() if job.effort == 1 else ledger[:, 1]
@@ -77,31 +86,28 @@ def _complete(compiled: CompiledJob, sink: Sink, execution: Execution) -> None:
             earlier = [part for part in sink.attrs.get(key, "").split("; ") if part]
             sink.update({key: "; ".join(dict.fromkeys([*earlier, name]))})
 
-    bar = tqdm(
-        total=total,
-        initial=total - remaining,
-        desc=job.grid.system.name,
-        unit=" cells",
-        unit_scale=True,
-        smoothing=0.02,
-        delay=1,
-        disable=not execution.progress,
-    )
+    progress.counting(total, total - remaining)
     try:
-        with bar:
-            if execution.client is not None:
-                run_on_cluster(job, execution, sink, tiles, cells.tolist(), bar.update, used)
-            else:
-                run_on_threads(
-                    compiled, sink, tiles, remaining, execution.threads, bar.update, used
-                )
+        if execution.client is not None:
+            run_on_cluster(job, execution, sink, tiles, cells.tolist(), progress.advance, used)
+        else:
+            if progress.shown:
+                progress.expect(seconds_needed(compiled, remaining, execution.threads))
+            threads = execution.threads
+            run_on_threads(compiled, sink, tiles, remaining, threads, progress.advance, used)
     except KeyboardInterrupt as interrupt:
         if isinstance(sink, StoreSink):
             interrupt.add_note(
                 f"Finished tiles are in {sink.location.name}. The same call resumes."
             )
         raise
-    sink.update(tally(sink.tiling, sink.ledger(), sink.attrs))
+    ledger = sink.ledger() if tiles else ledger
+    if lacking := np.count_nonzero(ledger[:, 0] < job.effort):
+        raise PlanescanError(
+            f"{lacking:,} tiles were computed but are not in the store. Use one that keeps what "
+            "is written, and that all workers see at the same path or URL."
+        )
+    sink.update(tally(sink.tiling, ledger, sink.attrs))
 
 
 def _check_names(grid: Grid, outputs: Sequence[Output]) -> None:

@@ -1,6 +1,8 @@
 """How many cells go into a tile, and into a batch. Neither changes a result."""
 
+from ..errors import PlanescanError
 from ..grids import Tiling
+from ..limits import MOST_TILES
 from ..stores import cell_bytes
 from .compiled import CompiledJob
 from .job import line_length
@@ -30,7 +32,13 @@ def choose_tiling(compiled: CompiledJob, execution: Execution) -> Tiling:
     if execution.client is not None:
         threads = max(1, sum(execution.client.nthreads().values()))
         cells = min(cells, max(fewest * length, job.grid.size // (4 * threads)))
-    return Tiling.of(job.grid.shape, execution.tile or cells, job.whole_axis)
+    cells = max(cells, 16 * job.grid.size // MOST_TILES)
+    tiling = Tiling.of(job.grid.shape, execution.tile or cells, job.whole_axis)
+    if len(tiling) > MOST_TILES:
+        raise PlanescanError(
+            f"That makes {len(tiling):,} tiles, and there may be {MOST_TILES:,}. Raise tile."
+        )
+    return tiling
 
 
 def lines_per_batch(compiled: CompiledJob, cells: int, threads: int) -> int:

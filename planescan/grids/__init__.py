@@ -3,6 +3,6 @@
 from .cells import Cells
 from .grid import Grid, is_number
 from .sampling import sample, traced_rule
-from .tiles import Tiling
+from .tiles import Region, Tiling
 
-__all__ = ["Cells", "Grid", "Tiling", "is_number", "sample", "traced_rule"]
+__all__ = ["Cells", "Grid", "Region", "Tiling", "is_number", "sample", "traced_rule"]

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import PlanescanError, unknown_name, warn
+from ..limits import MOST_CELLS, MOST_VARIABLES
+from ..names import labelled, respelled
 from ..orbits import Array
-from ..systems import Parameters, System, checked_start, variable_index
+from ..systems import Parameters, System, checked_start, named_start
 
 
 class Grid:
@@ -29,13 +32,20 @@ class Grid:
                 f"Expected a system, got {system!r}. Wrap your function, as in "
                 'ps.Map(step, state=("x", "y")), or take one from ps.models.'
             )
-        self.system = system
+        if len(system.state) > MOST_VARIABLES:
+            raise PlanescanError(
+                f"{system.name} has {len(system.state):,} variables, and planescan takes "
+                f"{MOST_VARIABLES:,} at most. Use a smaller model."
+            )
+        self.system, known = system, (*system.parameters, *system.state)
         self.dtype = _float_type(dtype)
-        given = _mapping("axes", axes, '{"a": np.linspace(1, 2, 500)}')
+        given = respelled(_mapping("axes", axes, '{"a": np.linspace(1, 2, 500)}'), known)
+        _check_size(given)
         self.axes = {name: self._axis(name, values) for name, values in given.items()}
         self.shape = tuple(map(len, self.axes.values()))
         self.size = math.prod(self.shape)
-        fixed = self._fixed(_mapping("params", params, '{"b": 0.3}'))
+        params = _mapping("params", labelled(params) or params, '{"b": 0.3}')
+        fixed = self._fixed(respelled(params, known))
         order = tuple(p for p in system.parameters if p in self.axes or is_number(fixed[p]))
         self.parameters = Parameters(order, fixed, self.dtype)
         self.start = self._start(initial)
@@ -63,8 +73,10 @@ class Grid:
         cure = "Give a 1-D list of finite numbers, such as np.linspace(1, 2, 500)."
         try:
             axis = np.asarray(values)
+            if axis.dtype == object and all(map(is_number, axis.flat)):  # such as fractions
+                axis = axis.astype(np.float64)
             axis = axis.astype(np.float64, casting="same_kind")
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise PlanescanError(f"The axis {name!r} does not hold real numbers. {cure}") from None
         if axis.ndim == 0:
             fix = "initial=" if name in self.system.state else f"params={{{name!r}: {axis}}}"
@@ -75,8 +87,15 @@ class Grid:
             raise PlanescanError(f"The axis {name!r} is empty. {cure}")
         if not (np.abs(axis) <= np.finfo(self.dtype).max).all():
             raise PlanescanError(f"The axis {name!r} holds NaN or infinity in {self.dtype}. {cure}")
-        distinct = len(np.unique(axis.astype(self.dtype)))
-        if distinct < len(np.unique(axis)):
+        if _looks_like_a_range(values):
+            three = "{:g}, {:g}, {:.0f}".format(*axis)
+            warn(
+                f"The axis {name!r} has just the three values {three}. For a range write "
+                f"np.linspace({three}). If you do mean these three, pass them as an array."
+            )
+        if self.dtype == axis.dtype:
+            return axis
+        if (distinct := len(np.unique(axis.astype(self.dtype)))) < len(np.unique(axis)):
             warn(
                 f"The axis {name!r} is finer than {self.dtype}: only {distinct} of its {len(axis)} "
                 'values are distinct, so cells repeat. Use dtype="float64".'
@@ -106,18 +125,17 @@ class Grid:
         fixed = {name: value for name, value in values.items() if name not in self.axes}
         for name, value in fixed.items():
             if is_number(value):
-                fixed[name] = value if isinstance(value, int | float) else np.asarray(value).item()
+                plain = value if isinstance(value, int | float) else np.asarray(value).item()
+                fixed[name] = plain if isinstance(plain, int | float) else float(plain)
                 if math.isnan(value):
                     raise PlanescanError(f"The parameter {name!r} is NaN. Give it a number.")
         return fixed
 
     def _start(self, initial: Any) -> tuple[float, ...]:
         system = self.system
-        if initial is None or isinstance(initial, Mapping):
-            for name in initial or ():
-                variable_index(system, name)
+        if (named := named_start(system, initial)) is not None or initial is None:
             known = dict(zip(system.state, system.initial or (), strict=False))
-            known |= dict(initial or {}) | dict.fromkeys(self.axes, 1.0)
+            known |= (named or {}) | dict.fromkeys(self.axes, 1.0)
             if missing := [name for name in system.state if name not in known]:
                 raise PlanescanError(
                     f"There is no start for {', '.join(missing)}. Pass initial= with one number "
@@ -139,6 +157,26 @@ def is_number(value: Any) -> bool:
     if getattr(value, "shape", None) == ():
         return bool(value.dtype.kind in "fiu")
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _check_size(axes: Mapping[str, Any]) -> None:
+    """Before any is copied."""
+    sizes = [getattr(axis, "size", None) or operator.length_hint(axis, 1) for axis in axes.values()]
+    if math.prod(sizes) > MOST_CELLS:
+        raise PlanescanError(
+            f"The grid has {math.prod(sizes):.3g} cells, and planescan takes {MOST_CELLS:.0e} at "
+            "most. Use fewer values on each axis, and zoom in where it matters."
+        )
+
+
+def _looks_like_a_range(values: Any) -> bool:
+    """Whether it may be meant as (low, high, count)."""
+    if not (isinstance(values, tuple | list) and len(values) == 3 and type(values[2]) is int):
+        return False
+    low, high, count = map(float, values)
+    regular = math.isclose(high * high, low * count) or math.isclose(2 * high, low + count)
+    apart = isinstance(values, tuple) or count > 20 * max(abs(low), abs(high))
+    return count >= 10 and apart and not regular
 
 
 def _mapping(name: str, value: Any, example: str) -> Mapping[str, Any]:

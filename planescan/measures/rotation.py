@@ -54,7 +54,7 @@ class Rotation:
         )
         names = [self.of] if isinstance(self.of, str) else list(self.of or default)
         places = [variable_index(system, name) for name in names]
-        angles = [name in system.periodic for name in names]
+        angles = [system.state[place] in system.periodic for place in places]
         centre = None if self.centre is None else checked_start(system, self.centre, "centre")
         turns: _Turns
         if angles == [True] and centre is None:

@@ -23,6 +23,7 @@ def first_look(row: Values, steps: jax.Array, steady: jax.Array) -> Changes:
     Then the orbit must go on returning, at least once in each quarter of a run.
     """
     horizon, patience = (jnp.where(steady, 2, share) * steps for share in (1, 0.25))
+    horizon = jnp.minimum(horizon, 1 / jnp.finfo(steps.dtype).eps)  # as far as floats can count
     blank = {"count": 0, "lowest": jnp.inf, "highest": -jnp.inf, "away": False, "returns": 0}
     times = {"horizon": horizon, "patience": patience, "deadline": patience}
     return blank | times | {"point": row["state"]}

@@ -16,6 +16,8 @@ import numpy as np
 
 from planescan_kernels import Values, fetch
 
+from ..errors import whole_number
+from ..limits import MOST_STEPS
 from .stage import LONGEST_VISIT
 
 _WARM_UP = 1024
@@ -31,6 +33,11 @@ class Timing:
     max_period: int = 256
     stop_early: bool = True
     maxima_of: int = 0  # the variable whose maxima make up the period of a flow
+
+    @staticmethod
+    def checked_lengths(transient: int, steps: int) -> tuple[int, int]:
+        first = whole_number("transient", transient, 0, MOST_STEPS)
+        return first, whole_number("steps", steps, 1, MOST_STEPS)
 
     @property
     def total(self) -> int:

@@ -10,6 +10,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 
 from ..errors import PlanescanError, unknown_name
+from ..names import spelled
 from ..orbits import meanings
 from ..stability import BifurcationCurve, Branch
 from .canvas import DISTINCT, exceptions, legend_above, legend_beside, new_axes, paint_classes
@@ -146,6 +147,7 @@ def _draw_branch(ax: Axes, branch: Branch, variable: str | Sequence[str] | None)
     names = [variable] if isinstance(variable, str) else variable or shown
     if not variable and not ax.get_ylabel():
         names = branch.variables[:1]
+    names = [spelled(name, branch.variables) for name in names]
     for name in names:
         if name not in branch.variables:
             raise unknown_name(name, "a state variable, to pass as variable=", branch.variables)

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..errors import PlanescanError, unknown_name
+from ..names import spelled
 from ..orbits import meanings as meanings
 from ..stores import scan_axes
 
@@ -93,6 +94,7 @@ class View:
         """The place of each chosen state variable; of all, if none is chosen."""
         names = [str(name) for name in np.atleast_1d(self.result["variable"].values)]
         wanted = [chosen] if isinstance(chosen, str) else chosen or names
+        wanted = [spelled(name, names) for name in wanted]
         for name in wanted:
             if name not in names:
                 raise unknown_name(name, "a state variable", names)

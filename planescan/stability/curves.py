@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import whole_number
+from ..limits import MOST_STARTS
 from ..orbits import Array
 from ..systems import System
 from .arclength import Continuation, Path
@@ -50,7 +51,7 @@ def bifurcation_curves(
 
     The other arguments are those of `bifurcations`.
     """
-    count = whole_number("lines", lines, 1)
+    count = whole_number("lines", lines, 1, MOST_STARTS)
     plane = Window.of_ranges(system, window, 2, guess, at, params, period)
     traced: list[tuple[str, Array]] = []
     for met, seed in _seeds(plane, count):

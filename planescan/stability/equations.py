@@ -35,7 +35,7 @@ class Equations:
     def __init__(self, grid: Grid, free: Sequence[str], period: int) -> None:
         system = grid.system
         self.system, self.size = system, len(system.state)
-        self.period = whole_number("period", period, 1)
+        self.period = whole_number("period", period, 1, 10**6)
         self.is_flow = isinstance(system, Flow)
         if self.is_flow and self.period != 1:
             raise PlanescanError(

@@ -47,6 +47,7 @@ def stability_scan(
     period: int = 1,
     at: Mapping[str, float] | None = None,
     store: StoreLike | None = None,
+    overwrite: bool = False,
     backend: str = "auto",
     devices: Sequence[int] | None = None,
     threads: int | None = None,
@@ -66,7 +67,7 @@ def stability_scan(
         `fixed_point`, and `spectral_radius` for a map or `spectral_abscissa` for a flow.
     """
     how: dict[str, Any] = {"devices": devices, "threads": threads, "tile": tile, "client": client}
-    execution = Execution(backend=backend, progress=progress, **how)
+    execution = Execution(backend=backend, progress=progress, overwrite=overwrite, **how)
     grid = guess_grid(system, axes, guess, params)
     window = Window.of_grid(grid, at, period, guess is None)
     job = StabilityJob(grid, window.equations.period, window.anchor, window.scale)

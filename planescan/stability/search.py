@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import PlanescanError, warn, whole_number
+from ..limits import MOST_STARTS
+from ..names import respelled
 from ..orbits import Array
 from ..systems import System, variable_index
 from .equations import Equations
@@ -44,7 +46,7 @@ def fixed_points(
 
     ones = [1.0] * len(system.state) if isinstance(system, System) else None
     equations = Equations(guess_grid(system, None, ones, params), (), period)
-    (low, high), count = _corners(system, box), whole_number("starts", starts, 1)
+    (low, high), count = _corners(system, box), whole_number("starts", starts, 1, MOST_STARTS)
     equations.check(low + (high - low) * qmc.Halton(equations.size, seed=1).random(16))
     search = _Search(equations, low, high)
     spread = qmc.Halton(equations.size, seed=0)
@@ -70,7 +72,9 @@ def _corners(system: System, box: Any) -> tuple[Array, Array]:
         raise PlanescanError(f"box must give each variable its range, as in {{{example}}}.")
     for name in box:
         variable_index(system, name)
-    ranges = {name: (0, turn) for name, turn in system.periodic.items()} | dict(box)
+    ranges = {name: (0, turn) for name, turn in system.periodic.items()} | respelled(
+        box, system.state
+    )
     if missing := [name for name in system.state if name not in ranges]:
         raise PlanescanError(
             f"box has no range for {', '.join(missing)}. Give all, as in {{{example}}}."

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import PlanescanError, unknown_name, warn
 from ..grids import Grid, is_number
+from ..names import respelled, spelled
 from ..orbits import Array
 from ..systems import System, checked_start
 from .anchor import find_anchor
@@ -36,7 +37,7 @@ def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:
     """A grid whose axes are all parameters, and whose start is the guess."""
     if isinstance(system, System):
         for name in axes if isinstance(axes, Mapping) else ():
-            if name not in system.parameters:
+            if spelled(name, system.parameters) not in system.parameters:
                 raise unknown_name(name, f"a parameter of {system.name}", system.parameters)
         if guess is None and system.initial is None:
             raise PlanescanError(
@@ -117,6 +118,7 @@ def _trial_values(names: tuple[str, ...], low: Array, high: Array, at: Any) -> A
         raise PlanescanError(
             f'at must give the parameters at which the guess holds, as in {{"a": 1.2}}; got {at!r}.'
         )
+    at = respelled(at, names)
     for name in at:
         if name not in names:
             raise unknown_name(name, "a parameter that is varied", names)

@@ -1,7 +1,10 @@
 """Where results are kept: the Zarr layout, its ledger, its identity and its lock."""
 
 from .creation import claim
+from .damage import survey
+from .export import export_result
 from .identity import VERSION, describe, differences, scan_axes
+from .lazy import replaced
 from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes
 from .piecewise import histogram, slabs
@@ -23,9 +26,12 @@ __all__ = [
     "describe",
     "differences",
     "existing_sink",
+    "export_result",
     "histogram",
     "open_store",
+    "replaced",
     "scan_axes",
     "slabs",
+    "survey",
     "tally",
 ]

@@ -3,30 +3,25 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.errors import ContainsArrayError, ContainsGroupError
 
-from ..errors import PlanescanError
+from ..errors import PlanescanError, warn
 from ..grids import Grid, Tiling
 from ..orbits import Output
+from .contents import Contents, Damaged
+from .damage import mend, survey
+from .export import WRITERS
 from .identity import differences
 from .location import Location
+from .metadata import DOCUMENT, FORMAT, FORMAT_VERSION, LEDGER, Root, read_root
 from .sink import ENTRY_LENGTH, coordinates
-from .store import (
-    FORMAT,
-    FORMAT_VERSION,
-    LEDGER,
-    StoreSink,
-    array_in,
-    consolidate,
-    is_laid_out,
-    our_group,
-    put_array,
-    saving,
-)
+from .store import StoreSink
+
+_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff")
+_OTHER_FILES = (".txt", ".dat", ".tsv", ".xlsx", ".npy", ".h5", ".hdf5", ".json", ".zip")
 
 
 @contextmanager
@@ -36,87 +31,102 @@ def claim(
     outputs: Sequence[Output],
     tiling: Tiling,
     attrs: Mapping[str, Any],
+    overwrite: bool = False,
 ) -> Iterator[StoreSink]:
-    """A store that is taken up keeps its own tiling."""
-    group = _matching_group(location, grid, attrs)
-    if (
-        group
-        and is_laid_out(group)
-        and not (group.attrs["cells_missing"] or group.attrs.get("unfinished"))
-    ):
-        yield StoreSink(location, group)  # finished, and perhaps read-only
-        return
+    """A store that is taken up keeps its own tiling, and loses what is damaged in it."""
+    root = read_root(location, checked=False) if overwrite else _matching(location, grid, attrs)
+    found = None
+    if root is None:
+        _warn_if_named_like_a_file(location)
+    elif root.members and not overwrite:
+        sink = StoreSink(location, root)
+        if not (root.attrs["cells_missing"] or root.attrs.get("unfinished")):
+            found = survey(sink)
+            if not found.faults and found.ledger[:, 0].all():
+                yield sink  # finished, and perhaps read-only
+                return
+            if location.is_read_only:
+                found.raise_faults(location.name)
     with location.locked():
-        with saving(location):
-            if _matching_group(location, grid, attrs) is None:
-                own = {
-                    "format": FORMAT,
-                    "format_version": FORMAT_VERSION,
-                    "tile": json.dumps(tiling.tile),
-                }
-                with suppress(ContainsGroupError):
-                    zarr.create_group(location.store, zarr_format=3, attributes={**own, **attrs})
-            group = _matching_group(location, grid, attrs)
-            assert group is not None
-            if not is_laid_out(group):
-                group = _lay_out(StoreSink(location, group), grid, outputs)
-        yield StoreSink(location, group)
+        if overwrite:
+            _clear(location)
+        if overwrite or _matching(location, grid, attrs) is None:
+            own = {"format": FORMAT, "format_version": FORMAT_VERSION}
+            first = Root({**own, "tile": json.dumps(tiling.tile), **attrs}, {})
+            location.put({DOCUMENT: first.to_bytes()})
+        root = _matching(location, grid, attrs)
+        if root is None:
+            raise PlanescanError(f"{location.name} does not keep what is written. Use another.")
+        sink = StoreSink(location, root)
+        if not root.members:
+            _lay_out(sink, grid, outputs)
+        elif (found := found or survey(sink)).faults:
+            mend(sink, found, coordinates(grid, outputs))
+        yield sink
 
 
-def _matching_group(location: Location, grid: Grid, attrs: Mapping[str, Any]) -> zarr.Group | None:
-    group = our_group(location)
-    if group is None:
+def _warn_if_named_like_a_file(location: Location) -> None:
+    name, ending = location.name, PurePath(location.name).suffix.lower()
+    if location.folder and ending in (*WRITERS, *_PICTURES, *_OTHER_FILES):
+        stem, wanted = name[: -len(ending)], ending if ending in (*WRITERS, *_PICTURES) else ".csv"
+        command = "plot {} -o" if ending in _PICTURES else "export {}"
+        warn(
+            f"{name} will be a Zarr folder, not a {ending} file. Store the scan as {stem}.zarr, "
+            f"and then run: planescan {command.format(stem + '.zarr')} {stem}{wanted}"
+        )
+
+
+def _clear(location: Location) -> None:
+    """Remove the arrays, the ledger first. Any other file in the folder stays."""
+    if root := read_root(location, checked=False):
+        for name in dict.fromkeys(["progress", *root.members]):
+            location.remove(name)
+
+
+def _matching(location: Location, grid: Grid, attrs: Mapping[str, Any]) -> Root | None:
+    root = read_root(location)
+    if root is None:
         return None
-    if found := differences(group.attrs, attrs, is_laid_out(group) and _adopt_axes(group, grid)):
+    same_axes = bool(root.members) and _adopt_axes(Contents(location, root), grid)
+    if found := differences(root.attrs, attrs, same_axes):
         raise PlanescanError(
             f"{location.name} holds a different scan, and is left as it is:\n  "
             + "\n  ".join(found)
-            + "\nRepeat its settings to resume it, or choose another store."
+            + "\nRepeat its settings to resume it, choose another store, or replace it with "
+            "overwrite=True or --overwrite."
         )
-    return group
+    return root
 
 
-def _adopt_axes(group: zarr.Group, grid: Grid) -> bool:
+def _adopt_axes(contents: Contents, grid: Grid) -> bool:
     """Take the stored values if they differ only as `np.logspace` does between machines."""
-    stored = {
-        name: np.asarray(array_in(group, name)[:]) for name in json.loads(str(group.attrs["axes"]))
-    }
-    close = list(stored) == list(grid.axes) and all(
-        stored[name].shape == axis.shape and np.allclose(stored[name], axis, rtol=1e-15, atol=0)
-        for name, axis in grid.axes.items()
-    )
-    if close:
-        grid.axes = stored
-    return close
+    with suppress(Damaged):
+        stored = {name: contents.whole(name) for name in contents.axes}
+        if list(stored) == list(grid.axes) and all(
+            stored[name].shape == axis.shape and np.allclose(stored[name], axis, rtol=1e-15, atol=0)
+            for name, axis in grid.axes.items()
+        ):
+            grid.axes = stored
+            return True
+    return False
 
 
-def _lay_out(sink: StoreSink, grid: Grid, outputs: Sequence[Output]) -> zarr.Group:
-    """Create the arrays. It is safe to repeat, and consolidating the metadata marks its end."""
-    store, tiling = sink.location.store, sink.tiling
-
-    def create(name: str, dims: Sequence[str], **options: Any) -> None:
-        with suppress(ContainsArrayError):
-            zarr.create_array(store, name=name, dimension_names=dims, **options)
-
-    for name, labels in coordinates(grid, outputs).items():
-        put_array(store, name, labels, [name])
+def _lay_out(sink: StoreSink, grid: Grid, outputs: Sequence[Output]) -> None:
+    """Create the arrays. It is safe to repeat, and listing them in the root marks its end."""
+    root, tiling, labels = sink.root, sink.tiling, coordinates(grid, outputs)
+    for name, values in labels.items():
+        root = root.with_array(name, values.dtype, values.shape, dimension_names=[name])
     for output in outputs:
-        create(
+        root = root.with_array(
             output.name,
-            [*grid.axes, *output.dims],
-            shape=grid.shape + output.shape,
-            chunks=tiling.tile + output.shape,
-            dtype=output.dtype,
+            output.dtype,
+            grid.shape + output.shape,
+            tiling.tile + output.shape,
+            dimension_names=[*grid.axes, *output.dims],
             fill_value=output.missing,
             attributes={"long_name": output.long_name, **output.attrs},
         )
-    zarr.open_group(store, path=LEDGER.partition("/")[0], mode="a")  # a crash may have lost it
-    create(
-        LEDGER,
-        ["tile", "entry"],
-        shape=(len(tiling), ENTRY_LENGTH),
-        chunks=(1, ENTRY_LENGTH),
-        dtype="int64",
-        compressors=None,
+    shape, dims = (len(tiling), ENTRY_LENGTH), ["tile", "entry"]
+    sink.commit(
+        root.with_array(LEDGER, "int64", shape, (1, ENTRY_LENGTH), dimension_names=dims), labels
     )
-    return consolidate(store)

@@ -33,6 +33,7 @@ _INFORMATIVE = (
     "unfinished",
     "kept",
     "annex",
+    "checksums",
 )
 _COMPARED_APART = ("axes", "equations", "jax_version", "planescan_version", "format_version")
 
@@ -65,8 +66,11 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
 
 
 def _describe_axis(axis: Array) -> dict[str, Any]:
-    digest = hashlib.sha256(axis.astype("<f8").tobytes()).hexdigest()
-    return {"size": len(axis), "first": axis[0], "last": axis[-1], "sha256": digest}
+    return {"size": len(axis), "first": axis[0], "last": axis[-1], "sha256": axis_digest(axis)}
+
+
+def axis_digest(axis: Array) -> str:
+    return hashlib.sha256(np.ascontiguousarray(axis, "<f8").data).hexdigest()
 
 
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any], same_axes: bool) -> list[str]:
@@ -102,7 +106,9 @@ def _axis_differences(old: dict[str, Any], new: dict[str, Any], vouched: bool) -
 
 def _equation_differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterator[str]:
     old, new = json.loads(stored["equations"]), json.loads(asked["equations"])
-    comparable = all(stored[key] == asked[key] for key in ("jax_version", "planescan_version"))
+    comparable = all(
+        stored.get(key) == asked.get(key) for key in ("jax_version", "planescan_version")
+    )
     tolerance = float(np.finfo(asked["dtype"]).eps) ** 0.5
     for name in new:
         was, now = (np.array(code[name]["values"], float) for code in (old, new))

@@ -1,22 +1,25 @@
 """Where a store is: a folder, a URL or a Zarr store object."""
 
+import asyncio
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import filelock
 from zarr.abc.store import Store
+from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import FsspecStore, LocalStore, MemoryStore
+from zarr.storage import FsspecStore, LocalStore
 
 from ..errors import PlanescanError
 
 StoreLike: TypeAlias = str | os.PathLike[str] | Store
 
 _LOCK = "planescan.lock"
+_REQUESTS_AT_ONCE = 16
 
 
 class Location:
@@ -24,17 +27,89 @@ class Location:
         self.store = _zarr_store(where)
         self.folder = Path(self.store.root) if isinstance(self.store, LocalStore) else None
         self.name = str(where)
+        # A writable one makes its folder as soon as it is read.
+        self._reader = self.store.with_read_only(True) if self.folder else self.store
 
     @property
-    def is_private(self) -> bool:
-        """Whether only this process can reach it."""
-        protocol = getattr(getattr(self.store, "fs", None), "protocol", ())
-        return isinstance(self.store, MemoryStore) or "memory" in protocol
+    def _protocols(self) -> set[str]:
+        named = getattr(getattr(self.store, "fs", None), "protocol", ())
+        return {named} if isinstance(named, str) else set(named)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether other processes are known to reach the same objects through a copy of it."""
+        inner = getattr(getattr(self.store, "fs", None), "sync_fs", None)
+        in_memory = "memory" in self._protocols or "Memory" in type(inner).__name__
+        return isinstance(self.store, LocalStore | FsspecStore) and not in_memory
+
+    @property
+    def is_read_only(self) -> bool:
+        return self.store.read_only or "http" in self._protocols
+
+    def get(self, keys: Sequence[str]) -> list[bytes | None]:
+        found = self._for_each(keys, lambda key: self._reader.get(key, default_buffer_prototype()))
+        return [None if value is None else value.to_bytes() for value in found]
+
+    def has(self, keys: Sequence[str]) -> list[bool]:
+        return list(map(bool, self._for_each(keys, self._reader.exists)))
+
+    def _for_each(self, keys: Sequence[str], request: Callable[[str], Awaitable[Any]]) -> list[Any]:
+        async def ask() -> list[Any]:
+            await self._reader._ensure_open()
+            answers: list[Any] = []
+            for first in range(0, len(keys), _REQUESTS_AT_ONCE):
+                some = keys[first : first + _REQUESTS_AT_ONCE]
+                answers += await asyncio.gather(*map(request, some))
+            return answers
+
+        try:
+            return sync(ask())
+        except FileNotFoundError:
+            return [None] * len(keys)
+        except Exception as error:  # each protocol has its own
+            raise PlanescanError(
+                f"Cannot read {self.name}: {error}. Check the path, the permissions and the "
+                "connection."
+            ) from error
+
+    def put(self, objects: Mapping[str, bytes]) -> None:
+        """One after the other."""
+
+        async def send() -> None:
+            for key, data in objects.items():
+                await self.store.set(key, default_buffer_prototype().buffer.from_bytes(data))
+
+        with self._saving():
+            sync(send())
+
+    def remove(self, name: str) -> None:
+        """An array or a group, with all that is in it."""
+        if not self.store.supports_deletes:
+            raise PlanescanError(f"Nothing can be removed from {self.name}. Use another store.")
+        if name not in ("", ".", "..") and not {"/", "\\", ":"} & set(name):
+            with self._saving():
+                sync(self.store.delete_dir(name))
+
+    @contextmanager
+    def _saving(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            cure = "Free some space" if full else "Check the path and the permissions"
+            raise OSError(
+                error.errno,
+                f"Cannot write to {self.name}: {error.strerror or error}. Finished tiles are safe. "
+                f"{cure}, and repeat the call to resume.",
+            ) from error
 
     def is_vacant(self) -> bool:
         """Whether there is nothing here, but for what a run leaves if it is killed at once."""
         if self.folder is None:
-            return sync(self.store.is_empty(""))
+            try:
+                return "http" in self._protocols or sync(self.store.is_empty(""))
+            except (FileNotFoundError, NotImplementedError):  # it cannot be listed
+                return True
         if not self.folder.exists():
             return True
         return self.folder.is_dir() and all(
@@ -44,10 +119,15 @@ class Location:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other runs out of a folder. The system frees the lock if this one is killed."""
+        if self.is_read_only:
+            raise PlanescanError(
+                f"{self.name} can only be read. Use a folder, or a copy of the store in one."
+            )
         if self.folder is None:
             yield
             return
-        self.folder.mkdir(parents=True, exist_ok=True)
+        with self._saving():
+            self.folder.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(self.folder / _LOCK, timeout=2, fallback_to_soft=False)
         try:
             lock.acquire()
@@ -76,9 +156,9 @@ def _zarr_store(where: Any) -> Store:
     if "://" not in text:
         return LocalStore(Path(text).expanduser().absolute())
     try:
-        return FsspecStore.from_url(text)
+        return FsspecStore.from_url(text.rstrip("/"))
     except (ImportError, ValueError) as error:
         raise PlanescanError(
             f"Cannot reach {text}: {error}. A URL needs fsspec and the package for its protocol, "
-            "such as s3fs or gcsfs."
+            "such as s3fs, gcsfs, or aiohttp for a web server."
         ) from error

@@ -8,7 +8,7 @@ from .map import Map
 from .preview import Preview
 from .rule import Dynamics, Rule
 from .schemes import FIRST_ORDER
-from .system import System, checked_start, variable_index
+from .system import System, checked_start, named_start, variable_index
 from .tracing import Code, Parameters, as_array, trace
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "compiled",
     "cpu_backend",
     "evaluate",
+    "named_start",
     "on_host",
     "trace",
     "variable_index",

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import PlanescanError, unknown_name
+from ..errors import PlanescanError, unknown_name, warn
+from ..names import labelled, normal, respelled, spelled
 from .signature import REQUIRED, named_arguments
 from .tracing import as_array
 
@@ -37,7 +38,7 @@ class System:
         arguments = named_arguments(equations, self.name, "state")
         self.parameters = tuple(arguments)
         self.defaults: Mapping[str, Any] = {k: v for k, v in arguments.items() if v is not REQUIRED}
-        if clash := sorted(set(self.state) & set(self.parameters)):
+        if clash := sorted(set(map(normal, self.state)) & set(self.parameters)):
             raise PlanescanError(
                 f"{clash[0]!r} is both a state variable and a parameter of {self.name}. The state "
                 f"comes as one array: write def {self.name}(state, ...) and unpack it inside."
@@ -54,6 +55,7 @@ class System:
         Use it for populations that dip below the smallest float and recover. Starts and results
         keep their units. Each variable must be positive, and vanish for good once it is zero.
         """
+        variables = tuple(spelled(variable, self.state) for variable in variables)
         for variable in variables:
             if variable in self.periodic:
                 raise PlanescanError(f"{variable!r} is an angle, so it has no logarithm. Omit it.")
@@ -91,30 +93,58 @@ class System:
                 raise PlanescanError(
                     f"The period of {variable!r} must be a positive number; got {period!r}."
                 )
-        return {variable: float(period) for variable, period in periodic.items()}
+        return {
+            variable: float(period) for variable, period in respelled(periodic, self.state).items()
+        }
 
 
 def _variable_names(state: Any) -> tuple[str, ...]:
+    if isinstance(state, set | frozenset) and len(state) > 1:
+        raise PlanescanError(
+            'state is a set, which has no order. Use round brackets, as in state=("x", "y").'
+        )
     names = tuple(state) if np.iterable(state) and not isinstance(state, str) else (state,)
     if not names or not all(isinstance(name, str) and name.isidentifier() for name in names):
         raise PlanescanError(f'state must list the variables, as in ("x", "y"); got {state!r}.')
-    if len(set(names)) < len(names):
+    if len(set(map(normal, names))) < len(names):
         raise PlanescanError(f"state names a variable twice: {names}. Give each its own name.")
     return names
 
 
 def variable_index(system: System, variable: str) -> int:
+    variable = spelled(variable, system.state)
     if variable not in system.state:
         raise unknown_name(variable, f"a state variable of {system.name}", system.state)
     return system.state.index(variable)
 
 
+def named_start(system: System, start: Any) -> dict[str, Any] | None:
+    """By variable, if it has labels and they are meant for that."""
+    if (named := labelled(start)) is None:
+        return None
+    named = respelled(named, system.state)
+    if not isinstance(start, Mapping) and not named.keys() & set(system.state):
+        return None
+    for name in named:
+        variable_index(system, name)
+    return named
+
+
 def checked_start(system: System, start: Any, argument: str = "initial") -> tuple[float, ...]:
     """A point of the system's state space, as plain floats."""
     cure = f"Give one finite number for each of {', '.join(system.state)}."
+    if (named := named_start(system, start)) is not None:
+        if missing := [name for name in system.state if name not in named]:
+            raise PlanescanError(f"{argument} has no value for {', '.join(missing)}. {cure}")
+        start = [named[name] for name in system.state]
+    elif labels := labelled(start):
+        warn(
+            f"{argument} is labelled {', '.join(labels)}, but the state of {system.name} is "
+            f"{', '.join(system.state)}. It is read by position. Rename or drop the labels."
+        )
     try:
         values = np.atleast_1d(np.asarray(start, dtype=float))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise PlanescanError(f"{argument} is {start!r}, not a list of numbers. {cure}") from None
     if values.shape != (len(system.state),):
         got = f"length {len(values)}" if values.ndim == 1 else f"shape {values.shape}"

@@ -18,7 +18,7 @@ def start(path, *options):
     axes = ["-a", "a=0.8:1.6:40", "-a", "b=0:0.35:40", "--backend", "cpu"]
     # A test runner in the background hands down its deafness to Ctrl-C.
     code = "from signal import *; signal(SIGINT, default_int_handler)\n"
-    code += "from planescan.cli import main; main()"
+    code += "from planescan.__main__ import run; run()"
     command = [sys.executable, "-c", code, "scan", "henon", *axes, "-o", path, *options]
     return subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
 

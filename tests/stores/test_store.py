@@ -4,7 +4,6 @@ import errno
 import json
 import pickle
 import shutil
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -15,49 +14,9 @@ import zarr
 
 import planescan as ps
 from planescan.models import henon, logistic
-from planescan.scan import OrbitCalculation
 from planescan.stores.store import StoreSink
 from scans import assert_same_results, henon_plane, scan
-
-SHORT = {"transient": 300, "steps": 300}
-VERSION_1 = Path(__file__).with_name("version-1.zarr")
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "result.zarr"
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The cells that have been computed."""
-    cells, compute = [], OrbitCalculation.compute
-
-    def spy(self, batch, cancel):
-        cells.extend(batch.numbers(self._job.grid).tolist())
-        return compute(self, batch, cancel)
-
-    monkeypatch.setattr(OrbitCalculation, "compute", spy)
-    return cells
-
-
-def contents(folder):
-    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-
-
-def interrupted(tiles, system, axes, **options):
-    """Scan until Ctrl-C comes, after so many tiles."""
-    write, left = StoreSink.write, iter(range(tiles))
-
-    def write_or_stop(*arguments):
-        if next(left, None) is None:
-            raise KeyboardInterrupt
-        write(*arguments)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(StoreSink, "write", write_or_stop)
-        with pytest.raises(KeyboardInterrupt, match="same call resumes"):
-            scan(system, axes, **options)
+from stores.helpers import SHORT, VERSION_1, contents, interrupted
 
 
 @pytest.mark.parametrize("axes", [{}, {"a": [1.0, 1.4]}, henon_plane(5, 4)], ids=["0", "1", "2"])
@@ -74,7 +33,7 @@ def test_stored_results_equal_those_in_memory(path, axes):
 
 def test_attributes_hold_the_settings(path):
     scan(henon, {"a": [1.0]}, params={"b": 0.2}, initial=(0, 0.5), store=path, **SHORT)
-    expected = {"format_version": 1, "system": "henon", "param_b": 0.2, "initial": [0, 0.5]}
+    expected = {"format_version": 2, "system": "henon", "param_b": 0.2, "initial": [0, 0.5]}
     expected |= {"backend": "cpu", "dtype": "float64", "cells_missing": 0, **SHORT}
     assert json.loads((path / "zarr.json").read_text())["attributes"].items() >= expected.items()
 
@@ -256,7 +215,7 @@ def test_a_store_taken_over_by_another_scan_is_not_written_to(monkeypatch):
 
 def test_a_later_format_is_refused(path):
     scan(henon, store=path, **SHORT)
-    zarr.open_group(path).attrs["format_version"] = 2
+    zarr.open_group(path).attrs["format_version"] = 3
     with pytest.raises(ps.PlanescanError, match="Upgrade planescan"):
         ps.open(path)
 

@@ -1,0 +1,8 @@
+"""The largest requests that are taken on. Anything beyond is likelier a slip than a plan."""
+
+MOST_CELLS = 10**11
+MOST_TILES = 2**22  # each has an entry in the ledger, which is held in memory
+MOST_TYPED_VALUES = 3 * 10**8  # along an axis on the command line
+MOST_STEPS = 10**13  # of the transient, and of the measured run
+MOST_VARIABLES = 1024
+MOST_STARTS = 10**7  # that are drawn, or searched from

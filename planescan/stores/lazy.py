@@ -1,0 +1,141 @@
+"""A store as a dataset whose values are read, and checked, when they are used."""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.core import indexing
+
+from ..errors import PlanescanError
+from ..orbits import Array
+from .contents import Contents
+from .metadata import CHECKSUMS
+from .sink import tally
+
+
+def lazy_dataset(contents: Contents) -> xr.Dataset:
+    dataset = xr.open_dataset(contents, engine=_Engine)  # type: ignore[arg-type]
+    dataset.encoding = {"store": contents.location.store}
+    return dataset
+
+
+def replaced(name: str) -> PlanescanError:
+    return PlanescanError(
+        f"{name} has been removed or replaced since this result was opened. Open it again with "
+        "ps.open. To keep a result beyond that, call its load() first."
+    )
+
+
+class _Engine(xr.backends.BackendEntrypoint):
+    """Through it xarray keeps what has been read, and lets it be changed in memory."""
+
+    def open_dataset(self, contents: Any, *, drop_variables: Any = None) -> xr.Dataset:  # type: ignore[override]
+        ledger, variables = contents.ledger(), {}
+        done = ledger[:, 0] > 0
+        for name in contents.outputs:
+            chunks, values = contents.chunks(name), _Stored(contents, name, done)
+            sizes = {"preferred_chunks": dict(zip(chunks.dims, chunks.chunk_shape, strict=True))}
+            lazy = indexing.LazilyIndexedArray(values)
+            variables[name] = xr.Variable(chunks.dims, lazy, chunks.attrs, sizes)
+        for name in json.loads(contents.attrs.get("annex", "[]")):
+            variables[name] = _small(contents, name)
+        dims = dict.fromkeys(dim for variable in variables.values() for dim in variable.dims)
+        coords = {dim: _small(contents, dim) for dim in dims if dim in contents.root.arrays}
+        if not done.all():
+            flags = indexing.LazilyIndexedArray(_Computed(contents, done))
+            attrs = {"long_name": "whether the cell has been computed"}
+            coords["computed"] = xr.Variable(tuple(contents.axes), flags, attrs)
+        settings = {key: value for key, value in contents.attrs.items() if key != CHECKSUMS}
+        return xr.Dataset(variables, coords, settings | tally(contents.tiling, ledger, settings))
+
+
+def _small(contents: Contents, name: Any) -> xr.Variable:
+    return xr.Variable(
+        contents.chunks(name).dims, contents.whole(name), contents.chunks(name).attrs
+    )
+
+
+class _ByTile(xr.backends.BackendArray):
+    """An array that is put together from the computed tiles that a selection touches."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __init__(self, contents: Contents, done: NDArray[np.bool_], fill: Any) -> None:
+        self._contents, self._done, self._fill = contents, done, fill
+
+    def _tiles(self, tiles: Sequence[int]) -> Iterator[Array]:
+        raise NotImplementedError
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        tiling = self._contents.tiling
+        wanted = [
+            np.arange(*part.indices(size)) if isinstance(part, slice) else np.asarray(part) % size
+            for part, size in zip(key, self.shape, strict=True)
+        ]
+        sides = tiling.tile + self.shape[len(tiling.tile) :]
+        along = [_by_tile(np.atleast_1d(at), side) for at, side in zip(wanted, sides, strict=True)]
+        pieces = {}
+        for parts in product(*along):
+            tile = 0
+            for (place, _, _), count in zip(parts, tiling.counts, strict=False):
+                tile = tile * count + place
+            if self._done[tile]:
+                pieces[tile] = parts
+        result = np.full([at.size for at in wanted], self._fill, self.dtype)
+        for values, parts in zip(self._tiles(list(pieces)), pieces.values(), strict=True):
+            result[_outer([part[1] for part in parts])] = values[
+                _outer([part[2] for part in parts])
+            ]
+        return result.reshape([at.size for at in wanted if at.ndim])
+
+
+def _by_tile(places: Array, side: int) -> list[tuple[int, Array, Array]]:
+    """For each tile along an axis: its number, and its places in the selection and in itself."""
+    tiles = places // side
+    order = np.argsort(tiles, kind="stable")
+    groups = np.split(order, 1 + np.flatnonzero(np.diff(tiles[order])))
+    return [(int(tiles[at[0]]), at, places[at] % side) for at in groups if len(at)]
+
+
+def _outer(places: Sequence[Array]) -> Any:
+    """Slices where possible, which copy far faster."""
+    if all((np.diff(at) == 1).all() for at in places):
+        return tuple(slice(at[0], at[-1] + 1) for at in places)
+    return np.ix_(*places)
+
+
+class _Stored(_ByTile):
+    def __init__(self, contents: Contents, name: str, done: NDArray[np.bool_]) -> None:
+        chunks = contents.chunks(name)
+        super().__init__(contents, done, chunks.fill)
+        self._name, self.shape, self.dtype = name, chunks.shape, chunks.dtype
+
+    def _tiles(self, tiles: Sequence[int]) -> Iterator[Array]:
+        try:
+            yield from self._contents.tiles(self._name, tiles)
+        except PlanescanError:
+            self._check_identity()
+            raise
+        self._check_identity()  # afterwards, so that it vouches for all that was read
+
+    def _check_identity(self) -> None:
+        if self._contents.is_replaced():
+            raise replaced(self._contents.location.name) from None
+
+
+class _Computed(_ByTile):
+    def __init__(self, contents: Contents, done: NDArray[np.bool_]) -> None:
+        super().__init__(contents, done, False)
+        self.shape, self.dtype = contents.tiling.shape, done.dtype
+
+    def _tiles(self, tiles: Sequence[int]) -> Iterator[Array]:
+        return (np.broadcast_to(True, self._contents.tiling.tile) for _ in tiles)

@@ -1,0 +1,89 @@
+"""The program as a process: what it loads, what it says while it works, and Ctrl-C."""
+
+import gc
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from planescan.interrupts import never_losing_ctrl_c
+
+HEARING = "from signal import *; signal(SIGINT, default_int_handler)\n"
+RUN = "from planescan.__main__ import run; run()"
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+
+def python(code, *words):
+    command = [sys.executable, "-c", code, *words]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def test_help_loads_nothing_heavy():
+    listing = "import atexit, sys; atexit.register(lambda: print(*sys.modules))\n"
+    said = python(listing + RUN, "--help").communicate()[0].split()
+    assert {"multistability", "click"} <= set(said)
+    assert not {"numpy", "jax", "xarray", "zarr"} & set(said)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("first", ["scan", "refine", "stores", "execution", "models", "plot"])
+def test_any_module_may_be_imported_first(first):
+    code = f"import planescan.{first}, planescan as ps; from planescan import *\n"
+    process = python(code + "print(ps.scan.__name__, ps.refine.__name__)")
+    assert process.communicate()[0] == "scan refine\n"
+
+
+@posix
+@pytest.mark.parametrize(
+    "model",
+    [
+        "import stop",
+        "try: stop_now()\nexcept BaseException: pass",
+        "try: stop_now()\nexcept BaseException: raise RuntimeError",
+        "import gc; gc.callbacks.append(lambda *_: (gc.callbacks.pop(), stop_now())); gc.collect()",
+    ],
+    ids=["in an import", "swallowed", "made an error", "in the collector"],
+)
+@pytest.mark.exhaustive
+def test_ctrl_c_ends_the_program_wherever_it_lands(tmp_path, model):
+    stop = "import signal\ndef stop_now(): signal.raise_signal(signal.SIGINT)\n"
+    (tmp_path / "stop.py").write_text(stop + "stop_now()")
+    (tmp_path / "m.py").write_text(f"{stop}{model}\nfrom planescan.models import henon")
+    process = python(HEARING + RUN, "scan", f"{tmp_path}/m.py:henon", "--steps", "1e12")
+    errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Stopped." in errors, "Traceback" in errors) == (130, True, False)
+
+
+def test_a_ctrl_c_that_python_drops_comes_again():
+    def interrupted(*_):
+        gc.callbacks.remove(interrupted)
+        raise KeyboardInterrupt
+
+    def work(seconds):
+        with never_losing_ctrl_c():
+            gc.callbacks.append(interrupted)
+            gc.collect()
+            for _ in range(100 * seconds):
+                time.sleep(0.01)
+            ended.append(seconds)
+
+    ended, usual = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for seconds in (0, 30):
+            with pytest.raises(KeyboardInterrupt):
+                work(seconds)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert 30 not in ended
+
+
+def test_one_endless_orbit_gets_an_estimate_in_plain_lines():
+    with python(RUN, "scan", "henon", "--steps", "1e13", "--backend", "cpu") as process:
+        try:
+            line = next(line for line in process.stderr if "left" in line)
+        finally:
+            process.kill()
+    assert line.startswith("henon: 0% of 1 cells")
+    assert line.endswith((" h left\n", " days left\n"))

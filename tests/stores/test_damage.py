@@ -1,0 +1,198 @@
+"""What is missing, cut or altered in a store is an error, and the same scan mends it."""
+
+import shutil
+from functools import partial
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from click.testing import CliRunner
+
+import planescan as ps
+from planescan.cli import main
+from planescan.models import henon, logistic
+from scans import assert_same_results, henon_plane, scan
+from stores.helpers import SHORT, VERSION_1, contents, interrupted
+
+PLANE = henon_plane(6, 4)
+OPTIONS = {"measure": ["mle", "period", "regime", "average"], "tile": 6, **SHORT}
+
+
+def delete(file, rng=None):
+    file.unlink()
+
+
+def empty(file, rng=None):
+    file.write_bytes(b"")
+
+
+def cut(file, rng):
+    file.write_bytes(file.read_bytes()[: rng.integers(file.stat().st_size)])
+
+
+def flip(file, rng):
+    data = bytearray(file.read_bytes())
+    data[rng.integers(len(data))] ^= 1 << rng.integers(8)
+    file.write_bytes(data)
+
+
+HARMS = [delete, empty, cut, flip]
+
+
+def command(*words):
+    result = CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+    return result.exit_code, result.output
+
+
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize(
+    ("key", "message", "cells"),
+    [
+        ("mle/c/1/0", r"tile 2 \(a\[3:6\], b\[0:2\]\) the chunk mle/c/1/0", 6),
+        ("progress/tiles/c/3/0", "tile 3 .* ledger", 6),
+        ("a/c/0", "the axis a", 0),
+        ("variable/c/0", "variable/c/0", 0),
+    ],
+)
+def test_damage_is_named_and_mended(path, computed, harm, key, message, cells):
+    scan(henon, PLANE, store=path, **OPTIONS)
+    whole = contents(path)
+    harm(path / key, np.random.default_rng(0))
+    with pytest.raises(ps.PlanescanError, match=message):
+        ps.open(path).load()
+    status, said = command("info", path, "--verify")
+    assert (status, key in said) == (1, True)
+    assert command("export", path, path.with_suffix(".csv"))[0] == 1
+    assert [file.name for file in path.parent.iterdir()] == [path.name]
+    computed.clear()
+    scan(henon, PLANE, store=path, **OPTIONS)
+    assert len(computed) == cells
+    assert contents(path) == whole
+    assert command("info", path, "--verify")[1].endswith("No damage found.\n")
+
+
+def test_the_rest_of_a_damaged_store_can_be_read(path):
+    expected = scan(henon, PLANE, store=path, **OPTIONS).load()
+    delete(path / "mle/c/1/0")
+    np.testing.assert_array_equal(ps.open(path)["mle"][:3], expected["mle"][:3])
+    assert "tile 2" in command("info", path)[1]
+    assert "tile 2" in command("plot", path, "lyapunov", "-o", path.with_suffix(".png"))[1]
+
+
+def test_a_tile_of_escapes_has_its_chunks_too(path):
+    scan(logistic, {"r": [5, 6, 3.2]}, store=path, tile=2, measure="mle")
+    delete(path / "mle/c/0")
+    with pytest.raises(ps.PlanescanError, match="tile 0"):
+        ps.open(path).load()
+
+
+def wells(state, tilt=0.1):
+    return state + 0.1 * (state - state**3 + tilt)
+
+
+JOBS = {
+    "scan": partial(scan, henon, PLANE, **OPTIONS),
+    "basins": partial(
+        ps.basins,
+        ps.Map(wells, "x"),
+        {"x": np.linspace(-6, 6, 20)},
+        tile=7,
+        progress=False,
+        **SHORT,
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("job", "trials"),
+    [
+        ("scan", 15),
+        pytest.param("scan", 150, marks=pytest.mark.exhaustive),
+        pytest.param("basins", 50, marks=pytest.mark.exhaustive),
+    ],
+)
+def test_random_damage_gives_the_right_result_or_an_error(tmp_path, path, job, trials):
+    original, rng = tmp_path / "original", np.random.default_rng(trials)
+    expected, outcomes = JOBS[job](store=original).load(), set()
+    files = sorted(f.relative_to(original) for f in contents(original) if f.stat().st_size)
+    for _ in range(trials):
+        shutil.rmtree(path, ignore_errors=True)
+        shutil.copytree(original, path)
+        chosen = [files[k] for k in rng.choice(len(files), rng.integers(1, 4), replace=False)]
+        chosen = ["zarr.json"] if rng.random() < 0.2 else chosen
+        for file in chosen:
+            HARMS[min(3, rng.integers(6))](path / file, rng)
+        try:
+            assert_same_results(ps.open(path).load(), expected)
+            outcomes.add("right")
+        except ps.PlanescanError:
+            outcomes.add("noticed")
+        try:
+            assert_same_results(JOBS[job](store=path), expected)
+        except ps.PlanescanError:
+            assert "zarr.json" in map(str, chosen)
+        else:
+            assert command("info", path, "--verify")[0] == 0
+    assert outcomes == {"right", "noticed"}
+
+
+def test_a_mended_tile_of_a_refined_store_says_that_it_is_behind(path):
+    axes = {"r": np.linspace(3.5, 3.6, 40)}
+    expected = ps.refine(scan(logistic, axes, store=path, tile=20, **SHORT), progress=False).load()
+    delete(path / "mle/c/1")
+    with pytest.warns(ps.PlanescanWarning, match="Refine it again"):
+        scan(logistic, axes, store=path, **SHORT)
+    assert_same_results(ps.refine(path, progress=False), expected)
+
+
+@pytest.mark.parametrize("key", ["mle/c/0", "regime/c/1", "period/c/0", "average/c/0/0", "r/c/0"])
+def test_format_1_misses_its_chunks_too(path, key):
+    shutil.copytree(VERSION_1, path)
+    delete(path / key)
+    with pytest.raises(ps.PlanescanError, match="is damaged"):
+        ps.open(path).load()
+    axes, measure = {"r": [2.5, 3.2, 3.9, 4.5, 3.5, 3.83]}, ["mle", "period", "regime", "average"]
+    mended = scan(logistic, axes, measure=measure, store=path)
+    assert mended["period"].values.tolist() == [1, 2, 0, 0, 4, 3]
+    assert mended.attrs["format_version"] == 1
+    assert_same_results(xr.open_zarr(path)[measure], mended)
+
+
+def test_format_1_may_leave_out_a_tile_of_escapes(path):
+    shutil.copytree(VERSION_1, path)
+    axes, measure = {"r": [2.5, 3.2, 3.9, 4.5, 3.5, 3.83]}, ["mle", "period", "regime", "average"]
+    scan(logistic, axes, measure=measure, store=path)
+    group = zarr.open_group(path)
+    group["regime"][2:4], group["mle"][2:4], group["average"][2:4] = 0, np.nan, np.nan
+    assert not (path / "mle/c/1").exists()
+    assert np.isnan(ps.open(path)["mle"].values).tolist() == [0, 0, 1, 1, 0, 0]
+
+
+@pytest.mark.parametrize("how", ["deleted", "overwritten", "removed"])
+def test_a_lazy_result_notices_that_its_store_is_another(path, how):
+    old = scan(henon, PLANE, store=path, **OPTIONS)
+    if how != "overwritten":
+        shutil.rmtree(path)
+    if how != "removed":
+        scan(henon, PLANE | {"a": PLANE["a"] / 2}, store=path, overwrite=True, **OPTIONS)
+        with pytest.raises(ps.PlanescanError, match="replaced since"):
+            ps.refine(old)
+    with pytest.raises(ps.PlanescanError, match="replaced since"):
+        old["mle"].load()
+
+
+def test_a_lazy_result_outlives_the_resumption_of_its_scan(path):
+    interrupted(1, henon, PLANE, store=path, **OPTIONS)
+    early = ps.open(path)
+    whole = scan(henon, PLANE, store=path, **OPTIONS)
+    np.testing.assert_array_equal(early["period"], whole["period"].where(early["computed"], -1))
+
+
+def test_any_selection_reads_as_from_memory(path):
+    expected, rng = scan(henon, PLANE, **OPTIONS)["average"], np.random.default_rng(0)
+    scan(henon, PLANE, store=path, **OPTIONS)
+    stored, parts = ps.open(path)["average"], [1, -1, slice(None, None, -2), slice(1, 1), [1, 0, 1]]
+    for _ in range(60):
+        key = tuple([*parts, slice(None)][k] for k in rng.integers(6, size=3))
+        np.testing.assert_array_equal(stored[key].values, expected[key].values, strict=True)
