@@ -106,7 +106,7 @@ def test_the_count_of_unresolved_cells(capsys):
         ({"client": "tcp://scheduler"}, "Client"),
         ({"follow": "b"}, "axis to follow"),
         ({"store": 3}, "path, a URL"),
-        ({"axes": dict.fromkeys("abx", np.arange(1e5))}, "GB of memory.*store="),
+        ({"axes": dict.fromkeys("abx", np.arange(4e3))}, "GB of memory.*store="),
     ],
 )
 def test_bad_request(options, message):

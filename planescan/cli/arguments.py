@@ -106,7 +106,7 @@ def axis(text: str) -> NDArray[np.float64]:
         raise PlanescanError(f"Cannot read the axis {text!r}. Write LOW:HIGH:COUNT, as in 0:8:600.")
     low, high, count = map(number, parts[:3])
     if not np.isfinite(float(high) - float(low)):
-        raise PlanescanError(f"The ends of the axis {text} must be finite, and so must its length.")
+        raise PlanescanError(f"The axis {text} reaches NaN or infinity. Give two finite ends.")
     count = whole_number(
         f"The count in {text}, which is LOW:HIGH:COUNT,", count, 1, MOST_TYPED_VALUES
     )

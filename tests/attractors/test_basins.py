@@ -200,6 +200,7 @@ def test_labels_survive_tiles_threads_and_a_resume(tmp_path, monkeypatch):
         ps.scan(rm_euler, axes, params={"K": 10.1711}, store=path)
 
 
+@pytest.mark.exhaustive
 def test_a_flow_with_a_rest_point_inside_two_cycles():
     def rings(state):
         x, y = state

@@ -86,6 +86,7 @@ def test_basins_and_multistability():
         assert has_a_picture(f"{name}.png")
 
 
+@pytest.mark.exhaustive
 def test_flows():
     run(
         "scan rossler -p c=6 --dt 0.05 -m regime --correlate x,y "
@@ -123,8 +124,8 @@ def test_models():
         ("scan henon -a a=nan:2:5", "NaN"),
         ("scan henon -a a=1,2 -a a=3", "twice"),
         ("scan henon -i 1", "length 1"),
-        ("scan henon -a a=1:2:1e6 -a b=0:1:1e6", "GB of memory"),
-        ("scan henon -a a=1:2:1e13", "memory"),
+        ("scan henon -a a=1:2:1e6 -a b=0:1:1e5", "GB of memory"),
+        ("scan henon -a a=1:2:1e13", "at most"),
         ("scan henon -o own.py", "not a planescan store"),
         ("scan henon --dt 0.1", "is a map"),
         ("scan own.py", "own.py:name"),

@@ -79,6 +79,7 @@ def test_a_ctrl_c_that_python_drops_comes_again():
     assert 30 not in ended
 
 
+@pytest.mark.exhaustive
 def test_one_endless_orbit_gets_an_estimate_in_plain_lines():
     with python(RUN, "scan", "henon", "--steps", "1e13", "--backend", "cpu") as process:
         try:

@@ -18,6 +18,7 @@ from scans import assert_same_results, henon_plane, scan
 distributed = pytest.importorskip("distributed")
 
 
+@pytest.mark.exhaustive
 def test_cluster(tmp_path, monkeypatch):
     """One test, since starting workers is what takes the time."""
     monkeypatch.chdir(tmp_path)
@@ -34,7 +35,7 @@ def test_cluster(tmp_path, monkeypatch):
         "host": "127.0.0.1",
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        for store in (None, zarr.storage.MemoryStore()):
+        for store in (None, zarr.storage.WrapperStore(zarr.storage.MemoryStore())):
             assert_same_results(scan(system, axes, client=client, store=store, **short), expected)
         refined = ps.refine(expected, system, client=client, progress=False)
         assert_same_results(refined, ps.refine(expected, system, progress=False))

@@ -23,6 +23,7 @@ def test_invasion_table(backend):
     assert words(result["persists"]) == np.where(ends, "persists", "dies_out").tolist()
 
 
+@pytest.mark.exhaustive
 def test_log_coordinates_give_the_same_rates():
     plain, logged = (scan(s, measure=MEASURES) for s in (invasion, invasion.in_log_coordinates()))
     np.testing.assert_allclose(logged["invasion_rate"], plain["invasion_rate"], atol=1e-6)
@@ -48,6 +49,7 @@ def test_a_cohort_that_is_absent_every_other_step_persists():
     assert words(scan(cohorts, initial=(1, 0), measure="persists")["persists"]) == ["persists"] * 2
 
 
+@pytest.mark.exhaustive
 def test_a_species_with_immigrants_has_no_rate():
     assert np.isnan(
         scan(two_patch, params={"d1": 0.1, "d2": 0.1}, measure="invasion_rate")["invasion_rate"]

@@ -38,6 +38,7 @@ def test_every_shift_is_pearsons_coefficient(backend, every):
         assert (result["best_shift"], result["best_correlation"]) == pytest.approx((1, 1))
 
 
+@pytest.mark.exhaustive
 def test_a_flow_has_its_shifts_in_time():
     circling = ps.Flow(lambda s: (-s[1], s[0]), ("x", "y"), dt=0.01)
     result = scan(

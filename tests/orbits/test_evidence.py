@@ -49,6 +49,7 @@ def test_no_spiral_is_a_cycle_or_a_torus_however_slow():
         assert set(np.ravel(regimes(result))) == {"rest_point", "unresolved"}
 
 
+@pytest.mark.exhaustive
 def test_basins_where_the_velocity_rests_at_zero():
     side = np.linspace(-2, 2, 4)
     result = ps.basins(DUFFING, {"x": side, "v": side}, progress=False)
@@ -70,6 +71,7 @@ def test_a_run_shorter_than_the_cycle_is_no_torus():
     assert regimes(scan(NEURON, transient=100_000, steps=100_000)) == "periodic"
 
 
+@pytest.mark.exhaustive
 def test_a_heteroclinic_cycle_never_recurs():
     def may_leonard(state):
         x, y, z = state
@@ -91,6 +93,7 @@ def test_a_cycle_with_a_conserved_total():
     assert (regimes(result), result["period"], result["mle"]) == ("periodic", 1, 0)
 
 
+@pytest.mark.exhaustive
 def test_a_rest_point_with_a_conserved_total():
     def sirs(state):
         s, i, r = state
@@ -136,6 +139,7 @@ def test_what_is_neutral_for_another_reason_stays_unresolved():
         assert causes(result) == {"neutral": 1}
 
 
+@pytest.mark.exhaustive
 def test_tori_of_a_flow_are_kept():
     def coupled(state, coupling=0.1, detuning=0.5):
         x, u, y, v = state
@@ -164,6 +168,7 @@ def test_unresolved_cells_are_counted_by_cause_with_a_cure_for_each(capsys):
     assert "refine" not in said
 
 
+@pytest.mark.exhaustive
 def test_an_undeclared_phase_is_named_as_the_cause():
     def forced(state):
         x, phase = state

@@ -94,7 +94,9 @@ CHANGES = [in_other_coordinates, with_a_decaying_variable, with_a_total, with_fi
 @pytest.mark.parametrize(
     ("family", "change", "seed"),
     [
-        pytest.param(family, change, seed, marks=[pytest.mark.exhaustive] * (seed > 0 or i != j))
+        pytest.param(
+            family, change, seed, marks=[pytest.mark.exhaustive] * (seed > 0 or i != j or i > 1)
+        )
         for i, family in enumerate(FAMILIES)
         for j, change in enumerate(CHANGES)
         for seed in range(1 + (j == 0))

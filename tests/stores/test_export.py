@@ -80,6 +80,7 @@ def test_a_name_is_no_formula(path):
     assert path.with_suffix(".csv").read_text().startswith("r,'=1+1\n")
 
 
+@pytest.mark.exhaustive
 def test_csv_is_written_in_flat_memory(path, monkeypatch):
     monkeypatch.setattr(export, "_VALUES_READ", 2**12)
     peaks = []

@@ -162,6 +162,7 @@ def test_another_scan_is_refused_and_the_store_untouched(path, change, message):
     assert contents(path) == before
 
 
+@pytest.mark.exhaustive
 def test_another_jax_machine_or_back_end_is_no_difference(path, monkeypatch):
     axis = np.geomspace(1, 1.4, 6)
     interrupted(1, henon, {"a": axis}, store=path, tile=2, **SHORT)

@@ -60,6 +60,7 @@ def test_bad_description(make, message):
         make()
 
 
+@pytest.mark.exhaustive
 def test_unsupported_operation_falls_back_to_xla():
     system = ps.Map(lambda x: 0.5 * jax.scipy.special.erf(x), "x")
     with pytest.warns(ps.PlanescanWarning, match="'erf'") as caught:

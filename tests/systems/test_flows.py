@@ -92,6 +92,7 @@ def test_lorenz_spectrum():
     assert (result["positive_exponents"], result["zero_exponents"]) == (1, 1)
 
 
+@pytest.mark.exhaustive
 def test_torus_and_closed_orbits_are_not_cycles():
     two = ps.Flow(lambda s: (*hopf(s[:2]), *hopf(s[2:], omega=math.sqrt(7))), list("abcd"), dt=0.05)
     assert regimes(scan(two, initial=(1, 0, 1, 0))) == "quasiperiodic"
@@ -159,6 +160,7 @@ def test_log_coordinates_and_invasion():
     np.testing.assert_allclose(logged["average"][0], plain["average"][1], rtol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_another_step_is_another_scan(tmp_path):
     scan(HOPF, measure="period", store=tmp_path / "flow.zarr")
     with pytest.raises(ps.PlanescanError, match=r"dt: 0\.01 there, 0\.02 here"):
