@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from ..errors import PlanescanError
 from ..grids import Cells, Tiling
 from .compiled import CompiledJob
 from .job import Job, line_length
@@ -26,7 +27,10 @@ def seconds_needed(compiled: CompiledJob, cells: int, threads: int | None) -> fl
     if not cells or job.steps_per_cell * length < _LONG_LINE or not isinstance(job, Abridgeable):
         return 0
     short = job.abridged(max(_FEWEST_STEPS, _PILOT_STEPS // length))
-    calculation, grid = short.prepare(compiled.backend), job.grid
+    try:
+        calculation, grid = short.prepare(compiled.backend), job.grid
+    except PlanescanError:  # a measure needs a longer run, so the first batch gives the estimate
+        return 0
     threads = min(threads or compiled.concurrency, cells // length)
     lines = 64 if compiled.backend.name == "cpu" else compiled.backend.table_rows
     boxes = Tiling.of(grid.shape, min(lines * length, cells // threads), job.whole_axis)

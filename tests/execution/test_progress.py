@@ -3,7 +3,9 @@
 import sys
 from types import SimpleNamespace
 
+import planescan as ps
 from planescan.execution import Progress, progress
+from scans import scan
 
 
 def shown_in_a_day(monkeypatch, capsys):
@@ -34,3 +36,9 @@ def test_a_terminal_gets_one_line(monkeypatch, capsys):
     shown = shown_in_a_day(monkeypatch, capsys)
     assert "\rplane: [######      ] 50% of 86,400 cells, 12 h so far, about 12 h left" in shown
     assert shown.count("\n") == 1
+
+
+def test_a_measure_may_need_more_steps_than_the_trial_for_the_estimate():
+    states = ps.States(last=1000, every=1000)
+    result = scan(ps.models.henon, steps=5_000_000, measure=states, progress=True)
+    assert result["states"].shape == (1000, 2)
