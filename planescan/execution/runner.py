@@ -101,7 +101,7 @@ def _complete(compiled: CompiledJob, sink: Sink, execution: Execution, progress:
                 f"Finished tiles are in {sink.location.name}. The same call resumes."
             )
         raise
-    ledger = sink.ledger() if tiles else ledger
+    ledger = sink.ledger(anew=True) if tiles else ledger
     if lacking := np.count_nonzero(ledger[:, 0] < job.effort):
         raise PlanescanError(
             f"{lacking:,} tiles were computed but are not in the store. Use one that keeps what "

@@ -50,6 +50,7 @@ class Contents:
         shape = tuple(axis["size"] for axis in self.axes.values())
         self.tiling = Tiling(shape, tuple(json.loads(self.attrs["tile"])))
         self._chunks: dict[str, Chunks] = {}
+        self.known_ledger: Array | None = None  # reading it takes a request for each tile
 
     @property
     def attrs(self) -> Mapping[str, Any]:
@@ -68,7 +69,9 @@ class Contents:
                 raise self.damaged(f"the metadata of {name} {_ALTERED}") from error
         return self._chunks[name]
 
-    def ledger(self) -> Array:
+    def ledger(self, *, anew: bool = False) -> Array:
+        if self.known_ledger is not None and not anew:
+            return self.known_ledger.copy()
         ledger, faults = self.ledger_and_faults()
         if faults:
             raise faults[0]
@@ -97,6 +100,7 @@ class Contents:
                         faults.append(self.damaged(f"the ledger's entry {key} {_ALTERED}", tile))
                     else:
                         ledger[tile] = entry
+        self.known_ledger = None if faults else ledger.copy()
         return ledger, faults
 
     def has_chunks(self, tile: int) -> list[bool]:

@@ -60,6 +60,7 @@ def claim(
         sink = StoreSink(location, root)
         if not root.members:
             _lay_out(sink, grid, outputs)
+            sink.known_ledger = np.zeros(sink.chunks(LEDGER).shape, np.int64)
         elif (found := found or survey(sink)).faults:
             mend(sink, found, coordinates(grid, outputs))
         yield sink

@@ -98,9 +98,7 @@ def mend(sink: StoreSink, found: Survey, labels: Mapping[str, Array]) -> None:
         )
     missing = sorted(lost | set(np.flatnonzero(ledger[:, 0] == 0).tolist()))
     changes["cells_missing"] = int(sink.tiling.sizes()[missing].sum())
-    sink.location.put(
-        {f"{n}/{DOCUMENT}": json.dumps(root.members[n]).encode() for n in found.documents}
-    )
+    sink.put_documents(root, found.documents)
     sink.commit(root.with_attrs(changes), {n: labels[n] for n in found.arrays if n in labels})
     for tile in sorted(lost):
         sink.enter(tile, np.zeros(sink.chunks(LEDGER).shape[1], np.int64))

@@ -49,7 +49,7 @@ class MemorySink:
     def attrs(self) -> Mapping[str, Any]:
         return self._dataset.attrs
 
-    def ledger(self) -> Array:
+    def ledger(self, *, anew: bool = False) -> Array:
         return self._ledger.copy()
 
     def read(self, tile: int) -> Results:

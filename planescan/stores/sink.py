@@ -21,8 +21,8 @@ class Sink(Protocol):
 
     tiling: Tiling
 
-    def ledger(self) -> Array:
-        """An entry for each tile.
+    def ledger(self, *, anew: bool = False) -> Array:
+        """An entry for each tile. Only `anew` is sure to show what others have written.
 
         It holds the effort so far, 0 if not computed, and the unresolved cells: all, then by cause.
         """

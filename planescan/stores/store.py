@@ -5,7 +5,7 @@ ledger comes after its chunks, and every write replaces one whole object.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -51,7 +51,7 @@ class StoreSink(Contents):
         self.enter(tile, entry)
 
     def enter(self, tile: int, entry: Array) -> None:
-        ledger = self.chunks(LEDGER)
+        ledger, self.known_ledger = self.chunks(LEDGER), None
         row = entry[None, : ledger.shape[1]]  # format 1 has no room for the causes
         self.location.put(ledger.encoded(row, (slice(tile, tile + 1),)))
 
@@ -86,15 +86,20 @@ class StoreSink(Contents):
         new = [
             name for name, member in root.members.items() if self.root.members.get(name) != member
         ]
-        self.location.put({f"{n}/{DOCUMENT}": json.dumps(root.members[n]).encode() for n in new})
+        self.put_documents(root, new)
         coming = Contents(self.location, root)
         for name, values in (arrays or {}).items():
             self.location.put(coming.chunks(name).encoded(values))
         self.location.put({DOCUMENT: root.to_bytes()})
         self.root, self._chunks = root, {}
 
+    def put_documents(self, root: Root, names: Iterable[str]) -> None:
+        self.location.put({f"{n}/{DOCUMENT}": json.dumps(root.members[n]).encode() for n in names})
+
     def dataset(self) -> xr.Dataset:
-        return lazy_dataset(Contents(self.location, self.root))
+        contents = Contents(self.location, self.root)
+        contents.known_ledger = self.known_ledger
+        return lazy_dataset(contents)
 
     def _check_ownership(self) -> None:
         """Where there are no locks, two scans can found a store at once. The later one keeps it."""
