@@ -4,5 +4,6 @@ MOST_CELLS = 10**11
 MOST_TILES = 2**22  # each has an entry in the ledger, which is held in memory
 MOST_TYPED_VALUES = 3 * 10**8  # along an axis on the command line
 MOST_STEPS = 10**13  # of the transient, and of the measured run
+MOST_AUTO_STEPS = 2 * 10**9  # of one cell, which counts them in 32 bits
 MOST_VARIABLES = 1024
 MOST_STARTS = 10**7  # that are drawn, or searched from

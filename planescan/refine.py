@@ -14,7 +14,7 @@ from .caveats import with_caveats
 from .errors import PlanescanError, whole_number
 from .execution import CompiledJob, Execution, choose_tiling, compiled_here, complete, watched
 from .grids import Grid
-from .limits import MOST_STEPS
+from .limits import MOST_AUTO_STEPS, MOST_STEPS
 from .measures import NAMES
 from .orbits import Option, Regime
 from .scan import OrbitJob, orbit_job
@@ -50,6 +50,7 @@ def refine(
     It also looks for longer cycles: `factor` times `max_period`, or a quarter of its steps if that
     is more. A stored result is updated in its store, and the same call resumes. One in memory is
     copied. Each further call multiplies the steps again, and the attribute `effort` is the product.
+    After a scan with `steps="auto"` it multiplies `max_steps` and `max_period`.
 
     Args:
         result: What `scan` or `open` returned, or a store. It must have `regime`.
@@ -70,6 +71,8 @@ def refine(
     first = _original_job(dataset, system, params or {}, measure)
     effort = dataset.attrs["effort"]
     most = MOST_STEPS // (effort * max(first.timing.transient, first.timing.steps))
+    if first.timing.max_steps:
+        most = MOST_AUTO_STEPS // (effort * first.timing.max_steps)
     job = replace(first, effort=effort * whole_number("factor", factor, 2, most))
     with watched(job, execution) as shown:
         checker = compiled_here(first, execution)
@@ -133,7 +136,8 @@ def _original_job(
             )
         default: Any = NAMES.get(name)
         options.append(given.get(name) or replace(default, **settings))
-    return orbit_job(grid, options, attrs["transient"], attrs["steps"], None, attrs["stop_early"])
+    lengths = attrs["transient"], attrs["steps"], attrs.get("max_steps")
+    return orbit_job(grid, options, lengths, None, attrs["stop_early"])
 
 
 def _built_in(attrs: Mapping[str, Any]) -> System:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from planescan_kernels import Backend, Cancel
 
 from .caveats import with_caveats
-from .errors import unknown_name
+from .errors import PlanescanError, unknown_name
 from .execution import Execution, sweep
 from .grids import Cells, Grid, sample, traced_rule
 from .measures import LONGEST_PERIOD, Period, options_for
 from .names import spelled
-from .orbits import Context, Option, Plan, Regime, Timing
+from .orbits import AUTO, Context, Option, Plan, Regime, Timing
 from .stores import BY_CAUSE, Results, StoreLike, describe
-from .systems import System
+from .systems import Flow, System
 
 
 def scan(
@@ -29,8 +29,9 @@ def scan(
     initial: ArrayLike | Mapping[str, float] | None = None,
     params: Mapping[str, Any] | None = None,
     measure: str | Option | Sequence[str | Option] = ("mle", "period", "regime"),
-    transient: int = 10_000,
-    steps: int = 10_000,
+    transient: int | None = None,
+    steps: int | Literal["auto"] = 10_000,
+    max_steps: int | None = None,
     follow: str | None = None,
     stop_early: bool = True,
     dtype: DTypeLike = "float64",
@@ -51,12 +52,18 @@ def scan(
         initial: The start, in order or by name. The default is the system's.
         params: Fixed parameter values, which override the system's defaults.
         measure: Names of measures, or option objects such as `Period(max_period=512)`.
-        transient: Steps to discard.
-        steps: Steps to measure, after the transient.
+        transient: Steps to discard. The default is 10,000, or as many as each cell needs with
+            `steps="auto"`.
+        steps: Steps to measure, after the transient. With "auto" each cell runs until its verdict
+            is settled and its exponent is known to 5% or to 0.002 a step, and the variable
+            `steps_taken` says how long that was.
+        max_steps: With "auto", the most that a cell may take, transient included. The default is
+            300,000 for a map and 4.5 million for a flow, plus any `transient` that is given.
         follow: An axis along which each cell starts from the last state of the one before. To
             go backwards, give that axis's values in descending order.
         stop_early: Whether an orbit stops once it is on a confirmed attracting cycle.
-        dtype: "float64" or "float32".
+        dtype: "float64", "float32", or "mixed", which takes most steps in float32 and settles
+            every cycle and every doubt in float64.
         store: A path, URL or Zarr store for the results. The same call resumes an unfinished one,
             and mends a damaged one.
         overwrite: Whether to replace a planescan store that is there. Nothing else is replaced.
@@ -81,22 +88,40 @@ def scan(
         progress=progress,
     )
     grid = Grid(system, axes, initial, params, dtype)
-    job = orbit_job(grid, measure, transient, steps, follow, stop_early)
+    job = orbit_job(grid, measure, (transient, steps, max_steps), follow, stop_early)
     return with_caveats(sweep(job, store, execution), grid.size, progress)
 
 
 def orbit_job(
-    grid: Grid, measure: Any, transient: int, steps: int, follow: str | None, stop_early: bool
+    grid: Grid, measure: Any, lengths: tuple[Any, Any, Any], follow: str | None, stop_early: bool
 ) -> "OrbitJob":
-    options = options_for(measure)
+    """`lengths` are the arguments `transient`, `steps` and `max_steps`."""
+    timing, options = _checked_timing(grid.system, *lengths), options_for(measure)
     period = next((option for option in options if isinstance(option, Period)), Period())
-    lengths = Timing.checked_lengths(transient, steps)
+    if timing.max_steps:
+        period = period._for_auto()
+        options = tuple(period if isinstance(option, Period) else option for option in options)
     followable = [name for name in grid.axes if name in grid.system.parameters]
     follow = spelled(follow, followable)
     if follow is not None and follow not in followable:
         raise unknown_name(follow, "a parameter axis to follow", followable)
-    timing = Timing(*lengths, period.max_period, bool(stop_early), period._place(grid.system))
+    timing = replace(
+        timing,
+        max_period=int(period.max_period),
+        stop_early=bool(stop_early),
+        maxima_of=period._place(grid.system),
+    )
     return OrbitJob(grid, options, timing, follow)
+
+
+def _checked_timing(system: System, transient: Any, steps: Any, max_steps: Any) -> Timing:
+    if isinstance(steps, str):
+        if steps != AUTO:
+            raise PlanescanError(f'steps must be a whole number or "auto"; got {steps!r}.')
+        return Timing.automatic(transient, max_steps, is_flow=isinstance(system, Flow))
+    if max_steps is not None:
+        raise PlanescanError('max_steps goes with steps="auto". Pass that, or leave max_steps out.')
+    return Timing(*Timing.checked_lengths(10_000 if transient is None else transient, steps))
 
 
 @dataclass(frozen=True)
@@ -110,13 +135,20 @@ class OrbitJob:
 
     @property
     def steps_per_cell(self) -> int:
-        return self.effort * self.timing.total + 1024  # the search for cycles, roughly
+        timing = self.timing
+        typical = min(timing.transient + 8 * timing.steps, timing.max_steps or timing.total)
+        if timing.max_steps and self.effort > 1:  # these cells have used up their steps before
+            typical = timing.max_steps
+        return self.effort * typical + 1024  # the search for cycles, roughly
 
     @property
     def longer_timing(self) -> Timing:
         timing, effort = self.timing, self.effort
         if effort == 1:
             return timing
+        if timing.max_steps:
+            longest = min(effort * timing.max_period, LONGEST_PERIOD)
+            return replace(timing, max_steps=effort * timing.max_steps, max_period=longest)
         steps = effort * timing.steps
         longest = min(max(effort * timing.max_period, steps // 4), LONGEST_PERIOD)
         return replace(timing, transient=effort * timing.transient, steps=steps, max_period=longest)
@@ -126,7 +158,7 @@ class OrbitJob:
         return None if self.follow is None else list(self.grid.axes).index(self.follow)
 
     def abridged(self, steps: int) -> "OrbitJob":
-        timing = replace(self.timing, transient=0, steps=steps, max_period=1, stop_early=False)
+        timing = Timing(0, steps, 1, stop_early=False, maxima_of=self.timing.maxima_of)
         return replace(self, timing=timing, effort=1)
 
     def prepare(self, backend: Backend) -> "OrbitCalculation":

@@ -63,7 +63,7 @@ def host_processor() -> Processor:
 
 def best_width(program: ScalarProgram, processor: Processor) -> tuple[int, int]:
     """The lanes of a chain, and the number of chains."""
-    lanes = processor.vector_bytes // (8 if program.source.x64 else 4)
+    lanes = processor.vector_bytes // (8 if program.source.x64 and not program.source.single else 4)
     if program.source.brief:
         return lanes, 1
     registers = 16 if processor.triple.startswith("x86") and processor.vector_bytes < 64 else 32

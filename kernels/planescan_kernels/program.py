@@ -48,6 +48,7 @@ class Program:
     Args:
         trip_counts: The shared integers that take few values, and may arrive as Python ints.
         brief: Rows spend little of their time here, so it should rather compile fast than run fast.
+        single: Its loops compute in float32, even if `x64`.
     """
 
     function: Callable[[Values, Values], dict[str, Any]]
@@ -57,6 +58,7 @@ class Program:
     buffers: Mapping[str, np.dtype[Any]] = field(default_factory=dict)
     trip_counts: Sequence[str] = ()
     brief: bool = False
+    single: bool = False
 
     def traceable(self, /, **static: int) -> Callable[[Values, Values], dict[str, Any]]:
         """A new copy of `function`, with some shared values fixed. Drop it after tracing.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -53,7 +54,9 @@ class Atlas:
             return table.read("owners").reshape(points.shape[:-1])
 
 
-def locate(rule: Rule, shared: Values, point: jax.Array) -> tuple[jax.Array, jax.Array]:
+def locate(
+    rule: Rule, shared: Values, point: jax.Array, least_radius: Any = 0
+) -> tuple[jax.Array, jax.Array]:
     """The shape that a point in the user's units is on, or `NOWHERE`, and that shape's radius."""
     metric = fetch(shared["metric"], 0, (rule.size + 1,))
 
@@ -70,9 +73,10 @@ def locate(rule: Rule, shared: Values, point: jax.Array) -> tuple[jax.Array, jax
             jnp.where(near & leaf, owner, nearest),
         )
 
-    first: tuple[jax.Array, ...] = jnp.int32(1), metric[-1] ** 2, jnp.int32(NOWHERE)
+    widest = jnp.maximum(metric[-1], least_radius)
+    first: tuple[jax.Array, ...] = jnp.int32(1), widest**2, jnp.int32(NOWHERE)
     _, least, nearest = lax.while_loop(lambda search: search[0] > 0, visit, first)
-    radius = fetch(shared["radii"], nearest)
+    radius = jnp.maximum(fetch(shared["radii"], nearest), least_radius)
     return jnp.where(least <= radius**2, nearest, NOWHERE), radius
 
 

@@ -120,7 +120,8 @@ class _Labelling:
         starts = zip(grid.system.state, grid.start, strict=True)
         window = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
         rule = traced_rule(grid, window=window)
-        self.context = Context(rule, job.timing, backend, sample(grid))
+        # Attractors are described, and steps are checked, in the full precision.
+        self.context = Context(replace(rule, single=None), job.timing, backend, sample(grid))
         self.labeller = Labeller(rule, job.timing, job.max_steps, backend)
         self._atlas = Atlas([a.shape for a in job.attractors], rule)
 

@@ -1,9 +1,11 @@
 """The stages that step a start until it lies on a known attractor, escapes, or runs out of steps.
 
 It is looked up at growing intervals. Once it is on an attractor, it must be there at 16 samples
-in a row, one block apart.
+in a row, one block apart. In mixed precision it walks in float32 until it is near an attractor, and
+arrives in float64. One that leaves the range of float32, as by escaping, starts again in float64.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -31,8 +33,11 @@ from ..orbits import (
     Pipeline,
     first_of,
     flush,
+    if_so,
+    leaves_range,
     point_of,
     stage,
+    suits_single,
 )
 from ..systems import Dynamics, Rule
 from .atlas import ATLAS_BUFFERS, NOWHERE, locate
@@ -41,6 +46,7 @@ from .labels import ESCAPED, UNRESOLVED
 OPEN, LAST_LOOK = -5, -6  # labels that stand only while a batch is worked on
 _BLOCK = 17  # steps; a prime, so that samples visit different phases
 _SAMPLES = 16
+_NEAR_IN_SINGLE = 1e-3
 _WAITS = {"sample": 1, "short wait": _SAMPLES - 1, "wait": 60, "long wait": 240}  # in blocks
 
 
@@ -50,7 +56,10 @@ def _start(rule: Rule, row: Values, shared: Values) -> Changes:
     cell = row[TICKET]
     state, parameters, is_open = point_of(rule, shared, cell)
     last = fetch(shared["status"], cell) == LAST_LOOK
-    return dict.fromkeys(("age", "done", "hits"), 0) | {
+    changes: Changes = dict.fromkeys(("age", "done", "hits"), 0)
+    if "single" in row:
+        changes |= {"single": suits_single(rule, state, parameters), "start": state}
+    return changes | {
         "cell": cell,
         "state": state,
         "parameters": parameters,
@@ -68,11 +77,15 @@ def _start(rule: Rule, row: Values, shared: Values) -> Changes:
 def _step(rule: Rule, row: Values, shared: Values) -> Changes:
     dynamics = Dynamics(rule, row["parameters"])
     stop = jnp.minimum(shared["blocks"], row["done"] + 1 + (shared[BUDGET] >> 4))
-    done, state = lax.while_loop(
-        lambda now: now[0] < stop,
-        lambda now: (now[0] + 1, flush(repeat(jnp.int32(_BLOCK), dynamics.step, now[1]))),
-        (row["done"], row["state"]),
-    )
+    can_widen = "single" in row and rule.dtype == jnp.float32
+
+    def block(now: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        state = flush(repeat(jnp.int32(_BLOCK), dynamics.step, now[1]))
+        if can_widen:
+            state = jnp.where(leaves_range(rule, now[1], state), jnp.nan, state)
+        return now[0] + 1, state
+
+    done, state = lax.while_loop(lambda now: now[0] < stop, block, (row["done"], row["state"]))
     over = done == shared["blocks"]
     return {
         "state": state,
@@ -84,13 +97,17 @@ def _step(rule: Rule, row: Values, shared: Values) -> Changes:
 
 @stage(
     wholes=("most_blocks", "when_over"),
-    goes=("start", *_WAITS),
+    goes=("start", "look", *_WAITS, *(f"single {name}" for name in _WAITS)),
     buffers=ATLAS_BUFFERS | {"labels": "i2", "ends": float, "any open": "i4"},
     generic=True,
 )
 def _look(rule: Rule, row: Values, shared: Values) -> Changes:
-    point = rule.outer(row["state"])
-    owner, radius = locate(rule, shared, point)
+    point, single = rule.outer(row["state"]), row.get("single", False)
+    owner, radius = locate(rule, shared, point, _NEAR_IN_SINGLE * single)
+    # float32 settles nothing. It looks again in float64, from here or from the start.
+    lost = single & ~jnp.isfinite(point).all()
+    widens = lost | (single & (owner != NOWHERE))
+    owner = jnp.where(single, NOWHERE, owner)
     on_one, stayed = owner != NOWHERE, owner == row["owner"]
     # An orbit that is on a cycle to six digits at both ends has not left it in between.
     exact = radius <= 1e-6
@@ -104,8 +121,15 @@ def _look(rule: Rule, row: Values, shared: Values) -> Changes:
         (row["last"], UNRESOLVED),
         otherwise=shared["when_over"],
     )
-    over = escaped | arrived | gives_up
-    return {
+    over = (escaped | arrived | gives_up) & ~widens
+    wait = {
+        name: jnp.where(single, shared[f"to single {name}"], shared[f"to {name}"])
+        for name in _WAITS
+    }
+    changes = {}
+    if "single" in row:
+        changes = if_so(lost, {"state": row["start"], "age": 0}, row) | {"single": single & ~widens}
+    return changes | {
         "owner": owner,
         "hits": hits,
         "labels": put(row["cell"], label.astype(jnp.int16), over),
@@ -113,10 +137,11 @@ def _look(rule: Rule, row: Values, shared: Values) -> Changes:
         "any open": put(0, jnp.int32(1), over & (label == OPEN)),
         NEXT: first_of(
             (over, shared["to start"]),
-            (on_one & ~exact, shared["to sample"]),
-            (on_one | (row["age"] < 2 * _WAITS["wait"]), shared["to short wait"]),
-            (row["age"] < 4 * _WAITS["long wait"], shared["to wait"]),
-            otherwise=shared["to long wait"],
+            (widens, shared["to look"]),
+            (on_one & ~exact, wait["sample"]),
+            (on_one | (row["age"] < 2 * _WAITS["wait"]), wait["short wait"]),
+            (row["age"] < 4 * _WAITS["long wait"], wait["wait"]),
+            otherwise=wait["long wait"],
         ),
     }
 
@@ -127,9 +152,16 @@ def walk_pipeline(rule: Rule, backend: Backend) -> Pipeline:
         "parameters": np.zeros(rule.parameters.spec.shape, rule.dtype),
         "last": np.zeros((), bool),
     } | dict.fromkeys(("cell", "age", "done", "owner", "hits"), np.zeros((), np.int32))
-    start, step, look = (f.kernel(backend, rule, columns) for f in (_start, _step, _look))
-    waits = {name: Stage(step, {"blocks": blocks}) for name, blocks in _WAITS.items()}
-    return Pipeline(backend, {"start": Stage(start), **waits, "look": Stage(look)})
+    steps = {"": _step}
+    if rule.single:
+        columns |= {"single": np.zeros((), bool), "start": columns["state"]}
+        steps["single "] = replace(_step, single=True)
+    start = replace(_start, generic=not rule.single).kernel(backend, rule, columns)
+    stages = {"start": Stage(start)}
+    for prefix, step in steps.items():
+        kernel = step.kernel(backend, rule, columns)
+        stages |= {prefix + name: Stage(kernel, {"blocks": n}) for name, n in _WAITS.items()}
+    return Pipeline(backend, stages | {"look": Stage(_look.kernel(backend, rule, columns))})
 
 
 def blocks_in(steps: int) -> int:

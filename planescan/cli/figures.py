@@ -11,9 +11,9 @@ import xarray as xr
 from .. import models
 from ..errors import PlanescanError, unknown_name, warn
 from ..names import respelled, spelled
-from ..orbits import Array
+from ..orbits import AUTO, Array
 from ..scan import scan
-from ..stores import open_store, scan_axes
+from ..stores import Location, open_store, read_root, scan_axes
 from . import arguments
 from .arithmetic import number, whole
 from .images import saved_figure
@@ -178,8 +178,10 @@ def demo(folder: Path, size: int, **options: Any) -> None:
     """Compute, store and draw the harvesting plane of a prey and its predator."""
     axes = {"e1": np.linspace(0, 8, size), "e2": np.linspace(0, 25, size)}
     store, file = folder / f"harvesting-{size}.zarr", folder / f"harvesting-{size}.png"
+    root = read_root(Location(store))
+    steps: Any = root.attrs.get("steps", AUTO) if root else AUTO  # a stored demo keeps its own
     with execution(options) as settings:
-        result = scan(models.rm_exponential, axes, store=store, **settings)
+        result = scan(models.rm_exponential, axes, steps=steps, store=store, **settings)
     draw({"": result}, ["lyapunov", "isoperiodic"], (), file, dpi=200)
     if not options["quiet"]:
         click.echo(f"{summary(result)}\nStored {store}\nDrew {file}")

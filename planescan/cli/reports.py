@@ -2,8 +2,10 @@
 
 import json
 import math
+from collections.abc import Mapping
 from inspect import getdoc
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
@@ -12,7 +14,7 @@ import xarray as xr
 from .. import models as built_in
 from ..errors import warn
 from ..execution import Progress
-from ..orbits import meanings
+from ..orbits import AUTO, meanings
 from ..stores import Location, existing_sink, export_result, histogram, open_store, survey
 from .arguments import load_system
 
@@ -30,7 +32,7 @@ def summary(result: xr.Dataset) -> str:
         ),
         "parameters": ", ".join(f"{k[6:]}={v}" for k, v in attrs.items() if k.startswith("param_")),
         "start": ", ".join(f"{name}={value}" for name, value in start if name not in axes),
-        "steps": f"{attrs['steps']:,} after {attrs['transient']:,}" if "steps" in attrs else "",
+        "steps": _lengths(attrs),
         "dt": str(attrs.get("dt", "")),
         "dtype": attrs["dtype"],
         "refined": f"to {attrs['effort']:,} times as many"
@@ -55,6 +57,12 @@ def summary(result: xr.Dataset) -> str:
         )
     width = max(map(len, rows))
     return "\n".join(f"{label:{width}}  {text}" for label, text in rows.items() if text)
+
+
+def _lengths(attrs: Mapping[str, Any]) -> str:
+    if attrs.get("steps") == AUTO:
+        return f"as each cell needs, up to {attrs['max_steps']:,}"
+    return f"{attrs['steps']:,} after {attrs['transient']:,}" if "steps" in attrs else ""
 
 
 def shares(codes: xr.DataArray) -> str:

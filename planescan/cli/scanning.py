@@ -10,7 +10,9 @@ import xarray as xr
 
 from ..errors import PlanescanError
 from ..execution import BACKENDS
+from ..grids import DTYPES
 from ..measures import NAMES
+from ..orbits import AUTO
 from ..refine import refine as run_refine
 from ..scan import scan as run_scan
 from ..systems import FIRST_ORDER, Flow
@@ -86,14 +88,16 @@ def grid_options(command: Command) -> Command:
                 "-o", "--store", metavar="PATH", help="Where to keep it. Repeat to resume."
             ),
             overwrite_option,
-            click.option("--transient", default="10000", metavar="N", help="Steps to discard."),
-            click.option("--steps", default="10000", metavar="N", help="Steps to measure."),
+            click.option("--transient", metavar="N", help="Steps to discard.  [default: 10000]"),
+            click.option(
+                "--steps", default="10000", metavar="N", help="Steps to measure, or for scan, auto."
+            ),
             click.option("--dt", type=REAL, help="A flow's step.  [default: its own]"),
             click.option(
                 "--discretise", type=click.Choice(FIRST_ORDER), help="Make a map of a flow."
             ),
             click.option("--log-coordinates", is_flag=True, help="For populations that underflow."),
-            click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64"),
+            click.option("--dtype", type=click.Choice(DTYPES), default="float64"),
             click.option("--tile", type=WHOLE, help="The most cells in a tile."),
         )
     ):
@@ -114,7 +118,8 @@ def request(options: dict[str, Any]) -> dict[str, Any]:
         "axes": arguments.assignments(options["axis"], arguments.axis),
         "initial": None if start is None else arguments.start(start),
         "params": arguments.assignments(options["param"], number),
-        **{name: number(options[name]) for name in ("transient", "steps")},
+        **({} if options["transient"] is None else {"transient": number(options["transient"])}),
+        "steps": AUTO if options["steps"] == AUTO else number(options["steps"]),
         **{name: options[name] for name in ("dtype", "store", "overwrite", "tile")},
     }
 
@@ -149,7 +154,10 @@ def _measures(options: dict[str, Any]) -> list[Any]:
 @click.command(epilog=f"Measures: {', '.join(NAMES)}, or file.py:name for one of your own.")
 @grid_options
 @click.option("-m", "--measure", multiple=True, default=["mle,period,regime"], metavar="NAMES")
-@click.option("--max-period", type=WHOLE, help="Measure period up to this.  [default: 256]")
+@click.option("--max-steps", type=WHOLE, help="With --steps auto, the most that a cell may take.")
+@click.option(
+    "--max-period", type=WHOLE, help="Measure period up to this.  [default: 256; 4096 with auto]"
+)
 @click.option("--maxima-of", metavar="X", help="Measure a flow's period in maxima of this.")
 @click.option("--last", type=WHOLE, help="Keep this many states of each orbit.  [default: 128]")
 @click.option("--rotation-of", metavar="X[,Y]", help="Measure rotation of this angle or plane.")
@@ -166,7 +174,10 @@ def scan(**options: Any) -> None:
     \b
     planescan scan henon -a a=1:2:1000 -a b=0:0.35:1000 -o henon.zarr
     """
-    own = {"measure": _measures(options), "follow": options["follow"]}
+    own = {
+        "measure": _measures(options),
+        **{name: options[name] for name in ("follow", "max_steps")},
+    }
     with execution(options) as settings:
         report(run_scan(**request(options), **own, **settings), options)
 

@@ -1,8 +1,18 @@
 """The cells of a scan: axes, tiles, and the batches that a device is given."""
 
 from .cells import Cells
-from .grid import Grid, is_number
+from .grid import DTYPES, MIXED, Grid, is_number
 from .sampling import sample, traced_rule
 from .tiles import Region, Tiling
 
-__all__ = ["Cells", "Grid", "Region", "Tiling", "is_number", "sample", "traced_rule"]
+__all__ = [
+    "DTYPES",
+    "MIXED",
+    "Cells",
+    "Grid",
+    "Region",
+    "Tiling",
+    "is_number",
+    "sample",
+    "traced_rule",
+]

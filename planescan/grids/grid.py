@@ -15,6 +15,9 @@ from ..names import labelled, respelled
 from ..orbits import Array
 from ..systems import Parameters, System, checked_start, named_start
 
+MIXED = "mixed"
+DTYPES = ("float64", "float32", MIXED)
+
 
 class Grid:
     """Checks the user's axes, parameters and start against the system."""
@@ -38,7 +41,8 @@ class Grid:
                 f"{MOST_VARIABLES:,} at most. Use a smaller model."
             )
         self.system, known = system, (*system.parameters, *system.state)
-        self.dtype = _float_type(dtype)
+        self.is_mixed = isinstance(dtype, str) and dtype == MIXED
+        self.dtype = _float_type("float64" if self.is_mixed else dtype)
         given = respelled(_mapping("axes", axes, '{"a": np.linspace(1, 2, 500)}'), known)
         _check_size(given)
         self.axes = {name: self._axis(name, values) for name, values in given.items()}
@@ -65,6 +69,13 @@ class Grid:
             return table
 
         return rows(self.system.state), rows(self.parameters.order)
+
+    @property
+    def suits_single(self) -> bool:
+        """Whether the precision is mixed, and float32 keeps the values of each axis well apart."""
+        ordered = (np.unique(axis) for axis in self.axes.values())
+        spacing = 16 * float(np.finfo(np.float32).eps)
+        return self.is_mixed and all((np.diff(a) > spacing * np.abs(a[1:])).all() for a in ordered)
 
     def _axis(self, name: str, values: ArrayLike) -> Array:
         known = (*self.system.parameters, *self.system.state)
@@ -191,4 +202,4 @@ def _float_type(dtype: Any) -> np.dtype[Any]:
             return np.dtype(np.dtype(dtype).name)
     except TypeError:
         pass
-    raise unknown_name(dtype, "a supported dtype", ("float64", "float32"))
+    raise unknown_name(dtype, "a supported dtype", DTYPES)

@@ -58,7 +58,8 @@ def traced_rule(grid: Grid, starts: Array | None = None, window: Array | None = 
         )
     preview = Preview(rule, states, parameters)
     preview.check()
+    rule = preview.informed_rule().mixed() if grid.suits_single else preview.informed_rule()
     if window is None:
-        return preview.informed_rule()
+        return rule
     moves = preview.first_moves  # these alone give a size to a velocity that starts at 0
-    return replace(preview.informed_rule(), history=np.where(moves > 100 * window, moves, window))
+    return replace(rule, history=np.where(moves > 100 * window, moves, window))

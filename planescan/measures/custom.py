@@ -39,6 +39,7 @@ class Measure:
         check_user_measure(self.name, self.start, self.update, self.result)
 
     def _reading(self, context: Context) -> Reading:
+        context.timing.require_fixed(self.name, "its value may depend on how many steps it sees")
         fold = _Fold(self, context.rule)
 
         def once(state: jax.Array, parameters: jax.Array) -> Any:

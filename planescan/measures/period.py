@@ -1,6 +1,6 @@
 """The period of the attractor, and its multipliers."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import ClassVar
 
 import jax
@@ -27,26 +27,36 @@ from ..systems import Dynamics, Flow, Rule, System, variable_index
 LONGEST_PERIOD = 2**20
 
 
+class _Default(int):
+    """A value that the user has not chosen."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Period:
     """The least period of an attracting cycle, or 0 if none is confirmed.
 
     Args:
-        max_period: The longest to look for. A longer cycle has the regime `unresolved`.
+        max_period: The longest to look for. A longer cycle has the regime `unresolved`. With
+            `steps="auto"` the default is 4,096.
         of: For a flow, the variable whose maxima in one cycle are counted. The default is the
             first. For an angle, the maxima of its sine count.
     """
 
     name: ClassVar[str] = "period"
-    max_period: int = 256
+    max_period: int = _Default(256)
     of: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.max_period, _Default):
+            return
         object.__setattr__(self, "max_period", whole_number("max_period", self.max_period, 1))
         if self.max_period > LONGEST_PERIOD:
             raise PlanescanError(
                 f"max_period may be {LONGEST_PERIOD:,} at most; got {self.max_period:,}."
             )
+
+    def _for_auto(self) -> "Period":
+        return replace(self, max_period=4096) if isinstance(self.max_period, _Default) else self
 
     def _place(self, system: System) -> int:
         if self.of is not None and not isinstance(system, Flow):

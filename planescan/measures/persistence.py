@@ -40,6 +40,7 @@ class _Heights(Observer):
     """Each variable's largest magnitude in the first half of the run, and since then."""
 
     key = "heights"
+    shortest_round = 8192  # a slow decline must have time to show
 
     def columns(self, rule: Rule) -> dict[str, Array]:
         return dict.fromkeys(("block", "early", "late"), np.zeros(rule.size, rule.dtype))
@@ -148,6 +149,7 @@ def _holding_one_out(rule: Rule) -> Rule:
         field_of=lambda function: held(rule.field_of(function)),
         finer=held(rule.finer) if rule.finer else None,
         key=(rule.key, "one held out"),
+        single=rule.single and _holding_one_out(rule.single),
     )
 
 

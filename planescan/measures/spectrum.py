@@ -22,6 +22,7 @@ from ..orbits import (
     Reading,
     Regime,
     arranged,
+    cleared,
     flush,
     generic_vector,
     is_one_of,
@@ -45,6 +46,7 @@ class Frame(Observer):
             "vectors": (np.eye(rule.size) - 2 * np.outer(mirror, mirror)).astype(rule.dtype),
             "growth": np.zeros((3, rule.size), rule.dtype),
             "weight": np.zeros(3, rule.dtype),
+            "pooled": np.zeros(rule.size + 1, rule.dtype),  # the plain growth, and its steps
         }
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
@@ -65,7 +67,12 @@ class Frame(Observer):
             "vectors": flush(turned),
             "growth": carry["growth"] + block.weights[:, None] * growth,
             "weight": carry["weight"] + block.weights * block.steps,
+            "pooled": carry["pooled"]
+            + jnp.where(block.position > 0, jnp.append(growth, block.steps), 0),
         }, ~finite | blurred.any()
+
+    def open_round(self, carry: Values, pools: jax.Array) -> Values:
+        return cleared(carry, "growth", "weight") | {"pooled": jnp.where(pools, carry["pooled"], 0)}
 
 
 def _observers(rule: Rule) -> list[Observer]:
@@ -77,8 +84,11 @@ def _observers(rule: Rule) -> list[Observer]:
 def _exponents(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
     """The exponents in descending order, and their errors."""
     rates, error = weighted_rates(outcome.of(Frame()))
-    places = ranks(rates[0])
-    exponents, error = arranged(rates[0], places), arranged(error, places)
+    exponents, pooled = rates[0], outcome.of(Frame())["pooled"]
+    if outcome.ran_in_rounds:
+        exponents = jnp.where(outcome.regime == Regime.CHAOTIC, pooled[:-1] / pooled[-1], exponents)
+    places = ranks(exponents)
+    exponents, error = arranged(exponents, places), arranged(error, places)
     if 1 < outcome.rule.size <= LARGEST_STATE:
         on_cycle = Compounds().exponents(outcome)
     else:  # A cycle's first exponent is known exactly. What QR missed of it went to the second.

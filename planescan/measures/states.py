@@ -25,6 +25,7 @@ class States:
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
 
     def _reading(self, context: Context) -> Reading:
+        context.timing.require_fixed(self.name, "it keeps the same steps of every orbit")
         rule, total = context.rule, context.timing.total
         first = total - (self.last - 1) * self.every
         if first < 0:
@@ -35,7 +36,7 @@ class States:
 
         sampler, skip = (
             Sampler(rule, context.backend),
-            first - last_stop(context.timing, rule.dtype, first),
+            first - last_stop(context.timing, rule, first),
         )
         dims = {"step": range(first, total + 1, self.every), **context.per_variable}
         output = Output(self.name, rule.dtype, "state", dims)

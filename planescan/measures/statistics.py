@@ -139,12 +139,15 @@ class Statistic:
             raise PlanescanError(
                 f"{self.name} returns {traced.returns.size} numbers. Make a Statistic of each."
             )
-        observer = _observer(
-            self.kind,
-            Quantity(
-                lambda x, d: traced(d.rule.outer(x), d.parameters).reshape(()), (), traced.cache_key
-            ),
-        )
+        traces = {context.rule.dtype: traced}
+        if single := context.rule.single:
+            traces[single.dtype] = single.trace(self.function, self.name)
+
+        def value(state: jax.Array, dynamics: Dynamics) -> jax.Array:
+            outer = dynamics.rule.outer(state)
+            return jnp.reshape(traces[dynamics.rule.dtype](outer, dynamics.parameters), ())
+
+        observer = _observer(self.kind, Quantity(value, (), traced.cache_key))
         output = Output(self.name, context.rule.dtype, f"{KINDS[self.kind]} of {self.name}")
         return Reading(
             output,

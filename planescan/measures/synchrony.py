@@ -12,6 +12,7 @@ from jax import lax
 from planescan_kernels import Values
 
 from ..errors import PlanescanError, whole_number
+from ..limits import MOST_AUTO_STEPS
 from ..orbits import Array, Context, Observer, OnCycle, Outcome, Output, Reading
 from ..systems import Dynamics, Rule, variable_index
 
@@ -53,9 +54,11 @@ class Correlation:
             raise PlanescanError(
                 f"A correlation needs two variables; got {names}. Pass of=(..., ...)."
             )
-        samples = -(-context.timing.steps // self.every)
-        if samples < 2 * reach + 2:
-            raise PlanescanError("The run is too short for these shifts. Raise steps.")
+        timing = context.timing
+        longest = timing.max_steps // 8 if timing.max_steps and reach else timing.steps
+        if -(-longest // self.every) < 2 * reach + 2:
+            name = "max_steps" if timing.max_steps else "steps"
+            raise PlanescanError(f"The run is too short for these shifts. Raise {name}.")
         sums = _Sums([variable_index(rule.system, name) for name in names], reach, self.every)
         shifts = np.arange(-reach, reach + 1) * self.every * rule.time_step
 
@@ -92,6 +95,7 @@ class _Sums(Observer):
     def __init__(self, places: Sequence[int], reach: int, every: int) -> None:
         self.places, self.reach, self.every = places, reach, every
         self.key = ("correlation", *places, reach, every)
+        self.shortest_round = min(max(8192, 16 * (reach + 1) * every), MOST_AUTO_STEPS)
 
     def columns(self, rule: Rule) -> dict[str, Array]:
         shapes = dict.fromkeys(("origin", "sum", "squares"), (2,)) | {"wait": (), "seen": ()}

@@ -7,10 +7,11 @@ from .compounds import LARGEST_STATE, Compounds
 from .eigenvalues import eigenvalues
 from .engine import Engine
 from .linear import arranged, ranks, solve, triangulate
-from .observer import Block, Observer, OnCycle
+from .observer import Block, Observer, OnCycle, cleared
 from .outcome import Outcome
 from .plan import Plan
 from .points import ALL_POINTS, POINT_BUFFERS, POINT_WHOLES, Points, Source, point_of
+from .precision import leaves_range, suits_single
 from .reading import (
     Context,
     Named,
@@ -22,16 +23,19 @@ from .reading import (
     flags,
     meanings,
 )
+from .regimes import Regime, is_one_of
 from .returns import tolerances
 from .sampler import SAMPLES_PER_STRIDE, Sampler
 from .scaling import LN2, flush, quotient, rescale
-from .stage import Array, Changes, Pipeline, alone, first_of, next_item, stage
+from .stage import Array, Changes, Pipeline, alone, first_of, if_so, next_item, stage
 from .tangent import CHAOTIC_E_FOLDS, NEUTRAL_E_FOLDS_WITHIN_ERROR, generic_vector, weighted_rates
-from .timetable import Timing, last_stop
-from .verdict import Regime, is_one_of, repelled_from_zero
+from .timetable import last_stop
+from .timing import AUTO, Timing
+from .verdict import repelled_from_zero
 
 __all__ = [
     "ALL_POINTS",
+    "AUTO",
     "CAUSE",
     "CHAOTIC_E_FOLDS",
     "COUNTED_CAUSES",
@@ -67,6 +71,7 @@ __all__ = [
     "alone",
     "arranged",
     "check_user_measure",
+    "cleared",
     "column",
     "eigenvalues",
     "enclosed_fixed_point",
@@ -74,8 +79,10 @@ __all__ = [
     "flags",
     "flush",
     "generic_vector",
+    "if_so",
     "is_one_of",
     "last_stop",
+    "leaves_range",
     "look_ahead",
     "meanings",
     "next_item",
@@ -86,6 +93,7 @@ __all__ = [
     "rescale",
     "solve",
     "stage",
+    "suits_single",
     "survey",
     "tolerances",
     "triangulate",

@@ -6,14 +6,16 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from planescan_kernels import BUDGET, NEXT, Values, fetch, repeat, rough
+from planescan_kernels import BUDGET, NEXT, Values, repeat, rough
 
 from ..systems import Dynamics, Rule
 from .observer import Block, Observers, close_blocks, each_observer
+from .precision import dithered, leaves_range
+from .row import tally
 from .scaling import flush
 from .sizes import coupled_sizes, sizes
 from .stage import Changes, first_of, if_so, stage
-from .timetable import Duty, queue_of, times_of
+from .timetable import Duty, counts_of, queue_of, times_of
 from .watch import Watch, new_mark
 
 
@@ -29,6 +31,7 @@ class _Visit(NamedTuple):
     done: jax.Array
     returned: jax.Array
     too_long: jax.Array
+    out_of_range: jax.Array
 
 
 def _has_escaped(state: jax.Array) -> jax.Array:
@@ -43,7 +46,7 @@ def _window(t: jax.Array) -> jax.Array:
 
 @stage(
     counts=("stride",),
-    wholes=("spacing", "shorter_level", "searches_early"),
+    wholes=("shorter_level", "searches_early"),
     goes=("search", "verdict"),
     buffers={"legs": "i4", "times": float, "queues": "i4"},
 )
@@ -53,12 +56,14 @@ def advance(
     """Take blocks of `stride` steps, until the leg or the budget ends or something happens.
 
     A block that proves too long for an observer is not taken. The orbit keeps to shorter ones.
+    Nor is one that leaves the range of float32, if the orbit can go on in float64.
     """
     dynamics, times = Dynamics(rule, row["parameters"]), times_of(shared, row["leg"])
     watch, stride = Watch(dynamics, row, place), shared["stride"]
-    length, duties = fetch(shared["legs"], row["leg"], (2,))
+    length, duties, spacing, _ = counts_of(shared, row["leg"])
     stop = row["done"] + jnp.minimum(length - row["done"], shared[BUDGET])
     steps = jnp.asarray(stride).astype(rule.dtype)
+    can_widen = "single" in row and rule.dtype == jnp.float32
     watching = ~row["returned"] & (row["period"] == 0) & ~jnp.isnan(row["tolerance"])
     searches = watching & (shared["searches_early"] > 0)
 
@@ -76,27 +81,33 @@ def advance(
         observed, too_long = close_blocks(observers, observed, taken)
         peak = jnp.where(visit.peak >= jnp.abs(state), visit.peak, jnp.abs(state))
         # At the same steps for any stride, so that a period does not depend on the other measures.
-        due = done & (shared["spacing"] - 1) == 0
+        due = done & (spacing - 1) == 0
         watched, returned = watch.close_block(watched, state, peak, steps, due)
+        if can_widen:
+            wanders = ~(row["returned"] | (watching & (visit.returned | returned)))
+            state = jnp.where(due & wanders, dithered(state, row["leg"], done), state)
         moving = _Moving(state, observed, watched)
-        moved = _Visit(moving, peak, done, visit.returned | returned, visit.too_long)
-        if too_long is False:
+        moved = visit._replace(
+            moving=moving, peak=peak, done=done, returned=visit.returned | returned
+        )
+        if too_long is False and not can_widen:
             return moved
-        stands = ~too_long | (stride == 1) | _has_escaped(state)
-        moved = jax.tree.map(lambda new, old: jnp.where(stands, new, old), moved, visit)
-        return moved._replace(too_long=~stands)
+        too_long &= (stride > 1) & ~_has_escaped(state)
+        lost = leaves_range(rule, visit.moving.state, state) if can_widen else jnp.bool_(False)
+        moved = jax.tree.map(lambda new, old: jnp.where(too_long | lost, old, new), moved, visit)
+        return moved._replace(too_long=too_long, out_of_range=lost)
 
     def goes_on(visit: _Visit) -> jax.Array:
-        halts = visit.too_long | (visit.returned & searches) | _has_escaped(visit.moving.state)
-        return (visit.done < stop) & ~halts
+        halts = visit.too_long | visit.out_of_range | (visit.returned & searches)
+        return (visit.done < stop) & ~halts & ~_has_escaped(visit.moving.state)
 
     first = _Moving(
         row["state"],
         each_observer(observers, row, lambda _, carry: carry),
         {name: row[name] for name in watch.carried},
     )
-    (state, observed, watched), peak, done, returned, too_long = lax.while_loop(
-        goes_on, block, _Visit(first, row["peak"], row["done"], jnp.bool_(False), jnp.bool_(False))
+    (state, observed, watched), peak, done, returned, too_long, out_of_range = lax.while_loop(
+        goes_on, block, _Visit(first, row["peak"], row["done"], *[jnp.bool_(False)] * 3)
     )
     escaped, returned = _has_escaped(state), returned & watching
     finished = (done == length) & ~escaped
@@ -104,19 +115,22 @@ def advance(
     now: Changes = observed | watched | {"state": state, "peak": peak, "escaped": escaped}
     coupled = jnp.where(finished, coupled_sizes(dynamics, state, peak), row["coupled"])
     now |= {"returned": row["returned"] | returned, "coupled": coupled}
+    now |= {"leg": leg, "level": level} | tally(rule, row, done - row["done"])
+    if can_widen:
+        now |= {"single": ~out_of_range, "rounded": row["rounded"] | (done > row["done"])}
+    elif "single" in row:
+        now["rounded"] = row["rounded"] & ~finished
     return _do_duties(rule, observers, row, now, jnp.where(finished, duties, 0)) | {
         "checkpoint": first_of(
             (duties & Duty.CHECKPOINT == 0, row["checkpoint"]),
             (escaped, jnp.nan),
             otherwise=state,
         ),
-        "leg": leg,
         "done": jnp.where(finished, 0, done),
-        "level": level,
         NEXT: first_of(
             (escaped, shared["to verdict"]),
             (returned & searches, shared["to search"]),
-            otherwise=queue_of(shared, leg, level),
+            otherwise=queue_of(shared, row | now),
         ),
     }
 
@@ -124,10 +138,12 @@ def advance(
 def _do_duties(rule: Rule, observers: Observers, row: Values, now: Changes, duties: Any) -> Changes:
     before, state, late = row | now, now["state"], duties & Duty.LATE != 0
     opened = each_observer(observers, now, lambda observer, carry: observer.open_quarter(carry))
+    # What float32 cannot tell apart is left to float64, so it needs no wider tolerance.
+    lenient = late & ("single" not in row or rule.dtype == jnp.float64)
     return (
         now
         | if_so(duties & Duty.QUARTER != 0, opened, before)
-        | if_so(duties & Duty.MARK != 0, new_mark(rule, state, sizes(now), late), before)
+        | if_so(duties & Duty.MARK != 0, new_mark(rule, state, sizes(now), lenient), before)
         | if_so(late, {"earlier": state}, before)
     )
 
@@ -137,4 +153,4 @@ def begin(rule: Rule, row: Values, shared: Values, observers: Observers) -> Chan
     """Tell the observers that the transient is over."""
     state, dynamics, leg = row["state"], Dynamics(rule, row["parameters"]), row["leg"] + 1
     begun = each_observer(observers, row, lambda o, carry: o.begin(carry, state, dynamics))
-    return begun | {"leg": leg, NEXT: queue_of(shared, leg, row["level"])}
+    return begun | {"leg": leg, NEXT: queue_of(shared, row | {"leg": leg})}

@@ -7,7 +7,7 @@ from planescan_kernels import BUDGET, NEXT, Values
 
 from ..systems import Dynamics, Rule
 from .observer import Block, Observers, close_blocks, each_observer
-from .row import observed
+from .row import observed, tally
 from .stage import Changes, stage
 
 
@@ -35,4 +35,5 @@ def circuit(rule: Rule, row: Values, shared: Values, observers: Observers) -> Ch
 
     first = {name: row[name] for name in ("point", "count", *observed(rule, observers))}
     end = lax.while_loop(lambda now: now["count"] < stop, step, first)
+    end |= tally(rule, row, end["count"] - row["count"])
     return end | {NEXT: jnp.where(end["count"] < steps, shared["again"], shared["to read out"])}

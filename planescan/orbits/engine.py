@@ -16,6 +16,7 @@ from planescan_kernels import BUDGET, Backend, Cancel, Stage, Table, Unsupported
 from ..systems import Rule
 from .accuracy import StepError
 from .advance import advance, begin
+from .audit import audit, restart
 from .circuit import circuit, enter_cycle
 from .confirm import confirm
 from .conserved import deciding_tangent
@@ -28,13 +29,15 @@ from .reading import Reading
 from .readout import read_out_kernel
 from .recurrence import recur
 from .rerun import fine_stride, finer_rule, kept_columns, rejoin, rerun, reruns, shortest_for_laps
-from .row import Rerun, row_columns
+from .rounds import LONG_SPACING, SHORT_SPACING, later_rounds, prolong
+from .row import Rerun, precision_columns, round_columns, row_columns
 from .search import SHORT_PROBE, search
 from .section import LONGEST_CYCLE
 from .stage import Pipeline, StageFunction
 from .start import start
-from .tangent import Envelope, tangent_of
-from .timetable import Duty, Leg, StepQueue, Timetable, Timing, legs, spacing_of
+from .tangent import Envelope, Smoothed, tangent_of
+from .timetable import Run, StepQueue, Timetable, ended, legs, spacing_of
+from .timing import Timing
 from .verdict import verdict
 
 # Steps in one visit, where rows differ in how many they need and should be regrouped often.
@@ -60,34 +63,54 @@ class Engine:
     ) -> None:
         self._checkpoint, self._defers = checkpoint, defers
         self.rule, self.timing, self._backend, self._readings = rule, timing, backend, readings
-        self._judges = any(reading.needs_verdict for reading in readings)
+        self._judges = bool(timing.max_steps or rule.single) or any(
+            r.needs_verdict for r in readings
+        )
         self._observers = self._chosen_observers()
         self._fresh = self._on(OnCycle.ONE_LAP, OnCycle.MANY_LAPS, OnCycle.WHOLE_RUN)
         self._place = None if rule.dt is None else timing.maxima_of
 
-        spacing = spacing_of(timing, rule.dtype)
+        spacing = SHORT_SPACING if timing.max_steps else spacing_of(timing, rule)
         longest = min([256, *(observer.longest_block for observer in self._observers.values())])
-        stride = min(spacing, longest // 2 if rule.dtype == np.float32 else longest)
+        longest = min(longest // 2, 16) if rule.dtype == np.float32 else longest
+        stride = min(spacing, longest)
         needs = {
-            Rerun.SECOND_LOOK: self._judges and stride > fine_stride(stride),
+            Rerun.SECOND_LOOK: self._judges
+            and not timing.max_steps
+            and stride > fine_stride(stride),
             Rerun.FINER_STEP: rule.dt is not None,
             Rerun.MANY_LAPS: bool(self._on(OnCycle.MANY_LAPS)),
         }
         wanted = {reason for reason, needed in needs.items() if needed}
-        run = list(legs(timing, spacing, stride, watch=True, checkpoint=checkpoint or -1))
-        last = Leg("search", timing, duties=Duty.ENDED)
-        runs = [[*run, last], *reruns(rule, timing, stride, wanted)]
+        first = legs(timing, spacing, stride, watch=True, checkpoint=checkpoint or -1)
+        runs: dict[str, list[Run]] = {
+            "run": [[*first, ended(timing)]],
+            "rounds": list(later_rounds(timing, int(__import__("os").environ.get("MS",32)), longest)),
+            "chaotic rounds": list(later_rounds(timing, LONG_SPACING, longest)),
+            **reruns(rule, timing, stride, wanted),
+        }
         if not self._fresh:
-            runs = [[leg for leg in one if leg.stage != "begin"] for one in runs]
-        timetable = Timetable(runs)
+            runs = {
+                name: [[leg for leg in run if leg.stage != "begin"] for run in some]
+                for name, some in runs.items()
+            }
+        # Sums that run on for the whole of a run would outgrow float32.
+        single = ["settle", *["measure"] * (not self._on(OnCycle.WHOLE_RUN))]
+        timetable = Timetable(runs, single if rule.single else ())
 
         stages = self._stages(timetable.step_queues, reruns=self._judges or bool(wanted))
         self._pipeline = Pipeline(backend, stages)
         history = np.where(rule.logged, 0, 0 if rule.history is None else rule.history)
         self._buffers = timetable.buffers(list(stages), rule.dtype)
         self._buffers["history"] = history.astype(rule.dtype)
+        if rule.single:
+            self._buffers["single times"] = self._buffers["times"].astype(np.float32)
         self._shared: dict[str, float] = {
-            "spacing": spacing,
+            **timetable.shared,
+            "spacing": LONG_SPACING if timing.max_steps else spacing,
+            "total": timing.total,
+            "max_steps": timing.max_steps or 0,
+            "shortest_round": max((o.shortest_round for o in self._observers.values()), default=0),
             "steps": timing.steps,
             "max_period": timing.max_period,
             "longest_cycle": min(max(timing.total // 2, timing.steps), LONGEST_CYCLE),
@@ -141,6 +164,8 @@ class Engine:
         ]
         asked = (observer for reading in self._readings for observer in reading.observers)
         distinct = {observer.key: observer for observer in (*own, *asked)}
+        if self.timing.max_steps and rule.dt is None:
+            distinct[Smoothed.key] = Smoothed()
         return {f"{k}.": observer for k, observer in enumerate(distinct.values())}
 
     def _on(self, *needs: OnCycle) -> Observers:
@@ -148,15 +173,17 @@ class Engine:
 
     def _stages(self, queues: Sequence[StepQueue], *, reruns: bool) -> dict[str, Stage]:
         rule, backend, everyone, place = self.rule, self._backend, self._observers, self._place
+        further = round_columns(rule) if self.timing.max_steps else {}
+        further |= precision_columns(rule) if rule.single else {}
 
         def kernel(function: StageFunction, rule: Rule = rule, **options: Any) -> Any:
-            columns = row_columns(rule, options.get("observers", {}))
+            columns = row_columns(rule, options.get("observers", {})) | further
             if function in (rerun, rejoin):
                 columns |= kept_columns(rule, everyone)
             return function.kernel(backend, rule, columns, **options)
 
         @cache
-        def stepping(name: str) -> Any:
+        def stepping(name: str, single: bool) -> Any:
             if name == "finer":
                 return kernel(advance, finer_rule(rule), observers={}, place=None)
             watching: Observers
@@ -164,9 +191,10 @@ class Engine:
                 watching = {p: o for p, o in everyone.items() if isinstance(o, StepError)}
             else:
                 watching = self._on(*set(OnCycle) - {OnCycle.ONLY_LAP})
-            return kernel(advance, observers=watching, place=place)
+            return kernel(replace(advance, single=single), observers=watching, place=place)
 
-        starting = kernel(replace(start, generic=not rule.integrates), observers=everyone)
+        generic = not (rule.integrates or rule.single)
+        starting = kernel(replace(start, generic=generic), observers=everyone)
         stages = {
             "start": Stage(starting, {"continues": 0}),
             "follow": Stage(starting, {"continues": 1}),
@@ -175,12 +203,18 @@ class Engine:
             if self._fresh and queue.stage == "measure":
                 stages.setdefault("begin", Stage(kernel(begin, observers=self._fresh)))
             own = {"stride": queue.stride, "shorter_level": queue.shorter_level}
-            stages[str(queue)] = Stage(stepping(queue.stage), own)
+            stages[str(queue)] = Stage(
+                stepping(queue.stage, queue.single),
+                own,
+                {"times": "single times"} if queue.single else {},
+            )
 
         guides = deciding_tangent(rule).key, Envelope.key
         guiding = {prefix: o for prefix, o in everyone.items() if o.key in guides}
         stages["search"] = Stage(kernel(search, observers=guiding))
         stages["probe"] = Stage(kernel(probe), _SHORT_VISIT)
+        if rule.single and place is None:
+            stages["probe single"] = Stage(kernel(replace(probe, single=True)), _SHORT_VISIT)
         stages["lap"] = Stage(kernel(lap), {BUDGET: 64})
         if place is not None:
             stages["probe maxima"] = Stage(kernel(probe_maxima, place=place), _SHORT_VISIT)
@@ -191,14 +225,21 @@ class Engine:
             stages["defer"] = Stage(kernel(defer))
         if self._judges:
             stages["recur"] = Stage(kernel(recur), _SHORT_VISIT)
+        if rule.single:
+            stages["recur single"] = Stage(kernel(replace(recur, single=True)), _SHORT_VISIT)
         stages["verdict"] = Stage(kernel(verdict, observers=everyone, judges=self._judges))
+        if self.timing.max_steps:
+            stages["prolong"] = Stage(kernel(prolong, observers=everyone))
         if reruns:
             stages["rerun"] = Stage(kernel(rerun, observers=everyone))
             stages["rejoin"] = Stage(kernel(rejoin, observers=everyone))
         if lapping := self._on(OnCycle.ONE_LAP, OnCycle.ONLY_LAP):
             stages["enter cycle"] = Stage(kernel(enter_cycle, observers=lapping))
             stages["circuit"] = Stage(kernel(circuit, observers=lapping), _SHORT_VISIT)
-        columns = row_columns(rule, everyone)
+        if rule.single:
+            stages["audit"] = Stage(kernel(audit, observers=everyone))
+            stages["restart"] = Stage(kernel(restart, observers=everyone))
+        columns = row_columns(rule, everyone) | further
         stages["read out"] = Stage(
             read_out_kernel(backend, rule, columns, everyone, self._readings)
         )

@@ -12,6 +12,7 @@ from planescan_kernels import BUDGET, NEXT, Values
 
 from ..systems import Dynamics, Rule
 from .returns import allowance, distance
+from .row import tally
 from .scaling import rescale
 from .section import LONGEST_CYCLE, Hop, Section
 from .sizes import sizes
@@ -50,6 +51,7 @@ def lap(rule: Rule, row: Values, shared: Values) -> Changes:
     first = {name: row[name] for name in ("point", "jacobian", "doublings", "gap", "count")}
     end = lax.while_loop(lambda lap: lap["count"] < stop, step, first)
     following = jnp.where(end["count"] < row["lag"], shared["again"], shared["to confirm"])
+    end |= tally(rule, row, end["count"] - row["count"])
     return end | {"lap_steps": end["count"], NEXT: following}
 
 
@@ -75,6 +77,7 @@ def lap_maxima(rule: Rule, row: Values, shared: Values, place: int) -> Changes:
     changes = if_so(
         there, landed, row | {"point": hop.state, "hop": hop.steps, "jacobian": hop.carried}
     )
+    changes |= tally(rule, row, hop.steps - row["hop"] + there)
     lost = ~jnp.isfinite(changes["point"]).all() | (changes["hop"] >= LONGEST_CYCLE)
     goes_on = ~lost & (changes["count"] < row["lag"])
     return changes | {

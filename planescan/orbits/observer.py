@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from numpy.typing import NDArray
 
 from planescan_kernels import Values
@@ -47,6 +48,7 @@ class Observer:
     key: Hashable  # equal keys mean equal code, given equal rules
     on_cycle = OnCycle.ONE_LAP
     longest_block = 256
+    shortest_round = 0  # the steps that it must see in one piece, where their number is chosen
 
     def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
         """What is carried, with its first values."""
@@ -65,6 +67,14 @@ class Observer:
     def open_quarter(self, carry: Values) -> Values:
         """Called as each quarter of the measured run begins."""
         return carry
+
+    def open_round(self, carry: Values, pools: jax.Array) -> Values:
+        """Called before `begin` as a further round begins. On chaos, exponents may pool rounds."""
+        return carry
+
+
+def cleared(carry: Values, *names: str) -> Values:
+    return {name: jnp.zeros_like(v) if name in names else v for name, v in carry.items()}
 
 
 Observers = dict[str, Observer]  # by the prefix of their columns

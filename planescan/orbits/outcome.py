@@ -32,6 +32,10 @@ class Outcome:
         return Dynamics(self.rule, self.parameters)
 
     @property
+    def ran_in_rounds(self) -> bool:
+        return "elapsed" in self.row
+
+    @property
     def too_coarse(self) -> jax.Array:
         return self.integration_error > INTEGRATION_TOLERANCE
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from contextlib import closing
 
+import numpy as np
+
 from planescan_kernels import Cancel
 
 from .accuracy import INTEGRATION_TOLERANCE
@@ -11,6 +13,10 @@ from .engine import Engine
 from .points import Points
 from .reading import Context, Output, Reading
 from .stage import Array
+
+_STEPS_TAKEN = Reading(
+    Output("steps_taken", np.int32, "steps taken"), lambda o: o.steps_taken, needs_verdict=True
+)
 
 
 class Plan:
@@ -21,6 +27,8 @@ class Plan:
         self.readings = [part for reading in asked for part in (reading, *reading.extras)]
         if context.rule.integrates:
             self.readings.append(_integration_error(context))
+        if context.timing.max_steps:
+            self.readings.append(_STEPS_TAKEN)
         self.judges = any(reading.needs_verdict for reading in self.readings)
         self._given = [*self.readings, *[CAUSE] * self.judges]
         read = [part for r in self._given for part in (r, *r.notes) if part.read is not None]

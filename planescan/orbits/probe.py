@@ -15,7 +15,8 @@ from planescan_kernels import BUDGET, NEXT, Values, repeat
 from ..systems import Dynamics, Rule
 from .recurrence import creep
 from .returns import ROUGH_TOLERANCE, allowance, within
-from .search import Occasion
+from .row import tally
+from .search import SHORT_PROBE, Occasion
 from .section import Hop, Section
 from .sizes import sizes
 from .stage import Changes, if_so, stage
@@ -34,7 +35,10 @@ def _returns(rule: Rule, row: Values, anchor: jax.Array) -> Callable[[jax.Array]
 
 @stage(goes=("search",))
 def probe(rule: Rule, row: Values, shared: Values) -> Changes:
-    """`lag` and `rough_lag` are the steps to the returns, or 0 if that is more than `limit`."""
+    """`lag` and `rough_lag` are the steps to the returns, or 0 if that is more than `limit`.
+
+    A `hasty` probe looks no further than a rough return, or than a short probe would.
+    """
     dynamics, returns = Dynamics(rule, row["parameters"]), _returns(rule, row, row["anchor"])
     stop = jnp.minimum(row["limit"], row["count"] + shared[BUDGET].astype(rule.dtype))
     together = jnp.int32(_STEPS_BETWEEN_CHECKS if rule.dt is None else 1)
@@ -51,9 +55,12 @@ def probe(rule: Rule, row: Values, shared: Values) -> Changes:
         lambda carry: repeat(together, step, carry),
         (row["point"], row["count"], row["lag"], row["rough_lag"]),
     )
-    lag, rough_lag = (jnp.where(found <= row["limit"], found, 0) for found in (lag, rough_lag))
-    over = (lag > 0) | (count > row["limit"])
+    enough = jnp.where(row["hasty"] & (rough_lag > 0), jnp.maximum(rough_lag, SHORT_PROBE), jnp.inf)
+    limit = jnp.minimum(row["limit"], enough)
+    lag, rough_lag = (jnp.where(found <= limit, found, 0) for found in (lag, rough_lag))
+    over = (lag > 0) | (count > limit)
     changes = {"point": point, "count": count, "lag": lag, "rough_lag": rough_lag}
+    changes |= tally(rule, row, count - row["count"])
     return changes | {NEXT: jnp.where(over, shared["to search"], shared["again"])}
 
 
@@ -93,4 +100,5 @@ def probe_maxima(rule: Rule, row: Values, shared: Values, place: int) -> Changes
         ~(hop.steps < room) | ~jnp.isfinite(hop.state).all(),
     )
     changes = if_so(there, landed, row | {"point": hop.state, "hop": hop.steps})
+    changes |= tally(rule, row, hop.steps - row["hop"] + there)
     return changes | {NEXT: jnp.where(over, shared["to search"], shared["again"])}

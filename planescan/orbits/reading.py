@@ -16,7 +16,7 @@ from ..systems import Code, Rule
 from .observer import Observer
 from .outcome import Outcome
 from .stage import Array
-from .timetable import Timing
+from .timing import Timing
 
 
 @dataclass(frozen=True)

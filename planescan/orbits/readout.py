@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
+import jax
 import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Backend, Kernel, Values, put
@@ -12,6 +13,17 @@ from .observer import Observers
 from .outcome import Outcome
 from .reading import Reading
 from .stage import Changes, Columns, stage
+
+LAST_STAGES = ("audit", "enter cycle", "read out")
+
+
+def last_stages(shared: Values, cyclic: jax.Array) -> jax.Array:
+    """A cycle is shown to the observers that want a lap, if there are any, and then read out.
+
+    Any other orbit is first audited, if the precision is mixed.
+    """
+    wanted = jnp.where(cyclic, shared["to enter cycle"], shared["to audit"])
+    return jnp.where(wanted >= 0, wanted, shared["to read out"])
 
 
 class _Readings:
@@ -24,7 +36,7 @@ class _Readings:
 def _read_out(
     rule: Rule, row: Values, shared: Values, observers: Observers, wanted: _Readings
 ) -> Changes:
-    outcome, writes = Outcome(rule, row, observers, shared["steps"]), {}
+    outcome, writes = Outcome(rule, row, observers, row.get("measured", shared["steps"])), {}
     for reading in wanted.readings:
         assert reading.read is not None
         output = reading.output

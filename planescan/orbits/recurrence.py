@@ -8,6 +8,7 @@ from planescan_kernels import BUDGET, NEXT, Values, rough
 
 from ..systems import Dynamics, Rule
 from .returns import allowance, tolerances
+from .row import tally
 from .sizes import sizes
 from .stage import Changes, stage
 
@@ -64,6 +65,7 @@ def recur(rule: Rule, row: Values, shared: Values) -> Changes:
         )
 
     end = lax.while_loop(lambda now: goes_on(now, stop), step, {n: row[n] for n in _CARRIED})
+    end |= tally(rule, row, end["count"] - row["count"])
     return end | {
         "returns": jnp.where(end["count"] > end["deadline"], 0, end["returns"]),
         NEXT: jnp.where(goes_on(end, horizon), shared["again"], shared["to verdict"]),

@@ -11,21 +11,24 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import jax
 import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Values, fetch
 
 from ..systems import Rule
 from .observer import Observers, OnCycle
+from .readout import LAST_STAGES, last_stages
+from .regimes import Regime, is_one_of
 from .row import Rerun, findings, new_run, observed
 from .section import LONGEST_CYCLE
 from .stage import Array, Changes, first_of, if_so, stage
-from .timetable import Duty, Leg, Timing, legs, queue_of
-from .verdict import Regime, is_one_of, last_stages
+from .timetable import Leg, Run, ended, legs, queue_of
+from .timing import Timing
 
 _FINER_DT = 8
 _MANY_LAPS = 32
-_LENGTHS_FOR_LAPS = 9  # each four times the last; enough for the longest cycle
+_MOST_LENGTHS = 10  # enough for the longest cycle, and for the latest escape
 _KEPT = "kept "
 
 
@@ -39,51 +42,79 @@ def finer_rule(rule: Rule) -> Rule:
 
 def shortest_for_laps(rule: Rule, timing: Timing) -> int:
     """A flow's vectors turn so little in a step that even a rest point needs a long run."""
-    return 2048 if rule.dt is None else max(2048, timing.steps)
+    return 2048 if rule.dt is None else max(2048, 10_000 if timing.max_steps else timing.steps)
 
 
-def reruns(rule: Rule, timing: Timing, stride: int, wanted: set[Rerun]) -> Iterator[list[Leg]]:
-    """In the order of `Rerun`, with longer and longer runs for the laps."""
+def reruns(rule: Rule, timing: Timing, stride: int, wanted: set[Rerun]) -> dict[str, list[Run]]:
+    """By the name of their reason. Where a row has a choice, each is four times the last."""
 
-    def run(steps: int, stride: int, then: str) -> list[Leg]:
+    def measured(steps: int, stride: int, then: str) -> Run:
         further = replace(timing, transient=1024, steps=steps)
-        return [*legs(further, stride, stride, watch=False), Leg(then, further, duties=Duty.ENDED)]
+        return [*legs(further, stride, stride, watch=False), ended(further)._replace(stage=then)]
 
-    longer = 2 * timing.steps + 1024
-    yield run(longer, fine_stride(stride), "search") if Rerun.SECOND_LOOK in wanted else []
-    finer = Timing(0, -(-_FINER_DT * timing.total // 128) * 128)
-    moves = (leg._replace(stage="finer") for leg in legs(finer, 32, 32, watch=False) if leg.steps)
-    yield [*moves, Leg("rejoin", finer)] if Rerun.FINER_STEP in wanted else []
+    def finer(steps: int) -> Run:
+        longer = Timing(0, -(-_FINER_DT * steps // 128) * 128)
+        moves = (leg for leg in legs(longer, 32, 32, watch=False) if leg.steps)
+        return [*(leg._replace(stage="finer") for leg in moves), Leg("rejoin", longer)]
+
     longest = timing.max_period if rule.dt is None else LONGEST_CYCLE + 1
-    steps = shortest_for_laps(rule, timing)
-    while Rerun.MANY_LAPS in wanted:
-        yield run(steps, stride, "rejoin")
-        if steps >= _MANY_LAPS * longest:
-            return
-        steps *= 4
+    for_laps = _lengths(shortest_for_laps(rule, timing), _MANY_LAPS * longest)
+    runs = {
+        Rerun.SECOND_LOOK: (
+            measured(n, fine_stride(stride), "search") for n in [2 * timing.steps + 1024]
+        ),
+        Rerun.FINER_STEP: map(finer, _lengths(timing.total, timing.max_steps or timing.total)),
+        Rerun.MANY_LAPS: (measured(steps, stride, "rejoin") for steps in for_laps),
+    }
+    return {reason.name: list(some) if reason in wanted else [] for reason, some in runs.items()}
+
+
+def _lengths(steps: int, enough: int) -> Iterator[int]:
+    yield steps
+    while steps < enough:
+        yield (steps := 4 * steps)
+
+
+def _too_short(shortest: jax.Array, enough: jax.Array) -> jax.Array:
+    """How many of `_lengths` are."""
+    lengths = jnp.stack([shortest * 4.0**k for k in range(_MOST_LENGTHS)])
+    return (lengths < enough).sum(dtype=jnp.int32)
 
 
 def kept_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
     return {_KEPT + name: value for name, value in findings(rule, observers).items()}
 
 
-@stage(reals=("shortest_for_laps",), buffers={"runs": "i4", "queues": "i4"}, generic=True)
+@stage(
+    wholes=[f"first {reason.name}" for reason in Rerun if reason],
+    reals=("shortest_for_laps", "total"),
+    buffers={"runs": "i4", "queues": "i4"},
+    generic=True,
+)
 def rerun(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
     reason, laps = row["rerun"], row["rerun"] == Rerun.MANY_LAPS
-    lengths = [shared["shortest_for_laps"] * 4.0**k for k in range(_LENGTHS_FOR_LAPS)]
-    too_short = (jnp.stack(lengths) < _MANY_LAPS * row["duration"]).sum(dtype=jnp.int32)
-    leg = fetch(shared["runs"], reason + jnp.where(laps, too_short, 0))
+    for_laps = _too_short(shared["shortest_for_laps"], _MANY_LAPS * row["duration"])
+    for_escape = _too_short(shared["total"], row["steps_taken"]) if "elapsed" in row else 0
+    run = first_of(
+        (laps, shared["first MANY_LAPS"] + for_laps),
+        (reason == Rerun.FINER_STEP, shared["first FINER_STEP"] + for_escape),
+        otherwise=shared["first SECOND_LOOK"],
+    )
     state = first_of(
         (laps, row["cycle_point"]),
         (reason == Rerun.FINER_STEP, row["start"]),
         otherwise=row["state"],
     )
     kept = {_KEPT + name: row[name] for name in findings(rule, observers)}
-    history = {"peak": jnp.maximum(row["peak"], jnp.abs(state))}
-    return kept | new_run(rule, observers, state, leg) | history | {NEXT: queue_of(shared, leg, 0)}
+    changes = kept | new_run(rule, observers, state, fetch(shared["runs"], run))
+    changes["peak"] = jnp.maximum(row["peak"], jnp.abs(state))
+    if "single" in row:
+        changes["single"] = row["single"] & (reason == Rerun.SECOND_LOOK)
+        changes["was_rounded"] = row["rounded"]
+    return changes | {NEXT: queue_of(shared, changes)}
 
 
-@stage(goes=("enter cycle", "read out"), generic=True)
+@stage(goes=LAST_STAGES, generic=True)
 def rejoin(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
     reason = row["rerun"]
     changes = {name: row[_KEPT + name] for name in findings(rule, observers)}
@@ -94,6 +125,8 @@ def rejoin(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
         ((reason == Rerun.SECOND_LOOK) & settled, ("mle", "mle_error", "regime", "cause")),
     ):
         changes |= {name: jnp.where(learnt, row[name], changes[name]) for name in names}
+    if "single" in row:
+        changes["rounded"] = row["was_rounded"]
     derailed = (reason == Rerun.FINER_STEP) & ~row["escaped"]
     changes |= if_so(derailed, {"integration_error": jnp.inf, "regime": Regime.TOO_COARSE}, changes)
     return changes | {NEXT: last_stages(shared, changes["period"] > 0)}

@@ -70,6 +70,29 @@ def _progress(rule: Rule) -> dict[str, Array]:
     return flags | torus | _columns(rule, wholes="leg done level task", numbers="slope since")
 
 
+def round_columns(rule: Rule) -> dict[str, Array]:
+    """Where lengths are chosen. `elapsed` counts the steps before this round, `measured` those in it.
+
+    `round` and `next_round` are places in `Timing.later_rounds`, and `pool` is a `Pool`.
+    """
+    wholes = "elapsed steps_taken round next_round last_regime"
+    numbers = "measured" + " maxima" * (rule.dt is not None)
+    return _columns(rule, wholes=wholes, numbers=numbers) | {"pool": np.zeros(4, rule.dtype)}
+
+
+def precision_columns(rule: Rule) -> dict[str, Array]:
+    """Where precision is mixed. The next steps may be `single`, and the last were if `rounded`."""
+    return _columns(
+        rule, flags="single rounded was_rounded came_close", wholes="single_steps double_steps"
+    )
+
+
+def tally(rule: Rule, row: Mapping[str, Any], steps: Any) -> dict[str, Any]:
+    """Count steps by their precision, if that is mixed."""
+    name = "single_steps" if rule.dtype == np.float32 else "double_steps"
+    return {name: row[name] + steps.astype(np.int32)} if name in row else {}
+
+
 def row_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
     parameters = np.zeros(rule.parameters.spec.shape, rule.dtype)
     cell = _columns(rule, wholes="cell cells_left rerun", vectors="start")

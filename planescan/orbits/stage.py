@@ -43,6 +43,7 @@ class StageFunction:
         buffers: The type of each, with `float` for that of the scan.
         brief: As for `Program`.
         generic: It needs neither the equations nor the size of a flow's step.
+        single: It computes in float32, with `rule.single`, on a row of float64.
     """
 
     function: Callable[..., Changes]
@@ -53,6 +54,7 @@ class StageFunction:
     buffers: Mapping[str, Any] = field(default_factory=dict)
     brief: bool = False
     generic: bool = False
+    single: bool = False
 
     def kernel(
         self, backend: Backend, rule: Rule, columns: Columns | None = None, **options: Any
@@ -61,7 +63,13 @@ class StageFunction:
         row, rule = columns or {}, rule.without_equations() if self.generic else rule
 
         def function(values: Values, shared: Values) -> Changes:
-            changes = self.function(rule, values, shared, **options)
+            if self.single:
+                assert rule.single is not None
+                values = {n: v.astype("f4") if v.dtype == "f8" else v for n, v in values.items()}
+                with jax.enable_x64(False):
+                    changes = self.function(rule.single, values, shared, **options)
+            else:
+                changes = self.function(rule, values, shared, **options)
             return changes | {
                 name: jnp.broadcast_to(jnp.asarray(value, row[name].dtype), row[name].shape)
                 for name, value in changes.items()
@@ -69,6 +77,7 @@ class StageFunction:
             }
 
         def program() -> Program:
+            floats = np.dtype("f4") if self.single else rule.dtype
             wholes = (BUDGET, "again", *self.counts, *self.wholes, *(f"to {s}" for s in self.goes))
             shared: dict[str, np.dtype[Any]] = dict.fromkeys(wholes, np.dtype(np.int32))
             return Program(
@@ -76,12 +85,13 @@ class StageFunction:
                 {name: jax.ShapeDtypeStruct(v.shape, v.dtype) for name, v in row.items()},
                 shared | dict.fromkeys(self.reals, rule.dtype),
                 rule.dtype == np.float64,
-                {n: rule.dtype if t is float else np.dtype(t) for n, t in self.buffers.items()},
+                {n: floats if t is float else np.dtype(t) for n, t in self.buffers.items()},
                 self.counts,
                 self.brief,
+                self.single,
             )
 
-        name = self.function.__module__, self.function.__name__
+        name = self.function.__module__, self.function.__name__, self.single
         layout = tuple((column, value.shape, value.dtype) for column, value in row.items())
         return compiled(backend, (name, rule.key, rule.dtype, layout, _key(options)), program)
 
@@ -137,7 +147,10 @@ class Pipeline:
         """`buffers` gives the table's names for those that the stages know by others."""
         rows = min(items, self._most_rows)
         shared |= {"items": items, "surplus": items - rows}
-        stages = [Stage(s.kernel, {**shared, **s.shared}, buffers or {}) for s in self._stages]
+        stages = [
+            Stage(s.kernel, {**shared, **s.shared}, {**(buffers or {}), **s.buffers})
+            for s in self._stages
+        ]
         table.run(stages, rows, cancel)
 
 

@@ -13,7 +13,8 @@ from ..systems import Dynamics, Rule
 from .accuracy import first_error
 from .observer import Observers
 from .points import POINT_BUFFERS, POINT_WHOLES, point_of
-from .row import Rerun, new_run
+from .precision import suits_single
+from .row import Rerun, new_run, precision_columns, round_columns
 from .stage import Changes, first_of, stage
 from .tangent import generic_vector
 from .timetable import queue_of
@@ -33,22 +34,35 @@ def start(rule: Rule, row: Values, shared: Values, observers: Observers) -> Chan
     state, parameters, wanted = point_of(rule, shared, cell)
     carries_on = continues & ~row["escaped"]
     state = jnp.where(carries_on, _nudged(rule, row["state"], state), state)
-    changes = new_run(rule, observers, state, 0)
-    changes["peak"] = jnp.maximum(changes["peak"], fetch(shared["history"], 0, (rule.size,)))
-    if rule.integrates:
-        changes |= first_error(observers, Dynamics(rule, parameters), state, changes["peak"])
+    changes = fresh_start(rule, row, shared, observers, state, parameters)
+    if "single" in row:
+        changes |= precision_columns(rule) | {"single": suits_single(rule, state, parameters)}
     return changes | {
         "cell": cell,
         "cells_left": jnp.where(continues, row["cells_left"], length) - 1,
-        "rerun": Rerun.NONE,
-        "start": state,
         "parameters": parameters,
         NEXT: first_of(
             (~continues & (line >= shared["items"]), RETIRE),
             (~continues & ~wanted, shared["to start"]),
-            otherwise=queue_of(shared, 0, 0),
+            otherwise=queue_of(shared, changes),
         ),
     }
+
+
+def fresh_start(
+    rule: Rule,
+    row: Values,
+    shared: Values,
+    observers: Observers,
+    state: jax.Array,
+    parameters: jax.Array,
+) -> Changes:
+    changes = new_run(rule, observers, state, 0)
+    changes |= {"rerun": Rerun.NONE, "start": state}
+    changes["peak"] = jnp.maximum(changes["peak"], fetch(shared["history"], 0, (rule.size,)))
+    if rule.integrates:
+        changes |= first_error(observers, Dynamics(rule, parameters), state, changes["peak"])
+    return changes | (round_columns(rule) if "elapsed" in row else {})
 
 
 def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from planescan_kernels import Values
 
 from ..systems import Dynamics, Rule
-from .observer import Block, Observer, OnCycle
+from .observer import Block, Observer, OnCycle, cleared
 from .scaling import LN2, flush, rescale
 from .timetable import Times
 
@@ -57,6 +57,12 @@ def neutral_band(error: jax.Array, times: Times) -> jax.Array:
     return jnp.clip(2 * error * times.steps, NEUTRAL_E_FOLDS, NEUTRAL_E_FOLDS_WITHIN_ERROR)
 
 
+def is_sheared(rates: jax.Array, times: Times) -> jax.Array:
+    """On the tori of a conservative map a vector grows linearly, at a rate of 1 / its age."""
+    ages = times.warm_up + times.steps * np.array([0.25, 0.75], rates.dtype)
+    return (rates[2] > 0) & (rates[2] < 0.8 * rates[1]) & (rates[1:] * ages < 1.3).all()
+
+
 class Tangent(Observer):
     key: Hashable = "tangent"
     on_cycle = OnCycle.NOTHING
@@ -68,6 +74,7 @@ class Tangent(Observer):
             "growth": np.zeros(3, rule.dtype),
             "weight": np.zeros(3, rule.dtype),
             "recent": np.zeros((), rule.dtype),  # the plain growth in this quarter of the run
+            "earlier": np.zeros(3, rule.dtype),  # and in those before
             "singular": np.zeros((), bool),  # the derivative was infinite or NaN at some step
         }
 
@@ -95,7 +102,50 @@ class Tangent(Observer):
         }, ~finite | (size < form.tiny / form.eps)
 
     def open_quarter(self, carry: Values) -> Values:
-        return carry | {"recent": jnp.zeros_like(carry["recent"])}
+        return carry | {
+            "recent": jnp.zeros_like(carry["recent"]),
+            "earlier": self.quarters(carry)[1:],
+        }
+
+    def open_round(self, carry: Values, pools: jax.Array) -> Values:
+        return cleared(carry, "growth", "weight", "singular", "along")
+
+    @staticmethod
+    def quarters(carry: Values) -> jax.Array:
+        return jnp.append(carry["earlier"], carry["recent"])
+
+
+class Smoothed(Tangent):
+    """Windows see the vector's mean logarithm in each block, in place of that at its end.
+
+    Samples at block ends beat against the harmonics of a torus. This costs a little at each step,
+    and lets a far shorter run show that an exponent is zero.
+    """
+
+    def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
+        own = {"product": np.ones((), rule.dtype), "offset": np.zeros((), rule.dtype)}
+        return super().columns(rule) | own
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        vector = carry["vector"]
+        size = vector @ vector if self._power(vector) == 2 else jnp.abs(vector).sum()
+        return super().observe(carry, state, dynamics) | {"product": carry["product"] * size}
+
+    def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
+        closed, too_long = super().close_block(carry, block)
+        mean = jnp.log(carry["product"]) / (self._power(carry["vector"]) * block.steps)
+        offset = mean - (carry["log_norm"] + (closed["recent"] - carry["recent"]))
+        offset = jnp.where(jnp.isfinite(offset), offset, carry["offset"])
+        return closed | {
+            "growth": closed["growth"] + block.weights * (offset - carry["offset"]),
+            "product": jnp.ones_like(offset),
+            "offset": offset,
+        }, too_long
+
+    @staticmethod
+    def _power(vector: jax.Array) -> int:
+        """Squares are smoother, but their product would often leave the range of float32."""
+        return 2 if vector.dtype == jnp.float64 else 1
 
 
 class Transverse(Tangent):

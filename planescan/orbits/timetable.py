@@ -5,10 +5,9 @@ and a row may jump to any of them, so cells need not take the same number of ste
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Mapping, Sequence
 from enum import IntFlag, auto
-from itertools import chain, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -16,42 +15,12 @@ import numpy as np
 
 from planescan_kernels import Values, fetch
 
-from ..errors import whole_number
-from ..limits import MOST_STEPS
+from ..systems import Rule
 from .stage import LONGEST_VISIT
+from .timing import Timing
 
-_WARM_UP = 1024
-_FIRST_MARK = 256
 _LONGEST_LEG = 2**30  # a row counts its steps in 32 bits
 _LONGEST_STRIDES = (math.inf, 32, 4, 1)  # at each level
-
-
-@dataclass(frozen=True)
-class Timing:
-    transient: int
-    steps: int
-    max_period: int = 256
-    stop_early: bool = True
-    maxima_of: int = 0  # the variable whose maxima make up the period of a flow
-
-    @staticmethod
-    def checked_lengths(transient: int, steps: int) -> tuple[int, int]:
-        first = whole_number("transient", transient, 0, MOST_STEPS)
-        return first, whole_number("steps", steps, 1, MOST_STEPS)
-
-    @property
-    def total(self) -> int:
-        return self.transient + self.steps
-
-    @property
-    def settings(self) -> dict[str, int]:
-        """As attributes of a result."""
-        return {"transient": self.transient, "steps": self.steps, "max_period": self.max_period}
-
-    @property
-    def warm_up(self) -> int:
-        """The last steps of the transient, in which tangent vectors find their directions."""
-        return min(self.transient, _WARM_UP)
 
 
 class Duty(IntFlag):
@@ -66,7 +35,10 @@ class Duty(IntFlag):
 
 
 class Leg(NamedTuple):
-    """`steps` from `start` on, in blocks of `stride`, by `stage`. Some stages take no steps."""
+    """`steps` from `start` on, in blocks of `stride`, by `stage`. Some stages take no steps.
+
+    The watch looks every `spacing` steps.
+    """
 
     stage: str
     timing: Timing
@@ -74,6 +46,10 @@ class Leg(NamedTuple):
     steps: int = 0
     stride: int = 1
     duties: Duty = Duty.NONE
+    spacing: int = 1
+
+
+Run = Sequence[Leg]  # the last names the stage that takes over
 
 
 class StepQueue(NamedTuple):
@@ -82,26 +58,34 @@ class StepQueue(NamedTuple):
     stage: str
     stride: int
     size: int
+    single: bool  # its steps are in float32, in a scan of mixed precision
 
     @property
     def shorter_level(self) -> int:
         return min(sum(longest >= self.stride for longest in _LONGEST_STRIDES), 3)
 
 
-def spacing_of(timing: Timing, dtype: np.dtype[Any]) -> int:
+def spacing_of(timing: Timing, rule: Rule) -> int:
     """The longest block: a power of two. Long ones are quick, but a smooth window needs many."""
-    longest = 16 if dtype == np.float32 else 256  # its exponent has an eighth of the range
+    # The exponent of float32 has an eighth of the range.
+    longest = 16 if rule.dtype == np.float32 else 64 if rule.single else 256
     return 1 << (max(1, min(math.isqrt(timing.steps) // 2, longest)).bit_length() - 1)
 
 
-def last_stop(timing: Timing, dtype: np.dtype[Any], step: int) -> int:
+def last_stop(timing: Timing, rule: Rule, step: int) -> int:
     """Where the last leg ends that does not pass this step."""
-    run = legs(timing, spacing_of(timing, dtype), 1, watch=True, checkpoint=step)
+    run = legs(timing, spacing_of(timing, rule), 1, watch=True, checkpoint=step)
     return max((leg.start + leg.steps for leg in run if leg.duties & Duty.CHECKPOINT), default=0)
 
 
 def legs(
-    timing: Timing, spacing: int, stride: int, *, watch: bool, checkpoint: int = -1
+    timing: Timing,
+    spacing: int,
+    stride: int,
+    *,
+    watch: bool,
+    checkpoint: int = -1,
+    first_mark: int = 256,
 ) -> Iterator[Leg]:
     """Legs are multiples of `spacing`, but for the odd steps that end a part of the run.
 
@@ -109,7 +93,7 @@ def legs(
     """
     first, total, observed = timing.transient, timing.total, timing.transient - timing.warm_up
     quarters = [first + spacing * (timing.steps // spacing * k // 4) for k in range(4)]
-    marks, time = {observed, *quarters} if watch else set(), _FIRST_MARK
+    marks, time = {observed, *quarters} if watch else set(), first_mark
     while watch and time < quarters[1]:
         if not 0.75 * observed < time <= first:  # else another mark is about to follow
             marks.add(time if time <= first else time - (time - first) % spacing)
@@ -134,16 +118,33 @@ def legs(
                 stop - start,
                 stride if stop <= whole else 1,
                 Duty(sum(duty for duty, due in duties.items() if due)),
+                spacing,
             )
 
 
-class Timetable:
-    """`runs` are lists of legs, of which the last names the stage that takes over."""
+def ended(timing: Timing) -> Leg:
+    return Leg("search", timing, timing.total, duties=Duty.ENDED)
 
-    def __init__(self, runs: Sequence[Sequence[Leg]]) -> None:
-        self._legs = list(chain(*runs))
-        self._firsts = np.cumsum([0, *map(len, runs)], dtype=np.int32)
-        self._queues = [_queue(leg, longest) for leg in self._legs for longest in _LONGEST_STRIDES]
+
+class Timetable:
+    """Rows begin with the first run. Those that share a name are numbered from `first NAME` on.
+
+    Args:
+        single: The stages that have a twin in float32.
+    """
+
+    def __init__(self, runs: Mapping[str, Sequence[Run]], single: Container[str] = ()) -> None:
+        listed = list(chain(*runs.values()))
+        self._legs = list(chain(*listed))
+        self._firsts = np.cumsum([0, *map(len, listed)], dtype=np.int32)
+        numbers = accumulate(map(len, runs.values()), initial=0)
+        self.shared = {f"first {name}": k for name, k in zip(runs, numbers, strict=False)}
+        self._queues = [
+            _queue(leg, longest, wanted and leg.stage in single)
+            for leg in self._legs
+            for wanted in (False, True)
+            for longest in _LONGEST_STRIDES
+        ]
         self.step_queues = [
             queue for queue in dict.fromkeys(self._queues) if isinstance(queue, StepQueue)
         ]
@@ -154,21 +155,36 @@ class Timetable:
             for leg in self._legs
             for t in [leg.timing]
         ]
+        counts = [(leg.steps, leg.duties, leg.spacing, leg.start % 2**31) for leg in self._legs]
+        numbers = {name: number for number, name in enumerate(stages)}
         return {
             "runs": self._firsts,
-            "queues": np.array([stages.index(str(queue)) for queue in self._queues], np.int32),
-            "legs": np.array([(leg.steps, leg.duties) for leg in self._legs], np.int32),
+            "queues": np.array([numbers[str(queue)] for queue in self._queues], np.int32),
+            "legs": np.array(counts, np.int32),
             "times": np.array(times, dtype),
         }
 
 
-def _queue(leg: Leg, longest: float) -> StepQueue | str:
+def _queue(leg: Leg, longest: float, single: bool) -> StepQueue | str:
     if not leg.steps:
         return leg.stage
     if leg.stage == "measure" and longest < leg.stride:  # few rows come here, so they all share
-        return StepQueue(leg.stage, int(longest), 0)
+        return StepQueue(leg.stage, int(longest), 0, single)
     size = (min(leg.steps, LONGEST_VISIT) - 1).bit_length()
-    return StepQueue(leg.stage, leg.stride, size if leg.stride > 1 else 0)
+    return StepQueue(leg.stage, leg.stride, size if leg.stride > 1 else 0, single)
+
+
+class Counts(NamedTuple):
+    """A leg, as a row sees it."""
+
+    steps: jax.Array
+    duties: jax.Array
+    spacing: jax.Array
+    start: jax.Array
+
+
+def counts_of(shared: Values, leg: Any) -> Counts:
+    return Counts(*fetch(shared["legs"], leg, (len(Counts._fields),)))
 
 
 class Times(NamedTuple):
@@ -182,5 +198,7 @@ def times_of(shared: Values, leg: Any) -> Times:
     return Times(*fetch(shared["times"], leg, (len(Times._fields),)))
 
 
-def queue_of(shared: Values, leg: Any, level: Any) -> jax.Array:
-    return fetch(shared["queues"], leg * len(_LONGEST_STRIDES) + level)
+def queue_of(shared: Values, row: Mapping[str, Any]) -> jax.Array:
+    """The one for the row's leg, precision and level."""
+    place = 2 * row["leg"] + row.get("single", 0)
+    return fetch(shared["queues"], place * len(_LONGEST_STRIDES) + row["level"])

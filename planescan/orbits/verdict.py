@@ -4,11 +4,10 @@ Thresholds are on an exponent times the length of the run: the number of e-folds
 neighbouring orbits have parted. None depends on the units of the state.
 """
 
-from enum import IntEnum
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from planescan_kernels import NEXT, Values
 
@@ -18,7 +17,10 @@ from .causes import Cause
 from .conserved import deciding_tangent
 from .observer import Observers, OnCycle
 from .outcome import Outcome
+from .readout import LAST_STAGES, last_stages
 from .recurrence import RETURNS, first_look
+from .regimes import Regime
+from .rounds import REVIEW_WHOLES, review
 from .row import Rerun
 from .stage import Changes, first_of, if_so, stage
 from .tangent import (
@@ -26,6 +28,7 @@ from .tangent import (
     NEUTRAL_E_FOLDS_WITHIN_ERROR,
     Envelope,
     Transverse,
+    is_sheared,
     neutral_band,
     tangent_of,
     weighted_rates,
@@ -38,48 +41,33 @@ _CONVERGED_E_FOLDS = 10
 _STEADY_E_FOLDS = 2  # between the halves of a run and the whole
 
 
-class Regime(IntEnum):
-    ESCAPED = 0
-    PERIODIC = 1
-    QUASIPERIODIC = 2
-    CHAOTIC = 3
-    UNSTABLE_CYCLE = 4
-    UNRESOLVED = 5
-    REST_POINT = 6  # only of a flow
-    TOO_COARSE = 7  # only of a system that is integrated
-
-    @classmethod
-    def of(cls, rule: Rule) -> list["Regime"]:
-        """Those that a system can have."""
-        lacks = {cls.REST_POINT: rule.dt is None, cls.TOO_COARSE: not rule.integrates}
-        return [regime for regime in cls if not lacks.get(regime)]
-
-
-def is_one_of(regime: jax.Array, *regimes: Regime) -> jax.Array:
-    return jnp.stack([regime == one for one in regimes]).any()
-
-
 @stage(
-    wholes=("looks_again",),
-    goes=("recur", "defer", "rerun", "rejoin", "enter cycle", "read out"),
-    buffers={"times": float},
+    wholes=("looks_again", *REVIEW_WHOLES),
+    goes=("recur", "recur single", "prolong", "defer", "rerun", "rejoin", *LAST_STAGES),
+    buffers={"times": float, "legs": "i4"},
     generic=True,
 )
 def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judges: bool) -> Changes:
     """Sum the run up, and say whether the orbit needs another. With `judges`, name its regime."""
     times = times_of(shared, row["leg"])
+    if "elapsed" in row:  # the tangent has lived through the rounds before
+        times = times._replace(warm_up=times.warm_up + row["elapsed"].astype(rule.dtype))
     changes: Changes = {"period": jnp.where(row["escaped"], 0, row["period"])}
     if rule.integrates:
         sums = Outcome(rule, row, observers, times.steps).of(StepError())
         error = relative_error(rule, sums, row["peak"], row["coupled"])
         changes["integration_error"] = jnp.where(row["escaped"], row["integration_error"], error)
-    doubtful = unproven = defers = jnp.bool_(False)
+    doubtful = unproven = defers = goes_on = jnp.bool_(False)
     if judges:
         outcome = Outcome(rule, row | changes, observers, times.steps)
         changes |= _judge(outcome, times)
         doubtful = _is_close_call(changes, times) & (shared["looks_again"] > 0)
         unproven = (changes["regime"] == Regime.QUASIPERIODIC) & (row["returns"] < 0)
         defers = (changes["cause"] == Cause.NO_DERIVATIVE) & (shared["to defer"] >= 0)
+        if "elapsed" in row:
+            reviewed, goes_on = review(replace(outcome, row=row | changes), shared, times)
+            changes |= reviewed
+            unproven &= ~goes_on
         doubt = weighted_rates(outcome.of(deciding_tangent(rule)))[1] * times.steps
         changes |= if_so(unproven, first_look(row, times.steps, doubt < _STEADY_E_FOLDS), row)
 
@@ -92,21 +80,17 @@ def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judge
         otherwise=Rerun.NONE,
     )
     return changes | {
-        "rerun": jnp.where(unproven, row["rerun"], rerun),
+        "rerun": jnp.where(unproven | goes_on, row["rerun"], rerun),
         NEXT: first_of(
             (defers, shared["to defer"]),
+            (goes_on, shared["to prolong"]),
+            (unproven & row.get("rounded", False), shared["to recur single"]),
             (unproven, shared["to recur"]),
             (row["rerun"] != Rerun.NONE, shared["to rejoin"]),
             (rerun != Rerun.NONE, shared["to rerun"]),
             otherwise=last_stages(shared, cyclic),
         ),
     }
-
-
-def last_stages(shared: Values, cyclic: jax.Array) -> jax.Array:
-    """A cycle is shown to the observers that want a lap, if there are any, and then read out."""
-    laps = cyclic & (shared["to enter cycle"] >= 0)
-    return jnp.where(laps, shared["to enter cycle"], shared["to read out"])
 
 
 def _judge(outcome: Outcome, times: Times) -> Changes:
@@ -194,12 +178,8 @@ def _neutral(rates: jax.Array, error: jax.Array, times: Times, bias: jax.Array) 
     # However slow a spiral is, its rate is steady, which the error on a torus is not.
     noise = 20 * doubt + 1e-4 + times.steps * (bias + 4 * float(jnp.finfo(rates.dtype).eps))
     zero = e_folds <= jnp.minimum(neutral_band(error, times), noise)
-    # On the tori of a conservative map a vector grows linearly, at a rate of 1 / its age.
-    ages = times.warm_up + times.steps * np.array([0.25, 0.75], rates.dtype)
-    sheared = (rates[2] > 0) & (rates[2] < 0.8 * rates[1]) & (rates[1:] * ages < 1.3).all()
-    return ((zero & (doubt < CHAOTIC_E_FOLDS)) | sheared) & (
-        times.steps >= _FEWEST_STEPS_FOR_A_CURVE
-    )
+    zero = (zero & (doubt < CHAOTIC_E_FOLDS)) | is_sheared(rates, times)
+    return zero & (times.steps >= _FEWEST_STEPS_FOR_A_CURVE)
 
 
 def _spreading(low: jax.Array, high: jax.Array) -> jax.Array:

@@ -24,13 +24,18 @@ class Watch:
         self._rule, self._mark, self._allowance = dynamics.rule, row["mark"], row["allowance"]
         self._coupled = row["coupled"]
         self._section = None if place is None else Section(dynamics, place)
-        self.carried = () if place is None else ("slope", "top", "marked_top", "since")
+        self.carried: tuple[str, ...] = (
+            () if place is None else ("slope", "top", "marked_top", "since")
+        )
+        self.carried += ("maxima",) * (place is not None and "maxima" in row)
 
     def observe(self, carry: Values, state: jax.Array) -> Values:
         if self._section is None:
             return carry
         slope = rough(self._section.slope(state))
         passed = (carry["slope"] > 0) & (slope <= 0)
+        if "maxima" in carry:
+            carry = carry | {"maxima": jnp.where(passed, carry["maxima"] + 1, carry["maxima"])}
         return carry | {"slope": slope, "top": jnp.where(passed, state, carry["top"])}
 
     def close_block(

@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap, TwoSlopeN
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import PlanescanError
-from ..orbits import CHAOTIC_E_FOLDS
+from ..orbits import AUTO, CHAOTIC_E_FOLDS
 from .canvas import DISTINCT, label_axes, new_axes, paint_quantity
 from .view import Array, View
 
@@ -41,7 +41,10 @@ def lyapunov(
         ax.set(ylabel="largest Lyapunov exponent", **({"ylim": limits} if limits else {}))
         return ax
     # The sign of an exponent that is zero within its error would speckle the tori.
-    e_folds = np.abs(exponent) * result.attrs.get("steps", 1e9) * result.attrs.get("dt", 1)
+    steps = result.attrs.get("steps", 1e9)
+    if steps == AUTO:  # the verdict is from the last round, which is about half
+        steps = (view["steps_taken"] if "steps_taken" in view else result.attrs["max_steps"]) / 2
+    e_folds = np.abs(exponent) * steps * result.attrs.get("dt", 1)
     doubtful = view.has_regime("unresolved") if "regime" in view else e_folds < 2
     zero = view.has_regime("quasiperiodic") | (doubtful & (e_folds < 2 * CHAOTIC_E_FOLDS))
     shown = np.where(zero, 1e-6 * low, np.clip(exponent, 2 * low, 2 * high))

@@ -7,6 +7,7 @@ from .identity import VERSION, describe, differences, scan_axes
 from .lazy import replaced
 from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes
+from .metadata import read_root
 from .piecewise import histogram, slabs
 from .sink import BY_CAUSE, ENTRY_LENGTH, Results, Sink, tally
 from .store import StoreSink, existing_sink, open_store
@@ -29,6 +30,7 @@ __all__ = [
     "export_result",
     "histogram",
     "open_store",
+    "read_root",
     "replaced",
     "scan_axes",
     "slabs",

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from ..grids import Grid, is_number, sample
+from ..grids import MIXED, Grid, is_number, sample
 from ..orbits import Array
 from ..systems import Code, Flow, evaluate
 
@@ -47,7 +47,7 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
         "periodic": json.dumps(dict(sorted(system.periodic.items()))),
         "logarithmic": " ".join(system.logarithmic),
         "initial": list(grid.start),
-        "dtype": grid.dtype.name,
+        "dtype": MIXED if grid.is_mixed else grid.dtype.name,
         "axes": json.dumps({name: _describe_axis(axis) for name, axis in grid.axes.items()}),
     }
     if isinstance(system, Flow):
@@ -109,7 +109,7 @@ def _equation_differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -
     comparable = all(
         stored.get(key) == asked.get(key) for key in ("jax_version", "planescan_version")
     )
-    tolerance = float(np.finfo(asked["dtype"]).eps) ** 0.5
+    tolerance = float(np.finfo("float64" if asked["dtype"] == MIXED else asked["dtype"]).eps) ** 0.5
     for name in new:
         was, now = (np.array(code[name]["values"], float) for code in (old, new))
         if was.shape != now.shape or not np.allclose(was, now, tolerance, 0, equal_nan=True):

@@ -38,6 +38,7 @@ class Rule:
         counters: The places of the variables that only count.
         history: How large each variable has been, in the user's units, for a task that takes
             orbits up again where earlier runs left them.
+        single: The same rule in float32, where the precision is mixed.
     """
 
     system: System
@@ -53,6 +54,7 @@ class Rule:
     conserves: bool = False
     counters: tuple[int, ...] = ()
     history: NDArray[Any] | None = None
+    single: "Rule | None" = None
 
     @classmethod
     def of(cls, system: System, parameters: Parameters) -> Self:
@@ -71,7 +73,14 @@ class Rule:
         """The same rule, with the derivative that is slower but survives 0 times infinity."""
         function = differentiable(self.equations, careful=True)
         field, key = self.field_of(function), (self.key, "careful")
-        return replace(self, function=function, field=field, key=key, careful=True)
+        return replace(self, function=function, field=field, key=key, careful=True, single=None)
+
+    def mixed(self) -> Self:
+        """With a twin in float32, unless its rounding would wear away what the system conserves."""
+        if self.conserves:
+            return self
+        single = self.of(self.system, replace(self.parameters, dtype=np.dtype(np.float32)))
+        return replace(self, single=single, key=(self.key, single.key))
 
     def without_equations(self) -> Self:
         """Systems of the same form share the kernels that are made from this."""
@@ -81,7 +90,7 @@ class Rule:
         steps: Any = dict.fromkeys(
             ("function", "field", *["finer"] * bool(self.finer)), _unavailable
         )
-        return replace(self, equations=missing, key=key, **steps)
+        return replace(self, equations=missing, key=key, single=None, **steps)
 
     def lift(self, state: jax.Array, parameters: jax.Array, dt: Any = None) -> jax.Array:
         """The next inner state, with angles not wrapped. A flow can take a step of another `dt`."""

@@ -1,0 +1,57 @@
+"""Where float32 can stand in for float64."""
+
+import jax
+import jax.numpy as jnp
+
+from ..systems import Dynamics, Rule
+
+# Well inside the range of float32, which leaves room for products and for dips within a block.
+_LEAST, _MOST = 1e-24, 1e24
+_SHARE_OF_FIRST_MOVE = 0.01
+_SPARED, _SCRAMBLE = 256, 1_640_531_527
+
+
+def leaves_range(rule: Rule, before: jax.Array, after: jax.Array) -> jax.Array:
+    """A variable that is 0 and stays so is within it."""
+    within = _is_within_range(rule, after) | ((before == 0) & (after == 0))
+    return ~within.all()
+
+
+def _is_within_range(rule: Rule, state: jax.Array) -> jax.Array:
+    size = (
+        jnp.where(rule.logged, jnp.exp(state), jnp.abs(state))
+        if rule.logged.any()
+        else jnp.abs(state)
+    )
+    return (size >= _LEAST) & (size <= _MOST)
+
+
+def dithered(state: jax.Array, leg: jax.Array, done: jax.Array) -> jax.Array:
+    """The state moved by its last bit, one way or the other as the clock has it.
+
+    Left alone, thin chaos in float32 closes on itself within thousands of steps, and then has the
+    exponent of that loop. All variables move alike, which keeps zeros and symmetries. The first
+    steps of a leg are spared, so that an orbit which sits on an unstable cycle is seen to.
+    """
+    clock = done * 31 + leg
+    up = clock * clock * _SCRAMBLE < 0
+    eps = float(jnp.finfo(state.dtype).eps)
+    return state * jnp.where(done < _SPARED, 1, jnp.where(up, 1 + eps, 1 - eps)).astype(state.dtype)
+
+
+def moves(rule: Rule, state: jax.Array, parameters: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """How far each variable moves in one step, and how much float32 gets that wrong."""
+    assert rule.single is not None
+    rough_state, rough_parameters = state.astype("f4"), parameters.astype("f4")
+    with jax.enable_x64(False):
+        rough = Dynamics(rule.single, rough_parameters).lift(rough_state) - rough_state
+    move = Dynamics(rule, parameters).lift(state) - state
+    return jnp.abs(move), jnp.abs(rough.astype(rule.dtype) - move)
+
+
+def suits_single(rule: Rule, state: jax.Array, parameters: jax.Array) -> jax.Array:
+    """Whether an orbit may set out in float32: all is in range, and its first step is faithful."""
+    move, error = moves(rule, state, parameters)
+    sizes = jnp.abs(parameters)
+    held = ((sizes == 0) | ((sizes >= _LEAST) & (sizes <= _MOST))).all()
+    return held & ~leaves_range(rule, state, state) & (error <= _SHARE_OF_FIRST_MOVE * move).all()

@@ -1,0 +1,29 @@
+"""What an orbit can be found to do."""
+
+from enum import IntEnum
+
+import jax
+import jax.numpy as jnp
+
+from ..systems import Rule
+
+
+class Regime(IntEnum):
+    ESCAPED = 0
+    PERIODIC = 1
+    QUASIPERIODIC = 2
+    CHAOTIC = 3
+    UNSTABLE_CYCLE = 4
+    UNRESOLVED = 5
+    REST_POINT = 6  # only of a flow
+    TOO_COARSE = 7  # only of a system that is integrated
+
+    @classmethod
+    def of(cls, rule: Rule) -> list["Regime"]:
+        """Those that a system can have."""
+        lacks = {cls.REST_POINT: rule.dt is None, cls.TOO_COARSE: not rule.integrates}
+        return [regime for regime in cls if not lacks.get(regime)]
+
+
+def is_one_of(regime: jax.Array, *regimes: Regime) -> jax.Array:
+    return jnp.stack([regime == one for one in regimes]).any()

@@ -1,0 +1,183 @@
+"""Give each orbit as many steps as it needs, in rounds.
+
+Each round is a run with its own verdict, to which those before are the transient. Rounds double
+until a verdict is clear. Chaos then goes on until its exponent, which pools the rounds since the
+first chaotic one, is known well enough, and until a late cycle has become unlikely.
+
+Lengths are judged in ticks. A tick is a step of a map, and a set share of the time from one maximum
+of a flow to the next, so a flow's rounds follow its own pace and not `dt`.
+"""
+
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from planescan_kernels import NEXT, Values, fetch
+
+from ..systems import Rule
+from .accuracy import INTEGRATION_TOLERANCE
+from .causes import Cause
+from .conserved import deciding_tangent
+from .observer import Observers, OnCycle, each_observer
+from .outcome import Outcome
+from .regimes import Regime
+from .row import Rerun, new_run, observed
+from .sizes import sizes
+from .stage import Changes, first_of, if_so, stage
+from .tangent import CHAOTIC_E_FOLDS, Tangent, is_sheared, tangent_of, weighted_rates
+from .timetable import Run, Times, counts_of, ended, legs, queue_of
+from .timing import Timing
+from .watch import new_mark
+
+K = lambda n, d: type(d)(os.environ.get(n, d))
+REVIEW_WHOLES = ("max_steps", "shortest_round", "max_period")
+SHORT_SPACING, LONG_SPACING = K("SS", 32), K("LS", 64)
+
+_RELATIVE_ERROR, _ERROR_PER_TICK = 0.05, 0.002
+_TICKS_PER_MAXIMUM = K("TM", 16)
+_WATCH = K("W", 14_000)  # ticks, before anything but a cycle, a clear torus or an escape stands
+_TORUS_WATCH = 1024
+_TORUS_E_FOLDS, _TORUS_DOUBT = K("TE", 0.15), K("TD", 0.3)
+_FEWEST_QUARTERS = 8
+_DOUBT_IN_SINGLE = K("D", 120_000)  # ticks
+
+
+def later_rounds(timing: Timing, spacing: int, stride: int) -> Iterator[Run]:
+    for one in timing.later_rounds:
+        yield [
+            *legs(one, spacing, min(stride, spacing), watch=True, first_mark=one.steps),
+            ended(one),
+        ]
+
+
+class Pool(NamedTuple):
+    """Sums over quarters of rounds, for an exponent and its error by the method of batch means."""
+
+    growth: jax.Array
+    squares: jax.Array  # of each quarter's growth, over its steps
+    steps: jax.Array
+    quarters: jax.Array
+
+    @property
+    def rate(self) -> jax.Array:
+        return self.growth / self.steps
+
+    @property
+    def error(self) -> jax.Array:
+        """Two standard errors."""
+        variance = jnp.maximum(self.squares - self.growth * self.rate, 0) / (self.quarters - 1)
+        return K("Z", 1.65) * jnp.sqrt(variance / self.steps)
+
+
+def _pool(outcome: Outcome) -> Pool:
+    """With this round in it."""
+    growth = Tangent.quarters(outcome.of(tangent_of(outcome.rule)))
+    own = [growth.sum(), 4 * (growth @ growth) / outcome.steps, outcome.steps, 4]
+    return Pool(*(before + more for before, more in zip(outcome.pool, own, strict=True)))
+
+
+def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax.Array]:
+    """What the rounds add to a verdict, and whether the orbit takes another."""
+    rule, row, pool = outcome.rule, outcome.row, _pool(outcome)
+    taken = outcome.elapsed + counts_of(shared, outcome.leg).start + outcome.done
+    clock, chaotic = taken.astype(rule.dtype), outcome.regime == Regime.CHAOTIC
+    ticks = clock if rule.dt is None else jnp.minimum(clock, _TICKS_PER_MAXIMUM * outcome.maxima)
+    pace = ticks / clock
+
+    allowed = jnp.maximum(_RELATIVE_ERROR * pool.rate, _ERROR_PER_TICK * pace)
+    lacking = jnp.maximum(pool.steps * ((pool.error / allowed) ** 2 - 1), (_WATCH - ticks) / pace)
+    is_short = times.steps < shared["shortest_round"]
+    settled = first_of(
+        (outcome.escaped, True),
+        (outcome.period > 0, _cycle_stands(outcome, is_short)),
+        (is_short, False),
+        (chaotic, (lacking <= 0) & (pool.quarters >= _FEWEST_QUARTERS)),
+        (outcome.regime == Regime.QUASIPERIODIC, _torus_stands(outcome, times, pace)),
+        otherwise=(clock >= _WATCH) & _is_past_help(outcome, shared, ticks),
+    )
+
+    length, room = times.steps.astype(jnp.int32), shared["max_steps"] - taken
+    doubles = (~chaotic | is_short | (lacking > 1.5 * times.steps)) & (length <= room >> 1)
+    halves = chaotic & ~is_short & (lacking < times.steps / 2) & (outcome.round > 0)
+    halves &= pool.rate * times.steps > 16 * CHAOTIC_E_FOLDS
+    own = outcome.rerun == Rerun.NONE
+    goes_on = own & ~settled & (length <= room)
+    changes = {
+        "steps_taken": taken,
+        "measured": times.steps,
+        "next_round": outcome.round + doubles - halves,
+    }
+    changes = if_so(own, changes, row)
+    changes |= if_so(chaotic, {"mle": pool.rate, "mle_error": pool.error}, row)
+    if "single" in row:
+        is_late = (ticks >= _DOUBT_IN_SINGLE) | (length > room >> 2)
+        changes["single"] = row["single"] & ~(goes_on & ~chaotic & is_late)
+    return changes, goes_on
+
+
+def _cycle_stands(outcome: Outcome, is_short: jax.Array) -> jax.Array:
+    """An observer that cannot make do with a lap gets a whole round on the cycle."""
+    if all(observer.on_cycle is not OnCycle.WHOLE_RUN for observer in outcome.observers.values()):
+        return jnp.bool_(True)
+    return (outcome.last_regime == outcome.regime) & ~is_short
+
+
+def _torus_stands(outcome: Outcome, times: Times, pace: jax.Array) -> jax.Array:
+    """An orbit that will lock later seldom has an exponent this close to zero, or stays for long."""
+    rates, error = weighted_rates(outcome.of(deciding_tangent(outcome.rule)))
+    bias = outcome.integration_error
+    clear = ((jnp.abs(rates[0]) - bias) * times.steps < _TORUS_E_FOLDS) & (
+        error * times.steps < _TORUS_DOUBT
+    )
+    ticks, again = pace * times.steps, outcome.last_regime == Regime.QUASIPERIODIC
+    stays = (ticks >= _WATCH) | (again & is_sheared(rates, times))
+    return (ticks >= _TORUS_WATCH) & (clear | stays)
+
+
+def _is_past_help(outcome: Outcome, shared: Values, ticks: jax.Array) -> jax.Array:
+    stuck = outcome.regime == Regime.UNSTABLE_CYCLE
+    # A few samples of a spiking orbit can overstate the error.
+    stuck |= outcome.integration_error > 4 * INTEGRATION_TOLERANCE
+    stuck |= outcome.too_coarse & (ticks >= _WATCH)
+    stuck |= (outcome.cause == Cause.UNDERFLOW) | (outcome.cause == Cause.NO_DERIVATIVE)
+    if outcome.rule.dt is None:
+        searched = outcome.steps >= 4 * shared["max_period"]
+        stuck |= (outcome.cause == Cause.LONG_CYCLE) & searched
+    return stuck
+
+
+@stage(
+    wholes=("first rounds", "first chaotic rounds"),
+    buffers={"runs": "i4", "queues": "i4"},
+    generic=True,
+)
+def prolong(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
+    """Begin the next round where the last one ended."""
+    state, chaotic = row["state"], row["regime"] == Regime.CHAOTIC
+    pools = chaotic | (Pool(*row["pool"]).quarters > 0)
+    pool = jnp.stack(_pool(Outcome(rule, row, observers, row["measured"])))
+    first = jnp.where(chaotic, shared["first chaotic rounds"], shared["first rounds"])
+    changes = new_run(rule, observers, state, fetch(shared["runs"], first + row["next_round"]))
+    for name in (
+        "peak",
+        "coupled",
+        "level",
+        "slope",
+        "integration_error",
+        *observed(rule, observers),
+    ):
+        changes[name] = row[name]
+    changes |= each_observer(observers, row, lambda o, c: o.open_round(o.open_quarter(c), pools))
+    changes |= new_mark(rule, state, sizes(row), jnp.bool_(False))
+    if "single" in row:
+        changes["came_close"] = False
+    return changes | {
+        "elapsed": row["steps_taken"],
+        "round": row["next_round"],
+        "last_regime": row["regime"],
+        "pool": jnp.where(pools, pool, 0),
+        NEXT: queue_of(shared, row | changes),
+    }
