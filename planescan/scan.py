@@ -58,7 +58,7 @@ def scan(
             is settled and its exponent is known to 5% or to 0.002 a step, and the variable
             `steps_taken` says how long that was.
         max_steps: With "auto", the most that a cell may take, transient included. The default is
-            300,000 for a map and 4.5 million for a flow, plus any `transient` that is given.
+            140,000 for a map and 4.5 million for a flow, plus any `transient` that is given.
         follow: An axis along which each cell starts from the last state of the one before. To
             go backwards, give that axis's values in descending order.
         stop_early: Whether an orbit stops once it is on a confirmed attracting cycle.

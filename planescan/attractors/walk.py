@@ -1,11 +1,15 @@
 """The stages that step a start until it lies on a known attractor, escapes, or runs out of steps.
 
 It is looked up at growing intervals. Once it is on an attractor, it must be there at 16 samples
-in a row, one block apart. In mixed precision it walks in float32 until it is near an attractor, and
-arrives in float64. One that leaves the range of float32, as by escaping, starts again in float64.
+in a row, one block apart.
+
+In mixed precision it walks in float32 until it is near an attractor, and arrives in float64. A
+shadow walks beside it, a few roundings away. If the two part, rounding may decide its fate, so it
+starts again in float64. So does one that leaves the range of float32, as by escaping.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -33,6 +37,7 @@ from ..orbits import (
     Pipeline,
     first_of,
     flush,
+    generic_vector,
     if_so,
     leaves_range,
     point_of,
@@ -46,7 +51,7 @@ from .labels import ESCAPED, UNRESOLVED
 OPEN, LAST_LOOK = -5, -6  # labels that stand only while a batch is worked on
 _BLOCK = 17  # steps; a prime, so that samples visit different phases
 _SAMPLES = 16
-_NEAR_IN_SINGLE = 1e-3
+_NEAR_IN_SINGLE, _SHADOW, _PARTED = 1e-3, 1e-6, 1e-2  # relative distances
 _WAITS = {"sample": 1, "short wait": _SAMPLES - 1, "wait": 60, "long wait": 240}  # in blocks
 
 
@@ -59,6 +64,7 @@ def _start(rule: Rule, row: Values, shared: Values) -> Changes:
     changes: Changes = dict.fromkeys(("age", "done", "hits"), 0)
     if "single" in row:
         changes |= {"single": suits_single(rule, state, parameters), "start": state}
+        changes["shadow"] = state * (1 + _SHADOW * np.sign(generic_vector(rule.size)))
     return changes | {
         "cell": cell,
         "state": state,
@@ -79,16 +85,23 @@ def _step(rule: Rule, row: Values, shared: Values) -> Changes:
     stop = jnp.minimum(shared["blocks"], row["done"] + 1 + (shared[BUDGET] >> 4))
     can_widen = "single" in row and rule.dtype == jnp.float32
 
-    def block(now: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        state = flush(repeat(jnp.int32(_BLOCK), dynamics.step, now[1]))
+    def block(now: Values) -> Values:
+        states = {name: value for name, value in now.items() if name != "done"}
+        states = repeat(jnp.int32(_BLOCK), partial(jax.tree.map, dynamics.step), states)
+        states = jax.tree.map(flush, states)
         if can_widen:
-            state = jnp.where(leaves_range(rule, now[1], state), jnp.nan, state)
-        return now[0] + 1, state
+            state = states["state"]
+            size = rule.magnitude(jnp.maximum(jnp.abs(state), jnp.abs(row["start"])))
+            close = (jnp.abs(rule.difference(state, states["shadow"])) <= _PARTED * size).all()
+            kept = close & ~leaves_range(rule, now["state"], state)
+            states["state"] = jnp.where(kept, state, jnp.nan)
+        return states | {"done": now["done"] + 1}
 
-    done, state = lax.while_loop(lambda now: now[0] < stop, block, (row["done"], row["state"]))
+    first = {name: row[name] for name in ("done", "state", *["shadow"] * can_widen)}
+    end = lax.while_loop(lambda now: now["done"] < stop, block, first)
+    done = end["done"]
     over = done == shared["blocks"]
-    return {
-        "state": state,
+    return end | {
         "done": jnp.where(over, 0, done),
         "age": row["age"] + (done - row["done"]),
         NEXT: jnp.where(over, shared["to look"], shared["again"]),
@@ -154,7 +167,11 @@ def walk_pipeline(rule: Rule, backend: Backend) -> Pipeline:
     } | dict.fromkeys(("cell", "age", "done", "owner", "hits"), np.zeros((), np.int32))
     steps = {"": _step}
     if rule.single:
-        columns |= {"single": np.zeros((), bool), "start": columns["state"]}
+        columns |= {
+            "single": np.zeros((), bool),
+            "start": columns["state"],
+            "shadow": columns["state"],
+        }
         steps["single "] = replace(_step, single=True)
     start = replace(_start, generic=not rule.single).kernel(backend, rule, columns)
     stages = {"start": Stage(start)}

@@ -29,7 +29,7 @@ from .reading import Reading
 from .readout import read_out_kernel
 from .recurrence import recur
 from .rerun import fine_stride, finer_rule, kept_columns, rejoin, rerun, reruns, shortest_for_laps
-from .rounds import LONG_SPACING, SHORT_SPACING, later_rounds, prolong
+from .rounds import SPACING, SPACING_ON_CHAOS, later_rounds, prolong
 from .row import Rerun, precision_columns, round_columns, row_columns
 from .search import SHORT_PROBE, search
 from .section import LONGEST_CYCLE
@@ -70,7 +70,7 @@ class Engine:
         self._fresh = self._on(OnCycle.ONE_LAP, OnCycle.MANY_LAPS, OnCycle.WHOLE_RUN)
         self._place = None if rule.dt is None else timing.maxima_of
 
-        spacing = SHORT_SPACING if timing.max_steps else spacing_of(timing, rule)
+        spacing = SPACING if timing.max_steps else spacing_of(timing, rule)
         longest = min([256, *(observer.longest_block for observer in self._observers.values())])
         longest = min(longest // 2, 16) if rule.dtype == np.float32 else longest
         stride = min(spacing, longest)
@@ -85,8 +85,8 @@ class Engine:
         first = legs(timing, spacing, stride, watch=True, checkpoint=checkpoint or -1)
         runs: dict[str, list[Run]] = {
             "run": [[*first, ended(timing)]],
-            "rounds": list(later_rounds(timing, int(__import__("os").environ.get("MS",32)), longest)),
-            "chaotic rounds": list(later_rounds(timing, LONG_SPACING, longest)),
+            "rounds": list(later_rounds(timing, SPACING, longest)),
+            "chaotic rounds": list(later_rounds(timing, SPACING_ON_CHAOS, longest)),
             **reruns(rule, timing, stride, wanted),
         }
         if not self._fresh:
@@ -107,7 +107,7 @@ class Engine:
             self._buffers["single times"] = self._buffers["times"].astype(np.float32)
         self._shared: dict[str, float] = {
             **timetable.shared,
-            "spacing": LONG_SPACING if timing.max_steps else spacing,
+            "spacing": SPACING_ON_CHAOS if timing.max_steps else spacing,
             "total": timing.total,
             "max_steps": timing.max_steps or 0,
             "shortest_round": max((o.shortest_round for o in self._observers.values()), default=0),

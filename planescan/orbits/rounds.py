@@ -8,7 +8,6 @@ Lengths are judged in ticks. A tick is a step of a map, and a set share of the t
 of a flow to the next, so a flow's rounds follow its own pace and not `dt`.
 """
 
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -32,17 +31,16 @@ from .timetable import Run, Times, counts_of, ended, legs, queue_of
 from .timing import Timing
 from .watch import new_mark
 
-K = lambda n, d: type(d)(os.environ.get(n, d))
 REVIEW_WHOLES = ("max_steps", "shortest_round", "max_period")
-SHORT_SPACING, LONG_SPACING = K("SS", 32), K("LS", 64)
+SPACING, SPACING_ON_CHAOS = 32, 64
 
-_RELATIVE_ERROR, _ERROR_PER_TICK = 0.05, 0.002
-_TICKS_PER_MAXIMUM = K("TM", 16)
-_WATCH = K("W", 14_000)  # ticks, before anything but a cycle, a clear torus or an escape stands
-_TORUS_WATCH = 1024
-_TORUS_E_FOLDS, _TORUS_DOUBT = K("TE", 0.15), K("TD", 0.3)
+# Lengths are in ticks, and rates and their errors per tick.
+_TICKS_PER_MAXIMUM = 16
+_RELATIVE_ERROR, _LEAST_ERROR, _MOST_ERROR = 0.05, 0.002, 0.008
 _FEWEST_QUARTERS = 8
-_DOUBT_IN_SINGLE = K("D", 120_000)  # ticks
+_WATCH, _LONG_WATCH, _STRONG = 14_000, 30_000, 0.04
+_TORUS_WATCH, _TORUS_E_FOLDS, _TORUS_DOUBT = 2048, 0.15, 0.3
+_DOUBT_IN_SINGLE = 60_000
 
 
 def later_rounds(timing: Timing, spacing: int, stride: int) -> Iterator[Run]:
@@ -67,9 +65,9 @@ class Pool(NamedTuple):
 
     @property
     def error(self) -> jax.Array:
-        """Two standard errors."""
+        """Half the width of a 90% confidence interval."""
         variance = jnp.maximum(self.squares - self.growth * self.rate, 0) / (self.quarters - 1)
-        return K("Z", 1.65) * jnp.sqrt(variance / self.steps)
+        return 1.65 * jnp.sqrt(variance / self.steps)
 
 
 def _pool(outcome: Outcome) -> Pool:
@@ -87,8 +85,7 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     ticks = clock if rule.dt is None else jnp.minimum(clock, _TICKS_PER_MAXIMUM * outcome.maxima)
     pace = ticks / clock
 
-    allowed = jnp.maximum(_RELATIVE_ERROR * pool.rate, _ERROR_PER_TICK * pace)
-    lacking = jnp.maximum(pool.steps * ((pool.error / allowed) ** 2 - 1), (_WATCH - ticks) / pace)
+    lacking = _lacking(pool, clock, pace)
     is_short = times.steps < shared["shortest_round"]
     settled = first_of(
         (outcome.escaped, True),
@@ -118,6 +115,14 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     return changes, goes_on
 
 
+def _lacking(pool: Pool, clock: jax.Array, pace: jax.Array) -> jax.Array:
+    """The further steps that chaos needs, for its exponent or for the watch."""
+    allowed = jnp.clip(_RELATIVE_ERROR * pool.rate, _LEAST_ERROR * pace, _MOST_ERROR * pace)
+    # The stronger the chaos, the more a picture is changed by its end.
+    watch = jnp.clip(_WATCH * pool.rate / (_STRONG * pace), _WATCH, _LONG_WATCH)
+    return jnp.maximum(pool.steps * ((pool.error / allowed) ** 2 - 1), watch / pace - clock)
+
+
 def _cycle_stands(outcome: Outcome, is_short: jax.Array) -> jax.Array:
     """An observer that cannot make do with a lap gets a whole round on the cycle."""
     if all(observer.on_cycle is not OnCycle.WHOLE_RUN for observer in outcome.observers.values()):
@@ -126,7 +131,7 @@ def _cycle_stands(outcome: Outcome, is_short: jax.Array) -> jax.Array:
 
 
 def _torus_stands(outcome: Outcome, times: Times, pace: jax.Array) -> jax.Array:
-    """An orbit that will lock later seldom has an exponent this close to zero, or stays for long."""
+    """An orbit that will lock later seldom has so steady a zero, or keeps any for long."""
     rates, error = weighted_rates(outcome.of(deciding_tangent(outcome.rule)))
     bias = outcome.integration_error
     clear = ((jnp.abs(rates[0]) - bias) * times.steps < _TORUS_E_FOLDS) & (

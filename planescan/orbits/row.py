@@ -71,7 +71,7 @@ def _progress(rule: Rule) -> dict[str, Array]:
 
 
 def round_columns(rule: Rule) -> dict[str, Array]:
-    """Where lengths are chosen. `elapsed` counts the steps before this round, `measured` those in it.
+    """Where lengths are chosen. `elapsed` steps came before this round, and `measured` in it.
 
     `round` and `next_round` are places in `Timing.later_rounds`, and `pool` is a `Pool`.
     """

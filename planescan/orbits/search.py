@@ -6,6 +6,7 @@ A flow is searched for a rest point first, and then for a cycle of its maxima.
 """
 
 from enum import IntEnum
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -55,55 +56,43 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     occasion = jnp.where(fresh, jnp.where(ended, Occasion.LAST, Occasion.MIDWAY), row["occasion"])
     found, polished = row["period"] > 0, ~fresh & row["polished"]
     rounded = row.get("rounded", False) & ~polished & (not is_flow)
-    notes = (
-        _after_single_probe(row, rounded & (task == Task.PROBE), occasion)
-        if "single" in row
-        else {}
-    )
+    notes: Changes = {}
+    if "single" in row:
+        notes |= _after_single_probe(row, rounded & (task == Task.PROBE), occasion)
     row = row | notes
-    notes |= _notes(row, occasion)
-    has_returned = notes["last_kind"] != Return.NONE
-
-    times, parts, unconverged = times_of(shared, row["leg"]), jnp.bool_(False), jnp.bool_(False)
-    thorough = (occasion != Occasion.LAST) | row["returned"] | (not observers)
-    for prefix, observer in observers.items():
-        carry = carry_of(prefix, row)
-        if isinstance(observer, Envelope):
-            notes["extent"] = Envelope.lasting_extent(carry)
-        else:
-            parts = parts_at_the_end(carry)
-            thorough |= ~parts if is_flow else suggests_cycle(carry, times)
-            if "elapsed" in row:
-                e_folds = weighted_rates(carry)[0][0] * (row["elapsed"] + times.steps)
-                unconverged = (e_folds < 0) & (e_folds > -_E_FOLDS_TO_RETURN) & ~row["returned"]
-    max_period, longest_cycle = shared["max_period"], shared["longest_cycle"]
-    short, worth_polishing = jnp.minimum(max_period, SHORT_PROBE), jnp.bool_(True)
-    if "elapsed" in row:  # every round ends with a search, which must be cheap beside it
-        max_period = jnp.minimum(max_period, times.steps)
-        longest_cycle = jnp.minimum(times.steps, LONGEST_CYCLE)
-        short = jnp.where(parts, 1, short)
-    if "elapsed" in row or "single" in row:
-        worth_polishing = thorough | ~row.get("single", True) & rounded
+    notes |= _notes(row, occasion) | _extent(row, observers)
+    has_returned, last = notes["last_kind"] != Return.NONE, occasion == Occasion.LAST
+    effort = _effort(rule, row, shared, observers, last, rounded)
 
     confirms = (task == Task.PROBE) & (row["lag"] > 0)
     unconfirmed = ((task == Task.PROBE) & ~confirms) | ((task == Task.CONFIRM) & ~found)
-    may_polish = (occasion == Occasion.LAST) | ((occasion == Occasion.MIDWAY) & (is_flow | rounded))
-    polishes = unconfirmed & may_polish & worth_polishing & ~polished & (row["rough_lag"] > 0)
-    failed = (unconfirmed & ~polishes) | (task == Task.FAILED_POLISH)
-    of_maxima = failed & is_flow & ~row["of_maxima"] & (polished | (thorough & ~has_returned))
-    looks_back = failed & ~of_maxima & (occasion == Occasion.LAST) & has_returned
-    probes = (fresh & ~found) | (task == Task.POLISH) | of_maxima | looks_back
+    may_polish = (last & effort.polishes) | ((occasion == Occasion.MIDWAY) & (is_flow | rounded))
+    polishes = unconfirmed & may_polish & ~polished & (row["rough_lag"] > 0)
+    # Just past a doubling, the first rough return of a flow's maxima comes half way round.
+    doubles = (task == Task.FAILED_POLISH) & last & row["of_maxima"]
+    doubles &= (row["lag"] == row["rough_lag"]) & (2 * row["lag"] <= effort.longest)
+    failed = (unconfirmed & ~polishes) | ((task == Task.FAILED_POLISH) & ~doubles)
+    polishes |= doubles
+    of_maxima = failed & is_flow & ~row["of_maxima"]
+    of_maxima &= polished | (effort.thorough & ~has_returned)
+    looks_back = failed & ~of_maxima & last & has_returned
+    # The map of maxima has its cycle slightly off the stepped orbit. Where Newton's method cannot
+    # bridge that, the probe itself has got there, so another starts from its end.
+    resumes = failed & row["of_maxima"] & last & ~polished & ~has_returned & effort.contracts
+    probes = (fresh & ~found) | (task == Task.POLISH) | of_maxima | looks_back | resumes
+    notes["origin"] = jnp.where(
+        (task == Task.PROBE) & row["of_maxima"], row["point"], row["origin"]
+    )
 
-    polished = (polished & ~looks_back) | (task == Task.POLISH)
+    polished = (polished & ~looks_back) | (task == Task.POLISH) | resumes
     occasion = jnp.where(looks_back, Occasion.EARLIER, occasion)
     midway = occasion == Occasion.MIDWAY
     origin = first_of(
         (fresh, row["state"]),
         (looks_back, row["earlier"]),
         (task == Task.POLISH, row["anchor"]),
-        otherwise=row["origin"],
+        otherwise=notes["origin"],
     )
-    farthest = jnp.where(thorough | looks_back, max_period, short)
     rounded &= ~polished
     late_tolerance = tolerances(rule.dtype)[1]
     age = row["since"] + 2 * shared["spacing"].astype(rule.dtype)
@@ -112,7 +101,7 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
         "anchor": origin,
         "point": origin,
         "of_maxima": of_maxima,
-        "hasty": ~polished & (midway if is_flow else unconverged & (occasion == Occasion.LAST)),
+        "hasty": ~polished & (midway if is_flow else effort.hasty & ~looks_back),
         "search_tolerance": first_of(
             (rounded, tolerances(np.dtype(np.float32))[0]),
             (midway & ~polished, jnp.minimum(row["tolerance"], late_tolerance)),
@@ -121,14 +110,15 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
         "limit": first_of(
             (is_flow & ~of_maxima, 1),
             (polished & (not is_flow), row["lag"]),
-            otherwise=farthest,
+            (effort.thorough | looks_back, effort.longest),
+            otherwise=effort.short,
         ),
-        "reach": jnp.where(midway, jnp.minimum(1.25 * age, longest_cycle), longest_cycle),
+        "reach": jnp.where(midway, jnp.minimum(1.25 * age, effort.reach), effort.reach),
         "count": -1 * of_maxima,
         **dict.fromkeys(("hop", "lag", "lap_steps", "rough_lag"), 0),
     }
-    changes = if_so(probes, probe, row)
-    changes |= if_so(confirms | polishes, _new_lap(row, polishes), row | changes)
+    changes = if_so(probes, probe, row | notes)
+    changes |= if_so(confirms | polishes, _new_lap(row, polishes, doubles), row | changes)
     on_maxima = changes["of_maxima"]
     tasks = (probes, Task.PROBE), (confirms, Task.CONFIRM), (polishes, Task.POLISH)
     following = first_of(
@@ -140,6 +130,55 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     )
     changes = notes | changes | {"occasion": occasion, "polished": polished}
     return changes | {"task": first_of(*tasks, otherwise=Task.NONE), NEXT: following}
+
+
+class _Effort(NamedTuple):
+    """How hard to look, by what the tangent says at the end of a run."""
+
+    thorough: jax.Array  # as far as `longest`, and not only `short`
+    hasty: jax.Array  # but no further than a rough return
+    polishes: jax.Array
+    contracts: jax.Array
+    longest: jax.Array
+    short: jax.Array
+    reach: jax.Array  # in a flow's steps
+
+
+def _effort(
+    rule: Rule, row: Values, shared: Values, observers: Observers, last: jax.Array, rounded: Any
+) -> _Effort:
+    yes, no, times = jnp.bool_(True), jnp.bool_(False), times_of(shared, row["leg"])
+    longest = shared["max_period"]
+    short = jnp.minimum(longest, SHORT_PROBE)
+    effort = _Effort(yes, no, yes, no, longest, short, shared["longest_cycle"])
+    tangents = [carry_of(p, row) for p, o in observers.items() if not isinstance(o, Envelope)]
+    if not tangents:
+        return effort
+    (tangent,) = tangents
+    parts, rate = parts_at_the_end(tangent), weighted_rates(tangent)[0][0]
+    likely = suggests_cycle(tangent, times) if rule.dt is None else ~parts
+    thorough = ~last | row["returned"] | likely
+    effort = effort._replace(
+        thorough=thorough,
+        polishes=thorough | ~(rounded & row.get("single", False)),
+        contracts=rate * times.steps < -_E_FOLDS_TO_RETURN,
+    )
+    if "elapsed" not in row:
+        return effort
+    # Every round ends with a search, which must be cheap beside it.
+    e_folds = rate * (row["elapsed"] + times.steps)
+    return effort._replace(
+        hasty=last & ~row["returned"] & (e_folds < 0) & (e_folds > -_E_FOLDS_TO_RETURN),
+        polishes=thorough | (rounded & ~row.get("single", yes)),
+        longest=jnp.minimum(longest, times.steps),
+        short=jnp.where(parts, 1, short),
+        reach=jnp.minimum(times.steps, LONGEST_CYCLE),
+    )
+
+
+def _extent(row: Values, observers: Observers) -> Changes:
+    prefix = next((p for p, observer in observers.items() if isinstance(observer, Envelope)), None)
+    return {} if prefix is None else {"extent": Envelope.lasting_extent(carry_of(prefix, row))}
 
 
 def _after_single_probe(row: Values, probed: jax.Array, occasion: jax.Array) -> Changes:
@@ -168,12 +207,10 @@ def _notes(row: Values, occasion: jax.Array) -> Changes:
     }
 
 
-def _new_lap(row: Values, polishes: jax.Array) -> Changes:
-    return lap_from(row["anchor"]) | {
-        "lag": jnp.where(polishes, row["rough_lag"], row["lag"]),
-        "first_anchor": row["anchor"],
-        "newton_steps": 0,
-    }
+def _new_lap(row: Values, polishes: jax.Array, doubles: jax.Array) -> Changes:
+    anchor = jnp.where(doubles, row["first_anchor"], row["anchor"])
+    lag = first_of((doubles, 2 * row["lag"]), (polishes, row["rough_lag"]), otherwise=row["lag"])
+    return lap_from(anchor) | {"lag": lag, "first_anchor": anchor, "newton_steps": 0}
 
 
 def lap_from(anchor: jax.Array) -> Changes:
