@@ -2,6 +2,7 @@
 
 A row goes start -> advance -> search -> verdict -> read out, and then takes the next cell. It
 leaves `advance` for `search` whenever the watch sees a return, and comes back if that was no cycle.
+The verdict may send it on a further round, and an audit back to its start, in float64.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from planescan_kernels import BUDGET, Backend, Cancel, Stage, Table, UnsupportedOperation, host_only
+from planescan_kernels import (
+    BUDGET,
+    Backend,
+    Cancel,
+    Kernel,
+    Stage,
+    Table,
+    UnsupportedOperation,
+    host_only,
+)
 
 from ..systems import Rule
 from .accuracy import StepError
@@ -22,26 +32,27 @@ from .confirm import confirm
 from .conserved import deciding_tangent
 from .deferral import ANY_DEFERRED, DEFERRED, defer
 from .lap import lap, lap_maxima
-from .observer import Observers, OnCycle
+from .observer import BEGUN, Observers, OnCycle
 from .points import ALL_POINTS, Source
 from .probe import probe, probe_maxima
 from .reading import Reading
 from .readout import read_out_kernel
 from .recurrence import recur
-from .rerun import fine_stride, finer_rule, kept_columns, rejoin, rerun, reruns, shortest_for_laps
-from .rounds import SPACING, SPACING_ON_CHAOS, later_rounds, prolong
-from .row import Rerun, precision_columns, round_columns, row_columns
+from .rerun import finer_rule, kept_columns, rejoin, rerun
+from .rounds import prolong
+from .row import precision_columns, round_columns, row_columns
+from .schedule import schedule
 from .search import SHORT_PROBE, search
-from .section import LONGEST_CYCLE
 from .stage import Pipeline, StageFunction
 from .start import start
 from .tangent import Envelope, Smoothed, tangent_of
-from .timetable import Run, StepQueue, Timetable, ended, legs, spacing_of
+from .timetable import StepQueue
 from .timing import Timing
 from .verdict import verdict
 
 # Steps in one visit, where rows differ in how many they need and should be regrouped often.
 _SHORT_VISIT = {BUDGET: 256}
+_SINGLE_TIMES = {"times": "single times"}
 
 
 class Engine:
@@ -63,62 +74,27 @@ class Engine:
     ) -> None:
         self._checkpoint, self._defers = checkpoint, defers
         self.rule, self.timing, self._backend, self._readings = rule, timing, backend, readings
-        self._judges = bool(timing.max_steps or rule.single) or any(
-            r.needs_verdict for r in readings
-        )
+        # Lengths and precisions are chosen by the verdict.
+        self._judges = any([timing.max_steps, rule.single, *(r.needs_verdict for r in readings)])
         self._observers = self._chosen_observers()
-        self._fresh = self._on(OnCycle.ONE_LAP, OnCycle.MANY_LAPS, OnCycle.WHOLE_RUN)
         self._place = None if rule.dt is None else timing.maxima_of
+        self._further = round_columns(rule) if timing.max_steps else {}
+        self._further |= precision_columns(rule) if rule.single else {}
 
-        spacing = SPACING if timing.max_steps else spacing_of(timing, rule)
-        longest = min([256, *(observer.longest_block for observer in self._observers.values())])
-        longest = min(longest // 2, 16) if rule.dtype == np.float32 else longest
-        stride = min(spacing, longest)
-        needs = {
-            Rerun.SECOND_LOOK: self._judges
-            and not timing.max_steps
-            and stride > fine_stride(stride),
-            Rerun.FINER_STEP: rule.dt is not None,
-            Rerun.MANY_LAPS: bool(self._on(OnCycle.MANY_LAPS)),
+        timetable, self._shared, reruns = schedule(
+            rule, timing, self._observers, checkpoint, judges=self._judges
+        )
+        stages = {
+            **self._moving_stages(timetable.step_queues),
+            **self._searching_stages(),
+            **self._ending_stages(reruns=self._judges or reruns),
         }
-        wanted = {reason for reason, needed in needs.items() if needed}
-        first = legs(timing, spacing, stride, watch=True, checkpoint=checkpoint or -1)
-        runs: dict[str, list[Run]] = {
-            "run": [[*first, ended(timing)]],
-            "rounds": list(later_rounds(timing, SPACING, longest)),
-            "chaotic rounds": list(later_rounds(timing, SPACING_ON_CHAOS, longest)),
-            **reruns(rule, timing, stride, wanted),
-        }
-        if not self._fresh:
-            runs = {
-                name: [[leg for leg in run if leg.stage != "begin"] for run in some]
-                for name, some in runs.items()
-            }
-        # Sums that run on for the whole of a run would outgrow float32.
-        single = ["settle", *["measure"] * (not self._on(OnCycle.WHOLE_RUN))]
-        timetable = Timetable(runs, single if rule.single else ())
-
-        stages = self._stages(timetable.step_queues, reruns=self._judges or bool(wanted))
         self._pipeline = Pipeline(backend, stages)
         history = np.where(rule.logged, 0, 0 if rule.history is None else rule.history)
         self._buffers = timetable.buffers(list(stages), rule.dtype)
         self._buffers["history"] = history.astype(rule.dtype)
         if rule.single:
-            self._buffers["single times"] = self._buffers["times"].astype(np.float32)
-        self._shared: dict[str, float] = {
-            **timetable.shared,
-            "spacing": SPACING_ON_CHAOS if timing.max_steps else spacing,
-            "total": timing.total,
-            "max_steps": timing.max_steps or 0,
-            "shortest_round": max((o.shortest_round for o in self._observers.values()), default=0),
-            "steps": timing.steps,
-            "max_period": timing.max_period,
-            "longest_cycle": min(max(timing.total // 2, timing.steps), LONGEST_CYCLE),
-            "searches_early": timing.stop_early,
-            "stops_early": checkpoint is None and not self._on(OnCycle.WHOLE_RUN),
-            "looks_again": needs[Rerun.SECOND_LOOK],
-            "shortest_for_laps": shortest_for_laps(rule, timing),
-        }
+            self._buffers[_SINGLE_TIMES["times"]] = self._buffers["times"].astype(np.float32)
 
     def reserve(self, table: Table, cells: int) -> None:
         """Make room for the results."""
@@ -171,19 +147,18 @@ class Engine:
     def _on(self, *needs: OnCycle) -> Observers:
         return {prefix: o for prefix, o in self._observers.items() if o.on_cycle in needs}
 
-    def _stages(self, queues: Sequence[StepQueue], *, reruns: bool) -> dict[str, Stage]:
-        rule, backend, everyone, place = self.rule, self._backend, self._observers, self._place
-        further = round_columns(rule) if self.timing.max_steps else {}
-        further |= precision_columns(rule) if rule.single else {}
+    def _kernel(self, function: StageFunction, rule: Rule | None = None, **options: Any) -> Kernel:
+        rule = rule or self.rule
+        columns = row_columns(rule, options.get("observers", {})) | self._further
+        if function in (rerun, rejoin):
+            columns |= kept_columns(rule, self._observers)
+        return function.kernel(self._backend, rule, columns, **options)
 
-        def kernel(function: StageFunction, rule: Rule = rule, **options: Any) -> Any:
-            columns = row_columns(rule, options.get("observers", {})) | further
-            if function in (rerun, rejoin):
-                columns |= kept_columns(rule, everyone)
-            return function.kernel(backend, rule, columns, **options)
+    def _moving_stages(self, queues: Sequence[StepQueue]) -> dict[str, Stage]:
+        rule, kernel, everyone = self.rule, self._kernel, self._observers
 
         @cache
-        def stepping(name: str, single: bool) -> Any:
+        def stepping(name: str, single: bool) -> Kernel:
             if name == "finer":
                 return kernel(advance, finer_rule(rule), observers={}, place=None)
             watching: Observers
@@ -191,7 +166,7 @@ class Engine:
                 watching = {p: o for p, o in everyone.items() if isinstance(o, StepError)}
             else:
                 watching = self._on(*set(OnCycle) - {OnCycle.ONLY_LAP})
-            return kernel(replace(advance, single=single), observers=watching, place=place)
+            return kernel(replace(advance, single=single), observers=watching, place=self._place)
 
         generic = not (rule.integrates or rule.single)
         starting = kernel(replace(start, generic=generic), observers=everyone)
@@ -200,19 +175,21 @@ class Engine:
             "follow": Stage(starting, {"continues": 1}),
         }
         for queue in queues:
-            if self._fresh and queue.stage == "measure":
-                stages.setdefault("begin", Stage(kernel(begin, observers=self._fresh)))
+            if queue.stage == "measure" and "begin" not in stages and (fresh := self._on(*BEGUN)):
+                stages["begin"] = Stage(kernel(begin, observers=fresh))
             own = {"stride": queue.stride, "shorter_level": queue.shorter_level}
-            stages[str(queue)] = Stage(
-                stepping(queue.stage, queue.single),
-                own,
-                {"times": "single times"} if queue.single else {},
-            )
+            buffers = _SINGLE_TIMES if queue.single else {}
+            stages[str(queue)] = Stage(stepping(queue.stage, queue.single), own, buffers)
+        return stages
 
+    def _searching_stages(self) -> dict[str, Stage]:
+        rule, kernel, place = self.rule, self._kernel, self._place
         guides = deciding_tangent(rule).key, Envelope.key
-        guiding = {prefix: o for prefix, o in everyone.items() if o.key in guides}
-        stages["search"] = Stage(kernel(search, observers=guiding))
-        stages["probe"] = Stage(kernel(probe), _SHORT_VISIT)
+        guiding = {prefix: o for prefix, o in self._observers.items() if o.key in guides}
+        stages = {
+            "search": Stage(kernel(search, observers=guiding)),
+            "probe": Stage(kernel(probe), _SHORT_VISIT),
+        }
         if rule.single and place is None:
             stages["probe single"] = Stage(kernel(replace(probe, single=True)), _SHORT_VISIT)
         stages["lap"] = Stage(kernel(lap), {BUDGET: 64})
@@ -220,7 +197,10 @@ class Engine:
             stages["probe maxima"] = Stage(kernel(probe_maxima, place=place), _SHORT_VISIT)
             stages["lap maxima"] = Stage(kernel(lap_maxima, place=place), _SHORT_VISIT)
         deflates = rule.size > 1 and (rule.conserves or rule.careful)
-        stages["confirm"] = Stage(kernel(confirm, deflates=deflates))
+        return stages | {"confirm": Stage(kernel(confirm, deflates=deflates))}
+
+    def _ending_stages(self, *, reruns: bool) -> dict[str, Stage]:
+        rule, kernel, everyone, stages = self.rule, self._kernel, self._observers, {}
         if self._defers:
             stages["defer"] = Stage(kernel(defer))
         if self._judges:
@@ -239,8 +219,6 @@ class Engine:
         if rule.single:
             stages["audit"] = Stage(kernel(audit, observers=everyone))
             stages["restart"] = Stage(kernel(restart, observers=everyone))
-        columns = row_columns(rule, everyone) | further
-        stages["read out"] = Stage(
-            read_out_kernel(backend, rule, columns, everyone, self._readings)
-        )
-        return stages
+        columns = row_columns(rule, everyone) | self._further
+        reading_out = read_out_kernel(self._backend, rule, columns, everyone, self._readings)
+        return stages | {"read out": Stage(reading_out)}

@@ -26,6 +26,9 @@ class OnCycle(Enum):
     WHOLE_RUN = auto()  # the orbit may not stop early
 
 
+BEGUN = {OnCycle.ONE_LAP, OnCycle.MANY_LAPS, OnCycle.WHOLE_RUN}  # those that have use for `begin`
+
+
 @dataclass(frozen=True)
 class Block:
     """A few steps that have just been taken. Costly work is done once per block."""

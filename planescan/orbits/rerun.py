@@ -28,6 +28,7 @@ from .timing import Timing
 
 _FINER_DT = 8
 _MANY_LAPS = 32
+_AMPLE_LOOK = 21_024  # steps; from here on a second look is no longer than the run
 _MOST_LENGTHS = 10  # enough for the longest cycle, and for the latest escape
 _KEPT = "kept "
 
@@ -59,9 +60,10 @@ def reruns(rule: Rule, timing: Timing, stride: int, wanted: set[Rerun]) -> dict[
 
     longest = timing.max_period if rule.dt is None else LONGEST_CYCLE + 1
     for_laps = _lengths(shortest_for_laps(rule, timing), _MANY_LAPS * longest)
+    look = min(2 * timing.steps + 1024, max(timing.steps, _AMPLE_LOOK))
     runs = {
         Rerun.SECOND_LOOK: (
-            measured(n, fine_stride(stride), "search") for n in [2 * timing.steps + 1024]
+            measured(n, fine_stride(stride), "search") for n in [look]
         ),
         Rerun.FINER_STEP: map(finer, _lengths(timing.total, timing.max_steps or timing.total)),
         Rerun.MANY_LAPS: (measured(steps, stride, "rejoin") for steps in for_laps),
