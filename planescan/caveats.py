@@ -6,8 +6,11 @@ import sys
 import xarray as xr
 
 from .errors import warn
-from .orbits import CURES, Cause
+from .orbits import AUTO, CURES, Cause
 from .stores import BY_CAUSE, histogram
+
+_AUTO_STEPS = 'With steps="auto", or --steps auto, each cell takes as many steps as it needs.'
+_MORE_STEPS = "A higher max_steps lets such cells run for longer from the outset."
 
 
 def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
@@ -19,6 +22,8 @@ def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
             lines.append(
                 f"  {rest:,} have no recorded cause. ps.refine reruns them with more steps."
             )
+        if causes.keys() & {Cause.SHORT_RUN, Cause.LONG_CYCLE} or rest:
+            lines.append(_MORE_STEPS if result.attrs["steps"] == AUTO else _AUTO_STEPS)
         head = f"{count:,} of {cells:,} cells ({count / cells:.2%}) are unresolved. Of these:"
         print(head, *lines, sep="\n", file=sys.stderr)
     if count := causes.get(Cause.NO_DERIVATIVE):

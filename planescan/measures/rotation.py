@@ -21,9 +21,11 @@ from ..orbits import (
     Outcome,
     Output,
     Reading,
+    added,
     enclosed_fixed_point,
     look_ahead,
     quotient,
+    sums,
     survey,
 )
 from ..systems import Dynamics, Rule, checked_start, evaluate, variable_index
@@ -93,17 +95,16 @@ class _Turns(Observer):
     """A weighted mean of the turns in each step, which converges quickly on a closed curve."""
 
     def columns(self, rule: Rule) -> dict[str, Array]:
-        return dict.fromkeys(("block", "turns", "weight"), np.zeros((), rule.dtype))
+        zero = np.zeros((), rule.dtype)
+        return {"block": zero} | sums(turns=zero, weight=zero)
 
     def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
         return {name: jnp.zeros_like(value) for name, value in carry.items()}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
-        return carry | {
-            "block": jnp.zeros_like(carry["block"]),
-            "turns": carry["turns"] + block.weights[0] * carry["block"],
-            "weight": carry["weight"] + block.weights[0] * block.steps,
-        }, False
+        weight = block.weights[0]
+        carry = added(carry, turns=weight * carry["block"], weight=weight * block.steps)
+        return carry | {"block": jnp.zeros_like(carry["block"])}, False
 
     def read(self, outcome: Outcome) -> jax.Array:
         carry = outcome.of(self)

@@ -21,6 +21,7 @@ from ..orbits import (
     Output,
     Reading,
     Regime,
+    added,
     arranged,
     cleared,
     flush,
@@ -28,6 +29,7 @@ from ..orbits import (
     is_one_of,
     ranks,
     rescale,
+    sums,
     triangulate,
     weighted_rates,
 )
@@ -42,12 +44,12 @@ class Frame(Observer):
 
     def columns(self, rule: Rule) -> dict[str, Array]:
         mirror = generic_vector(rule.size)
-        return {
-            "vectors": (np.eye(rule.size) - 2 * np.outer(mirror, mirror)).astype(rule.dtype),
-            "growth": np.zeros((3, rule.size), rule.dtype),
-            "weight": np.zeros(3, rule.dtype),
-            "pooled": np.zeros(rule.size + 1, rule.dtype),  # the plain growth, and its steps
-        }
+        vectors = (np.eye(rule.size) - 2 * np.outer(mirror, mirror)).astype(rule.dtype)
+        return {"vectors": vectors} | sums(
+            growth=np.zeros((3, rule.size), rule.dtype),
+            weight=np.zeros(3, rule.dtype),
+            plain=np.zeros(rule.size + 1, rule.dtype),  # the growth with no window, and its steps
+        )
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
         return carry | {"vectors": dynamics.push(state, carry["vectors"])}
@@ -63,16 +65,17 @@ class Frame(Observer):
         growth = exponents * LN2 + jnp.log(jnp.maximum(lengths, form.tiny))
         # Past this point the last vector keeps less than a third of its digits.
         blurred = (lengths < float(form.eps) ** (2 / 3)) | (sizes < form.tiny / form.eps)
-        return {
-            "vectors": flush(turned),
-            "growth": carry["growth"] + block.weights[:, None] * growth,
-            "weight": carry["weight"] + block.weights * block.steps,
-            "pooled": carry["pooled"]
-            + jnp.where(block.position > 0, jnp.append(growth, block.steps), 0),
-        }, ~finite | blurred.any()
+        return added(
+            carry | {"vectors": flush(turned)},
+            growth=block.weights[:, None] * growth,
+            weight=block.weights * block.steps,
+            plain=jnp.where(block.position > 0, jnp.append(growth, block.steps), 0),
+        ), ~finite | blurred.any()
 
-    def open_round(self, carry: Values, pools: jax.Array) -> Values:
-        return cleared(carry, "growth", "weight") | {"pooled": jnp.where(pools, carry["pooled"], 0)}
+    def open_round(self, carry: Values, pooled: jax.Array) -> Values:
+        return cleared(carry, "growth", "weight") | {
+            "plain": jnp.where(pooled > 0, carry["plain"], 0)
+        }
 
 
 def _observers(rule: Rule) -> list[Observer]:
@@ -84,9 +87,8 @@ def _observers(rule: Rule) -> list[Observer]:
 def _exponents(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
     """The exponents in descending order, and their errors."""
     rates, error = weighted_rates(outcome.of(Frame()))
-    exponents, pooled = rates[0], outcome.of(Frame())["pooled"]
-    if outcome.ran_in_rounds:
-        exponents = jnp.where(outcome.regime == Regime.CHAOTIC, pooled[:-1] / pooled[-1], exponents)
+    plain = outcome.of(Frame())["plain"]
+    exponents = jnp.where(outcome.pools, plain[:-1] / plain[-1], rates[0])
     places = ranks(exponents)
     exponents, error = arranged(exponents, places), arranged(error, places)
     if 1 < outcome.rule.size <= LARGEST_STATE:

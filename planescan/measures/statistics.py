@@ -11,7 +11,19 @@ import numpy as np
 from planescan_kernels import Values
 
 from ..errors import PlanescanError, unknown_name
-from ..orbits import Array, Block, Context, Observer, Outcome, Output, Reading, check_user_measure
+from ..orbits import (
+    Array,
+    Block,
+    Context,
+    Observer,
+    Outcome,
+    Output,
+    Reading,
+    added,
+    check_user_measure,
+    cleared,
+    sums,
+)
 from ..systems import Code, Dynamics, Rule
 
 KINDS = {
@@ -39,35 +51,45 @@ class Mean(Observer):
         self.key = (type(self).__name__, quantity.key)
 
     def columns(self, rule: Rule) -> dict[str, Array]:
-        sums = np.zeros(self.quantity.shape, rule.dtype)
-        return {"block": sums, "mean": sums, "lost": sums}
+        return self._columns(np.zeros(self.quantity.shape, rule.dtype))
+
+    @staticmethod
+    def _columns(zeros: Array) -> dict[str, Array]:
+        """`earlier` is the sum over the pooled rounds before this one."""
+        pool = {"earlier": zeros, "earlier steps": np.zeros((), zeros.dtype)}
+        return {"block": zeros} | sums(mean=zeros) | pool
 
     def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return {name: jnp.zeros_like(value) for name, value in carry.items()}
+        return cleared(carry, "block", "mean")
+
+    def open_round(self, carry: Values, pooled: jax.Array) -> Values:
+        terms = {"earlier": pooled * carry["mean"], "earlier steps": pooled}
+        return carry | {n: jnp.where(pooled > 0, carry[n] + term, 0) for n, term in terms.items()}
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
         return carry | {"block": carry["block"] + self.quantity.value(state, dynamics)}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
-        # Kahan's summation: in float32 a long plain sum stops growing.
-        term = carry["block"] * block.share + carry["lost"]
-        mean = carry["mean"] + term
-        lost = jnp.where(jnp.isfinite(mean), term - (mean - carry["mean"]), 0)
-        return carry | {"block": jnp.zeros_like(term), "mean": mean, "lost": lost}, False
+        carry = added(carry, mean=carry["block"] * block.share)
+        return cleared(carry, "block"), False
 
     def read(self, outcome: Outcome) -> jax.Array:
-        return outcome.of(self)["mean"]
+        carry = outcome.of(self)
+        total = carry["earlier"] + outcome.steps * carry["mean"]
+        pooled = total / (carry["earlier steps"] + outcome.steps)
+        return jnp.where(outcome.pools, pooled, carry["mean"])
 
 
 class Spread(Mean):
     """Moments about the first value, since those about 0 can cancel."""
 
     def columns(self, rule: Rule) -> dict[str, Array]:
-        sums = np.zeros((2, *self.quantity.shape), rule.dtype)
-        return {"block": sums, "mean": sums, "lost": sums, "origin": sums[0, ...]}
+        zeros = np.zeros((2, *self.quantity.shape), rule.dtype)
+        return self._columns(zeros) | {"origin": zeros[0, ...]}
 
     def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
         origin = self.quantity.value(state, dynamics)
+        origin = jnp.where(carry["earlier steps"] > 0, carry["origin"], origin)
         return super().begin(carry, state, dynamics) | {"origin": origin}
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:

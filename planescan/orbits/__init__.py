@@ -7,7 +7,7 @@ from .compounds import LARGEST_STATE, Compounds
 from .eigenvalues import eigenvalues
 from .engine import Engine
 from .linear import arranged, ranks, solve, triangulate
-from .observer import Block, Observer, OnCycle, cleared
+from .observer import Block, Observer, OnCycle, added, cleared, sums
 from .outcome import Outcome
 from .plan import Plan
 from .points import ALL_POINTS, POINT_BUFFERS, POINT_WHOLES, Points, Source, point_of
@@ -68,6 +68,7 @@ __all__ = [
     "Sampler",
     "Source",
     "Timing",
+    "added",
     "alone",
     "arranged",
     "check_user_measure",
@@ -94,6 +95,7 @@ __all__ = [
     "solve",
     "stage",
     "suits_single",
+    "sums",
     "survey",
     "tolerances",
     "triangulate",

@@ -60,7 +60,7 @@ def advance(
     """
     dynamics, times = Dynamics(rule, row["parameters"]), times_of(shared, row["leg"])
     watch, stride = Watch(dynamics, row, place), shared["stride"]
-    length, duties, spacing, _ = counts_of(shared, row["leg"])
+    length, duties, spacing, start = counts_of(shared, row["leg"])
     stop = row["done"] + jnp.minimum(length - row["done"], shared[BUDGET])
     steps = jnp.asarray(stride).astype(rule.dtype)
     can_widen = "single" in row and rule.dtype == jnp.float32
@@ -85,7 +85,9 @@ def advance(
         watched, returned = watch.close_block(watched, state, peak, steps, due)
         if can_widen:
             wanders = ~(row["returned"] | (watching & (visit.returned | returned)))
-            state = jnp.where(due & wanders, dithered(state, row["leg"], done), state)
+            state = jnp.where(
+                due & wanders, dithered(state, start + row.get("elapsed", 0), done), state
+            )
         moving = _Moving(state, observed, watched)
         moved = visit._replace(
             moving=moving, peak=peak, done=done, returned=visit.returned | returned

@@ -71,13 +71,38 @@ class Observer:
         """Called as each quarter of the measured run begins."""
         return carry
 
-    def open_round(self, carry: Values, pools: jax.Array) -> Values:
-        """Called before `begin` as a further round begins. On chaos, exponents may pool rounds."""
+    def open_round(self, carry: Values, pooled: jax.Array) -> Values:
+        """Called before `begin` as a further round begins.
+
+        A mean over chaos may pool rounds. `pooled` is the steps of the last if it counts, else 0.
+        """
         return carry
 
 
+def sums(**first: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """The columns for `added`."""
+    return first | {f"{name} lost": value for name, value in first.items()}
+
+
+def added(carry: Values, **terms: jax.Array) -> Values:
+    """In float32 a long plain sum stops growing, so there it uses Kahan's summation."""
+    changes = {}
+    for name, term in terms.items():
+        if carry[name].dtype == jnp.float64:
+            changes[name] = carry[name] + term
+        else:
+            whole = term + carry[f"{name} lost"]
+            total = changes[name] = carry[name] + whole
+            lost = whole - (total - carry[name])
+            changes[f"{name} lost"] = jnp.where(jnp.isfinite(total), lost, 0)
+    return carry | changes
+
+
 def cleared(carry: Values, *names: str) -> Values:
-    return {name: jnp.zeros_like(v) if name in names else v for name, v in carry.items()}
+    return {
+        name: jnp.zeros_like(v) if name.removesuffix(" lost") in names else v
+        for name, v in carry.items()
+    }
 
 
 Observers = dict[str, Observer]  # by the prefix of their columns

@@ -10,6 +10,7 @@ from planescan_kernels import Values
 from ..systems import Dynamics, Rule
 from .accuracy import INTEGRATION_TOLERANCE
 from .observer import Observer, Observers, carry_of
+from .regimes import Regime
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,9 @@ class Outcome:
         return Dynamics(self.rule, self.parameters)
 
     @property
-    def ran_in_rounds(self) -> bool:
-        return "elapsed" in self.row
+    def pools(self) -> jax.Array:
+        """Whether it is chaos that ran in rounds, whose means are over several of them."""
+        return (self.regime == Regime.CHAOTIC) & ("elapsed" in self.row)
 
     @property
     def too_coarse(self) -> jax.Array:

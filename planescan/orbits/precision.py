@@ -26,14 +26,14 @@ def _is_within_range(rule: Rule, state: jax.Array) -> jax.Array:
     return (size >= _LEAST) & (size <= _MOST)
 
 
-def dithered(state: jax.Array, leg: jax.Array, done: jax.Array) -> jax.Array:
+def dithered(state: jax.Array, start: jax.Array, done: jax.Array) -> jax.Array:
     """The state moved by its last bit, one way or the other as the clock has it.
 
     Left alone, thin chaos in float32 closes on itself within thousands of steps, and then has the
     exponent of that loop. All variables move alike, which keeps zeros and symmetries. The first
     steps of a leg are spared, so that an orbit which sits on an unstable cycle is seen to.
     """
-    clock = done * 31 + leg
+    clock = (start + done) >> 3
     up = clock * clock * _SCRAMBLE < 0
     eps = float(jnp.finfo(state.dtype).eps)
     return state * jnp.where(done < _SPARED, 1, jnp.where(up, 1 + eps, 1 - eps)).astype(state.dtype)

@@ -28,7 +28,6 @@ from .timing import Timing
 
 _FINER_DT = 8
 _MANY_LAPS = 32
-_AMPLE_LOOK = 21_024  # steps; from here on a second look is no longer than the run
 _MOST_LENGTHS = 10  # enough for the longest cycle, and for the latest escape
 _KEPT = "kept "
 
@@ -60,15 +59,14 @@ def reruns(rule: Rule, timing: Timing, stride: int, wanted: set[Rerun]) -> dict[
 
     longest = timing.max_period if rule.dt is None else LONGEST_CYCLE + 1
     for_laps = _lengths(shortest_for_laps(rule, timing), _MANY_LAPS * longest)
-    look = min(2 * timing.steps + 1024, max(timing.steps, _AMPLE_LOOK))
+    for_escapes = _lengths(timing.total, timing.max_steps or timing.total)
+    look = 2 * timing.steps + 1024
     runs = {
-        Rerun.SECOND_LOOK: (
-            measured(n, fine_stride(stride), "search") for n in [look]
-        ),
-        Rerun.FINER_STEP: map(finer, _lengths(timing.total, timing.max_steps or timing.total)),
-        Rerun.MANY_LAPS: (measured(steps, stride, "rejoin") for steps in for_laps),
+        Rerun.SECOND_LOOK: lambda: [measured(look, fine_stride(stride), "search")],
+        Rerun.FINER_STEP: lambda: [finer(steps) for steps in for_escapes],
+        Rerun.MANY_LAPS: lambda: [measured(steps, stride, "rejoin") for steps in for_laps],
     }
-    return {reason.name: list(some) if reason in wanted else [] for reason, some in runs.items()}
+    return {reason.name: make() if reason in wanted else [] for reason, make in runs.items()}
 
 
 def _lengths(steps: int, enough: int) -> Iterator[int]:

@@ -98,8 +98,12 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
 
     length, room = times.steps.astype(jnp.int32), shared["max_steps"] - taken
     doubles = (~chaotic | is_short | (lacking > 1.5 * times.steps)) & (length <= room >> 1)
-    halves = chaotic & ~is_short & (lacking < times.steps / 2) & (outcome.round > 0)
-    halves &= pool.rate * times.steps > 16 * CHAOTIC_E_FOLDS
+    halves = (
+        chaotic
+        & (outcome.round > 0)
+        & (times.steps / 2 > jnp.maximum(lacking, shared["shortest_round"]))
+    )
+    halves &= pool.rate * times.steps > 16 * CHAOTIC_E_FOLDS  # so that half a round still shows it
     own = outcome.rerun == Rerun.NONE
     goes_on = own & ~settled & (length <= room)
     changes = {
@@ -164,6 +168,7 @@ def prolong(rule: Rule, row: Values, shared: Values, observers: Observers) -> Ch
     state, chaotic = row["state"], row["regime"] == Regime.CHAOTIC
     pools = chaotic | (Pool(*row["pool"]).quarters > 0)
     pool = jnp.stack(_pool(Outcome(rule, row, observers, row["measured"])))
+    pooled = jnp.where(pools, row["measured"], 0)
     first = jnp.where(chaotic, shared["first chaotic rounds"], shared["first rounds"])
     changes = new_run(rule, observers, state, fetch(shared["runs"], first + row["next_round"]))
     for name in (
@@ -175,7 +180,7 @@ def prolong(rule: Rule, row: Values, shared: Values, observers: Observers) -> Ch
         *observed(rule, observers),
     ):
         changes[name] = row[name]
-    changes |= each_observer(observers, row, lambda o, c: o.open_round(o.open_quarter(c), pools))
+    changes |= each_observer(observers, row, lambda o, c: o.open_round(o.open_quarter(c), pooled))
     changes |= new_mark(rule, state, sizes(row), jnp.bool_(False))
     if "single" in row:
         changes["came_close"] = False

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from planescan_kernels import Values
 
 from ..systems import Dynamics, Rule
-from .observer import Block, Observer, OnCycle, cleared
+from .observer import Block, Observer, OnCycle, added, cleared, sums
 from .scaling import LN2, flush, rescale
 from .timetable import Times
 
@@ -71,8 +71,7 @@ class Tangent(Observer):
         return {
             "vector": generic_vector(rule.size).astype(rule.dtype),
             "log_norm": np.zeros((), rule.dtype),
-            "growth": np.zeros(3, rule.dtype),
-            "weight": np.zeros(3, rule.dtype),
+            **sums(growth=np.zeros(3, rule.dtype), weight=np.zeros(3, rule.dtype)),
             "recent": np.zeros((), rule.dtype),  # the plain growth in this quarter of the run
             "earlier": np.zeros(3, rule.dtype),  # and in those before
             "singular": np.zeros((), bool),  # the derivative was infinite or NaN at some step
@@ -92,11 +91,9 @@ class Tangent(Observer):
         vector = jnp.where(usable, flush(vector), generic_vector(len(vector)).astype(vector.dtype))
         log_norm = 0.5 * jnp.log(vector @ vector)
         growth = exponent * LN2 + (log_norm - carry["log_norm"])
-        return carry | {
+        return added(carry, growth=block.weights * growth, weight=block.weights * block.steps) | {
             "vector": vector,
             "log_norm": log_norm,
-            "growth": carry["growth"] + block.weights * growth,
-            "weight": carry["weight"] + block.weights * block.steps,
             "recent": carry["recent"] + growth,
             "singular": carry["singular"] | (~finite & (block.position > 0)),
         }, ~finite | (size < form.tiny / form.eps)
@@ -107,7 +104,7 @@ class Tangent(Observer):
             "earlier": self.quarters(carry)[1:],
         }
 
-    def open_round(self, carry: Values, pools: jax.Array) -> Values:
+    def open_round(self, carry: Values, pooled: jax.Array) -> Values:
         return cleared(carry, "growth", "weight", "singular", "along")
 
     @staticmethod
@@ -136,11 +133,8 @@ class Smoothed(Tangent):
         mean = jnp.log(carry["product"]) / (self._power(carry["vector"]) * block.steps)
         offset = mean - (carry["log_norm"] + (closed["recent"] - carry["recent"]))
         offset = jnp.where(jnp.isfinite(offset), offset, carry["offset"])
-        return closed | {
-            "growth": closed["growth"] + block.weights * (offset - carry["offset"]),
-            "product": jnp.ones_like(offset),
-            "offset": offset,
-        }, too_long
+        closed = added(closed, growth=block.weights * (offset - carry["offset"]))
+        return closed | {"product": jnp.ones_like(offset), "offset": offset}, too_long
 
     @staticmethod
     def _power(vector: jax.Array) -> int:
