@@ -43,3 +43,14 @@ def assert_same_results(actual, expected):
         np.testing.assert_array_equal(actual[name].values, expected[name].values, name, strict=True)
     for name in expected.dims:
         assert actual[name].values.tolist() == expected[name].values.tolist()
+
+
+def wrong_share(result, system):
+    """Of the cells on which a run of 400,000 steps gives another verdict, period or exponent."""
+    axes = {name: result[name].values for name in result["regime"].dims}
+    measure = ["mle", ps.Period(max_period=4096), "regime"]
+    long = scan(system, axes, measure=measure, transient=200_000, steps=200_000)
+    differs = (result["regime"] != long["regime"]) | (result["period"] != long["period"])
+    differs |= abs(result["mle"] - long["mle"]) > 0.02
+    settled = [np.array(regimes(one)) != "unresolved" for one in (result, long)]
+    return np.mean(differs.values & settled[0] & settled[1])

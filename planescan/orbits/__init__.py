@@ -11,7 +11,7 @@ from .observer import Block, Observer, OnCycle, added, cleared, sums
 from .outcome import Outcome
 from .plan import Plan
 from .points import ALL_POINTS, POINT_BUFFERS, POINT_WHOLES, Points, Source, point_of
-from .precision import leaves_range, suits_single
+from .precision import STEP_COUNTS, leaves_range, suits_single
 from .reading import (
     Context,
     Named,
@@ -47,6 +47,7 @@ __all__ = [
     "POINT_BUFFERS",
     "POINT_WHOLES",
     "SAMPLES_PER_STRIDE",
+    "STEP_COUNTS",
     "Array",
     "Block",
     "Cause",

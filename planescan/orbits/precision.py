@@ -2,8 +2,10 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ..systems import Dynamics, Rule
+from .reading import Context, Named, Output, Reading
 
 # Well inside the range of float32, which leaves room for products and for dips within a block.
 _LEAST, _MOST = 1e-24, 1e24
@@ -55,3 +57,12 @@ def suits_single(rule: Rule, state: jax.Array, parameters: jax.Array) -> jax.Arr
     sizes = jnp.abs(parameters)
     held = ((sizes == 0) | ((sizes >= _LEAST) & (sizes <= _MOST))).all()
     return held & ~leaves_range(rule, state, state) & (error <= _SHARE_OF_FIRST_MOVE * move).all()
+
+
+def _step_count(name: str, context: Context) -> Reading:
+    output = Output(name, np.int32, name.replace("_", " "))
+    return Reading(output, lambda outcome: outcome.row[name], settings={"column": name})
+
+
+# Measures for benchmarks: all of a cell's steps in each precision, with those of every search.
+STEP_COUNTS = tuple(Named(name, _step_count) for name in ("single_steps", "double_steps"))

@@ -106,6 +106,18 @@ def test_demo():
     assert has_a_picture("planescan-demo/harvesting-20.png")
 
 
+def test_demo_keeps_the_steps_of_its_store():
+    store = "planescan-demo/harvesting-4.zarr"
+    run(f"scan rm_exponential -a e1=0:8:4 -a e2=0:25:4 -o {store}")
+    assert "10,000 after 10,000" in run("demo --size 4")
+
+
+def test_chosen_lengths():
+    printed = run("scan henon --steps auto --max-steps 5e4 --dtype mixed")
+    assert "up to 50,000" in printed
+    assert "steps_taken" in printed
+
+
 def test_models():
     assert [line.split()[0] for line in run("models").splitlines()] == ps.models.__all__
     assert "a=1.4, b=0.3" in run("models henon")

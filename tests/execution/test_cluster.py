@@ -39,6 +39,8 @@ def test_cluster(tmp_path, monkeypatch):
             assert_same_results(scan(system, axes, client=client, store=store, **short), expected)
         refined = ps.refine(expected, system, client=client, progress=False)
         assert_same_results(refined, ps.refine(expected, system, progress=False))
+        auto = {"steps": "auto", "dtype": "mixed"}
+        assert_same_results(scan(system, axes, client=client, **auto), scan(system, axes, **auto))
 
         starts = ps.models.rm_euler, {"x": np.linspace(0.1, 14, 20), "y": np.linspace(0.1, 40, 20)}
         mapped = ps.basins(*starts, progress=False)

@@ -21,26 +21,27 @@ from scans import assert_same_results, scan
 PAPER_MAPS = ["rm_euler", "rm_exponential", "two_patch", "prey_predator", "invasion"]
 
 
-def check(name, dtype, architectures, measure):
+def check(name, dtype, architectures, measure, **lengths):
     """Gives what each kernel needs on each architecture."""
     system, codes, load = getattr(ps.models, name), [], CudaBackend.load
 
     def recording(backend, program, code):
-        codes.append(code.decode())
+        codes.append((code.decode(), dtype == "float32" or program.single))
         return load(backend, program, code)
 
     varied, value = next(iter(system.defaults.items()))
     axes = {varied: value * np.linspace(0.3, 1, 8)}
-    options = {"transient": 2000, "steps": 500, "dtype": dtype, "measure": measure}
+    options = {"transient": 2000, "steps": 500, "dtype": dtype, "measure": measure} | lengths
     backends.cuda_backend.cache_clear()
     with patch.object(CudaBackend, "load", recording):
         on_gpu = scan(system, axes, backend="cuda", devices=[0], **options)
     assert_same_results(on_gpu, scan(system, axes, **options))
     assert codes
-    for ptx in codes:
+    assert dtype == "float64" or any(single for _, single in codes)
+    for ptx, single in codes:
         assert not inexact_instructions(ptx)
-        assert dtype == "float64" or not float64_in_loops(ptx)
-    return [assemble(ptx, architecture) for ptx in codes for architecture in architectures]
+        assert not single or not float64_in_loops(ptx)
+    return [assemble(ptx, architecture) for ptx, _ in codes for architecture in architectures]
 
 
 @on_fake_gpus
@@ -71,3 +72,11 @@ def test_every_system_with_every_measure(gpus, name, dtype):
         ps.Measure("own_measure", start=lambda s: s, update=lambda carry, s: 0.5 * carry + s),
     ]
     check(name, dtype, ARCHITECTURES, measure)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ["rm_exponential", "rossler"])
+@on_fake_gpus
+def test_chosen_lengths_in_mixed_precision(gpus, name):
+    options = {"transient": None, "steps": "auto", "max_steps": 12_000}
+    check(name, "mixed", ARCHITECTURES, ["mle", "period", "average"], **options)

@@ -13,6 +13,10 @@ from scans import assert_same_results, henon_plane, regimes, scan
 SHORT = {"transient": 1500, "steps": 1501}
 RUNS = {
     "map": lambda: scan(henon, henon_plane(), measure=["mle", "period", "std", "states"], **SHORT),
+    "auto": lambda: scan(henon, henon_plane(), steps="auto", dtype="mixed", max_steps=20_000),
+    "mixed basins": lambda: ps.basins(
+        henon, {"x": np.linspace(-2, 2, 50)}, dtype="mixed", progress=False, **SHORT
+    ),
     "follow": lambda: scan(henon, henon_plane(), follow="a", **SHORT),
     "flow": lambda: scan(rossler, {"c": np.linspace(2, 14, 25)}),
     "basins": lambda: ps.basins(henon, {"x": np.linspace(-2, 2, 50)}, progress=False, **SHORT),
@@ -22,7 +26,9 @@ RUNS = {
 }
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.exhaustive] * (n == "mixed basins")) for n in RUNS]
+)
 def test_results_do_not_depend_on_budget_or_rows(monkeypatch, name):
     expected, run = RUNS[name](), CpuTable.run
 
