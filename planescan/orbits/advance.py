@@ -11,7 +11,7 @@ from planescan_kernels import BUDGET, NEXT, Values, repeat, rough
 from ..systems import Dynamics, Rule
 from .observer import Block, Observers, close_blocks, each_observer
 from .precision import dithered, leaves_range
-from .row import tally
+from .row import Rerun, tally
 from .scaling import flush
 from .sizes import coupled_sizes, sizes
 from .stage import Changes, first_of, if_so, stage
@@ -84,10 +84,9 @@ def advance(
         due = done & (spacing - 1) == 0
         watched, returned = watch.close_block(watched, state, peak, steps, due)
         if can_widen:
-            wanders = ~(row["returned"] | (watching & (visit.returned | returned)))
-            state = jnp.where(
-                due & wanders, dithered(state, start + row.get("elapsed", 0), done), state
-            )
+            wanders = watching & ~(visit.returned | returned) | (row["rerun"] != Rerun.NONE)
+            age = start + row.get("elapsed", 0)
+            state = jnp.where(due & wanders, dithered(state, age, done), state)
         moving = _Moving(state, observed, watched)
         moved = visit._replace(
             moving=moving, peak=peak, done=done, returned=visit.returned | returned

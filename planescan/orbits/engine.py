@@ -46,7 +46,7 @@ from .search import SHORT_PROBE, search
 from .stage import Pipeline, StageFunction
 from .start import start
 from .tangent import Envelope, Smoothed, tangent_of
-from .timetable import StepQueue
+from .timetable import StepQueue, longest_visit
 from .timing import Timing
 from .verdict import verdict
 
@@ -178,6 +178,7 @@ class Engine:
             if queue.stage == "measure" and "begin" not in stages and (fresh := self._on(*BEGUN)):
                 stages["begin"] = Stage(kernel(begin, observers=fresh))
             own = {"stride": queue.stride, "shorter_level": queue.shorter_level}
+            own[BUDGET] = longest_visit(self.timing)
             buffers = _SINGLE_TIMES if queue.single else {}
             stages[str(queue)] = Stage(stepping(queue.stage, queue.single), own, buffers)
         return stages

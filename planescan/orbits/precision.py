@@ -38,7 +38,9 @@ def dithered(state: jax.Array, start: jax.Array, done: jax.Array) -> jax.Array:
     clock = (start + done) >> 3
     up = clock * clock * _SCRAMBLE < 0
     eps = float(jnp.finfo(state.dtype).eps)
-    return state * jnp.where(done < _SPARED, 1, jnp.where(up, 1 + eps, 1 - eps)).astype(state.dtype)
+    return state * jnp.where(done <= _SPARED, 1, jnp.where(up, 1 + eps, 1 - eps)).astype(
+        state.dtype
+    )
 
 
 def moves(rule: Rule, state: jax.Array, parameters: jax.Array) -> tuple[jax.Array, jax.Array]:

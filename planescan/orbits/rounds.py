@@ -39,7 +39,9 @@ _TICKS_PER_MAXIMUM = 16
 _RELATIVE_ERROR, _LEAST_ERROR, _MOST_ERROR = 0.05, 0.002, 0.008
 _FEWEST_QUARTERS = 8
 _WATCH, _LONG_WATCH, _STRONG = 14_000, 30_000, 0.04
+_WATCH_IN_SINGLE = 22_000  # its steps cost less, and its rounding hides the narrowest windows
 _TORUS_WATCH, _TORUS_E_FOLDS, _TORUS_DOUBT = 2048, 0.15, 0.3
+_ROUNDING = 1e-4  # e-folds
 _DOUBT_IN_SINGLE = 60_000
 
 
@@ -85,7 +87,7 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     ticks = clock if rule.dt is None else jnp.minimum(clock, _TICKS_PER_MAXIMUM * outcome.maxima)
     pace = ticks / clock
 
-    lacking = _lacking(pool, clock, pace)
+    lacking = _lacking(pool, clock, pace, _WATCH_IN_SINGLE if "single" in row else _WATCH)
     is_short = times.steps < shared["shortest_round"]
     settled = first_of(
         (outcome.escaped, True),
@@ -119,11 +121,11 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     return changes, goes_on
 
 
-def _lacking(pool: Pool, clock: jax.Array, pace: jax.Array) -> jax.Array:
+def _lacking(pool: Pool, clock: jax.Array, pace: jax.Array, least: int) -> jax.Array:
     """The further steps that chaos needs, for its exponent or for the watch."""
     allowed = jnp.clip(_RELATIVE_ERROR * pool.rate, _LEAST_ERROR * pace, _MOST_ERROR * pace)
     # The stronger the chaos, the more a picture is changed by its end.
-    watch = jnp.clip(_WATCH * pool.rate / (_STRONG * pace), _WATCH, _LONG_WATCH)
+    watch = jnp.clip(_WATCH * pool.rate / (_STRONG * pace), least, _LONG_WATCH)
     return jnp.maximum(pool.steps * ((pool.error / allowed) ** 2 - 1), watch / pace - clock)
 
 
@@ -137,10 +139,10 @@ def _cycle_stands(outcome: Outcome, is_short: jax.Array) -> jax.Array:
 def _torus_stands(outcome: Outcome, times: Times, pace: jax.Array) -> jax.Array:
     """An orbit that will lock later seldom has so steady a zero, or keeps any for long."""
     rates, error = weighted_rates(outcome.of(deciding_tangent(outcome.rule)))
-    bias = outcome.integration_error
-    clear = ((jnp.abs(rates[0]) - bias) * times.steps < _TORUS_E_FOLDS) & (
-        error * times.steps < _TORUS_DOUBT
-    )
+    e_folds = (jnp.abs(rates[0]) - outcome.integration_error) * times.steps
+    doubt = error * times.steps
+    # On a torus the halves err more than the whole. A steady exponent may be a slow spiral's.
+    clear = (e_folds < jnp.minimum(_TORUS_E_FOLDS, 2 * doubt + _ROUNDING)) & (doubt < _TORUS_DOUBT)
     ticks, again = pace * times.steps, outcome.last_regime == Regime.QUASIPERIODIC
     stays = (ticks >= _WATCH) | (again & is_sheared(rates, times))
     return (ticks >= _TORUS_WATCH) & (clear | stays)

@@ -165,12 +165,17 @@ class Timetable:
         }
 
 
+def longest_visit(timing: Timing) -> int:
+    """Few rows reach the long rounds, so those share the queues of shorter ones."""
+    return 2048 if timing.max_steps else LONGEST_VISIT
+
+
 def _queue(leg: Leg, longest: float, single: bool) -> StepQueue | str:
     if not leg.steps:
         return leg.stage
     if leg.stage == "measure" and longest < leg.stride:  # few rows come here, so they all share
         return StepQueue(leg.stage, int(longest), 0, single)
-    size = (min(leg.steps, LONGEST_VISIT) - 1).bit_length()
+    size = (min(leg.steps, longest_visit(leg.timing)) - 1).bit_length()
     return StepQueue(leg.stage, leg.stride, size if leg.stride > 1 else 0, single)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from planescan_kernels import linear
 
-from ..errors import warn
+from ..errors import PlanescanError, warn
 from .derivatives import Step, differentiable
 from .fingerprint import constants
 from .flow import Flow, require_autonomous
@@ -76,10 +76,13 @@ class Rule:
         return replace(self, function=function, field=field, key=key, careful=True, single=None)
 
     def mixed(self) -> Self:
-        """With a twin in float32, unless its rounding would wear away what the system conserves."""
+        """With a twin in float32, unless that would wear away what the system conserves."""
         if self.conserves:
             return self
-        single = self.of(self.system, replace(self.parameters, dtype=np.dtype(np.float32)))
+        try:
+            single = self.of(self.system, replace(self.parameters, dtype=np.dtype(np.float32)))
+        except PlanescanError:  # it insists on float64, as a NumPy constant under jax.jit does
+            return self
         return replace(self, single=single, key=(self.key, single.key))
 
     def without_equations(self) -> Self:

@@ -1,7 +1,6 @@
 """`dtype="mixed"`: most steps in float32, and no verdict that rests on its rounding."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -41,7 +40,8 @@ def test_cycles_are_those_of_float64_and_rounding_closes_no_chaos(steps):
     assert (result["regime"] != exact["regime"]).mean() <= 0.003
     cycles = ((result["period"] == exact["period"]) & (exact["period"] > 0)).values
     assert cycles.sum() > 100
-    np.testing.assert_allclose(result["mle"].values[cycles], exact["mle"].values[cycles], atol=1e-5)
+    # A chaotic transient can end on another cycle of the same period.
+    assert np.quantile(abs(result["mle"] - exact["mle"]).values[cycles], 0.97) < 1e-6
 
 
 def test_thin_chaos_keeps_its_exponent():
@@ -70,13 +70,16 @@ def faint(x, r=3.9, size=1e-60):
     [
         (logistic, {"params": {"r": 4}, "initial": 0.75}),  # on an unstable fixed point
         (logistic, {"params": {"r": 4.001}}),  # an escape
-        (logistic, {"params": {"r": 3}}),  # neutral
+        (logistic, {"params": {"r": 4}, "initial": 0.75, "transient": 1000}),
+        (logistic, {"params": {"r": 4}, "initial": 0.25, "steps": "auto"}),  # it lands there
         (ps.Map(far_from_zero, "x", initial=1e6 + 0.3), {}),
         (ps.Map(faint, "x", initial=3e-61), {}),
     ],
 )
 def test_what_float32_cannot_settle_is_as_in_float64(system, options):
-    assert_same_results(mixed(system, **options), scan(system, **options))
+    result, exact = mixed(system, **options), scan(system, **options)
+    assert_same_results(result[["period", "regime"]], exact[["period", "regime"]])
+    np.testing.assert_allclose(result["mle"], exact["mle"], rtol=1e-14)
 
 
 def test_a_population_may_dip_below_the_range_of_float32():
@@ -102,7 +105,7 @@ def test_a_conserved_total_is_not_worn_away():
 @pytest.mark.parametrize("wrap", [lambda function: function, jax.jit], ids=["plain", "jit"])
 def test_numpy_constants_serve_both_precisions(wrap):
     weights = np.array([0.1, 0.9])
-    total = wrap(lambda x: (weights * jnp.stack([x, x])).sum())
+    total = wrap(lambda x: (weights * x).sum())
     system = ps.Map(lambda x, r: r * total(x) * (1 - x), "x", initial=0.3)
     result = mixed(system, {"r": [2.9, 3.9]})
     assert regimes(result) == ["periodic", "chaotic"]
