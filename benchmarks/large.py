@@ -1,4 +1,4 @@
-"""Peak memory and rate of one stored scan of Hénon's map, at a size of your choice."""
+"""Peak memory and rate of one stored scan of the harvesting plane, at a size of your choice."""
 
 import resource
 import sys
@@ -14,12 +14,12 @@ import planescan as ps
 @click.command(help=__doc__)
 @click.argument("rows", type=int)
 @click.argument("columns", type=int)
-@click.option("--steps", default=10_000, help="As many again are the transient.")
-def main(rows: int, columns: int, steps: int) -> None:
-    axes = {"a": np.linspace(1.2, 1.4, rows), "b": np.linspace(0.2, 0.3, columns)}
+@click.option("--dtype", default="float64")
+def main(rows: int, columns: int, dtype: str) -> None:
+    axes = {"e1": np.linspace(0, 8, rows), "e2": np.linspace(0, 25, columns)}
     with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        ps.scan(ps.models.henon, axes, transient=steps, steps=steps, store=f"{folder}/large.zarr")
+        began, store = time.perf_counter(), f"{folder}/large.zarr"
+        ps.scan(ps.models.rm_exponential, axes, steps="auto", dtype=dtype, store=store)
         seconds = time.perf_counter() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024

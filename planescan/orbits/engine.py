@@ -205,9 +205,9 @@ class Engine:
         if self._defers:
             stages["defer"] = Stage(kernel(defer))
         if self._judges:
-            stages["recur"] = Stage(kernel(recur), _SHORT_VISIT)
+            stages["recur"] = Stage(kernel(recur), {BUDGET: 64})
         if rule.single:
-            stages["recur single"] = Stage(kernel(replace(recur, single=True)), _SHORT_VISIT)
+            stages["recur single"] = Stage(kernel(replace(recur, single=True)), {BUDGET: 64})
         stages["verdict"] = Stage(kernel(verdict, observers=everyone, judges=self._judges))
         if self.timing.max_steps:
             stages["prolong"] = Stage(kernel(prolong, observers=everyone))

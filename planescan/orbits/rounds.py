@@ -42,15 +42,15 @@ _WATCH, _LONG_WATCH, _STRONG = 14_000, 30_000, 0.04
 _WATCH_IN_SINGLE = 22_000  # its steps cost less, and its rounding hides the narrowest windows
 _TORUS_WATCH, _TORUS_E_FOLDS, _TORUS_DOUBT = 2048, 0.15, 0.3
 _ROUNDING = 1e-4  # e-folds
-_DOUBT_IN_SINGLE = 60_000
+_DOUBT_IN_SINGLE = 60_000  # from here on, float64 takes over what is still open
+
+_LASTING = ("peak", "coupled", "level", "slope", "integration_error")  # from round to round
 
 
 def later_rounds(timing: Timing, spacing: int, stride: int) -> Iterator[Run]:
     for one in timing.later_rounds:
-        yield [
-            *legs(one, spacing, min(stride, spacing), watch=True, first_mark=one.steps),
-            ended(one),
-        ]
+        run = legs(one, spacing, min(stride, spacing), watch=True, first_mark=one.steps)
+        yield [*run, ended(one)]
 
 
 class Pool(NamedTuple):
@@ -85,27 +85,24 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     taken = outcome.elapsed + counts_of(shared, outcome.leg).start + outcome.done
     clock, chaotic = taken.astype(rule.dtype), outcome.regime == Regime.CHAOTIC
     ticks = clock if rule.dt is None else jnp.minimum(clock, _TICKS_PER_MAXIMUM * outcome.maxima)
-    pace = ticks / clock
+    pace, watch = ticks / clock, _WATCH_IN_SINGLE if "single" in row else _WATCH
 
-    lacking = _lacking(pool, clock, pace, _WATCH_IN_SINGLE if "single" in row else _WATCH)
+    lacking = _lacking(pool, clock, pace, watch)
     is_short = times.steps < shared["shortest_round"]
     settled = first_of(
         (outcome.escaped, True),
         (outcome.period > 0, _cycle_stands(outcome, is_short)),
         (is_short, False),
         (chaotic, (lacking <= 0) & (pool.quarters >= _FEWEST_QUARTERS)),
-        (outcome.regime == Regime.QUASIPERIODIC, _torus_stands(outcome, times, pace)),
+        (outcome.regime == Regime.QUASIPERIODIC, _torus_stands(outcome, times, pace, watch)),
         otherwise=(clock >= _WATCH) & _is_past_help(outcome, shared, ticks),
     )
 
     length, room = times.steps.astype(jnp.int32), shared["max_steps"] - taken
     doubles = (~chaotic | is_short | (lacking > 1.5 * times.steps)) & (length <= room >> 1)
-    halves = (
-        chaotic
-        & (outcome.round > 0)
-        & (times.steps / 2 > jnp.maximum(lacking, shared["shortest_round"]))
-    )
-    halves &= pool.rate * times.steps > 16 * CHAOTIC_E_FOLDS  # so that half a round still shows it
+    halves = chaotic & (outcome.round > 0) & (length > 2 * shared["shortest_round"])
+    # Half a round must be enough, and must still show the chaos.
+    halves &= (lacking < times.steps / 2) & (pool.rate * times.steps > 16 * CHAOTIC_E_FOLDS)
     own = outcome.rerun == Rerun.NONE
     goes_on = own & ~settled & (length <= room)
     changes = {
@@ -136,7 +133,7 @@ def _cycle_stands(outcome: Outcome, is_short: jax.Array) -> jax.Array:
     return (outcome.last_regime == outcome.regime) & ~is_short
 
 
-def _torus_stands(outcome: Outcome, times: Times, pace: jax.Array) -> jax.Array:
+def _torus_stands(outcome: Outcome, times: Times, pace: jax.Array, watch: int) -> jax.Array:
     """An orbit that will lock later seldom has so steady a zero, or keeps any for long."""
     rates, error = weighted_rates(outcome.of(deciding_tangent(outcome.rule)))
     e_folds = (jnp.abs(rates[0]) - outcome.integration_error) * times.steps
@@ -144,7 +141,7 @@ def _torus_stands(outcome: Outcome, times: Times, pace: jax.Array) -> jax.Array:
     # On a torus the halves err more than the whole. A steady exponent may be a slow spiral's.
     clear = (e_folds < jnp.minimum(_TORUS_E_FOLDS, 2 * doubt + _ROUNDING)) & (doubt < _TORUS_DOUBT)
     ticks, again = pace * times.steps, outcome.last_regime == Regime.QUASIPERIODIC
-    stays = (ticks >= _WATCH) | (again & is_sheared(rates, times))
+    stays = (ticks >= _WATCH) | (again & ((2 * ticks >= watch) | is_sheared(rates, times)))
     return (ticks >= _TORUS_WATCH) & (clear | stays)
 
 
@@ -152,7 +149,7 @@ def _is_past_help(outcome: Outcome, shared: Values, ticks: jax.Array) -> jax.Arr
     stuck = outcome.regime == Regime.UNSTABLE_CYCLE
     # A few samples of a spiking orbit can overstate the error.
     stuck |= outcome.integration_error > 4 * INTEGRATION_TOLERANCE
-    stuck |= outcome.too_coarse & (ticks >= _WATCH)
+    stuck |= (outcome.too_coarse | (outcome.cause == Cause.NEUTRAL)) & (ticks >= _WATCH)
     stuck |= (outcome.cause == Cause.UNDERFLOW) | (outcome.cause == Cause.NO_DERIVATIVE)
     if outcome.rule.dt is None:
         searched = outcome.steps >= 4 * shared["max_period"]
@@ -173,15 +170,7 @@ def prolong(rule: Rule, row: Values, shared: Values, observers: Observers) -> Ch
     pooled = jnp.where(pools, row["measured"], 0)
     first = jnp.where(chaotic, shared["first chaotic rounds"], shared["first rounds"])
     changes = new_run(rule, observers, state, fetch(shared["runs"], first + row["next_round"]))
-    for name in (
-        "peak",
-        "coupled",
-        "level",
-        "slope",
-        "integration_error",
-        *observed(rule, observers),
-    ):
-        changes[name] = row[name]
+    changes |= {name: row[name] for name in (*_LASTING, *observed(rule, observers))}
     changes |= each_observer(observers, row, lambda o, c: o.open_round(o.open_quarter(c), pooled))
     changes |= new_mark(rule, state, sizes(row), jnp.bool_(False))
     if "single" in row:

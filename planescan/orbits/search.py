@@ -79,7 +79,9 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     # The map of maxima has its cycle slightly off the stepped orbit. Where Newton's method cannot
     # bridge that, the probe itself has got there, so another starts from its end.
     resumes = failed & row["of_maxima"] & last & ~polished & ~has_returned & effort.contracts
-    probes = (fresh & ~found) | (task == Task.POLISH) | of_maxima | looks_back | resumes
+    probes = (
+        (fresh & ~found & effort.probes) | (task == Task.POLISH) | of_maxima | looks_back | resumes
+    )
     notes["origin"] = jnp.where(
         (task == Task.PROBE) & row["of_maxima"], row["point"], row["origin"]
     )
@@ -111,7 +113,7 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
             (is_flow & ~of_maxima, 1),
             (polished & (not is_flow), row["lag"]),
             (effort.thorough | looks_back, effort.longest),
-            otherwise=effort.short,
+            otherwise=jnp.minimum(effort.longest, SHORT_PROBE),
         ),
         "reach": jnp.where(midway, jnp.minimum(1.25 * age, effort.reach), effort.reach),
         "count": -1 * of_maxima,
@@ -135,12 +137,12 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
 class _Effort(NamedTuple):
     """How hard to look, by what the tangent says at the end of a run."""
 
-    thorough: jax.Array  # as far as `longest`, and not only `short`
+    probes: jax.Array
+    thorough: jax.Array  # as far as `longest`, and not only `SHORT_PROBE`
     hasty: jax.Array  # but no further than a rough return
     polishes: jax.Array
     contracts: jax.Array
     longest: jax.Array
-    short: jax.Array
     reach: jax.Array  # in a flow's steps
 
 
@@ -149,8 +151,7 @@ def _effort(
 ) -> _Effort:
     yes, no, times = jnp.bool_(True), jnp.bool_(False), times_of(shared, row["leg"])
     longest = shared["max_period"]
-    short = jnp.minimum(longest, SHORT_PROBE)
-    effort = _Effort(yes, no, yes, no, longest, short, shared["longest_cycle"])
+    effort = _Effort(yes, yes, no, yes, no, longest, shared["longest_cycle"])
     tangents = [carry_of(p, row) for p, o in observers.items() if not isinstance(o, Envelope)]
     if not tangents:
         return effort
@@ -171,7 +172,7 @@ def _effort(
         hasty=last & ~row["returned"] & (e_folds < 0) & (e_folds > -_E_FOLDS_TO_RETURN),
         polishes=thorough | (rounded & ~row.get("single", yes)),
         longest=jnp.minimum(longest, times.steps),
-        short=jnp.where(parts, 1, short),
+        probes=thorough | ~parts,
         reach=jnp.minimum(times.steps, LONGEST_CYCLE),
     )
 
