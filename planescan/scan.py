@@ -136,7 +136,8 @@ class OrbitJob:
     @property
     def steps_per_cell(self) -> int:
         timing = self.timing
-        typical = min(timing.transient + 8 * timing.steps, timing.max_steps or timing.total)
+        rounds = 32 if isinstance(self.grid.system, Flow) else 8  # as many first ones
+        typical = min(timing.transient + rounds * timing.steps, timing.max_steps or timing.total)
         if timing.max_steps and self.effort > 1:  # these cells have used up their steps before
             typical = timing.max_steps
         return self.effort * typical + 1024  # the search for cycles, roughly
