@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from ..systems import Dynamics, Rule
 from .reading import Context, Named, Output, Reading
@@ -20,11 +21,7 @@ def leaves_range(rule: Rule, before: jax.Array, after: jax.Array) -> jax.Array:
 
 
 def _is_within_range(rule: Rule, state: jax.Array) -> jax.Array:
-    size = (
-        jnp.where(rule.logged, jnp.exp(state), jnp.abs(state))
-        if rule.logged.any()
-        else jnp.abs(state)
-    )
+    size = jnp.abs(rule.outer(state))
     return (size >= _LEAST) & (size <= _MOST)
 
 
@@ -32,15 +29,14 @@ def dithered(state: jax.Array, start: jax.Array, done: jax.Array) -> jax.Array:
     """The state moved by its last bit, one way or the other as the clock has it.
 
     Left alone, thin chaos in float32 closes on itself within thousands of steps, and then has the
-    exponent of that loop. All variables move alike, which keeps zeros and symmetries. The first
-    steps of a leg are spared, so that an orbit which sits on an unstable cycle is seen to.
+    exponent of that loop. All variables move alike, which keeps symmetries, but round numbers stay:
+    they may be zeros, counts or switches. The first steps of a leg are spared, so that an orbit
+    which sits on an unstable cycle is seen to.
     """
-    clock = (start + done) >> 3
-    up = clock * clock * _SCRAMBLE < 0
-    eps = float(jnp.finfo(state.dtype).eps)
-    return state * jnp.where(done <= _SPARED, 1, jnp.where(up, 1 + eps, 1 - eps)).astype(
-        state.dtype
-    )
+    clock, eps = (start + done) >> 3, float(jnp.finfo(state.dtype).eps)
+    factor = jnp.where(clock * clock * _SCRAMBLE < 0, 1 + eps, 1 - eps).astype(state.dtype)
+    is_round = lax.bitcast_convert_type(state, jnp.int32) & 0xFF == 0
+    return jnp.where(is_round | (done <= _SPARED), state, state * factor)
 
 
 def moves(rule: Rule, state: jax.Array, parameters: jax.Array) -> tuple[jax.Array, jax.Array]:

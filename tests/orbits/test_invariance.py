@@ -187,3 +187,26 @@ def test_no_options_raise_a_raw_exception(seed):
         assert result.attrs["cells_missing"] == 0
         if only and "regime" in result:
             assert set(np.ravel(regimes(result))) <= {only, "unresolved"}, options
+
+
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore:dt is too coarse")
+@pytest.mark.parametrize("dtype", ["float32", "mixed"])
+def test_no_chosen_lengths_raise_a_raw_exception(dtype):
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        system, axes, only = PLANES[rng.integers(len(PLANES))]
+        transient = [None, 0, 1, 100, 4097][rng.integers(5)]
+        options = {
+            "transient": transient,
+            "max_steps": (transient or 0) + int(rng.choice([1, 3, 129, 2049, 5001, 40_000])),
+            "stop_early": bool(rng.integers(2)),
+            "follow": [None, "a"][rng.integers(2)],
+        }
+        measure = [ps.Period(max_period=int(rng.choice([1, 300]))), "regime", "std"]
+        result = scan(system, axes, measure=measure, steps="auto", dtype=dtype, **options)
+        assert (
+            0 < result["steps_taken"].min() <= result["steps_taken"].max() <= options["max_steps"]
+        )
+        if only:
+            assert set(np.ravel(regimes(result))) <= {only, "unresolved"}, options

@@ -1,6 +1,7 @@
 """`dtype="mixed"`: most steps in float32, and no verdict that rests on its rounding."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -91,6 +92,17 @@ def test_a_population_may_dip_below_the_range_of_float32():
     result, exact = (scan(rm_exponential, dtype=t, **options) for t in ("mixed", "float64"))
     assert 0 < result["minimum"].sel(variable="x") < 1e-46
     assert regimes(result) == regimes(exact)
+
+
+def test_a_switch_in_the_state_stays_exact():
+    def alternating(state):
+        x, mode = state
+        return jnp.where(mode == 1, 3.9, jnp.where(mode == 2, 3.99, 9)) * x * (1 - x), 3 - mode
+
+    system = ps.Map(alternating, ("x", "mode"), initial=(0.3, 1))
+    result = mixed(system, measure=COUNTED)
+    assert regimes(result) == "chaotic"
+    assert result["double_steps"] < 1000
 
 
 def test_a_conserved_total_is_not_worn_away():
