@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from planescan_kernels import Backend, Cancel
 
 from .caveats import with_caveats
+from .defaults import Default
 from .errors import PlanescanError, unknown_name
 from .execution import Execution, sweep
 from .grids import Cells, Grid, sample, traced_rule
@@ -21,6 +22,8 @@ from .orbits import AUTO, Context, Option, Plan, Regime, Timing
 from .stores import BY_CAUSE, Results, StoreLike, describe
 from .systems import Flow, System
 
+_TRANSIENT = Default(10_000)
+
 
 def scan(
     system: System,
@@ -29,7 +32,7 @@ def scan(
     initial: ArrayLike | Mapping[str, float] | None = None,
     params: Mapping[str, Any] | None = None,
     measure: str | Option | Sequence[str | Option] = ("mle", "period", "regime"),
-    transient: int | None = None,
+    transient: int = _TRANSIENT,
     steps: int | Literal["auto"] = 10_000,
     max_steps: int | None = None,
     follow: str | None = None,
@@ -52,8 +55,8 @@ def scan(
         initial: The start, in order or by name. The default is the system's.
         params: Fixed parameter values, which override the system's defaults.
         measure: Names of measures, or option objects such as `Period(max_period=512)`.
-        transient: Steps to discard. The default is 10,000, or as many as each cell needs with
-            `steps="auto"`.
+        transient: Steps to discard. If it is left out with `steps="auto"`, each cell discards as
+            many as it needs.
         steps: Steps to measure, after the transient. With "auto" each cell runs until its verdict
             is settled and its exponent is known to 5% or to 0.002 a step, and the variable
             `steps_taken` says how long that was.
@@ -118,10 +121,11 @@ def _checked_timing(system: System, transient: Any, steps: Any, max_steps: Any) 
     if isinstance(steps, str):
         if steps != AUTO:
             raise PlanescanError(f'steps must be a whole number or "auto"; got {steps!r}.')
-        return Timing.automatic(transient, max_steps, is_flow=isinstance(system, Flow))
+        given = None if isinstance(transient, Default) else transient
+        return Timing.automatic(given, max_steps, is_flow=isinstance(system, Flow))
     if max_steps is not None:
         raise PlanescanError('max_steps goes with steps="auto". Pass that, or leave max_steps out.')
-    return Timing(*Timing.checked_lengths(10_000 if transient is None else transient, steps))
+    return Timing(*Timing.checked_lengths(transient, steps))
 
 
 @dataclass(frozen=True)

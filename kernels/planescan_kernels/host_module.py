@@ -48,6 +48,7 @@ class _HostModule:
                 f"define void @{ENTRY_POINT}({_ARGUMENTS}) #0 {{",
                 "entry:",
                 *self.allocations,
+                *code.allocations,
                 *code.lines,
                 "ret void",
                 "}",

@@ -72,6 +72,7 @@ class Emitter:
     ) -> None:
         self.width, self.chains, self.chain = width, chains, 0
         self.lines: list[str] = []
+        self.allocations: list[str] = []  # for the entry block
         self.declarations = {'!0 = !{!"branch_weights", i32 1, i32 100000}': None}
         self._schedule = schedule
         self._load, self._address = load, address
@@ -265,6 +266,14 @@ class Emitter:
             for k, carry in carries.items()
             for chain in self.each_chain(carry in self._wide)
         }
+        # A short hot loop fills the registers. Its carries must not be tied to their lives outside
+        # it, or the allocator may keep one in memory, which halves the speed.
+        apart = [
+            (k, chain)
+            for k, chain in starts
+            if self.chains > 1 and carries[k] in self._wide and loop.condition not in self._wide
+        ]
+        starts |= {key: self._copied(starts[key], carries[key[0]]) for key in apart}
         entered_from = self.block
         self.jump_to_new_block(head)
         phis_at = len(self.lines)
@@ -300,6 +309,19 @@ class Emitter:
         self.lines.append(f"br label %{head}")
         self.lines[phis_at:phis_at] = phis
         self.start_block(end)
+        for k, chain in apart:
+            self._names[carries[k], chain] = self._copied(
+                self._names[carries[k], chain], carries[k]
+            )
+
+    def _copied(self, value: str, like: Node) -> str:
+        """Through memory, so that LLVM cannot give the copy the same register."""
+        if like.dtype == BOOL:
+            return value
+        kind, slot = self._type(like, wide=True), self.fresh("%copy")
+        self.allocations.append(f"{slot} = alloca {kind}")
+        self.lines.append(f"store volatile {kind} {value}, ptr {slot}")
+        return self.add(f"load volatile {kind}, ptr {slot}")
 
     def _masked(self, carry: Node, update: Node, mask: str) -> str:
         flags, kind = self.vector_type("i1"), self._type(carry, wide=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from planescan_kernels import Values
 
+from ..defaults import Default
 from ..errors import PlanescanError, whole_number
 from ..orbits import (
     Array,
@@ -27,10 +28,6 @@ from ..systems import Dynamics, Flow, Rule, System, variable_index
 LONGEST_PERIOD = 2**20
 
 
-class _Default(int):
-    """A value that the user has not chosen."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class Period:
     """The least period of an attracting cycle, or 0 if none is confirmed.
@@ -43,11 +40,11 @@ class Period:
     """
 
     name: ClassVar[str] = "period"
-    max_period: int = _Default(256)
+    max_period: int = Default(256)
     of: str | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.max_period, _Default):
+        if isinstance(self.max_period, Default):
             return
         object.__setattr__(self, "max_period", whole_number("max_period", self.max_period, 1))
         if self.max_period > LONGEST_PERIOD:
@@ -56,7 +53,7 @@ class Period:
             )
 
     def _for_auto(self) -> "Period":
-        return replace(self, max_period=4096) if isinstance(self.max_period, _Default) else self
+        return replace(self, max_period=4096) if isinstance(self.max_period, Default) else self
 
     def _place(self, system: System) -> int:
         if self.of is not None and not isinstance(system, Flow):

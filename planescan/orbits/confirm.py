@@ -34,7 +34,8 @@ def confirm(rule: Rule, row: Values, shared: Values, deflates: bool) -> Changes:
     closed = ~polishes & (judged["kind"] != Return.NONE)
     defers = closed & jnp.isnan(log_multiplier)
     if rule.size > 1 and not deflates:
-        defers |= closed & (jnp.abs(log_multiplier) <= lap_rounding(rule, row["lap_steps"]))
+        neutral = jnp.abs(log_multiplier) <= lap_rounding(rule, row["lap_steps"])
+        defers |= closed & neutral & (row["occasion"] != Occasion.EARLIER)  # seen just before
     following = first_of(
         (defers & (shared["to defer"] >= 0), shared["to defer"]),
         (polishes & laps_again, lap),

@@ -95,11 +95,12 @@ def test_a_population_may_dip_below_the_range_of_float32():
 
 
 def test_a_switch_in_the_state_stays_exact():
-    def alternating(state):
+    def switching(state):
         x, mode = state
-        return jnp.where(mode == 1, 3.9, jnp.where(mode == 2, 3.99, 9)) * x * (1 - x), 3 - mode
+        rate = jnp.where(mode == 0.5, 3.9, jnp.where(mode == 1.5, 3.99, 9))
+        return rate * x * (1 - x), jnp.where(x > 0.5, 0.5, 1.5)
 
-    system = ps.Map(alternating, ("x", "mode"), initial=(0.3, 1))
+    system = ps.Map(switching, ("x", "mode"), initial=(0.3, 0.5))
     result = mixed(system, measure=COUNTED)
     assert regimes(result) == "chaotic"
     assert result["double_steps"] < 1000
