@@ -38,8 +38,10 @@ SPACING, SPACING_ON_CHAOS = 32, 64
 _TICKS_PER_MAXIMUM = 16
 _RELATIVE_ERROR, _LEAST_ERROR, _MOST_ERROR = 0.05, 0.002, 0.008
 _FEWEST_QUARTERS = 8
-_WATCH, _LONG_WATCH, _STRONG = 14_000, 30_000, 0.04
-_WATCH_IN_SINGLE = 22_000  # its steps cost less, and its rounding hides the narrowest windows
+_WATCH = 14_000  # before a verdict stands that has no test of its own
+# The watch on chaos. Steps in float32 cost less, and their rounding hides the narrowest windows.
+_LEAST_WATCH, _LEAST_WATCH_IN_SINGLE, _MOST_WATCH = 10_000, 22_000, 30_000
+_WATCH_PER_RATE = 350_000
 _TORUS_WATCH, _TORUS_E_FOLDS, _TORUS_DOUBT = 2048, 0.15, 0.3
 _ROUNDING = 1e-4  # e-folds
 _DOUBT_IN_SINGLE = 60_000  # from here on, float64 takes over what is still open
@@ -85,7 +87,7 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     taken = outcome.elapsed + counts_of(shared, outcome.leg).start + outcome.done
     clock, chaotic = taken.astype(rule.dtype), outcome.regime == Regime.CHAOTIC
     ticks = clock if rule.dt is None else jnp.minimum(clock, _TICKS_PER_MAXIMUM * outcome.maxima)
-    pace, watch = ticks / clock, _WATCH_IN_SINGLE if "single" in row else _WATCH
+    pace, watch = ticks / clock, _LEAST_WATCH_IN_SINGLE if "single" in row else _LEAST_WATCH
 
     lacking = _lacking(pool, clock, pace, watch)
     is_short = times.steps < shared["shortest_round"]
@@ -122,7 +124,7 @@ def _lacking(pool: Pool, clock: jax.Array, pace: jax.Array, least: int) -> jax.A
     """The further steps that chaos needs, for its exponent or for the watch."""
     allowed = jnp.clip(_RELATIVE_ERROR * pool.rate, _LEAST_ERROR * pace, _MOST_ERROR * pace)
     # The stronger the chaos, the more a picture is changed by its end.
-    watch = jnp.clip(_WATCH * pool.rate / (_STRONG * pace), least, _LONG_WATCH)
+    watch = jnp.clip(_WATCH_PER_RATE * pool.rate / pace, least, _MOST_WATCH)
     return jnp.maximum(pool.steps * ((pool.error / allowed) ** 2 - 1), watch / pace - clock)
 
 

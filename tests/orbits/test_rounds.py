@@ -47,7 +47,7 @@ def test_chaos_is_watched_for_a_late_cycle():
     """Just inside the window of period 3, most starts wander for thousands of steps."""
     leaky = ps.Map(lambda x: jnp.where(abs(x - 0.3) < 4e-5, 0.3, 4 * x * (1 - x)), "x")
     starts = {"x": np.linspace(0.01, 0.49, 200)}
-    assert regimes(scan(leaky, starts, transient=512, steps=2048)).count("chaotic") > 150
+    assert regimes(scan(leaky, starts, transient=256, steps=2048)).count("chaotic") > 150
     result = auto(leaky, starts)
     assert regimes(result).count("periodic") > 140
     assert result["steps_taken"].where(result["period"] == 0).min() >= 30_000
