@@ -45,6 +45,7 @@ def test_cycles_are_those_of_float64_and_rounding_closes_no_chaos(steps):
     assert np.quantile(abs(result["mle"] - exact["mle"]).values[cycles], 0.97) < 1e-6
 
 
+@pytest.mark.exhaustive
 def test_thin_chaos_keeps_its_exponent():
     """In plain float32 the logistic map ends on a loop, of a few thousand steps at most."""
     axis, lengths = {"r": np.linspace(3.9, 3.99, 100)}, {"steps": 200_000}
@@ -83,6 +84,7 @@ def test_what_float32_cannot_settle_is_as_in_float64(system, options):
     np.testing.assert_allclose(result["mle"], exact["mle"], rtol=1e-14)
 
 
+@pytest.mark.exhaustive
 def test_a_population_may_dip_below_the_range_of_float32():
     options = {
         "params": RICH | {"K": 200},
@@ -125,6 +127,7 @@ def test_numpy_constants_serve_both_precisions(wrap):
     assert result["mle"][0] == pytest.approx(np.log(0.9), abs=1e-10)
 
 
+@pytest.mark.exhaustive
 def test_long_sums_keep_their_digits():
     """Hénon's two exponents add up to ln b."""
     spectrum = mixed(henon, measure="spectrum", steps=5_000_000)["spectrum"]

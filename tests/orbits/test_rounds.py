@@ -16,10 +16,17 @@ def auto(system, axes=None, **options):
     return scan(system, axes, steps="auto", **options)
 
 
-def test_the_harvesting_plane_agrees_with_long_runs_in_fewer_steps():
+@pytest.mark.exhaustive
+def test_the_harvesting_plane_agrees_with_long_runs():
+    """It takes this many cells to tell a share of 0.2% from one of 0.3%."""
+    result = auto(rm_exponential, harvesting_plane(144))
+    assert wrong_share(result, rm_exponential) <= 0.003
+    assert result.attrs["cells_unresolved"] <= 0.003 * 144**2
+
+
+def test_the_harvesting_plane_takes_fewer_steps():
     measure = ["mle", "period", "regime", "mle_error"]
     result = auto(rm_exponential, harvesting_plane(48), measure=measure)
-    assert wrong_share(result, rm_exponential) <= 0.003
     assert result.attrs["cells_unresolved"] <= 0.003 * 48**2
     assert result["steps_taken"].mean() < 9000
     assert result.attrs["max_period"] == 4096
