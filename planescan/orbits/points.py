@@ -110,7 +110,8 @@ def point_of(rule: Rule, shared: Values, cell: jax.Array) -> Point:
     offset, stride, length = fetch(shared["layout"], 0, (size + count, 3)).T
     indices = offset + lax.rem(lax.div(place, stride), length)
     values = jnp.stack([fetch(shared["values"], index) for index in indices])
-    state = jnp.where(inner, values[:size], rule.inner(values[:size]))
+    outer = rule.parameters.start(values[:size], values[size:])
+    state = jnp.where(inner, values[:size], rule.inner(outer))
     parameters = fetch(shared["own parameters"], cell, (count,))
     return Point(
         jnp.where(shared["has starts"] > 0, fetch(shared["own starts"], cell, (size,)), state),

@@ -93,7 +93,9 @@ class StageFunction:
 
         name = self.function.__module__, self.function.__name__, self.single
         layout = tuple((column, value.shape, value.dtype) for column, value in row.items())
-        return compiled(backend, (name, rule.key, rule.dtype, layout, _key(options)), program)
+        starts = rule.parameters.start_key * ("layout" in self.buffers)
+        key = name, rule.key, rule.dtype, layout, starts, _key(options)
+        return compiled(backend, key, program)
 
 
 def stage(**declared: Any) -> Callable[[Callable[..., Changes]], StageFunction]:

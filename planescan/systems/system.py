@@ -19,6 +19,10 @@ from .tracing import as_array
 class System:
     """What maps and flows have in common. `equations` is the user's function."""
 
+    time: str | None = None
+    time_period: int | None = None
+    key: str | None = None
+
     def __init__(
         self,
         equations: Callable[..., Any],

@@ -34,10 +34,20 @@ class Parameters:
     order: tuple[str, ...]
     fixed: Mapping[str, Any]  # those that are the same in every cell, numeric or not
     dtype: np.dtype[Any]
+    seed: int = 0
 
     @property
     def spec(self) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((len(self.order),), self.dtype)
+
+    @property
+    def start_key(self) -> str:
+        """Equal keys mean that `start` is the same code."""
+        return ""
+
+    def start(self, given: jax.Array, parameters: jax.Array) -> jax.Array:
+        """A cell's start in the user's units, from what the grid gives for it."""
+        return given
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..expansion import expanded
 from ..graph import INT32, Graph, Node, select
 from ..program import NEXT, TICKET, Program, Write, host_only
 from ..refine import refine
@@ -51,7 +52,8 @@ def lower(program: Program, *, can_scale: bool = False) -> ScalarProgram:
         specs = jax.tree.map(_spec, (row, shared))
         specs[0].update(program.columns)
         jaxpr, shapes = jax.make_jaxpr(program.traceable(), return_shape=True)(*specs)
-        results = Interpreter(graph, _RULES).call(jaxpr, jax.tree.leaves((row, shared)))
+        leaves = jax.tree.leaves((row, shared))
+        results = Interpreter(graph, _RULES).call(expanded(jaxpr), leaves)
     returned = jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     following, stores, writes = returned.pop(NEXT).item(), {}, {}
