@@ -124,9 +124,8 @@ def _original_job(
         )
     fixed = {key.removeprefix("param_"): attrs[key] for key in attrs if key.startswith("param_")}
     values = {name: dataset[name].values for name in axes}
-    grid = Grid(
-        system or _built_in(attrs), values, attrs["initial"], fixed | dict(params), attrs["dtype"]
-    )
+    system, seed = system or _built_in(attrs), attrs.get("seed", 0)
+    grid = Grid(system, values, attrs["initial"], fixed | dict(params), attrs["dtype"], seed)
     given = {option.name: option for option in own if isinstance(option, Option)}
     options = []
     for name, settings in json.loads(attrs["measures"]).items():
@@ -136,8 +135,14 @@ def _original_job(
             )
         default: Any = NAMES.get(name)
         options.append(given.get(name) or replace(default, **settings))
-    lengths = attrs["transient"], attrs["steps"], attrs.get("max_steps")
-    return orbit_job(grid, options, lengths, None, attrs["stop_early"])
+    return orbit_job(
+        grid,
+        options,
+        transient=attrs["transient"],
+        steps=attrs["steps"],
+        max_steps=attrs.get("max_steps"),
+        stop_early=attrs["stop_early"],
+    )
 
 
 def _built_in(attrs: Mapping[str, Any]) -> System:

@@ -38,6 +38,7 @@ def scan(
     follow: str | None = None,
     stop_early: bool = True,
     dtype: DTypeLike = "float64",
+    seed: int = 0,
     store: StoreLike | None = None,
     overwrite: bool = False,
     backend: str = "auto",
@@ -67,6 +68,7 @@ def scan(
         stop_early: Whether an orbit stops once it is on a confirmed attracting cycle.
         dtype: "float64", "float32", or "mixed", which takes most steps in float32 and settles
             every cycle and every doubt in float64.
+        seed: Chooses the noise of a map that has a `key`. All cells see the same noise.
         store: A path, URL or Zarr store for the results. The same call resumes an unfinished one,
             and mends a damaged one.
         overwrite: Whether to replace a planescan store that is there. Nothing else is replaced.
@@ -90,16 +92,32 @@ def scan(
         client=client,
         progress=progress,
     )
-    grid = Grid(system, axes, initial, params, dtype)
-    job = orbit_job(grid, measure, (transient, steps, max_steps), follow, stop_early)
+    grid = Grid(system, axes, initial, params, dtype, seed)
+    job = orbit_job(
+        grid,
+        measure,
+        transient=transient,
+        steps=steps,
+        max_steps=max_steps,
+        follow=follow,
+        stop_early=stop_early,
+    )
     return with_caveats(sweep(job, store, execution), grid.size, progress)
 
 
 def orbit_job(
-    grid: Grid, measure: Any, lengths: tuple[Any, Any, Any], follow: str | None, stop_early: bool
+    grid: Grid,
+    measure: str | Option | Sequence[str | Option],
+    *,
+    transient: int,
+    steps: int | Literal["auto"],
+    max_steps: int | None = None,
+    follow: str | None = None,
+    stop_early: bool = True,
 ) -> "OrbitJob":
-    """`lengths` are the arguments `transient`, `steps` and `max_steps`."""
-    timing, options = _checked_timing(grid.system, *lengths), options_for(measure)
+    """Check these arguments of `scan`."""
+    timing = _checked_timing(grid.system, transient, steps, max_steps)
+    options = options_for(measure)
     period = next((option for option in options if isinstance(option, Period)), Period())
     if timing.max_steps:
         period = period._for_auto()

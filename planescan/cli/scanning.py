@@ -167,6 +167,7 @@ def _measures(options: dict[str, Any]) -> list[Any]:
     "--every", type=WHOLE, default=1, help="Steps between kept states, and between shifts."
 )
 @click.option("--follow", metavar="AXIS", help="Start each cell where the one before ended.")
+@click.option("--seed", type=WHOLE, default=0, help="Chooses the noise of a map with a key.")
 @execution_options
 def scan(**options: Any) -> None:
     """Scan SYSTEM: a built-in name, or file.py:name.
@@ -176,7 +177,7 @@ def scan(**options: Any) -> None:
     """
     own = {
         "measure": _measures(options),
-        **{name: options[name] for name in ("follow", "max_steps")},
+        **{name: options[name] for name in ("follow", "max_steps", "seed")},
     }
     with execution(options) as settings:
         report(run_scan(**request(options), **own, **settings), options)

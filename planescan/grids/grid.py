@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import PlanescanError, unknown_name, warn
+from ..errors import PlanescanError, unknown_name, warn, whole_number
 from ..limits import MOST_CELLS, MOST_VARIABLES
 from ..names import labelled, respelled
 from ..orbits import Array
-from ..systems import Parameters, System, checked_start, named_start
+from ..systems import Map, Parameters, System, checked_start, named_start
 
 MIXED = "mixed"
 DTYPES = ("float64", "float32", MIXED)
+_LARGEST_SEED = 2**32 - 1
 
 
 class Grid:
@@ -29,6 +30,7 @@ class Grid:
         initial: Any,
         params: Mapping[str, Any] | None,
         dtype: Any,
+        seed: int = 0,
     ) -> None:
         if not isinstance(system, System):
             raise PlanescanError(
@@ -51,7 +53,8 @@ class Grid:
         params = _mapping("params", labelled(params) or params, '{"b": 0.3}')
         fixed = self._fixed(respelled(params, known))
         order = tuple(p for p in system.parameters if p in self.axes or is_number(fixed[p]))
-        self.parameters = Parameters(order, fixed, self.dtype)
+        seed = whole_number("seed", seed, 0, _LARGEST_SEED)
+        self.parameters = Parameters(order, fixed, self.dtype, seed)
         self.start = self._start(initial)
         self.constants = fixed | dict(zip(system.state, self.start, strict=True))
 
@@ -132,6 +135,7 @@ class Grid:
             raise PlanescanError(
                 f"{system.name} has no value for {', '.join(map(repr, missing))}. Make it an axis, "
                 f"pass params={{{missing[0]!r}: ...}}, or give it a default."
+                + _other_roles(system, missing)
             )
         fixed = {name: value for name, value in values.items() if name not in self.axes}
         for name, value in fixed.items():
@@ -168,6 +172,20 @@ def is_number(value: Any) -> bool:
     if getattr(value, "shape", None) == ():
         return bool(value.dtype.kind in "fiu")
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _other_roles(system: System, missing: list[str]) -> str:
+    """What arguments without a value may be meant for, by their names."""
+    hints = ""
+    for name in missing if isinstance(system, Map) else ():
+        if name in ("t", "n", "time", "step") and system.time is None:
+            hints += (
+                f" If {name} is the number of the step, write ps.Map(..., time={name!r}), and add "
+                "time_period= if the rule repeats."
+            )
+        if name in ("key", "rng") and system.key is None:
+            hints += f" If {name} is a key for jax.random, write ps.Map(..., key={name!r})."
+    return hints
 
 
 def _check_size(axes: Mapping[str, Any]) -> None:

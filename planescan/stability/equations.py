@@ -17,7 +17,7 @@ from planescan_kernels import Values
 from ..errors import PlanescanError, whole_number
 from ..grids import Grid
 from ..orbits import Array
-from ..systems import Flow, Preview, RowFunction, Rule
+from ..systems import Flow, Preview, RowFunction, Rule, System
 from .spectrum import Spectrum
 
 ROUNDING = 16 * float(np.finfo(float).eps)  # of one step, relative to the size of its terms
@@ -27,6 +27,24 @@ class Linearisation(NamedTuple):
     residual: Array  # zero at a fixed point
     jacobian: Array  # of one lap, or of a flow's rate
     sensitivity: Array  # the derivative of the residual by the free parameters
+
+
+def require_fixed_rule(system: System) -> None:
+    if system.key is not None:
+        raise PlanescanError(
+            f"{system.name} is noisy, so it has no fixed points or cycles to follow. Write a map "
+            "without the noise and without key=, or use scan."
+        )
+    if system.time is not None:
+        cure = (
+            f"Write a map without time= that takes all {system.time_period} steps of one period"
+            if system.time_period
+            else "Write a map without time=, with the forcing held fixed"
+        )
+        raise PlanescanError(
+            f"{system.name} depends on the time {system.time}, and the stability tools need a "
+            f"rule that is the same at every step. {cure}, or use scan."
+        )
 
 
 class Equations:

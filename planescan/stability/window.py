@@ -12,7 +12,7 @@ from ..names import respelled, spelled
 from ..orbits import Array
 from ..systems import System, checked_start
 from .anchor import find_anchor
-from .equations import Equations
+from .equations import Equations, require_fixed_rule
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -36,6 +36,7 @@ def checked_range(name: str, ends: Any) -> tuple[float, float]:
 def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:
     """A grid whose axes are all parameters, and whose start is the guess."""
     if isinstance(system, System):
+        require_fixed_rule(system)
         for name in axes if isinstance(axes, Mapping) else ():
             if spelled(name, system.parameters) not in system.parameters:
                 raise unknown_name(name, f"a parameter of {system.name}", system.parameters)

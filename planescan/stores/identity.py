@@ -35,6 +35,7 @@ _INFORMATIVE = (
     "annex",
     "checksums",
 )
+_OPTIONAL = ("dt", "time_period", "seed")  # only some systems have them
 _COMPARED_APART = ("axes", "equations", "jax_version", "planescan_version", "format_version")
 
 
@@ -52,6 +53,10 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
     }
     if isinstance(system, Flow):
         attrs["dt"] = system.dt
+    if system.time is not None:
+        attrs["time_period"] = system.time_period or 0
+    if system.key is not None:
+        attrs["seed"] = grid.parameters.seed
     for name, value in grid.parameters.fixed.items():
         attrs |= {f"param_{name}": value} if is_number(value) else {f"option_{name}": repr(value)}
     equations = {
@@ -78,13 +83,14 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any], same_axes: 
     found = list(
         _axis_differences(json.loads(stored["axes"]), json.loads(asked["axes"]), same_axes)
     )
-    for key in dict.fromkeys([*asked, *["dt"] * ("dt" in stored)]):
+    for key in dict.fromkeys([*asked, *(key for key in _OPTIONAL if key in stored)]):
         old, new = stored.get(key), asked.get(key)
         if not key.startswith(_INFORMATIVE + _COMPARED_APART) and _plain(key, old) != _plain(
             key, new
         ):
             label = key.replace("param_", "parameter ", 1)
-            found.append(f"{label}: {'not set' if old is None else old} there, {new} here")
+            was, now = ("not set" if value is None else value for value in (old, new))
+            found.append(f"{label}: {was} there, {now} here")
     # Other settings move the sample points, and so would show as other equations too.
     return found or list(_equation_differences(stored, asked))
 

@@ -43,7 +43,7 @@ def free_memory(gpus, **options):
 
 def job_of(rows, columns, follow=None, steps=10_000):
     grid = Grid(henon, henon_plane(rows, columns), None, None, "float64")
-    return orbit_job(grid, ["mle", "period", "regime"], (steps, steps, None), follow, True)
+    return orbit_job(grid, ["mle", "period", "regime"], transient=steps, steps=steps, follow=follow)
 
 
 @on_fake_gpus
