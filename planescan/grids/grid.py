@@ -3,7 +3,7 @@
 import math
 import numbers
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Grid:
         params: Mapping[str, Any] | None,
         dtype: Any,
         seed: int = 0,
+        *,
+        drawn: Iterable[str] = (),
     ) -> None:
         if not isinstance(system, System):
             raise PlanescanError(

@@ -19,6 +19,11 @@ from .fingerprint import calls_python, fingerprint, has_open_loop
 from .loops import with_finite_loops
 from .signature import REQUIRED, named_arguments
 
+COMPLEX_STATE = (
+    'The state is real, so split z in two: with state=("x", "y"), write z = x + 1j*y inside the '
+    "function, return z.real, z.imag, and start from (z0.real, z0.imag)."
+)
+
 _MOST_TRACES = 32
 _NEEDS_A_VALUE = (
     jax.errors.ConcretizationTypeError,
