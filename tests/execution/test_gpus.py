@@ -189,8 +189,8 @@ def test_auto_falls_back_and_cuda_fails_loudly(gpus, fault):
 @on_fake_gpus
 def test_cuda_by_name_refuses_an_unsupported_operation(gpus):
     backends.cuda_backend.cache_clear()
-    with pytest.raises(ps.PlanescanError, match="'erf'"):
-        scan(ps.Map(lambda x: jax.lax.erf(x), "x"), initial=1, backend="cuda")
+    with pytest.raises(ps.PlanescanError, match="'igamma'"):
+        scan(ps.Map(lambda x: jax.lax.igamma(2.0, x), "x"), initial=1, backend="cuda")
 
 
 @pytest.mark.exhaustive

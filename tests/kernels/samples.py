@@ -4,7 +4,7 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import lax, random
 
 from batches import job_for, run_job
 from kernels.orbits import MAPS, orbit_job
@@ -22,6 +22,12 @@ def _functions(x, y, n):
     return [f(x) for f in unary], rounded, whole, looked_up, x**y, x % y, jnp.floor(x / y)
 
 
+def _composites(x, y, n):
+    key = random.fold_in(random.key(1), n)
+    special = [lax.erf, lax.erfc, lax.lgamma, lax.digamma, lax.bessel_i1e]
+    return random.normal(key, dtype=x.dtype), random.bernoulli(key, y), [f(x) for f in special]
+
+
 def _awkward_arguments(dtype):
     rng, info = np.random.default_rng(0), np.finfo(dtype)
     edges = [0.0, -0.0, np.inf, -np.inf, np.nan, info.max, info.tiny / 8, 1e22, -1e9, -95, -730]
@@ -36,6 +42,8 @@ SAMPLES = [
     "random-float32",
     "functions-float64",
     "functions-float32",
+    "composites-float64",
+    "composites-float32",
 ]
 
 
@@ -47,7 +55,8 @@ def sample(name):
         return orbit_job(MAPS[kind], _ROWS, dtype)
     if kind == "random":
         return job_for(random_function(4, depth=1), *random_arguments(dtype, _ROWS))
-    return job_for(_functions, *_awkward_arguments(dtype))
+    function = _functions if kind == "functions" else _composites
+    return job_for(function, *_awkward_arguments(dtype))
 
 
 @cache

@@ -63,15 +63,15 @@ def printing(x):
 @pytest.mark.parametrize(
     ("function", "name"),
     [
-        (jax.scipy.special.erf, "erf"),
-        (jax.scipy.special.gammaln, "lgamma"),
+        (lambda x: lax.igamma(x, x), "igamma"),
+        (lambda x: lax.polygamma(x, x), "polygamma"),
         (jnp.sort, "sort"),
         (lambda x: jnp.convolve(x, x), "conv"),
-        (lambda x: abs(x * 1j + 1), "complex"),
+        (lambda x: jnp.fft.fft(x).real, "fft"),
         (lambda x: x.astype("float16").astype(x.dtype), "float16"),
         (lambda x: jnp.linalg.cholesky(jnp.diag(x)), "cholesky"),
-        (lambda x: lax.fori_loop(0, 3, lambda _, v: jax.jit(lax.erf)(v), x), "erf"),
-        (lambda x: x + jax.random.uniform(jax.random.key(0)), "random|key"),
+        (lambda x: lax.fori_loop(0, 3, lambda _, v: jax.jit(lax.zeta)(v, v), x), "zeta"),
+        (lambda x: x + jax.random.uniform(jax.random.key(0, impl="rbg")), "key<rbg>"),
         (lambda x: jax.pure_callback(np.sin, jax.typeof(x), x), "pure_callback"),
         (printing, "debug"),
         (lambda x: (x[0] * jnp.ones(10**6)).sum(), "1,000,000 elements"),
@@ -84,7 +84,7 @@ def test_an_unsupported_operation_is_named(function, name):
 
 
 def test_an_unsupported_operation_whose_result_is_dropped_does_no_harm():
-    (result,) = evaluate(CpuBackend(), lambda x: (lax.erf(x), 2 * x)[1], np.ones(1))
+    (result,) = evaluate(CpuBackend(), lambda x: (lax.zeta(x, x), 2 * x)[1], np.ones(1))
     assert result == 2
 
 

@@ -1,13 +1,24 @@
 """Elementary functions, built from correctly rounded operations alone.
 
 LLVM would call the system's scalar libm, which is slow and differs between machines. These
-vectorise, give the same bits everywhere, and stay within 2 ulp in float32 and float64.
+vectorise, give the same bits everywhere, and stay within 2 ulp in float32 and float64. The
+special functions, from `erf` on, stay within 6.
 """
 
 from collections.abc import Callable
 
 from ..graph import Node
-from . import exponential, hyperbolic, inverse_trigonometric, logarithm, power, trigonometric
+from . import (
+    bessel,
+    error_function,
+    exponential,
+    gamma,
+    hyperbolic,
+    inverse_trigonometric,
+    logarithm,
+    power,
+    trigonometric,
+)
 from .remainder import fmod
 
 FUNCTIONS: dict[str, Callable[..., Node]] = {
@@ -34,4 +45,12 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "acosh": hyperbolic.acosh,
     "atanh": hyperbolic.atanh,
     "fmod": fmod,
+    "erf": error_function.erf,
+    "erfc": error_function.erfc,
+    "erf_inv": error_function.erf_inv,
+    "lgamma": gamma.lgamma,
+    "digamma": gamma.digamma,
+    "polygamma": gamma.polygamma,
+    "bessel_i0e": bessel.i0e,
+    "bessel_i1e": bessel.i1e,
 }

@@ -1,7 +1,24 @@
-"""Rewrite composite operations of a jaxpr in plain real ones."""
+"""Rewrite composite operations of a jaxpr in plain real ones, on whole arrays."""
 
 from typing import Any
 
+import jax
+import numpy as np
+
+from . import control, keys, parts
+from .expander import Expander
+
+_RULES = parts.RULES | keys.RULES
+
 
 def expanded(closed: Any) -> Any:
-    return closed
+    """A jaxpr without complex numbers, keys or composite operations: `closed`, if it has none.
+
+    Its arguments and results must be plain arrays. Raises `UnsupportedOperation`.
+    """
+    expander = Expander(_RULES, control.RULES, {})
+    if not expander.has_work(closed):
+        return closed
+    specs = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in closed.in_avals]
+    with np.errstate(all="ignore"):  # constants are folded by NumPy
+        return jax.make_jaxpr(lambda *arguments: expander.call(closed, arguments))(*specs)

@@ -1,0 +1,126 @@
+"""Walk a jaxpr while JAX traces, so that what the rules do becomes a new jaxpr."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jax
+from jax.extend.core import JaxprEqn, Literal
+
+from ..graph import UnsupportedOperation
+from . import parts
+
+Rules = Mapping[str, Callable[..., Any]]
+
+_HIGH_LEVEL = "call_hi_primitive"  # a composite operation of newer JAX versions
+_CALLS = {
+    **dict.fromkeys(("jit", "remat2", "checkpoint"), "jaxpr"),
+    **dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"),
+}
+
+
+@dataclass(frozen=True)
+class Expander:
+    """All rules go by the name of a primitive.
+
+    Args:
+        of_parts: `rule(equation, *operands)`, for an operation on complex numbers or keys.
+        control: `rule(expander, equation, *operands)`, for one that holds jaxprs.
+        composites: `function(*operands, **params)` in plain JAX, which is expanded in turn.
+    """
+
+    of_parts: Rules
+    control: Rules
+    composites: Rules
+    _has_work: dict[int, tuple[Any, bool]] = field(default_factory=dict)
+
+    def has_work(self, closed: Any) -> bool:
+        if id(closed) not in self._has_work:
+            equations = getattr(closed, "jaxpr", closed).eqns
+            # The jaxpr is kept, so that no other can take its id.
+            self._has_work[id(closed)] = closed, any(map(self._must_change, equations))
+        return self._has_work[id(closed)][1]
+
+    def _must_change(self, equation: JaxprEqn) -> bool:
+        name = equation.primitive.name
+        if name in self.composites or any(map(parts.has_parts, _dtypes(equation))):
+            return True
+        if name == _HIGH_LEVEL:
+            return self.has_work(self._definition(equation))
+        return any(map(self.has_work, _inner(equation)))
+
+    def call(self, closed: Any, arguments: Sequence[Any]) -> list[Any]:
+        """Inline a jaxpr, closed or not."""
+        jaxpr = getattr(closed, "jaxpr", closed)
+        values: dict[Any, Any] = dict(zip(jaxpr.invars, arguments, strict=True))
+        for variable, value in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
+            values[variable] = parts.constant(value, variable.aval.dtype)
+
+        def read(atom: Any) -> Any:
+            if isinstance(atom, Literal):
+                return parts.constant(atom.val, getattr(atom.aval, "dtype", None))
+            return values[atom]
+
+        for equation in needed(jaxpr):
+            results = self._evaluate(equation, [read(atom) for atom in equation.invars])
+            values.update(zip(equation.outvars, results, strict=True))
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def _evaluate(self, equation: JaxprEqn, operands: list[Any]) -> list[Any]:
+        primitive, name = equation.primitive, equation.primitive.name
+        if name in _CALLS:
+            return self.call(equation.params[_CALLS[name]], operands)
+        if name == _HIGH_LEVEL or name in self.composites:
+            return self.call(self._definition(equation), operands)
+        if name in self.control:
+            return list(self.control[name](self, equation, *operands))
+        split = [dtype for dtype in _dtypes(equation) if parts.has_parts(dtype)]
+        if not split:
+            results = primitive.bind(*operands, **equation.params)
+        elif name in self.of_parts:
+            for dtype in split:
+                parts.part_type(dtype)  # refuses other generators' keys
+            results = self.of_parts[name](equation, *jax.tree.map(_strongly_typed, operands))
+        else:
+            raise UnsupportedOperation(f"the operation {name!r} on values of type {split[0]}")
+        results = list(results) if primitive.multiple_results else [results]
+        if not split:
+            return results
+        avals: list[Any] = [variable.aval for variable in equation.outvars]
+        return [
+            jax.tree.map(partial(parts.broadcast, shape=aval.shape), result)
+            for result, aval in zip(results, avals, strict=True)
+        ]
+
+    def _definition(self, equation: JaxprEqn) -> Any:
+        primitive: Any = equation.primitive
+        function = self.composites.get(primitive.name) or primitive.to_lojax
+        avals: list[Any] = [atom.aval for atom in equation.invars]
+        trace = jax.make_jaxpr(lambda *operands: function(*operands, **equation.params))
+        return trace(*(jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in avals))
+
+
+def needed(jaxpr: Any) -> list[JaxprEqn]:
+    """The equations that matter. Those with effects stay, so that they are refused, not lost."""
+    wanted = {id(atom) for atom in jaxpr.outvars}
+    kept = []
+    for equation in reversed(jaxpr.eqns):
+        if equation.effects or any(id(variable) in wanted for variable in equation.outvars):
+            kept.append(equation)
+            wanted.update(map(id, equation.invars))
+    return kept[::-1]
+
+
+def _dtypes(equation: JaxprEqn) -> Iterator[Any]:
+    return (getattr(atom.aval, "dtype", None) for atom in (*equation.invars, *equation.outvars))
+
+
+def _inner(equation: JaxprEqn) -> Iterator[Any]:
+    for value in equation.params.values():
+        yield from (x for x in (value if type(value) is tuple else [value]) if hasattr(x, "eqns"))
+
+
+def _strongly_typed(x: Any) -> Any:
+    """Beside a Python number, a weak float32 would turn into float64."""
+    return jax.lax.convert_element_type(x, x.dtype) if getattr(x, "weak_type", False) else x
