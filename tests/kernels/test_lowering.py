@@ -65,8 +65,7 @@ def printing(x):
     [
         (lambda x: lax.igamma(x, x), "igamma"),
         (lambda x: lax.polygamma(x, x), "polygamma"),
-        (jnp.sort, "sort"),
-        (lambda x: jnp.convolve(x, x), "conv"),
+        (lambda x: abs(jnp.linalg.eigvals(jnp.diag(x))), "eig"),
         (lambda x: jnp.fft.fft(x).real, "fft"),
         (lambda x: x.astype("float16").astype(x.dtype), "float16"),
         (lambda x: jnp.linalg.cholesky(jnp.diag(x)), "cholesky"),

@@ -19,6 +19,7 @@ from . import (
     power,
     trigonometric,
 )
+from .floats import next_after
 from .remainder import fmod
 
 FUNCTIONS: dict[str, Callable[..., Node]] = {
@@ -45,6 +46,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "acosh": hyperbolic.acosh,
     "atanh": hyperbolic.atanh,
     "fmod": fmod,
+    "nextafter": next_after,
     "erf": error_function.erf,
     "erfc": error_function.erfc,
     "erf_inv": error_function.erf_inv,

@@ -53,6 +53,14 @@ def clip(x: Node, low: float, high: float) -> Node:
     return select(x < low, low, x)
 
 
+def next_after(x: Node, target: Node) -> Node:
+    """The neighbour of x in the direction of `target`."""
+    bits = x.bitcast(Format(x.dtype).integer)
+    moved = select((x < target) ^ (x < 0.0), bits + 1, bits - 1).bitcast(x.dtype)
+    moved = select(x.eq(0.0), copysign(bits.like(1).bitcast(x.dtype), target), moved)
+    return select(x.ne(x) | target.ne(target), math.nan, select(x.eq(target), target, moved))
+
+
 def scale(x: Node, k: Node) -> Node:
     """x * 2**k for a whole float k within twice the exponent range, rounded once."""
     if x.graph.can_scale:

@@ -5,10 +5,23 @@ from typing import Any
 import jax
 import numpy as np
 
-from . import control, keys, parts
-from .expander import Expander
+from . import (
+    complex_arithmetic,
+    complex_functions,
+    control,
+    convolution,
+    keys,
+    matrices,
+    parts,
+    sorting,
+)
+from .control import scan_counts
+from .expander import Expander, needed
 
-_RULES = parts.RULES | keys.RULES
+__all__ = ["expanded", "needed", "scan_counts"]
+
+_RULES = parts.RULES | keys.RULES | complex_arithmetic.RULES | complex_functions.RULES
+_COMPOSITES = control.COMPOSITES | convolution.COMPOSITES | matrices.COMPOSITES | sorting.COMPOSITES
 
 
 def expanded(closed: Any) -> Any:
@@ -16,7 +29,7 @@ def expanded(closed: Any) -> Any:
 
     Its arguments and results must be plain arrays. Raises `UnsupportedOperation`.
     """
-    expander = Expander(_RULES, control.RULES, {})
+    expander = Expander(_RULES, control.RULES, _COMPOSITES)
     if not expander.has_work(closed):
         return closed
     specs = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in closed.in_avals]

@@ -6,9 +6,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.extend.core import JaxprEqn
 
+from ..graph import UnsupportedOperation
 from .expander import Expander
 from .parts import is_known
 
@@ -63,4 +65,12 @@ def _scan(expander: Expander, equation: JaxprEqn, *operands: Any) -> Any:
     return [*ends, *outputs]
 
 
+def _platform_index(*, platforms: Any) -> Any:
+    """The branch that is meant for any platform, so that `cpu` and `cuda` agree."""
+    if None not in platforms:
+        raise UnsupportedOperation("'platform_dependent' without a default")
+    return np.int32(platforms.index(None))
+
+
+COMPOSITES: dict[str, Callable[..., Any]] = {"platform_index": _platform_index}
 RULES: dict[str, Callable[..., Any]] = {"cond": _cond, "while": _while, "scan": _scan}
