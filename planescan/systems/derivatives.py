@@ -6,6 +6,7 @@ points must agree. If they do not there is no derivative, and it stays NaN.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from jax.extend.core import jaxpr_as_fun
 
 from planescan_kernels import rough
 
+from .moduli import with_squared_moduli
 from .rewriting import Replacements, rewritten
 from .tracing import Traced
 
@@ -29,6 +31,7 @@ _SIDESTEPS = (1.0, 64.0, -1.0, -64.0)  # the other way for a point on the edge o
 
 def differentiable(equations: Traced, *, careful: bool) -> Step:
     """The same function, with one of the two derivatives."""
+    equations = replace(equations, jaxpr=with_squared_moduli(equations.jaxpr))
     plain, absorbing = (_Derivative(equations, rules) for rules in (_PLAIN, _ABSORBING))
 
     def derivative(_: Any, point: Any, changes: Changes) -> jax.Array:
@@ -107,11 +110,11 @@ def _mended(change: jax.Array, derivative: _Derivative, point: Any, changes: Cha
 
 
 def _operation(function: Callable[..., Any], derivative: Callable[..., Any]) -> Callable[..., Any]:
-    """A replacement for a primitive, which has that derivative if its operands are real."""
+    """A replacement for a primitive, which has that derivative unless an operand is an integer."""
 
     def apply(*operands: Any, **params: Any) -> Any:
         bound = partial(function, **params)
-        if not all(jnp.issubdtype(x.dtype, jnp.floating) for x in operands):
+        if not all(jnp.issubdtype(x.dtype, jnp.inexact) for x in operands):
             return bound(*operands)
         return _with_derivative(lambda *xs: bound(*xs), partial(derivative, bound))(*operands)
 
@@ -127,11 +130,12 @@ def _of_quotient(_: Any, result: Any, operands: Any, changes: Changes) -> Any:
 
 
 def _of_power(function: Any, result: Any, operands: Any, changes: Changes) -> Any:
-    """A negative base has only whole powers, as in (-1)**n, so the exponent cannot vary."""
+    """A negative real base has only whole powers, as in (-1)**n, so the exponent cannot vary."""
     base, (of_base, of_exponent) = operands[0], changes
     terms = [] if of_base is None else [_jvp(function, operands, (of_base, None))]
     if of_exponent is not None:
-        terms.append(of_exponent * (result * jnp.log(jnp.where(rough(base) > 0, base, 1))))
+        has_log = rough(base) != 0 if jnp.iscomplexobj(base) else rough(base) > 0
+        terms.append(of_exponent * (result * jnp.log(jnp.where(has_log, base, 1))))
     return sum(terms[1:], terms[0])
 
 
@@ -156,7 +160,8 @@ _PLAIN = {
 }
 _ELEMENTWISE = (
     "mul div pow integer_pow square sqrt rsqrt cbrt exp exp2 expm1 log log1p logistic tanh sinh "
-    "cosh asinh acosh atanh sin cos tan asin acos atan atan2 erf erfc max min"
+    "cosh asinh acosh atanh sin cos tan asin acos atan atan2 erf erfc erf_inv lgamma digamma "
+    "bessel_i0e bessel_i1e max min"
 )
 _ABSORBING = {
     name: _operation(_PLAIN.get(name, _primitive(name)), _with_absorbing_zeros)
