@@ -29,7 +29,7 @@ class Atlas:
         self._rule = rule
         points = np.concatenate([shape.points for shape in shapes] or [np.zeros((1, rule.size))])
         owners = np.repeat(np.arange(len(shapes)), [len(shape.points) for shape in shapes])
-        unit = units(rule, np.abs(points).max(axis=0).astype(float), rule.history)
+        unit = units(rule, np.abs(points).max(axis=0).astype(float), rule.known_sizes)
         radii = [max(finest_radius(rule), _resolution(s, unit, rule.periods > 0)) for s in shapes]
         boxes, links = _tree(points, owners if shapes else np.array([NOWHERE]), unit)
         self._buffers = {

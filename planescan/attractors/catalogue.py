@@ -34,7 +34,8 @@ def in_order(attractors: Sequence[Attractor]) -> list[Attractor]:
         figures, unit = attractor.figures, np.where(size > 0, size, 1)
         regime = 0 if figures["regime"] == Regime.REST_POINT else int(figures["regime"])
         least = min((attractor.shape.points / unit).round(4).tolist())
-        return regime, int(figures["period"]), *(figures["average"] / unit).round(3), *least
+        mean = figures["average"] / unit[: len(figures["average"])]
+        return regime, int(figures["period"]), *mean.round(3), *least
 
     return sorted(attractors, key=rank)
 
@@ -44,7 +45,7 @@ def to_arrays(attractors: Sequence[Attractor], rule: Rule) -> dict[str, Array]:
     kinds = {"regime": np.int8, "period": np.int32}
     arrays = {
         name: np.array([a.figures[name] for a in attractors], kinds.get(name, rule.dtype)).reshape(
-            (-1, rule.size) if name in vectors else -1
+            (-1, rule.dimension) if name in vectors else -1
         )
         for name in MEASURES
     }
@@ -70,10 +71,10 @@ def report(attractors: Sequence[Attractor], rule: Rule, fractions: Array) -> xr.
     arrays = to_arrays(attractors, rule)
     cycles = (len(a.shape.points) for a in attractors if a.shape.kind is Kind.POINTS)
     most = max([_SHOWN_POINTS, *cycles])
-    points = np.full((len(attractors), most, rule.size), np.nan, rule.dtype)
+    points = np.full((len(attractors), most, rule.dimension), np.nan, rule.dtype)
     for row, attractor in zip(points, attractors, strict=True):
         shown = attractor.shape.points[:: -(-len(attractor.shape.points) // most)]
-        row[: len(shown)] = shown
+        row[: len(shown)] = shown[:, : rule.dimension]
     last = {"spectrum": ["exponent"], "average": ["variable"]}
     variables = {
         f"attractor_{name}": (
@@ -92,7 +93,7 @@ def report(attractors: Sequence[Attractor], rule: Rule, fractions: Array) -> xr.
     )
     coords = {
         "attractor": np.arange(len(attractors)),
-        "exponent": np.arange(1, rule.size + 1),
+        "exponent": np.arange(1, rule.dimension + 1),
         "variable": np.array(rule.system.state),
     }
     return xr.Dataset(variables, coords)

@@ -51,7 +51,7 @@ class Census:
     def __init__(
         self, rule: Rule, timing: Timing, max_steps: int, starts: Array, backend: Backend
     ) -> None:
-        self._rule, self._starts, self._backend = rule, starts, backend
+        self._rule, self._starts, self._backend = rule, rule.clock.appended(starts), backend
         ends = end_readings(rule)
         self._engines = [
             Engine(rule, run, backend, ends) for run in growing_runs(timing, max_steps)
@@ -60,7 +60,8 @@ class Census:
             name: end.output.buffer for name, end in zip(Ends._fields, ends, strict=True)
         }
         self._names |= {output.name: output.buffer for output in COUNTS}
-        self._sampler, self._match_cycles = Sampler(rule, backend), match_cycles(rule, backend)
+        self._sampler = Sampler(rule, backend, with_clock=True)
+        self._match_cycles = match_cycles(rule, backend)
         self._mark, self._choose_leader, self._measure_cloud, self._match_cloud, self._tally = (
             alone(backend, rule, function)
             for function in (mark, choose_leader, measure_cloud, match_cloud, tally)
@@ -122,4 +123,4 @@ class Census:
         for name in ("leader state", "unit"):
             table.reserve(name, cells * rule.size, rule.dtype)
         table.reserve("leader parameters", cells * rule.parameters.spec.size, rule.dtype)
-        table.write("window", np.asarray(rule.history, rule.dtype))
+        table.write("window", np.asarray(rule.known_sizes, rule.dtype))

@@ -1,7 +1,7 @@
 """Count the attractors that coexist, in each cell of a grid of parameters."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..orbits import Array, Timing
 from ..stores import Results, StoreLike, describe
 from ..systems import System, named_start, variable_index
 from .census import COUNTS, Census
-from .lengths import checked_lengths
+from .lengths import MAX_PERIOD, checked_lengths
 
 
 def multistability(
@@ -30,12 +30,12 @@ def multistability(
     starts: Mapping[str, tuple[float, float]],
     samples: int = 32,
     seed: int = 0,
-    initial: ArrayLike | Mapping[str, float] | None = None,
+    initial: ArrayLike | Mapping[str, float] | Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     transient: int = 10_000,
     steps: int = 10_000,
     max_steps: int | None = None,
-    max_period: int = 1024,
+    max_period: int = MAX_PERIOD,
     dtype: DTypeLike = "float64",
     store: StoreLike | None = None,
     overwrite: bool = False,
@@ -75,7 +75,7 @@ def multistability(
         starts, named = respelled(starts, system.state), named_start(system, initial)
         if initial is None or named is not None:
             initial = {**(named or {}), **dict.fromkeys(starts, 1.0)}
-    grid = Grid(system, axes, initial, params, dtype)
+    grid = Grid(system, axes, initial, params, dtype, drawn=starts)
     if varied := [name for name in grid.axes if name in system.state]:
         raise PlanescanError(f"{varied[0]!r} is a state variable. Give it a range in starts=.")
     random = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
@@ -88,7 +88,9 @@ def multistability(
             )
         drawn[:, variable_index(system, name)] = random.uniform(low, high, len(drawn))
     job = _CountJob(
-        grid, *checked_lengths(transient, steps, max_steps, max_period), drawn.astype(grid.dtype)
+        grid,
+        *checked_lengths(system, transient, steps, max_steps, max_period),
+        drawn.astype(grid.dtype),
     )
     return sweep(job, store, execution)
 

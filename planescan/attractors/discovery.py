@@ -41,7 +41,8 @@ class Discovery:
     ) -> None:
         rule = self._rule = context.rule
         self._labeller, self._cancel = labeller, cancel
-        self._sampler, self._end = Sampler(rule, context.backend), column("state", rule)
+        self._sampler = Sampler(rule, context.backend, with_clock=True)
+        self._end = column("state", rule)
         self._trial_steps = max(context.timing.steps, max_steps // 8)
         trial = replace(
             context, timing=replace(context.timing, transient=1024, steps=self._trial_steps)
@@ -117,7 +118,9 @@ class Discovery:
             return first_copy, None
         # If nothing contracts, this is one of a continuum of tori, unless it fills the whole space.
         neutral = (
-            np.median(figures["zero_exponents"][alike]) == rule.size > len(rule.system.periodic)
+            np.median(figures["zero_exponents"][alike])
+            == rule.dimension
+            > len(rule.system.periodic)
         )
         clouds = [Shape(Kind.CLOUD, part.reshape(-1, rule.size)) for part in (before, after)]
         if neutral or not (self._touch(before, clouds[1]) and self._touch(after, clouds[0])):

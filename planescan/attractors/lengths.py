@@ -3,18 +3,28 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..errors import whole_number
+from ..defaults import Default
+from ..errors import PlanescanError, whole_number
 from ..limits import MOST_STEPS
 from ..measures import Period
 from ..orbits import Timing
+from ..systems import Clock, System
+
+MAX_PERIOD = Default(1024)
 
 
 def checked_lengths(
-    transient: int, steps: int, max_steps: int | None, max_period: int
+    system: System, transient: int, steps: int, max_steps: int | None, max_period: int
 ) -> tuple[Timing, int]:
     """The first run, and the steps of all runs together."""
+    if not Clock.of(system).repeats:
+        cure = "Scan it without the noise" if system.key else "If it does, give it its time_period"
+        raise PlanescanError(
+            f"The rule of {system.name} never repeats, so it has no fixed attractors to tell "
+            f"apart. {cure}, or scan over starts and measure the average or the last states."
+        )
     lengths = Timing.checked_lengths(transient, steps)
-    timing = Timing(*lengths, Period(max_period=max_period).max_period)
+    timing = Timing(*lengths, Period(max_period=max_period)._for(system).max_period)
     most = (
         50 * timing.total
         if max_steps is None

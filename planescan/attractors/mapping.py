@@ -6,7 +6,7 @@ turn, and any further attractor gets the next label.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -29,7 +29,7 @@ from .catalogue import Attractor
 from .discovery import MOST_ATTRACTORS, Discovery
 from .labelling import BASIN, Labeller
 from .labels import UNRESOLVED
-from .lengths import checked_lengths
+from .lengths import MAX_PERIOD, checked_lengths
 
 _SAMPLES = (4096, 256, 256, 256)  # starts that are searched for attractors, in each round
 
@@ -38,12 +38,12 @@ def basins(
     system: System,
     axes: Mapping[str, ArrayLike],
     *,
-    initial: ArrayLike | Mapping[str, float] | None = None,
+    initial: ArrayLike | Mapping[str, float] | Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     transient: int = 10_000,
     steps: int = 10_000,
     max_steps: int | None = None,
-    max_period: int = 1024,
+    max_period: int = MAX_PERIOD,
     dtype: DTypeLike = "float64",
     store: StoreLike | None = None,
     overwrite: bool = False,
@@ -60,7 +60,8 @@ def basins(
         axes: The values of each state variable that varies. The others start at `initial`.
         max_steps: How long a start may wander before it is called unresolved. The default is
             50 times `transient + steps`. A start that reaches a known attractor stops there.
-        max_period: The longest cycle to recognise.
+        max_period: The longest cycle to recognise. For a `time_period` above 16 the default
+            grows in proportion.
 
     The other arguments are those of `scan`.
 
@@ -79,12 +80,12 @@ def basins(
         progress=progress,
     )
     grid = Grid(system, axes, initial, params, dtype)
-    if varied := [name for name in grid.axes if name in system.parameters]:
+    if varied := [name for name in grid.axes if name not in system.state]:
         raise PlanescanError(
             f"The axes of a basin are state variables, and {varied[0]!r} is a parameter. Fix it "
             "with params=, or count attractors across parameters with multistability."
         )
-    job = _BasinJob(grid, *checked_lengths(transient, steps, max_steps, max_period))
+    job = _BasinJob(grid, *checked_lengths(system, transient, steps, max_steps, max_period))
     with watched(job, execution) as shown, opened(job, store, execution, shown) as (_, sink):
         if sink.attrs["unfinished"] or not sink.ledger()[:, 0].all():
             _map(job, sink, execution, shown)
@@ -117,7 +118,9 @@ class _Labelling:
 
     def __init__(self, job: _BasinJob, backend: Backend) -> None:
         grid, self._job = job.grid, job
-        starts = zip(grid.system.state, grid.start, strict=True)
+        starts = zip(
+            grid.system.state, grid.points(np.zeros(1, np.intp))[0][0].tolist(), strict=True
+        )
         window = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
         rule = traced_rule(grid, window=window)
         # Attractors are described, and steps are checked, in the full precision.
@@ -140,7 +143,8 @@ def _search(job: _BasinJob, local: _Labelling, cells: Array, cancel: Cancel) -> 
     """The job's attractors, followed by the further ones that these cells reach."""
     if len(cells) == 0:
         return list(job.attractors)
-    starts = Points.listed(*job.grid.points(cells))
+    states, parameters = job.grid.points(cells)
+    starts = Points.listed(local.context.rule.clock.appended(states), parameters)
     with host_only():
         discovery = Discovery(local.context, local.labeller, job.max_steps, cancel)
         return discovery.extend(job.attractors, starts)

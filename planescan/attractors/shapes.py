@@ -35,7 +35,10 @@ def cycle_shape(
         (lap,) = sampler.samples(
             point, parameters, cancel, [1] * -int(-duration // SAMPLES_PER_STRIDE)
         )
-        return Shape(Kind.POINTS, lap[: int(duration)])
+        lap = lap[: int(duration)]
+        if sampler.rule.clock.size:  # begin where the time does
+            lap = np.roll(lap, -lap[:, -1].argmin(), axis=0)
+        return Shape(Kind.POINTS, lap)
     stride = int(4 * duration / _LOOP_POINTS) | 1
     (laps,) = sampler.samples(
         point, parameters, cancel, [stride] * (_LOOP_POINTS // SAMPLES_PER_STRIDE)

@@ -35,10 +35,12 @@ from ..orbits import (
     POINT_WHOLES,
     Changes,
     Pipeline,
+    can_widen,
     first_of,
     flush,
     generic_vector,
     if_so,
+    is_mixed,
     leaves_range,
     point_of,
     stage,
@@ -62,9 +64,11 @@ def _start(rule: Rule, row: Values, shared: Values) -> Changes:
     state, parameters, is_open = point_of(rule, shared, cell)
     last = fetch(shared["status"], cell) == LAST_LOOK
     changes: Changes = dict.fromkeys(("age", "done", "hits"), 0)
-    if "single" in row:
+    if is_mixed(row):
         changes |= {"single": suits_single(rule, state, parameters), "start": state}
-        changes["shadow"] = state * (1 + _SHADOW * np.sign(generic_vector(rule.size)))
+        changes["shadow"] = state * (
+            1 + _SHADOW * np.sign(generic_vector(rule.size)) * ~rule.in_clock
+        )
     return changes | {
         "cell": cell,
         "state": state,
@@ -83,13 +87,13 @@ def _start(rule: Rule, row: Values, shared: Values) -> Changes:
 def _step(rule: Rule, row: Values, shared: Values) -> Changes:
     dynamics = Dynamics(rule, row["parameters"])
     stop = jnp.minimum(shared["blocks"], row["done"] + 1 + (shared[BUDGET] >> 4))
-    can_widen = "single" in row and rule.dtype == jnp.float32
+    narrow = can_widen(rule, row)
 
     def block(now: Values) -> Values:
         states = {name: value for name, value in now.items() if name != "done"}
         states = repeat(jnp.int32(_BLOCK), partial(jax.tree.map, dynamics.step), states)
         states = jax.tree.map(flush, states)
-        if can_widen:
+        if narrow:
             state = states["state"]
             size = rule.magnitude(jnp.maximum(jnp.abs(state), jnp.abs(row["start"])))
             close = (jnp.abs(rule.difference(state, states["shadow"])) <= _PARTED * size).all()
@@ -97,7 +101,7 @@ def _step(rule: Rule, row: Values, shared: Values) -> Changes:
             states["state"] = jnp.where(kept, state, jnp.nan)
         return states | {"done": now["done"] + 1}
 
-    first = {name: row[name] for name in ("done", "state", *["shadow"] * can_widen)}
+    first = {name: row[name] for name in ("done", "state", *["shadow"] * narrow)}
     end = lax.while_loop(lambda now: now["done"] < stop, block, first)
     done = end["done"]
     over = done == shared["blocks"]
@@ -140,7 +144,7 @@ def _look(rule: Rule, row: Values, shared: Values) -> Changes:
         for name in _WAITS
     }
     changes = {}
-    if "single" in row:
+    if is_mixed(row):
         changes = if_so(lost, {"state": row["start"], "age": 0}, row) | {"single": single & ~widens}
     return changes | {
         "owner": owner,

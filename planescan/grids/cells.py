@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..orbits import Array, Points
+from ..systems import Clock
 from .grid import Grid
 from .tiles import Region, Tiling
 
@@ -86,6 +87,8 @@ class Cells:
         }
         names = (*grid.system.state, *grid.parameters.order)
         slots = [varying.get(name) or ([grid.constants[name]], 1) for name in names]
+        clock, variables = Clock.of(grid.system), len(grid.system.state)
+        slots[variables:variables] = [([value], 1) for value in clock.start(grid.parameters.seed)]
         offsets = np.cumsum([0, *(len(values) for values, _ in slots)])
         layout = [(offsets[k], stride, len(values)) for k, (values, stride) in enumerate(slots)]
         axis = self.whole_axis

@@ -5,13 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from planescan_kernels import Values
 
 from ..errors import PlanescanError
 from ..orbits import Array, Context, Observer, OnCycle, Outcome, Output, Reading, check_user_measure
-from ..systems import Code, Dynamics, Rule, as_array, trace
+from ..systems import Dynamics, Rule, as_array, trace
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Measure:
         fold = _Fold(self, context.rule)
 
         def once(state: jax.Array, parameters: jax.Array) -> Any:
-            carry = fold.update(fold.start(state, parameters), 1.5 * state, parameters)
+            other = jnp.where(context.rule.in_clock, state, 1.5 * state)
+            carry = fold.update(fold.start(state, parameters), other, parameters)
             return fold.result(carry, parameters)
 
         dims = {f"{self.name}_index": range(size) for size in fold.result.returns.shape}
@@ -51,7 +53,7 @@ class Measure:
             Output(self.name, context.rule.dtype, self.name, dims),
             fold.read,
             [fold],
-            code=Code(once, [fold.start, fold.update, fold.result]),
+            code=context.rule.code_of(once, [fold.start, fold.update, fold.result]),
         )
 
 
@@ -67,9 +69,10 @@ class _Fold(Observer):
             return as_array(value, name, dtype)
 
         def traced(part: str, leading: dict[str, Any], tidy: Callable[[Any], Any]) -> Any:
-            return trace(
-                getattr(measure, part), f"{part} of {name}", leading, rule.parameters, tidy
-            )
+            function = getattr(measure, part)
+            if "state" in leading:
+                function = rule.clock.supplied(function)
+            return trace(function, f"{part} of {name}", leading, rule.parameters, tidy)
 
         self.start = traced("start", state, as_carry)
         carry = {"carry": self.start.returns}

@@ -26,6 +26,7 @@ from ..orbits import (
 from ..systems import Dynamics, Flow, Rule, System, variable_index
 
 LONGEST_PERIOD = 2**20
+_USUAL_FORCING = 16  # the longest `time_period` that the defaults are made for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,8 @@ class Period:
 
     Args:
         max_period: The longest to look for. A longer cycle has the regime `unresolved`. With
-            `steps="auto"` the default is 4,096.
+            `steps="auto"` the default is 4,096. For a `time_period` above 16 the defaults grow in
+            proportion.
         of: For a flow, the variable whose maxima in one cycle are counted. The default is the
             first. For an angle, the maxima of its sine count.
     """
@@ -53,7 +55,24 @@ class Period:
             )
 
     def _for_auto(self) -> "Period":
-        return replace(self, max_period=4096) if isinstance(self.max_period, Default) else self
+        return (
+            replace(self, max_period=Default(4096))
+            if isinstance(self.max_period, Default)
+            else self
+        )
+
+    def _for(self, system: System) -> "Period":
+        """With a plain number, which leaves room for some periods of any forcing."""
+        forcing = system.time_period if system.time_period and not system.key else 1
+        if isinstance(self.max_period, Default):
+            longest = self.max_period * max(forcing, _USUAL_FORCING) // _USUAL_FORCING
+            return replace(self, max_period=min(longest, LONGEST_PERIOD))
+        if self.max_period < forcing:
+            raise PlanescanError(
+                f"max_period counts steps, and no cycle of {system.name} is shorter than its "
+                f"time_period of {forcing:,}; got {self.max_period:,}. Raise it, or leave it out."
+            )
+        return self
 
     def _place(self, system: System) -> int:
         if self.of is not None and not isinstance(system, Flow):
@@ -85,7 +104,7 @@ class _Monodromy(Observer):
     on_cycle = OnCycle.ONLY_LAP
 
     def columns(self, rule: Rule) -> dict[str, Array]:
-        return {"transposed": np.eye(rule.size, dtype=rule.dtype)}
+        return {"transposed": np.eye(rule.dimension, dtype=rule.dtype)}
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
         return {"transposed": dynamics.push(state, carry["transposed"])}
@@ -102,6 +121,6 @@ def multipliers(name: str, context: Context) -> Reading:
 
     dtype, dims = (
         np.result_type(context.rule.dtype, 1j),
-        {"exponent": range(1, context.rule.size + 1)},
+        {"exponent": range(1, context.rule.dimension + 1)},
     )
     return Reading(Output(name, dtype, "Floquet multiplier", dims), read, [_Monodromy()])

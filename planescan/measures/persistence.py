@@ -9,6 +9,7 @@ import numpy as np
 from planescan_kernels import TICKET, Cancel, Table, Values, fetch, put
 
 from ..orbits import (
+    WANDERING,
     Array,
     Block,
     Changes,
@@ -18,7 +19,6 @@ from ..orbits import (
     Outcome,
     Output,
     Reading,
-    Regime,
     Source,
     alone,
     column,
@@ -43,13 +43,13 @@ class _Heights(Observer):
     shortest_round = 8192  # a slow decline must have time to show
 
     def columns(self, rule: Rule) -> dict[str, Array]:
-        return dict.fromkeys(("block", "early", "late"), np.zeros(rule.size, rule.dtype))
+        return dict.fromkeys(("block", "early", "late"), np.zeros(rule.dimension, rule.dtype))
 
     def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
         return {name: jnp.zeros_like(value) for name, value in carry.items()}
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return carry | {"block": jnp.maximum(carry["block"], jnp.abs(dynamics.rule.outer(state)))}
+        return carry | {"block": jnp.maximum(carry["block"], jnp.abs(dynamics.rule.visible(state)))}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
         early, late = (jnp.maximum(carry[half], carry["block"]) for half in ("early", "late"))
@@ -65,12 +65,16 @@ def persists(name: str, context: Context) -> Reading:
 
     def read(outcome: Outcome) -> jax.Array:
         heights = outcome.of(_Heights())
+        peak, closure, start = (
+            values[: outcome.rule.dimension]
+            for values in (outcome.peak, outcome.closure, outcome.start)
+        )
         kept = heights["late"] / heights["early"]
-        settled = is_one_of(outcome.regime, Regime.QUASIPERIODIC, Regime.CHAOTIC)
+        settled = is_one_of(outcome.regime, *WANDERING)
         # On a cycle, a dying species is the one that is tiny and still changes from lap to lap.
-        tiny = heights["late"] <= tolerance**0.5 * outcome.peak
-        fading = tiny & (jnp.abs(outcome.closure) > 10 * tolerance)
-        underflowed = (repelled_from_zero(outcome) & (outcome.start != 0)).any()
+        tiny = heights["late"] <= tolerance**0.5 * peak
+        fading = tiny & (jnp.abs(closure) > 10 * tolerance)
+        underflowed = (repelled_from_zero(outcome) & (start != 0)).any()
         return first_of(
             (outcome.escaped | outcome.too_coarse | (underflowed & (outcome.mle > 0)), _UNDECIDED),
             (heights["late"] == 0, _DIES_OUT),
@@ -98,7 +102,7 @@ def invasion_rate(name: str, context: Context) -> Reading:
     source = Source(starts="resident starts", parameters="resident parameters")
 
     def run(table: Table, cells: int, cancel: Cancel) -> dict[str, Array]:
-        orbits, names = cells * rule.size, (origin.output.buffer for origin in origins)
+        orbits, names = cells * rule.dimension, (origin.output.buffer for origin in origins)
         table.reserve("resident starts", orbits * rule.size, rule.dtype)
         table.reserve("resident parameters", orbits * residents.parameters.spec.size, rule.dtype)
         expand.run(table, orbits, cancel, dict(zip(("starts", "parameters"), names, strict=True)))
@@ -117,7 +121,7 @@ def invasion_rate(name: str, context: Context) -> Reading:
 )
 def _one_orbit_per_species(rule: Rule, row: Values, shared: Values) -> Changes:
     orbit = row[TICKET]
-    cell, absent = jnp.divmod(orbit, rule.size)
+    cell, absent = jnp.divmod(orbit, rule.dimension)
     parameters = fetch(shared["parameters"], cell, rule.parameters.spec.shape)
     marks = (absent == np.arange(rule.size, dtype=np.int32)).astype(rule.dtype)
     return next_item(row, shared) | {
@@ -140,7 +144,7 @@ def _holding_one_out(rule: Rule) -> Rule:
 
         return field
 
-    order = (*rule.parameters.order, *(f"without {name}" for name in rule.system.state))
+    order = (*rule.parameters.order, *(f"without {place}" for place in range(size)))
     parameters = replace(rule.parameters, order=order)
     return replace(
         rule,

@@ -40,7 +40,8 @@ class Rotation:
             periodic variable, or else the first two variables. An angle keeps its sign and its
             whole turns. In a plane the result lies between 0 and 1/2, whichever way it turns.
         centre: A state round which to count turns in the plane. The default is the fixed point
-            that the orbit encloses; the result is NaN where none is found.
+            that the orbit encloses; the result is NaN where none is found. For a map with
+            `time` or `key` it is the orbit's mean.
     """
 
     name: ClassVar[str] = "rotation"
@@ -80,7 +81,7 @@ class Rotation:
 def _check_lift(context: Context, place: int) -> None:
     rule = context.rule
     name = rule.system.state[place]
-    turn = (rule.system.periodic[name] * np.eye(rule.size)[place]).astype(rule.dtype)
+    turn = (rule.system.periodic[name] * (np.arange(rule.dimension) == place)).astype(rule.dtype)
     states, parameters = context.sample
     before, after = (evaluate(rule.code, x, parameters) for x in (states, states + turn))
     carried = (after - before)[:, place] / turn[place]

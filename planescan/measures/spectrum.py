@@ -43,12 +43,14 @@ class Frame(Observer):
     longest_block = 8  # the vectors turn parallel at the rate of the widest gap in the spectrum
 
     def columns(self, rule: Rule) -> dict[str, Array]:
-        mirror = generic_vector(rule.size)
-        vectors = (np.eye(rule.size) - 2 * np.outer(mirror, mirror)).astype(rule.dtype)
+        mirror = generic_vector(rule.dimension)
+        vectors = (np.eye(rule.dimension) - 2 * np.outer(mirror, mirror)).astype(rule.dtype)
         return {"vectors": vectors} | sums(
-            growth=np.zeros((3, rule.size), rule.dtype),
+            growth=np.zeros((3, rule.dimension), rule.dtype),
             weight=np.zeros(3, rule.dtype),
-            plain=np.zeros(rule.size + 1, rule.dtype),  # the growth with no window, and its steps
+            plain=np.zeros(
+                rule.dimension + 1, rule.dtype
+            ),  # the growth with no window, and its steps
         )
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
@@ -80,8 +82,8 @@ class Frame(Observer):
 
 def _observers(rule: Rule) -> list[Observer]:
     frame = Frame()
-    frame.on_cycle = OnCycle.NOTHING if rule.size <= LARGEST_STATE else OnCycle.MANY_LAPS
-    return [frame, Compounds()] if 1 < rule.size <= LARGEST_STATE else [frame]
+    frame.on_cycle = OnCycle.NOTHING if rule.dimension <= LARGEST_STATE else OnCycle.MANY_LAPS
+    return [frame, Compounds()] if 1 < rule.dimension <= LARGEST_STATE else [frame]
 
 
 def _exponents(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
@@ -91,7 +93,7 @@ def _exponents(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
     exponents = jnp.where(outcome.pools, plain[:-1] / plain[-1], rates[0])
     places = ranks(exponents)
     exponents, error = arranged(exponents, places), arranged(error, places)
-    if 1 < outcome.rule.size <= LARGEST_STATE:
+    if 1 < outcome.rule.dimension <= LARGEST_STATE:
         on_cycle = Compounds().exponents(outcome)
     else:  # A cycle's first exponent is known exactly. What QR missed of it went to the second.
         missed = outcome.mle - exponents[0]
@@ -107,7 +109,7 @@ def _signed(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
     zero = jnp.abs(exponents) <= jnp.maximum(
         2 * error, NEUTRAL_E_FOLDS_WITHIN_ERROR / outcome.steps
     )
-    zero = zero.at[0].set(zero[0] & (regime != Regime.CHAOTIC)) & (outcome.period == 0)
+    zero = zero.at[0].set(zero[0] & ~outcome.fluctuates) & (outcome.period == 0)
     # A torus has a zero exponent for certain, and a moving flow has one more along its orbit.
     certain = (regime == Regime.QUASIPERIODIC).astype(jnp.int32)
     if outcome.rule.dt is not None:
@@ -119,7 +121,7 @@ def _signed(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
 
 
 def spectrum(name: str, context: Context) -> Reading:
-    dims = {"exponent": range(1, context.rule.size + 1)}
+    dims = {"exponent": range(1, context.rule.dimension + 1)}
     output = Output(name, context.rule.dtype, "Lyapunov exponent", dims)
     return Reading(
         output,

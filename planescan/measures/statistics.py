@@ -19,12 +19,12 @@ from ..orbits import (
     Outcome,
     Output,
     Reading,
-    added,
     check_user_measure,
     cleared,
+    compensated,
     sums,
 )
-from ..systems import Code, Dynamics, Rule
+from ..systems import Dynamics, Rule
 
 KINDS = {
     "average": "mean",
@@ -70,7 +70,7 @@ class Mean(Observer):
         return carry | {"block": carry["block"] + self.quantity.value(state, dynamics)}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
-        carry = added(carry, mean=carry["block"] * block.share)
+        carry = compensated(carry, mean=carry["block"] * block.share)
         return cleared(carry, "block"), False
 
     def read(self, outcome: Outcome) -> jax.Array:
@@ -128,7 +128,7 @@ def _observer(kind: str, quantity: Quantity) -> Mean | Extreme:
 
 def of_state(kind: str, context: Context) -> Reading:
     rule = context.rule
-    observer = _observer(kind, Quantity(lambda x, d: d.rule.outer(x), (rule.size,), "state"))
+    observer = _observer(kind, Quantity(lambda x, d: d.rule.visible(x), (rule.dimension,), "state"))
     return Reading(
         Output(kind, rule.dtype, KINDS[kind], context.per_variable), observer.read, [observer]
     )
@@ -176,5 +176,5 @@ class Statistic:
             observer.read,
             [observer],
             settings={"kind": self.kind},
-            code=Code(traced, [traced]),
+            code=context.rule.code_of(traced, [traced]),
         )

@@ -7,7 +7,7 @@ from .compounds import LARGEST_STATE, Compounds
 from .eigenvalues import eigenvalues
 from .engine import Engine
 from .linear import arranged, ranks, solve, triangulate
-from .observer import Block, Observer, OnCycle, added, cleared, sums
+from .observer import Block, Observer, OnCycle, added, cleared, compensated, sums
 from .outcome import Outcome
 from .plan import Plan
 from .points import ALL_POINTS, POINT_BUFFERS, POINT_WHOLES, Points, Source, point_of
@@ -23,8 +23,9 @@ from .reading import (
     flags,
     meanings,
 )
-from .regimes import Regime, is_one_of
+from .regimes import WANDERING, Regime, is_one_of
 from .returns import tolerances
+from .row import can_widen, is_mixed
 from .sampler import SAMPLES_PER_STRIDE, Sampler
 from .scaling import LN2, flush, quotient, rescale
 from .stage import Array, Changes, Pipeline, alone, first_of, if_so, next_item, stage
@@ -48,6 +49,7 @@ __all__ = [
     "POINT_WHOLES",
     "SAMPLES_PER_STRIDE",
     "STEP_COUNTS",
+    "WANDERING",
     "Array",
     "Block",
     "Cause",
@@ -72,9 +74,11 @@ __all__ = [
     "added",
     "alone",
     "arranged",
+    "can_widen",
     "check_user_measure",
     "cleared",
     "column",
+    "compensated",
     "eigenvalues",
     "enclosed_fixed_point",
     "first_of",
@@ -82,6 +86,7 @@ __all__ = [
     "flush",
     "generic_vector",
     "if_so",
+    "is_mixed",
     "is_one_of",
     "last_stop",
     "leaves_range",

@@ -11,7 +11,7 @@ from planescan_kernels import BUDGET, NEXT, Values, repeat, rough
 from ..systems import Dynamics, Rule
 from .observer import Block, Observers, close_blocks, each_observer
 from .precision import dithered, leaves_range
-from .row import Rerun, tally
+from .row import Rerun, can_widen, is_mixed, tally
 from .scaling import flush
 from .sizes import coupled_sizes, sizes
 from .stage import Changes, first_of, if_so, stage
@@ -63,7 +63,7 @@ def advance(
     length, duties, spacing, start = counts_of(shared, row["leg"])
     stop = row["done"] + jnp.minimum(length - row["done"], shared[BUDGET])
     steps = jnp.asarray(stride).astype(rule.dtype)
-    can_widen = "single" in row and rule.dtype == jnp.float32
+    narrow = can_widen(rule, row)
     watching = ~row["returned"] & (row["period"] == 0) & ~jnp.isnan(row["tolerance"])
     searches = watching & (shared["searches_early"] > 0)
 
@@ -83,18 +83,18 @@ def advance(
         # At the same steps for any stride, so that a period does not depend on the other measures.
         due = done & (spacing - 1) == 0
         watched, returned = watch.close_block(watched, state, peak, steps, due)
-        if can_widen:
+        if narrow:
             wanders = watching & ~(visit.returned | returned) | (row["rerun"] != Rerun.NONE)
             age = start + row.get("elapsed", 0)
-            state = jnp.where(due & wanders, dithered(state, age, done), state)
+            state = jnp.where(due & wanders, dithered(rule, state, age, done), state)
         moving = _Moving(state, observed, watched)
         moved = visit._replace(
             moving=moving, peak=peak, done=done, returned=visit.returned | returned
         )
-        if too_long is False and not can_widen:
+        if too_long is False and not narrow:
             return moved
         too_long &= (stride > 1) & ~_has_escaped(state)
-        lost = leaves_range(rule, visit.moving.state, state) if can_widen else jnp.bool_(False)
+        lost = leaves_range(rule, visit.moving.state, state) if narrow else jnp.bool_(False)
         moved = jax.tree.map(lambda new, old: jnp.where(too_long | lost, old, new), moved, visit)
         return moved._replace(too_long=too_long, out_of_range=lost)
 
@@ -117,9 +117,9 @@ def advance(
     coupled = jnp.where(finished, coupled_sizes(dynamics, state, peak), row["coupled"])
     now |= {"returned": row["returned"] | returned, "coupled": coupled}
     now |= {"leg": leg, "level": level} | tally(rule, row, done - row["done"])
-    if can_widen:
+    if narrow:
         now |= {"single": ~out_of_range, "rounded": row["rounded"] | (done > row["done"])}
-    elif "single" in row:
+    elif is_mixed(row):
         now["rounded"] = row["rounded"] & ~finished
     return _do_duties(rule, observers, row, now, jnp.where(finished, duties, 0)) | {
         "checkpoint": first_of(
@@ -140,7 +140,7 @@ def _do_duties(rule: Rule, observers: Observers, row: Values, now: Changes, duti
     before, state, late = row | now, now["state"], duties & Duty.LATE != 0
     opened = each_observer(observers, now, lambda observer, carry: observer.open_quarter(carry))
     # What float32 cannot tell apart is left to float64, so it needs no wider tolerance.
-    lenient = late & ("single" not in row or rule.dtype == jnp.float64)
+    lenient = late & (not can_widen(rule, row))
     return (
         now
         | if_so(duties & Duty.QUARTER != 0, opened, before)

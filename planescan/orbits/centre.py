@@ -42,7 +42,12 @@ def survey(state: jax.Array, dynamics: Dynamics) -> Box:
 
 
 def enclosed_fixed_point(box: Box, places: Sequence[int], dynamics: Dynamics) -> jax.Array:
-    """By Newton's method from the orbit's mean. NaN unless it lies in the box, at `places`."""
+    """By Newton's method from the orbit's mean. NaN unless it lies in the box, at `places`.
+
+    A forced map has no fixed point to turn round, so there it is the mean itself.
+    """
+    if dynamics.rule.clock.size:
+        return box.mean
 
     def attempt(index: jax.Array, found: jax.Array) -> jax.Array:
         # First in the logarithms of positive variables, which hides the extinction states.

@@ -28,12 +28,14 @@ class Compounds(Observer):
     on_cycle = OnCycle.ONLY_LAP
 
     def columns(self, rule: Rule) -> dict[str, Array]:
-        orders = range(2, rule.size + 1)
-        products = {f"order{k}": np.eye(math.comb(rule.size, k), dtype=rule.dtype) for k in orders}
+        orders = range(2, rule.dimension + 1)
+        products = {
+            f"order{k}": np.eye(math.comb(rule.dimension, k), dtype=rule.dtype) for k in orders
+        }
         return products | {"doublings": np.zeros(len(orders), rule.dtype)}
 
     def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        jacobian = dynamics.push(state, jnp.eye(len(state), dtype=state.dtype))
+        jacobian = dynamics.push(state, jnp.eye(dynamics.rule.dimension, dtype=state.dtype))
         scaled = {
             f"order{k}": rescale(carry[f"order{k}"] @ c) for k, c in _compounds(jacobian).items()
         }
@@ -42,7 +44,7 @@ class Compounds(Observer):
 
     def exponents(self, outcome: Outcome) -> jax.Array:
         """Per step, for an orbit on a confirmed cycle."""
-        carry, orders = outcome.of(self), range(2, outcome.rule.size + 1)
+        carry, orders = outcome.of(self), range(2, outcome.rule.dimension + 1)
         radii = jnp.stack([log2_spectral_radius(carry[f"order{k}"]) for k in orders])
         sums = (carry["doublings"] + radii) * LN2 / outcome.duration
         sums = jnp.concatenate([outcome.mle[None], sums])

@@ -40,9 +40,9 @@ from .readout import read_out_kernel
 from .recurrence import recur
 from .rerun import finer_rule, kept_columns, rejoin, rerun
 from .rounds import prolong
-from .row import precision_columns, round_columns, row_columns
+from .row import TALLIES, precision_columns, round_columns, row_columns, tally_columns
 from .schedule import schedule
-from .search import SHORT_PROBE, search
+from .search import SHORT_PROBE, no_search, search
 from .stage import Pipeline, StageFunction
 from .start import start
 from .tangent import Envelope, Smoothed, tangent_of
@@ -72,6 +72,7 @@ class Engine:
         checkpoint: int | None = None,
         defers: bool = True,
     ) -> None:
+        timing.require_room_for(rule)
         self._checkpoint, self._defers = checkpoint, defers
         self.rule, self.timing, self._backend, self._readings = rule, timing, backend, readings
         # Lengths and precisions are chosen by the verdict.
@@ -80,6 +81,8 @@ class Engine:
         self._place = None if rule.dt is None else timing.maxima_of
         self._further = round_columns(rule) if timing.max_steps else {}
         self._further |= precision_columns(rule) if rule.single else {}
+        if any(reading.output.name in TALLIES for reading in readings):
+            self._further |= tally_columns(rule)
 
         timetable, self._shared, reruns = schedule(
             rule, timing, self._observers, checkpoint, judges=self._judges
@@ -90,7 +93,7 @@ class Engine:
             **self._ending_stages(reruns=self._judges or reruns),
         }
         self._pipeline = Pipeline(backend, stages)
-        history = np.where(rule.logged, 0, 0 if rule.history is None else rule.history)
+        history = np.where(rule.logged, 0, rule.known_sizes)
         self._buffers = timetable.buffers(list(stages), rule.dtype)
         self._buffers["history"] = history.astype(rule.dtype)
         if rule.single:
@@ -131,7 +134,7 @@ class Engine:
 
     def _chosen_observers(self) -> Observers:
         """A tangent also spares most orbits the long probe at the end of the run."""
-        rule, far = self.rule, self.timing.max_period > SHORT_PROBE
+        rule, far = self.rule, self.rule.clock.repeats and self.timing.max_period > SHORT_PROBE
         own = [
             *[StepError()] * rule.integrates,
             *[tangent_of(rule)] * self._judges,
@@ -187,6 +190,8 @@ class Engine:
         rule, kernel, place = self.rule, self._kernel, self._place
         guides = deciding_tangent(rule).key, Envelope.key
         guiding = {prefix: o for prefix, o in self._observers.items() if o.key in guides}
+        if not rule.clock.repeats:
+            return {"search": Stage(kernel(no_search, observers=guiding))}
         stages = {
             "search": Stage(kernel(search, observers=guiding)),
             "probe": Stage(kernel(probe), _SHORT_VISIT),
@@ -197,7 +202,7 @@ class Engine:
         if place is not None:
             stages["probe maxima"] = Stage(kernel(probe_maxima, place=place), _SHORT_VISIT)
             stages["lap maxima"] = Stage(kernel(lap_maxima, place=place), _SHORT_VISIT)
-        deflates = rule.size > 1 and (rule.conserves or rule.careful)
+        deflates = rule.dimension > 1 and (rule.conserves or rule.careful)
         return stages | {"confirm": Stage(kernel(confirm, deflates=deflates))}
 
     def _ending_stages(self, *, reruns: bool) -> dict[str, Stage]:

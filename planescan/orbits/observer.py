@@ -80,21 +80,24 @@ class Observer:
 
 
 def sums(**first: NDArray[Any]) -> dict[str, NDArray[Any]]:
-    """The columns for `added`."""
+    """The columns for `added` or `compensated`."""
     return first | {f"{name} lost": value for name, value in first.items()}
 
 
 def added(carry: Values, **terms: jax.Array) -> Values:
-    """In float32 a long plain sum stops growing, so there it uses Kahan's summation."""
+    """In float32 a long plain sum stops growing, so there it is `compensated`."""
+    plain = {n: carry[n] + term for n, term in terms.items() if carry[n].dtype == jnp.float64}
+    return compensated(carry, **{n: term for n, term in terms.items() if n not in plain}) | plain
+
+
+def compensated(carry: Values, **terms: jax.Array) -> Values:
+    """Kahan's summation, whose error does not grow with the number of terms."""
     changes = {}
     for name, term in terms.items():
-        if carry[name].dtype == jnp.float64:
-            changes[name] = carry[name] + term
-        else:
-            whole = term + carry[f"{name} lost"]
-            total = changes[name] = carry[name] + whole
-            lost = whole - (total - carry[name])
-            changes[f"{name} lost"] = jnp.where(jnp.isfinite(total), lost, 0)
+        whole = term + carry[f"{name} lost"]
+        total = changes[name] = carry[name] + whole
+        lost = whole - (total - carry[name])
+        changes[f"{name} lost"] = jnp.where(jnp.isfinite(total), lost, 0)
     return carry | changes
 
 

@@ -11,6 +11,7 @@ from ..systems import Dynamics, Rule
 from .accuracy import INTEGRATION_TOLERANCE
 from .observer import Observer, Observers, carry_of
 from .regimes import Regime
+from .row import in_rounds
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,22 @@ class Outcome:
 
     @property
     def pools(self) -> jax.Array:
-        """Whether it is chaos that ran in rounds, whose means are over several of them."""
-        return (self.regime == Regime.CHAOTIC) & ("elapsed" in self.row)
+        """Whether it ran in rounds, and its means are over several of them."""
+        return self.fluctuates & ~self.has_turned if in_rounds(self.row) else jnp.bool_(False)
+
+    @property
+    def fluctuates(self) -> jax.Array:
+        """Whether its means converge as slowly as those of a random sample."""
+        chaotic = self.regime == Regime.CHAOTIC
+        return chaotic if self.rule.clock.repeats else chaotic | (self.regime == Regime.NONCHAOTIC)
+
+    @property
+    def has_turned(self) -> jax.Array:
+        """Whether the pooled rounds before this one had an exponent of the other sign."""
+        if self.rule.clock.repeats:
+            return jnp.bool_(False)
+        growth = self.pool[0]
+        return self.fluctuates & jnp.where(self.regime == Regime.CHAOTIC, growth < 0, growth > 0)
 
     @property
     def too_coarse(self) -> jax.Array:

@@ -27,8 +27,8 @@ class Points:
     """The starts and parameters of `count` cells, as the few values from which they all follow.
 
     Args:
-        layout: (offset, stride, length) for each state variable, and then each parameter. At the
-            place k it has the value `values[offset + k // stride % length]`.
+        layout: (offset, stride, length) for each state variable, the clock's included, and then
+            each parameter. At the place k it has the value `values[offset + k // stride % length]`.
         places: Those of the cells, unless they are 0, 1, 2...
         line: (stride, length) of the axis along which each cell starts where the last one ended.
         inner: Whether the starts are inner states already.
@@ -110,7 +110,9 @@ def point_of(rule: Rule, shared: Values, cell: jax.Array) -> Point:
     offset, stride, length = fetch(shared["layout"], 0, (size + count, 3)).T
     indices = offset + lax.rem(lax.div(place, stride), length)
     values = jnp.stack([fetch(shared["values"], index) for index in indices])
-    outer = rule.parameters.start(values[:size], values[size:])
+    outer = rule.parameters.start(values[: rule.dimension], values[size:])
+    if rule.clock.size:
+        outer = jnp.concatenate([outer, values[rule.dimension : size]])
     state = jnp.where(inner, values[:size], rule.inner(outer))
     parameters = fetch(shared["own parameters"], cell, (count,))
     return Point(

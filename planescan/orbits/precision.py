@@ -7,6 +7,7 @@ from jax import lax
 
 from ..systems import Dynamics, Rule
 from .reading import Context, Named, Output, Reading
+from .row import TALLIES
 
 # Well inside the range of float32, which leaves room for products and for dips within a block.
 _LEAST, _MOST = 1e-24, 1e24
@@ -17,7 +18,7 @@ _SPARED, _SCRAMBLE = 256, 1_640_531_527
 def leaves_range(rule: Rule, before: jax.Array, after: jax.Array) -> jax.Array:
     """A variable that is 0 and stays so is within it."""
     within = _is_within_range(rule, after) | ((before == 0) & (after == 0))
-    return ~within.all()
+    return ~within[: rule.dimension].all()
 
 
 def _is_within_range(rule: Rule, state: jax.Array) -> jax.Array:
@@ -25,7 +26,7 @@ def _is_within_range(rule: Rule, state: jax.Array) -> jax.Array:
     return (size >= _LEAST) & (size <= _MOST)
 
 
-def dithered(state: jax.Array, start: jax.Array, done: jax.Array) -> jax.Array:
+def dithered(rule: Rule, state: jax.Array, start: jax.Array, done: jax.Array) -> jax.Array:
     """The state moved by its last bit, one way or the other as the clock has it.
 
     Left alone, thin chaos in float32 closes on itself within thousands of steps, and then has the
@@ -36,6 +37,8 @@ def dithered(state: jax.Array, start: jax.Array, done: jax.Array) -> jax.Array:
     clock, eps = (start + done) >> 3, float(jnp.finfo(state.dtype).eps)
     factor = jnp.where(clock * clock * _SCRAMBLE < 0, 1 + eps, 1 - eps).astype(state.dtype)
     is_round = lax.bitcast_convert_type(state, jnp.int32) & 0xFF == 0
+    if rule.clock.size:
+        is_round |= rule.in_clock
     return jnp.where(is_round | (done <= _SPARED), state, state * factor)
 
 
@@ -63,4 +66,4 @@ def _step_count(name: str, context: Context) -> Reading:
 
 
 # Measures for benchmarks: all of a cell's steps in each precision, with those of every search.
-STEP_COUNTS = tuple(Named(name, _step_count) for name in ("single_steps", "double_steps"))
+STEP_COUNTS = tuple(Named(name, _step_count) for name in TALLIES)

@@ -34,17 +34,22 @@ def first_look(row: Values, steps: jax.Array, steady: jax.Array) -> Changes:
 def recur(rule: Rule, row: Values, shared: Values) -> Changes:
     """Count `returns` to the state at three quarters of the run, up to the `horizon`.
 
-    The orbit must go away in between. A variable whose `extent` is infinite has no say.
+    The orbit must go away in between. A variable whose `extent` is infinite has no say. Under a
+    periodic forcing, only the states at the target's place in the period count.
     """
     dynamics, target = Dynamics(rule, row["parameters"]), row["earlier"]
     slack = allowance(rule, target, sizes(row), tolerances(rule.dtype)[0])
     slack = jnp.where(jnp.isinf(row["extent"]), jnp.inf, slack)
+    if not rule.clock.repeats:
+        slack = jnp.where(rule.in_clock, jnp.inf, slack)
     horizon, patience = row["horizon"], row["patience"]
     stop = jnp.minimum(horizon, row["count"] + shared[BUDGET].astype(rule.dtype))
     enough = jnp.where(patience < horizon, _MANY_RETURNS, RETURNS)
 
     def step(now: Values) -> Values:
         offset = rule.difference(now["point"], target)
+        if rule.clock.period is not None:  # NaN fails every comparison
+            offset = jnp.where(offset[rule.dimension] == 0, offset, jnp.nan)
         low = jnp.where(offset < now["lowest"], offset, now["lowest"])
         high = jnp.where(offset > now["highest"], offset, now["highest"])
         gap = jnp.abs(offset) - slack

@@ -17,12 +17,20 @@ class Regime(IntEnum):
     UNRESOLVED = 5
     REST_POINT = 6  # only of a flow
     TOO_COARSE = 7  # only of a system that is integrated
+    NONCHAOTIC = 8  # only of a map whose equations never repeat
 
     @classmethod
     def of(cls, rule: Rule) -> list["Regime"]:
         """Those that a system can have."""
         lacks = {cls.REST_POINT: rule.dt is None, cls.TOO_COARSE: not rule.integrates}
+        repeats = rule.clock.repeats
+        lacks |= {cls.PERIODIC: not repeats, cls.UNSTABLE_CYCLE: not repeats}
+        lacks |= {cls.NONCHAOTIC: repeats, cls.QUASIPERIODIC: rule.clock.key is not None}
         return [regime for regime in cls if not lacks.get(regime)]
+
+
+# Settled, but not on a cycle.
+WANDERING = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.NONCHAOTIC)
 
 
 def is_one_of(regime: jax.Array, *regimes: Regime) -> jax.Array:

@@ -19,8 +19,8 @@ from planescan_kernels import NEXT, Values, fetch
 from ..systems import Rule
 from .observer import Observers, OnCycle
 from .readout import LAST_STAGES, last_stages
-from .regimes import Regime, is_one_of
-from .row import Rerun, findings, new_run, observed
+from .regimes import WANDERING, Regime, is_one_of
+from .row import Rerun, findings, in_rounds, is_mixed, new_run, observed
 from .section import LONGEST_CYCLE
 from .stage import Array, Changes, first_of, if_so, stage
 from .timetable import Leg, Run, ended, legs, queue_of
@@ -94,7 +94,7 @@ def kept_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
 def rerun(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
     reason, laps = row["rerun"], row["rerun"] == Rerun.MANY_LAPS
     for_laps = _too_short(shared["shortest_for_laps"], _MANY_LAPS * row["duration"])
-    for_escape = _too_short(shared["total"], row["steps_taken"]) if "elapsed" in row else 0
+    for_escape = _too_short(shared["total"], row["steps_taken"]) if in_rounds(row) else 0
     run = first_of(
         (laps, shared["first MANY_LAPS"] + for_laps),
         (reason == Rerun.FINER_STEP, shared["first FINER_STEP"] + for_escape),
@@ -108,7 +108,7 @@ def rerun(rule: Rule, row: Values, shared: Values, observers: Observers) -> Chan
     kept = {_KEPT + name: row[name] for name in findings(rule, observers)}
     changes = kept | new_run(rule, observers, state, fetch(shared["runs"], run))
     changes["peak"] = jnp.maximum(row["peak"], jnp.abs(state))
-    if "single" in row:
+    if is_mixed(row):
         changes["single"] = row["single"] & (reason == Rerun.SECOND_LOOK)
         changes["was_rounded"] = row["rounded"]
     return changes | {NEXT: queue_of(shared, changes)}
@@ -119,13 +119,13 @@ def rejoin(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     reason = row["rerun"]
     changes = {name: row[_KEPT + name] for name in findings(rule, observers)}
     averaged = {p: o for p, o in observers.items() if o.on_cycle is OnCycle.MANY_LAPS}
-    settled = is_one_of(row["regime"], Regime.QUASIPERIODIC, Regime.CHAOTIC)
+    settled = is_one_of(row["regime"], *WANDERING)
     for learnt, names in (
         (reason == Rerun.MANY_LAPS, observed(rule, averaged)),
         ((reason == Rerun.SECOND_LOOK) & settled, ("mle", "mle_error", "regime", "cause")),
     ):
         changes |= {name: jnp.where(learnt, row[name], changes[name]) for name in names}
-    if "single" in row:
+    if is_mixed(row):
         changes["rounded"] = row["was_rounded"]
     derailed = (reason == Rerun.FINER_STEP) & ~row["escaped"]
     changes |= if_so(derailed, {"integration_error": jnp.inf, "regime": Regime.TOO_COARSE}, changes)

@@ -2,7 +2,8 @@
 
 Each round is a run with its own verdict, to which those before are the transient. Rounds double
 until a verdict is clear. Chaos then goes on until its exponent, which pools the rounds since the
-first chaotic one, is known well enough, and until a late cycle has become unlikely.
+first chaotic one, is known well enough, and until a late cycle has become unlikely. A
+nonchaotic orbit is treated as chaos is. If one turns into the other, the pool starts again.
 
 Lengths are judged in ticks. A tick is a step of a map, and a set share of the time from one maximum
 of a flow to the next, so a flow's rounds follow its own pace and not `dt`.
@@ -23,7 +24,7 @@ from .conserved import deciding_tangent
 from .observer import Observers, OnCycle, each_observer
 from .outcome import Outcome
 from .regimes import Regime
-from .row import Rerun, new_run, observed
+from .row import Rerun, is_mixed, new_run, observed
 from .sizes import sizes
 from .stage import Changes, first_of, if_so, stage
 from .tangent import CHAOTIC_E_FOLDS, Tangent, is_sheared, tangent_of, weighted_rates
@@ -32,7 +33,6 @@ from .timing import Timing
 from .watch import new_mark
 
 REVIEW_WHOLES = ("max_steps", "shortest_round", "max_period")
-SPACING, SPACING_ON_CHAOS = 32, 64
 
 # Lengths are in ticks, and rates and their errors per tick.
 _TICKS_PER_MAXIMUM = 16
@@ -85,9 +85,9 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     """What the rounds add to a verdict, and whether the orbit takes another."""
     rule, row, pool = outcome.rule, outcome.row, _pool(outcome)
     taken = outcome.elapsed + counts_of(shared, outcome.leg).start + outcome.done
-    clock, chaotic = taken.astype(rule.dtype), outcome.regime == Regime.CHAOTIC
+    clock, chaotic = taken.astype(rule.dtype), outcome.pools
     ticks = clock if rule.dt is None else jnp.minimum(clock, _TICKS_PER_MAXIMUM * outcome.maxima)
-    pace, watch = ticks / clock, _LEAST_WATCH_IN_SINGLE if "single" in row else _LEAST_WATCH
+    pace, watch = ticks / clock, _LEAST_WATCH_IN_SINGLE if is_mixed(row) else _LEAST_WATCH
 
     lacking = _lacking(pool, clock, pace, watch)
     is_short = times.steps < shared["shortest_round"]
@@ -104,7 +104,9 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     doubles = (~chaotic | is_short | (lacking > 1.5 * times.steps)) & (length <= room >> 1)
     halves = chaotic & (outcome.round > 0) & (length > 2 * shared["shortest_round"])
     # Half a round must be enough, and must still show the chaos.
-    halves &= (lacking < times.steps / 2) & (pool.rate * times.steps > 16 * CHAOTIC_E_FOLDS)
+    halves &= (lacking < times.steps / 2) & (
+        jnp.abs(pool.rate) * times.steps > 16 * CHAOTIC_E_FOLDS
+    )
     own = outcome.rerun == Rerun.NONE
     goes_on = own & ~settled & (length <= room)
     changes = {
@@ -114,7 +116,7 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
     }
     changes = if_so(own, changes, row)
     changes |= if_so(chaotic, {"mle": pool.rate, "mle_error": pool.error}, row)
-    if "single" in row:
+    if is_mixed(row):
         is_late = (ticks >= _DOUBT_IN_SINGLE) | (length > room >> 2)
         changes["single"] = row["single"] & ~(goes_on & ~chaotic & is_late)
     return changes, goes_on
@@ -122,7 +124,9 @@ def review(outcome: Outcome, shared: Values, times: Times) -> tuple[Changes, jax
 
 def _lacking(pool: Pool, clock: jax.Array, pace: jax.Array, least: int) -> jax.Array:
     """The further steps that chaos needs, for its exponent or for the watch."""
-    allowed = jnp.clip(_RELATIVE_ERROR * pool.rate, _LEAST_ERROR * pace, _MOST_ERROR * pace)
+    allowed = jnp.clip(
+        _RELATIVE_ERROR * jnp.abs(pool.rate), _LEAST_ERROR * pace, _MOST_ERROR * pace
+    )
     # The stronger the chaos, the more a picture is changed by its end.
     watch = jnp.clip(_WATCH_PER_RATE * pool.rate / pace, least, _MOST_WATCH)
     return jnp.maximum(pool.steps * ((pool.error / allowed) ** 2 - 1), watch / pace - clock)
@@ -166,16 +170,16 @@ def _is_past_help(outcome: Outcome, shared: Values, ticks: jax.Array) -> jax.Arr
 )
 def prolong(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
     """Begin the next round where the last one ended."""
-    state, chaotic = row["state"], row["regime"] == Regime.CHAOTIC
-    pools = chaotic | (Pool(*row["pool"]).quarters > 0)
-    pool = jnp.stack(_pool(Outcome(rule, row, observers, row["measured"])))
+    outcome = Outcome(rule, row, observers, row["measured"])
+    state, chaotic, pool = row["state"], outcome.fluctuates, jnp.stack(_pool(outcome))
+    pools = (chaotic | (Pool(*row["pool"]).quarters > 0)) & ~outcome.has_turned
     pooled = jnp.where(pools, row["measured"], 0)
     first = jnp.where(chaotic, shared["first chaotic rounds"], shared["first rounds"])
     changes = new_run(rule, observers, state, fetch(shared["runs"], first + row["next_round"]))
     changes |= {name: row[name] for name in (*_LASTING, *observed(rule, observers))}
     changes |= each_observer(observers, row, lambda o, c: o.open_round(o.open_quarter(c), pooled))
     changes |= new_mark(rule, state, sizes(row), jnp.bool_(False))
-    if "single" in row:
+    if is_mixed(row):
         changes["came_close"] = False
     return changes | {
         "elapsed": row["steps_taken"],

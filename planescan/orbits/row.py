@@ -10,6 +10,8 @@ from ..systems import Rule
 from .observer import Observers
 from .stage import Array
 
+TALLIES = ("single_steps", "double_steps")
+
 
 class Rerun(IntEnum):
     """Why an orbit is run again."""
@@ -82,13 +84,30 @@ def round_columns(rule: Rule) -> dict[str, Array]:
 
 def precision_columns(rule: Rule) -> dict[str, Array]:
     """Where precision is mixed. The next steps may be `single`, and the last were if `rounded`."""
-    return _columns(
-        rule, flags="single rounded was_rounded came_close", wholes="single_steps double_steps"
-    )
+    return _columns(rule, flags="single rounded was_rounded came_close")
+
+
+def tally_columns(rule: Rule) -> dict[str, Array]:
+    return _columns(rule, wholes=" ".join(TALLIES))
+
+
+def in_rounds(row: Mapping[str, Any]) -> bool:
+    """Whether lengths are chosen, so that the row has `round_columns`."""
+    return "elapsed" in row
+
+
+def is_mixed(row: Mapping[str, Any]) -> bool:
+    """Whether precision is mixed, so that the row says if its next steps are `single`."""
+    return "single" in row
+
+
+def can_widen(rule: Rule, row: Mapping[str, Any]) -> bool:
+    """Whether a stage computes in float32, and the row could go on in float64."""
+    return is_mixed(row) and rule.dtype == np.float32
 
 
 def tally(rule: Rule, row: Mapping[str, Any], steps: Any) -> dict[str, Any]:
-    """Count steps by their precision, if that is mixed."""
+    """Count steps by their precision, if the row has `tally_columns`."""
     name = "single_steps" if rule.dtype == np.float32 else "double_steps"
     return {name: row[name] + steps.astype(np.int32)} if name in row else {}
 

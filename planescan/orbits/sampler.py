@@ -61,7 +61,7 @@ def _start(rule: Rule, row: Values, shared: Values) -> Changes:
     goes=("start",),
     buffers={"strides": "i4", "recorded": float},
 )
-def _record(rule: Rule, row: Values, shared: Values) -> Changes:
+def _record(rule: Rule, row: Values, shared: Values, width: int) -> Changes:
     """The next sample is due after `wait` steps, and then `waits` times `_LONGEST_WAIT`."""
     dynamics = Dynamics(rule, row["parameters"])
 
@@ -79,7 +79,7 @@ def _record(rule: Rule, row: Values, shared: Values) -> Changes:
         waits = jnp.where(due, more, waits - over)
         # No step follows a sample that was not due, so those that are come first.
         budget = jnp.where(due, budget - steps, 0)
-        shown = jnp.where(shared["inner"] > 0, state, rule.outer(state))
+        shown = jnp.where(shared["inner"] > 0, state, rule.outer(state))[:width]
         return (state, wait, waits, taken + due, budget), shown
 
     first: tuple[jax.Array, ...] = (
@@ -87,28 +87,32 @@ def _record(rule: Rule, row: Values, shared: Values) -> Changes:
         shared[BUDGET],
     )
     (state, wait, waits, taken, _), samples = lax.scan(sample, first, length=SAMPLES_PER_STRIDE)
-    index = (row["cell"] * shared["samples"] + row["taken"]) * rule.size
+    index = (row["cell"] * shared["samples"] + row["taken"]) * width
     return {
         "state": state,
         "wait": wait,
         "waits": waits,
         "taken": taken,
-        "recorded": Write(index, samples, (taken - row["taken"]) * rule.size),
+        "recorded": Write(index, samples, (taken - row["taken"]) * width),
         NEXT: jnp.where(taken < shared["samples"], shared["again"], shared["to start"]),
     }
 
 
 class Sampler:
-    def __init__(self, rule: Rule, backend: Backend) -> None:
+    """Its samples are whole states `with_clock`, and otherwise the user's variables."""
+
+    def __init__(self, rule: Rule, backend: Backend, *, with_clock: bool = False) -> None:
         self.rule, self._backend = rule, backend
+        self._width = rule.size if with_clock else rule.dimension
         columns: dict[str, Any] = {
             "state": np.zeros(rule.size, rule.dtype),
             "parameters": np.zeros(rule.parameters.spec.shape, rule.dtype),
         } | dict.fromkeys(("cell", "taken", "wait", "waits"), np.zeros((), np.int32))
-        stages = {"start": _start, "record": _record}
-        self._pipeline = Pipeline(
-            backend, {name: Stage(f.kernel(backend, rule, columns)) for name, f in stages.items()}
-        )
+        stages = {
+            "start": Stage(_start.kernel(backend, rule, columns)),
+            "record": Stage(_record.kernel(backend, rule, columns, width=self._width)),
+        }
+        self._pipeline = Pipeline(backend, stages)
 
     def run(
         self,
@@ -128,7 +132,7 @@ class Sampler:
         The first sample is `skip` steps on. Each of `strides` in turn then serves for 16 samples.
         """
         table.write("strides", np.array([_waits(stride) for stride in strides], np.int32))
-        table.reserve(into, cells * samples * self.rule.size, self.rule.dtype)
+        table.reserve(into, cells * samples * self._width, self.rule.dtype)
         shared = dict(zip(("skip", "skip_waits"), _waits(skip), strict=True)) | source.shared
         shared |= {"samples": samples, "pattern": len(strides), "inner": inner}
         self._pipeline.run(table, cells, cancel, source.buffers | {"recorded": into}, **shared)
@@ -141,7 +145,7 @@ class Sampler:
         with closing(self._backend.table()) as table:
             Points.listed(states, parameters, inner=True).upload(table)
             self.run(table, len(states), cancel, strides, count, **how)
-            return table.read("recorded").reshape(len(states), count, self.rule.size)
+            return table.read("recorded").reshape(len(states), count, self._width)
 
 
 def _waits(steps: int) -> tuple[int, int]:

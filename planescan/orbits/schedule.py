@@ -7,10 +7,10 @@ import numpy as np
 from ..systems import Rule
 from .observer import BEGUN, Observers, OnCycle
 from .rerun import fine_stride, reruns, shortest_for_laps
-from .rounds import SPACING, SPACING_ON_CHAOS, later_rounds
+from .rounds import later_rounds
 from .row import Rerun
 from .section import LONGEST_CYCLE
-from .timetable import Run, Timetable, ended, legs, spacing_of
+from .timetable import SPACING_ON_CHAOS, Run, Timetable, ended, legs, spacing_of
 from .timing import Timing
 
 
@@ -24,7 +24,7 @@ def schedule(
     rule: Rule, timing: Timing, observers: Observers, checkpoint: int | None, *, judges: bool
 ) -> Schedule:
     needs = {observer.on_cycle for observer in observers.values()}
-    spacing = SPACING if timing.max_steps else spacing_of(timing, rule)
+    spacing = spacing_of(timing, rule)
     longest = min([256, *(observer.longest_block for observer in observers.values())])
     longest = min(longest // 2, 16) if rule.dtype == np.float32 else longest
     stride = min(spacing, longest)
@@ -36,7 +36,7 @@ def schedule(
     first = legs(timing, spacing, stride, watch=True, checkpoint=checkpoint or -1)
     runs: dict[str, list[Run]] = {
         "run": [[*first, ended(timing)]],
-        "rounds": list(later_rounds(timing, SPACING, longest)),
+        "rounds": list(later_rounds(timing, spacing, longest)),
         "chaotic rounds": list(later_rounds(timing, SPACING_ON_CHAOS, longest)),
         **reruns(rule, timing, stride, {reason for reason, holds in reasons.items() if holds}),
     }

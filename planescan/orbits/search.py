@@ -17,6 +17,7 @@ from planescan_kernels import NEXT, Values
 from ..systems import Rule
 from .observer import Observers, carry_of
 from .returns import Return, tolerances
+from .row import in_rounds, is_mixed
 from .section import LONGEST_CYCLE
 from .stage import Changes, first_of, if_so, stage
 from .tangent import Envelope, parts_at_the_end, suggests_cycle, weighted_rates
@@ -57,7 +58,7 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     found, polished = row["period"] > 0, ~fresh & row["polished"]
     rounded = row.get("rounded", False) & ~polished & (not is_flow)
     notes: Changes = {}
-    if "single" in row:
+    if is_mixed(row):
         notes |= _after_single_probe(row, rounded & (task == Task.PROBE), occasion)
     row = row | notes
     notes |= _notes(row, occasion) | _extent(row, observers)
@@ -134,6 +135,12 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     return changes | {"task": first_of(*tasks, otherwise=Task.NONE), NEXT: following}
 
 
+@stage(goes=("verdict",), generic=True)
+def no_search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
+    """In place of the search, for equations that never repeat."""
+    return _extent(row, observers) | {NEXT: shared["to verdict"]}
+
+
 class _Effort(NamedTuple):
     """How hard to look, by what the tangent says at the end of a run."""
 
@@ -164,7 +171,7 @@ def _effort(
         polishes=thorough | ~(rounded & row.get("single", False)),
         contracts=rate * times.steps < -_E_FOLDS_TO_RETURN,
     )
-    if "elapsed" not in row:
+    if not in_rounds(row):
         return effort
     # Every round ends with a search, which must be cheap beside it.
     e_folds = rate * (row["elapsed"] + times.steps)

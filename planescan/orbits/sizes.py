@@ -20,7 +20,7 @@ def coupled_sizes(dynamics: Dynamics, state: jax.Array, peak: jax.Array) -> jax.
     """How far the others would move each variable. It is 0 unless that dwarfs its own peak."""
     rule = dynamics.rule
     own, none = rule.magnitude(peak), jnp.zeros_like(peak)
-    if rule.size == 1:
+    if rule.dimension == 1:
         return none
     mix = (generic_vector(rule.size) * rule.size**0.5).astype(rule.dtype)
 
@@ -31,7 +31,7 @@ def coupled_sizes(dynamics: Dynamics, state: jax.Array, peak: jax.Array) -> jax.
         dwarfs = (moved > 100 * own) & jnp.isfinite(moved) & (coupled == 0)
         return jnp.where(dwarfs, moved, coupled)
 
-    sizes: jax.Array = lax.fori_loop(0, min(rule.size - 1, _LONGEST_CHAIN), spread, none)
+    sizes: jax.Array = lax.fori_loop(0, min(rule.dimension - 1, _LONGEST_CHAIN), spread, none)
     return sizes
 
 

@@ -14,7 +14,7 @@ from .accuracy import first_error
 from .observer import Observers
 from .points import POINT_BUFFERS, POINT_WHOLES, point_of
 from .precision import suits_single
-from .row import Rerun, new_run, precision_columns, round_columns
+from .row import TALLIES, Rerun, in_rounds, is_mixed, new_run, precision_columns, round_columns
 from .stage import Changes, first_of, stage
 from .tangent import generic_vector
 from .timetable import queue_of
@@ -35,7 +35,8 @@ def start(rule: Rule, row: Values, shared: Values, observers: Observers) -> Chan
     carries_on = continues & ~row["escaped"]
     state = jnp.where(carries_on, _nudged(rule, row["state"], state), state)
     changes = fresh_start(rule, row, shared, observers, state, parameters)
-    if "single" in row:
+    changes |= {name: 0 for name in TALLIES if name in row}
+    if is_mixed(row):
         changes |= precision_columns(rule) | {"single": suits_single(rule, state, parameters)}
     return changes | {
         "cell": cell,
@@ -62,7 +63,7 @@ def fresh_start(
     changes["peak"] = jnp.maximum(changes["peak"], fetch(shared["history"], 0, (rule.size,)))
     if rule.integrates:
         changes |= first_error(observers, Dynamics(rule, parameters), state, changes["peak"])
-    return changes | (round_columns(rule) if "elapsed" in row else {})
+    return changes | (round_columns(rule) if in_rounds(row) else {})
 
 
 def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:
@@ -70,4 +71,7 @@ def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:
     size = 1e-6 if rule.dtype == np.float64 else 1e-4
     nudged = end * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
     logs = jnp.maximum(nudged, jnp.floor(start + math.log(size)))
-    return jnp.where(rule.counted, end, jnp.where(rule.logged, logs, nudged + size * (start - end)))
+    nudged = jnp.where(rule.logged, logs, nudged + size * (start - end))
+    # A state belongs to its place in a period. Any other clock starts again.
+    restarts = rule.in_clock & (not rule.clock.repeats)
+    return first_of((restarts, start), (rule.counted, end), otherwise=nudged)

@@ -64,12 +64,14 @@ def is_sheared(rates: jax.Array, times: Times) -> jax.Array:
 
 
 class Tangent(Observer):
+    """Its vector leaves out the clock."""
+
     key: Hashable = "tangent"
     on_cycle = OnCycle.NOTHING
 
     def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
         return {
-            "vector": generic_vector(rule.size).astype(rule.dtype),
+            "vector": generic_vector(rule.dimension).astype(rule.dtype),
             "log_norm": np.zeros((), rule.dtype),
             **sums(growth=np.zeros(3, rule.dtype), weight=np.zeros(3, rule.dtype)),
             "recent": np.zeros((), rule.dtype),  # the plain growth in this quarter of the run

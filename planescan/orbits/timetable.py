@@ -19,6 +19,7 @@ from ..systems import Rule
 from .stage import LONGEST_VISIT
 from .timing import Timing
 
+_SPACING_IN_ROUNDS, SPACING_ON_CHAOS = 32, 64
 _LONGEST_LEG = 2**30  # a row counts its steps in 32 bits
 _LONGEST_STRIDES = (math.inf, 32, 4, 1)  # at each level
 
@@ -67,6 +68,8 @@ class StepQueue(NamedTuple):
 
 def spacing_of(timing: Timing, rule: Rule) -> int:
     """The longest block: a power of two. Long ones are quick, but a smooth window needs many."""
+    if timing.max_steps:
+        return _SPACING_IN_ROUNDS
     # The exponent of float32 has an eighth of the range.
     longest = 16 if rule.dtype == np.float32 else 64 if rule.single else 256
     return 1 << (max(1, min(math.isqrt(timing.steps) // 2, longest)).bit_length() - 1)

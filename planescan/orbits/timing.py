@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from ..errors import PlanescanError, whole_number
 from ..limits import MOST_AUTO_STEPS, MOST_STEPS
+from ..systems import Rule
 
 AUTO = "auto"
 _WARM_UP = 1024
@@ -72,6 +73,15 @@ class Timing:
     def warm_up(self) -> int:
         """The last steps of the transient, in which tangent vectors find their directions."""
         return min(self.transient, _WARM_UP)
+
+    def require_room_for(self, rule: Rule) -> None:
+        """JAX's integers are as wide as its floats."""
+        clock, steps = rule.clock, self.max_steps or self.total
+        if clock.time and not clock.period and rule.dtype.itemsize == 4 and steps >= 2**31:
+            raise PlanescanError(
+                f"In float32 the time {clock.time!r} has 32 bits, too few for {steps:,} steps. "
+                "Use float64, or give the Map its time_period."
+            )
 
     def require_fixed(self, measure: str, reason: str) -> None:
         if self.max_steps:

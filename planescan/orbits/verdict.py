@@ -21,7 +21,7 @@ from .readout import LAST_STAGES, last_stages
 from .recurrence import RETURNS, first_look
 from .regimes import Regime
 from .rounds import REVIEW_WHOLES, review
-from .row import Rerun
+from .row import Rerun, in_rounds
 from .stage import Changes, first_of, if_so, stage
 from .tangent import (
     CHAOTIC_E_FOLDS,
@@ -38,6 +38,7 @@ from .timetable import Times, times_of
 _FEWEST_STEPS_FOR_CHAOS, _FEWEST_STEPS_FOR_A_CURVE = 32, 500
 _LEAST_CREEP = 0.01  # in a run, for a flow to be on a torus and not near a closed orbit
 _CONVERGED_E_FOLDS = 10
+_NONCHAOTIC_E_FOLDS = 5  # in each half of the run
 _STEADY_E_FOLDS = 2  # between the halves of a run and the whole
 
 
@@ -50,7 +51,7 @@ _STEADY_E_FOLDS = 2  # between the halves of a run and the whole
 def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judges: bool) -> Changes:
     """Sum the run up, and say whether the orbit needs another. With `judges`, name its regime."""
     times = times_of(shared, row["leg"])
-    if "elapsed" in row:  # the tangent has lived through the rounds before
+    if in_rounds(row):  # the tangent has lived through the rounds before
         times = times._replace(warm_up=times.warm_up + row["elapsed"].astype(rule.dtype))
     changes: Changes = {"period": jnp.where(row["escaped"], 0, row["period"])}
     if rule.integrates:
@@ -64,7 +65,7 @@ def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judge
         doubtful = _is_close_call(changes, times) & (shared["looks_again"] > 0)
         unproven = (changes["regime"] == Regime.QUASIPERIODIC) & (row["returns"] < 0)
         defers = (changes["cause"] == Cause.NO_DERIVATIVE) & (shared["to defer"] >= 0)
-        if "elapsed" in row:
+        if in_rounds(row):
             reviewed, goes_on = review(replace(outcome, row=row | changes), shared, times)
             changes |= reviewed
             unproven &= ~goes_on
@@ -103,7 +104,7 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
     on_cycle = periodic | outcome.repelled
     singular = tangent["singular"] | (closed & jnp.isnan(outcome.cycle_exponent))
     singular &= ~on_cycle
-    low, high = Envelope.boxes(outcome.of(Envelope())).swapaxes(0, 1)
+    low, high = Envelope.boxes(outcome.of(Envelope()))[..., : rule.dimension].swapaxes(0, 1)
     spreading, drifting = _spreading(low, high), _drifting(low, high)
     wandering = ~(closed | singular | spreading)
     parting = rates[1:].min() * (times.steps / 2) > CHAOTIC_E_FOLDS
@@ -119,6 +120,12 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
         # Over a few slow laps the exponent is unsteady, and so may be zero by chance.
         doubt, again = inner_error * times.steps, outcome.rerun == Rerun.SECOND_LOOK
         neutral &= closed | ((creep > 20 * doubt) & (again | (doubt < 0.1)))
+    torus = wandering & neutral & recurs & ~closed & ~drifting.any()
+    converging = stalled = jnp.bool_(False)
+    if not rule.clock.repeats:
+        converging = _converging(rates, error, times) & ~singular
+    if rule.clock.key is not None:  # noise leaves no curve, and so says nothing by returning
+        torus, stalled = jnp.bool_(False), neutral
     regime = first_of(
         (outcome.too_coarse, Regime.TOO_COARSE),
         (outcome.escaped, Regime.ESCAPED),
@@ -126,21 +133,20 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
         (periodic, Regime.PERIODIC),
         (outcome.repelled, Regime.UNSTABLE_CYCLE),
         (wandering & chaotic, Regime.CHAOTIC),
-        (wandering & neutral & recurs & ~closed & ~drifting.any(), Regime.QUASIPERIODIC),
+        (converging, Regime.NONCHAOTIC),
+        (torus, Regime.QUASIPERIODIC),
         otherwise=Regime.UNRESOLVED,
     )
-    e_folds, lasting = inner_rates[0] * times.steps, jnp.isfinite(outcome.extent)
+    e_folds, lasting = inner_rates[0] * times.steps, jnp.isfinite(outcome.extent[: rule.dimension])
+    unfound = (e_folds < -_CONVERGED_E_FOLDS) & (outcome.duration == 0) & lasting.any()
     unabated = (high - low)[2] > 0.8 * (high - low)[0]  # the last quarter has odd steps too
     cause = first_of(
         (regime != Regime.UNRESOLVED, Cause.NONE),
         (singular, Cause.NO_DERIVATIVE),
         (underflowed, Cause.UNDERFLOW),
         (spreading | (drifting & unabated).any() | (neutral & ~recurs), Cause.NO_RETURN),
-        (closed & (jnp.abs(e_folds) < NEUTRAL_E_FOLDS_WITHIN_ERROR), Cause.NEUTRAL),
-        (
-            (e_folds < -_CONVERGED_E_FOLDS) & (outcome.duration == 0) & lasting.any(),
-            Cause.LONG_CYCLE,
-        ),
+        (stalled | closed & (jnp.abs(e_folds) < NEUTRAL_E_FOLDS_WITHIN_ERROR), Cause.NEUTRAL),
+        (unfound & rule.clock.repeats, Cause.LONG_CYCLE),
         otherwise=Cause.SHORT_RUN,
     )
     has_zero = outcome.conserved > 0
@@ -156,6 +162,12 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
     }
 
 
+def _converging(rates: jax.Array, error: jax.Array, times: Times) -> jax.Array:
+    """Whether neighbours close in over each half of the run, at rates that roughly agree."""
+    closing = rates[1:].max() * (times.steps / 2) < -_NONCHAOTIC_E_FOLDS
+    return closing & (error < -rates[0]) & (times.steps >= _FEWEST_STEPS_FOR_CHAOS)
+
+
 def _is_close_call(judged: Values, times: Times) -> jax.Array:
     """Whether it is unresolved, with an exponent too unsteady to be told from zero."""
     unsteady = jnp.abs(judged["mle"]) < 4 * judged["mle_error"]
@@ -169,7 +181,7 @@ def repelled_from_zero(outcome: Outcome) -> jax.Array:
     A positive exponent is then the growth rate of a species that has underflowed, not chaos.
     """
     vector = jnp.abs(outcome.of(tangent_of(outcome.rule))["vector"])
-    return (outcome.state == 0) & (vector > 1e-3 * vector.max())
+    return (outcome.state[: len(vector)] == 0) & (vector > 1e-3 * vector.max())
 
 
 def _neutral(rates: jax.Array, error: jax.Array, times: Times, bias: jax.Array) -> jax.Array:

@@ -43,6 +43,8 @@ class Watch:
     ) -> tuple[Values, jax.Array]:
         """Also says whether the orbit has returned. It looks only when that is `due`."""
         rule = self._rule
+        if not rule.clock.repeats:
+            return carry, jnp.bool_(False)
         returned = within(rule, state, self._mark, self._allowance)
         if self._section is None:
             return carry, due & returned

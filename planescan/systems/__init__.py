@@ -1,5 +1,6 @@
 """Dynamical systems: what the user writes, and the checked form that the rest works with."""
 
+from .clock import Clock
 from .derivatives import Step
 from .evaluate import RowFunction, evaluate
 from .flow import Flow
@@ -13,6 +14,7 @@ from .tracing import Code, Parameters, as_array, trace
 
 __all__ = [
     "FIRST_ORDER",
+    "Clock",
     "Code",
     "Dynamics",
     "Flow",

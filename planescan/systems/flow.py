@@ -35,7 +35,7 @@ class Flow(System):
         *,
         dt: float,
         periodic: Mapping[str, float] | None = None,
-        initial: float | Sequence[float] | None = None,
+        initial: float | Sequence[float] | Callable[..., Any] | None = None,
         name: str | None = None,
         source: str = "",
     ) -> None:

@@ -26,7 +26,7 @@ class Preview:
     """Arrays run along the orbits, their states, and then any directions and variables.
 
     Args:
-        starts: A row for each orbit, in the user's units.
+        starts: A row of the user's variables for each orbit, in the user's units.
     """
 
     @np.errstate(all="ignore")
@@ -42,13 +42,14 @@ class Preview:
         wanted = dict.fromkeys(("end", "image", "slope"), (size,))
         function = rule.equations.off_orbit(self._later)
         self._function = RowFunction(("preview", rule.key), function, given, wanted, rule.dtype)
+        starts = rule.clock.appended(starts, rule.parameters.seed)
         inner = np.where(rule.logged, np.log(starts), starts)[:, None]
         self._states, self._images, _ = self._evaluate(inner, 0 * inner, np.array(_STEPS))
 
         sizes = np.maximum(np.abs(self._states), np.maximum(rule.periods, rule.logged))
         typical = np.nan_to_num(np.median(np.nan_to_num(sizes), axis=1, keepdims=True))
         self._sizes = np.maximum(sizes, np.where(typical > 0, typical, 1))
-        centres, directions = self._states[:, :, None, None], np.eye(size)[:, None]
+        centres, directions = self._states[:, :, None, None], np.diag(1.0 * ~rule.in_clock)[:, None]
         points = centres + directions * _OFFSETS[:, None] * self._step_sizes[..., None, None]
         points = points.astype(rule.dtype)
         _, images, slopes = self._evaluate(points, directions, np.zeros(()))
@@ -61,11 +62,13 @@ class Preview:
         self._check_derivative()
         if self._rule.system._forcing is not None:
             self._check_forcing()
+        if self._rule.dimension > 1:
+            self._check_counters()
 
     def informed_rule(self) -> Rule:
         """With what it seems to conserve."""
         counters = self._counters()
-        conserves = self._rule.size > 1 and (bool(counters) or self._has_total())
+        conserves = self._rule.dimension > 1 and (bool(counters) or self._has_total())
         key = (self._rule.key, counters)
         return replace(self._rule, conserves=conserves, counters=counters, key=key)
 
@@ -75,7 +78,8 @@ class Preview:
         """How far each variable typically goes as it begins to move, in the user's units."""
         moves = np.nan_to_num(np.abs(self._outer - self._outer[:, :1]), posinf=0)
         first = np.take_along_axis(moves, (moves > 0).argmax(axis=1)[:, None], axis=1)
-        return np.asarray(self._rule.brisk_steps * np.median(first[:, 0], axis=0))
+        typical = np.median(first[:, 0, : self._rule.dimension], axis=0)
+        return np.asarray(self._rule.brisk_steps * typical)
 
     @property
     @np.errstate(over="ignore")
@@ -144,6 +148,27 @@ class Preview:
             )
 
     @np.errstate(all="ignore")
+    def _check_counters(self) -> None:
+        """A pure one goes up by 1 or starts again, wherever the other variables are."""
+        rule, known = self._rule, np.isfinite(self._states).all(axis=-1)
+        for place in self._counters():
+            others = ~rule.in_clock & (np.arange(rule.size) != place)
+            moved = [np.where(others, f * self._sizes, self._states) for f in (0.1, 0.7, 3, -1)]
+            elsewhere = np.stack(moved, axis=2)
+            images = self._evaluate(elsewhere, 0 * elsewhere, np.zeros(()))[1][known][..., place]
+            now, following = self._states[known][:, place], self._images[known][:, place]
+            rises = following == now + 1
+            is_pure = (images == following[:, None]).all() and (rises | (following < now)).all()
+            if is_pure and rises.mean() > 0.25:
+                name = rule.system.state[place]
+                warn(
+                    f"{name} only counts the steps of {rule.system.name}. As a state variable it "
+                    "adds an exponent of 0, so mle is never negative. Make it an argument, as in "
+                    f'def step(state, {name}, ...), and pass Map(..., time="{name}"), with '
+                    "time_period= if the rule repeats."
+                )
+
+    @np.errstate(all="ignore")
     def _counters(self) -> tuple[int, ...]:
         """Those that keep to whole numbers and move, with no other variable to affect them."""
         rule, states = self._rule, self._states
@@ -151,7 +176,7 @@ class Preview:
         whole = (states[known] % 1 == 0).all(axis=0) & (self._images != states)[known].any(axis=0)
         own = np.isin(np.abs(self._slopes[known]), (0, 1)) & np.eye(rule.size, dtype=bool)
         alone = (own | (self._slopes[known] == 0)).all(axis=(0, 1))
-        return tuple(np.flatnonzero(whole & alone & (rule.dt is None)).tolist())
+        return tuple(np.flatnonzero(whole & alone & ~rule.in_clock & (rule.dt is None)).tolist())
 
     @np.errstate(all="ignore")
     def _has_total(self) -> bool:

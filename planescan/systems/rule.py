@@ -1,7 +1,7 @@
 """A system traced for one scan, as the kernels use it."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -9,11 +9,13 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from numpy.typing import NDArray
 
 from planescan_kernels import linear
 
 from ..errors import PlanescanError, warn
+from .clock import Clock
 from .derivatives import Step, differentiable
 from .fingerprint import constants
 from .flow import Flow, require_autonomous
@@ -21,10 +23,15 @@ from .schemes import negligible, runge_kutta
 from .system import System
 from .tracing import Code, Parameters, Traced, as_array, trace
 
+_SAMPLED_STEPS = 12
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
     """Kernels hold the *inner* state: the user's, with the chosen logarithms taken.
+
+    Any state here, inner or outer, has `size` numbers: the user's `dimension` variables, and then
+    those of the `Clock`.
 
     Args:
         equations: The user's step or rate of change, in the user's units.
@@ -64,7 +71,8 @@ class Rule:
         dt = system.dt if isinstance(system, Flow) else None
         in_logs = partial(_step_in_logs if dt is None else _rate_in_logs, logged=logged)
         finer = in_logs(_traced(system, system._finer, parameters)) if system._finer else None
-        key = (equations.cache_key, _periods(system).tobytes(), logged.tobytes(), dt, bool(finer))
+        form = _periods(system).tobytes(), logged.tobytes(), Clock.of(system)
+        key = (equations.cache_key, *form, dt, bool(finer))
         function = differentiable(equations, careful=False)
         field = in_logs(function)
         return cls(system, parameters, equations, function, field, dt, key, in_logs, finer)
@@ -76,8 +84,12 @@ class Rule:
         return replace(self, function=function, field=field, key=key, careful=True, single=None)
 
     def mixed(self) -> Self:
-        """With a twin in float32, unless that would wear away what the system conserves."""
-        if self.conserves:
+        """With a twin in float32, unless that would wear away what the system conserves.
+
+        Nor can float32 stand in under a forcing that never repeats: it loses the phase of a large
+        step number, and draws other numbers from the same key.
+        """
+        if self.conserves or not self.clock.repeats:
             return self
         try:
             single = self.of(self.system, replace(self.parameters, dtype=np.dtype(np.float32)))
@@ -89,7 +101,7 @@ class Rule:
         """Systems of the same form share the kernels that are made from this."""
         form = self.size, self.parameters.spec.size, self.periods.tobytes(), self.logged.tobytes()
         missing: Any = None
-        key = (*form, self.dt is None, self.integrates, self.counters, self.conserves)
+        key = (*form, self.dt is None, self.integrates, self.counters, self.conserves, self.clock)
         steps: Any = dict.fromkeys(
             ("function", "field", *["finer"] * bool(self.finer)), _unavailable
         )
@@ -122,11 +134,43 @@ class Rule:
 
     @property
     def code(self) -> Code:
-        return Code(self.equations, [self.equations])
+        return self.code_of(self.equations, [self.equations])
+
+    def code_of(self, function: Step, parts: Sequence[Traced]) -> Code:
+        """For the user's variables alone. With a clock it is an uneven mean over some steps."""
+        clock = self.clock
+
+        def mean(state: jax.Array, parameters: jax.Array) -> jax.Array:
+            def at_next(now: jax.Array, weight: jax.Array) -> tuple[jax.Array, jax.Array]:
+                return clock.tick(now), weight * function(jnp.append(state, now), parameters)
+
+            weights = np.arange(1, _SAMPLED_STEPS + 1) ** 0.5
+            shares = (weights / weights.sum()).astype(state.dtype)
+            return lax.scan(at_next, jnp.array(clock.start(), state.dtype), shares)[1].sum(axis=0)
+
+        return Code(mean if clock.size else function, parts)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock.of(self.system)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.system.state)
 
     @property
     def size(self) -> int:
-        return len(self.system.state)
+        return self.dimension + self.clock.size
+
+    @property
+    def in_clock(self) -> NDArray[np.bool_]:
+        return np.arange(self.size) >= self.dimension
+
+    @property
+    def known_sizes(self) -> NDArray[Any]:
+        """`history` for a whole state, with 0 where there is none."""
+        history = np.zeros(self.dimension) if self.history is None else self.history
+        return self.clock.appended(history)
 
     @property
     def state_spec(self) -> jax.ShapeDtypeStruct:
@@ -138,7 +182,8 @@ class Rule:
 
     @property
     def counted(self) -> NDArray[np.bool_]:
-        return np.isin(np.arange(self.size), self.counters)
+        """The variables that hold whole numbers, and must not be nudged."""
+        return np.isin(np.arange(self.size), self.counters) | self.in_clock
 
     @property
     def periods(self) -> NDArray[np.float64]:
@@ -147,7 +192,7 @@ class Rule:
 
     def trace(self, function: Callable[..., Any], name: str) -> Traced:
         """Trace a user's function of the state and of any of the system's parameters."""
-        leading = {"state": self.state_spec}
+        leading, function = {"state": self.state_spec}, self.clock.supplied(function)
         return trace(
             function, name, leading, self.parameters, lambda v: as_array(v, name, self.dtype)
         )
@@ -155,6 +200,10 @@ class Rule:
     def outer(self, state: jax.Array) -> jax.Array:
         """An inner state in the user's units."""
         return _where(self.logged, state, lambda _, x: jnp.exp(x))
+
+    def visible(self, state: jax.Array) -> jax.Array:
+        """The user's variables of an inner state, in the user's units."""
+        return self.outer(state)[: self.dimension]
 
     def inner(self, state: jax.Array) -> jax.Array:
         return self.wrap(_where(self.logged, state, lambda _, x: jnp.log(x)))
@@ -199,10 +248,18 @@ class Dynamics:
         return self.rule.wrap(self.lift(state))
 
     def push(self, state: jax.Array, vector: jax.Array) -> jax.Array:
-        """The Jacobian at `state` times a vector, or times each row of a matrix."""
+        """The Jacobian at `state` times a vector, or times each row of a matrix.
+
+        A vector may leave out the clock, in which it would be 0 anyway.
+        """
+        width = vector.shape[-1]
+
+        def lift(part: jax.Array) -> jax.Array:
+            whole = part if width == len(state) else jnp.concatenate([part, state[width:]])
+            return self.lift(whole)[:width]
 
         def derivative(tangent: jax.Array) -> jax.Array:
-            return jax.jvp(self.lift, (state,), (tangent,))[1]
+            return jax.jvp(lift, (state[:width],), (tangent,))[1]
 
         return linear(jax.vmap(derivative) if vector.ndim == 2 else derivative, vector)
 
@@ -212,11 +269,12 @@ def _unavailable(state: jax.Array, parameters: jax.Array) -> jax.Array:
 
 
 def _mask(system: System, variables: tuple[str, ...]) -> NDArray[np.bool_]:
-    return np.array([variable in variables for variable in system.state])
+    return Clock.of(system).appended(np.array([variable in variables for variable in system.state]))
 
 
 def _periods(system: System) -> NDArray[np.float64]:
-    return np.array([system.periodic.get(variable, 0.0) for variable in system.state])
+    periods = np.array([system.periodic.get(variable, 0.0) for variable in system.state])
+    return Clock.of(system).appended(periods)
 
 
 def _where(
@@ -229,9 +287,11 @@ def _where(
 
 
 def _traced(system: System, function: Callable[..., Any], parameters: Parameters) -> Traced:
-    dtype = parameters.dtype
-    leading = {"state": jax.ShapeDtypeStruct((len(system.state),), dtype)}
-    tidy = partial(system._as_state, dtype=dtype)
+    dtype, clock = parameters.dtype, Clock.of(system)
+    leading = {"state": jax.ShapeDtypeStruct((len(system.state) + clock.size,), dtype)}
+    as_state = partial(system._as_state, dtype=dtype)
+    function = clock.supplied(function, lambda x, now: jnp.append(as_state(x), clock.tick(now)))
+    tidy: Callable[[Any], Any] = jnp.asarray if clock.size else as_state
     traced = trace(function, system.name, leading, parameters, tidy, differentiable=True)
     if dtype == np.float64 and any(map(_is_rounded_float32, constants(traced.jaxpr))):
         warn(

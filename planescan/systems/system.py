@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import PlanescanError, unknown_name, warn
 from ..names import labelled, normal, respelled, spelled
 from .signature import REQUIRED, named_arguments
-from .tracing import as_array
+from .tracing import COMPLEX_STATE, as_array
 
 
 class System:
@@ -28,7 +28,7 @@ class System:
         equations: Callable[..., Any],
         state: str | Sequence[str],
         periodic: Mapping[str, float] | None,
-        initial: float | Sequence[float] | None,
+        initial: float | Sequence[float] | Callable[..., Any] | None,
         name: str | None,
         source: str,
     ) -> None:
@@ -40,6 +40,16 @@ class System:
         self.source = source
         self.state = _variable_names(state)
         arguments = named_arguments(equations, self.name, "state")
+        for role, argument in (("time", self.time), ("key", self.key)):
+            if argument is None:
+                continue
+            if not isinstance(argument, str) or argument not in arguments:
+                example = f'{role}="n"' if role == "time" else 'key="key"'
+                raise PlanescanError(
+                    f"{role}= must name its own argument of {self.name}, after the state, as in "
+                    f"{example}; got {argument!r}. Choose from: {', '.join(arguments) or 'none'}."
+                )
+            del arguments[argument]
         self.parameters = tuple(arguments)
         self.defaults: Mapping[str, Any] = {k: v for k, v in arguments.items() if v is not REQUIRED}
         if clash := sorted(set(map(normal, self.state)) & set(self.parameters)):
@@ -47,8 +57,15 @@ class System:
                 f"{clash[0]!r} is both a state variable and a parameter of {self.name}. The state "
                 f"comes as one array: write def {self.name}(state, ...) and unpack it inside."
             )
+        if self.time in map(normal, self.state):
+            raise PlanescanError(
+                f"{self.time!r} is the time of {self.name}, so it is no state variable. Take it "
+                "out of state=, and do not return it: planescan counts the steps."
+            )
         self.periodic: Mapping[str, float] = self._periods(periodic or {})
-        self.initial = None if initial is None else checked_start(self, initial)
+        self.initial = (
+            initial if initial is None or callable(initial) else checked_start(self, initial)
+        )
         self.logarithmic: tuple[str, ...] = ()
         self._finer: Callable[..., Any] | None = None  # for a step that integrates: at half the dt
         self._forcing: Callable[..., Any] | None = None  # the rates at some times, and a period on
@@ -74,9 +91,9 @@ class System:
             f"{name}={self.defaults[name]!r}" if name in self.defaults else name
             for name in self.parameters
         )
-        return (
-            f"<{type(self).__name__} {self.name}({', '.join(self.state)}; {', '.join(parameters)})>"
-        )
+        supplied = ", ".join(name for name in (self.time, self.key) if name)
+        parts = ", ".join(self.state), *[supplied] * bool(supplied), ", ".join(parameters)
+        return f"<{type(self).__name__} {self.name}({'; '.join(parts)})>"
 
     def _as_state(self, returned: Any, dtype: np.dtype[Any]) -> jax.Array:
         array = jnp.atleast_1d(jnp.squeeze(as_array(returned, self.name, dtype)))
@@ -147,9 +164,12 @@ def checked_start(system: System, start: Any, argument: str = "initial") -> tupl
             f"{', '.join(system.state)}. It is read by position. Rename or drop the labels."
         )
     try:
-        values = np.atleast_1d(np.asarray(start, dtype=float))
+        is_complex = np.iscomplexobj(start)
+        values = np.atleast_1d(np.asarray(np.real(start) if is_complex else start, dtype=float))
     except (TypeError, ValueError, OverflowError):
         raise PlanescanError(f"{argument} is {start!r}, not a list of numbers. {cure}") from None
+    if is_complex:
+        raise PlanescanError(f"{argument} is complex. {COMPLEX_STATE}")
     if values.shape != (len(system.state),):
         got = f"length {len(values)}" if values.ndim == 1 else f"shape {values.shape}"
         raise PlanescanError(

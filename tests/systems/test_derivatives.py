@@ -49,10 +49,9 @@ def test_a_sign_that_alternates_with_a_counter():
         x, n = state
         return x / 2 + (-1) ** n, n + 1
 
-    result = scan(
-        ps.Map(step, ("x", "n"), periodic={"n": 2}, initial=(0, 0)),
-        measure=["regime", "period", "spectrum"],
-    )
+    system = ps.Map(step, ("x", "n"), periodic={"n": 2}, initial=(0, 0))
+    with pytest.warns(ps.PlanescanWarning, match="n only counts"):
+        result = scan(system, measure=["regime", "period", "spectrum"])
     assert (regimes(result), result["period"]) == ("periodic", 2)
     assert result["spectrum"].values == pytest.approx([0, math.log(0.5)], abs=1e-9)
 
