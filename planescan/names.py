@@ -1,5 +1,6 @@
-"""Match names as Python matches identifiers, for which `µ` and `μ` are the same."""
+"""Match names as Python does, for which `µ` and `μ` are the same, as are `A[0,1]` and `A[0, 1]`."""
 
+import ast
 import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -21,13 +22,40 @@ def spelled(name: Any, known: Iterable[Any]) -> Any:
     known = [other for other in known if isinstance(other, str)]
     if not isinstance(name, str) or name in known:
         return name
-    return next((other for other in known if normal(other) == normal(name)), name)
+    meant = entry_steps(name) or normal(name)
+    return next((other for other in known if (entry_steps(other) or normal(other)) == meant), name)
+
+
+def entry_steps(name: Any) -> tuple[Any, ...]:
+    """`A[0, 1]` or `A[0][1]` as ("A", 0, 1), `p.r` or `p["r"]` as ("p", "r"), and else nothing."""
+    if not isinstance(name, str) or not ("[" in name or "." in name):
+        return ()
+    try:
+        steps = _steps(ast.parse(name.strip(), mode="eval").body)
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        return ()
+    return steps if len(steps) > 1 else ()
+
+
+def _steps(node: ast.expr) -> tuple[Any, ...]:
+    match node:
+        case ast.Name(id=root):
+            return (root,)
+        case ast.Attribute(value=holder, attr=field):
+            return *_steps(holder), field
+        case ast.Subscript(value=holder, slice=index):
+            parts = index.elts if isinstance(index, ast.Tuple) else [index]
+            # A shell takes the quotes out of p["r"].
+            keys = tuple(k.id if isinstance(k, ast.Name) else ast.literal_eval(k) for k in parts)
+            if all(type(key) in (int, str) for key in keys):
+                return *_steps(holder), *keys
+    raise ValueError
 
 
 def respelled(values: Mapping[Any, Any], known: Iterable[Any]) -> dict[str, Any]:
     known, result = list(known), {}
     for name, value in values.items():
-        if (match := spelled(name, known)) in result:
+        if (match := spelled(name, [*known, *result])) in result:
             raise PlanescanError(f"{match} is given twice, in two spellings. Remove one.")
         result[match] = value
     return result

@@ -1,7 +1,7 @@
 """Give the unresolved cells of a scan more steps."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -16,6 +16,7 @@ from .execution import CompiledJob, Execution, choose_tiling, compiled_here, com
 from .grids import Grid
 from .limits import MOST_AUTO_STEPS, MOST_STEPS
 from .measures import NAMES
+from .names import respelled
 from .orbits import Option, Regime
 from .scan import OrbitJob, orbit_job
 from .stores import (
@@ -28,6 +29,7 @@ from .stores import (
     existing_sink,
     open_store,
     replaced,
+    stored_structures,
 )
 from .systems import Flow, System
 
@@ -37,6 +39,7 @@ def refine(
     system: System | None = None,
     *,
     factor: int = 10,
+    initial: Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     measure: Sequence[Option] = (),
     backend: str = "auto",
@@ -56,8 +59,10 @@ def refine(
         result: What `scan` or `open` returned, or a store. It must have `regime`.
         system: The system that was scanned, unless it is built in.
         factor: How many times longer to run.
-        params: Any of the scan's parameters that are not numbers, since a store cannot hold them.
-        measure: Any of the scan's measures that hold your own functions, for the same reason.
+        initial: The scan's start, if that was a function.
+        params: Any of the scan's parameters that a store cannot hold: dataclasses, functions, and
+            arrays of more than about 3,000 numbers.
+        measure: Any of the scan's measures that hold your own functions.
 
     The other arguments are those of `scan`.
     """
@@ -68,7 +73,7 @@ def refine(
     dataset = result if store is None and isinstance(result, xr.Dataset) else open_store(store)  # type: ignore[arg-type]
     if isinstance(result, xr.Dataset) and _other_scan(result.attrs, dataset.attrs):
         raise replaced(str(store))
-    first = _original_job(dataset, system, params or {}, measure)
+    first = _original_job(dataset, system, initial, params or {}, measure)
     effort = dataset.attrs["effort"]
     most = MOST_STEPS // (effort * max(first.timing.transient, first.timing.steps))
     if first.timing.max_steps:
@@ -80,7 +85,8 @@ def refine(
             raise PlanescanError(
                 "This is not the scan that made the result:\n  "
                 + "\n  ".join(found)
-                + "\nPass the whole result, and the system and measures that it was made with."
+                + "\nPass the whole result, and the system, initial, params and measures that it "
+                "was made with."
             )
         with _sink(dataset, store, checker, execution) as sink:
             complete(compiled_here(job, execution), sink, execution, shown)
@@ -110,7 +116,11 @@ def _sink(
 
 
 def _original_job(
-    dataset: xr.Dataset, system: System | None, params: Mapping[str, Any], own: Sequence[Option]
+    dataset: xr.Dataset,
+    system: System | None,
+    initial: Any,
+    params: Mapping[str, Any],
+    own: Sequence[Option],
 ) -> OrbitJob:
     attrs = dataset.attrs
     axes = tuple(json.loads(attrs.get("axes", "{}")))
@@ -125,7 +135,19 @@ def _original_job(
     fixed = {key.removeprefix("param_"): attrs[key] for key in attrs if key.startswith("param_")}
     values = {name: dataset[name].values for name in axes}
     system, seed = system or _built_in(attrs), attrs.get("seed", 0)
-    grid = Grid(system, values, attrs["initial"], fixed | dict(params), attrs["dtype"], seed)
+    fixed = stored_structures(attrs) | fixed
+    fixed |= respelled(params, fixed)
+    if lacking := [
+        p
+        for p in system.parameters
+        if f"option_{p}" in attrs and p not in {*fixed, *system.defaults}
+    ]:
+        raise PlanescanError(
+            f"A store cannot hold the parameter {lacking[0]}. Pass it again: "
+            f"refine(result, system, params={{{lacking[0]!r}: ...}})."
+        )
+    start = _stored_start(attrs, system) if initial is None else initial
+    grid = Grid(system, values, start, fixed, attrs["dtype"], seed)
     given = {option.name: option for option in own if isinstance(option, Option)}
     options = []
     for name, settings in json.loads(attrs["measures"]).items():
@@ -143,6 +165,18 @@ def _original_job(
         max_steps=attrs.get("max_steps"),
         stop_early=attrs["stop_early"],
     )
+
+
+def _stored_start(attrs: Mapping[str, Any], system: System) -> Any:
+    if not (computed := attrs.get("initial_function", "").split()):
+        return attrs["initial"]
+    if not callable(system.initial):
+        raise PlanescanError(
+            "The start of this scan was a function. Pass it again: refine(result, system, "
+            "initial=...), or --initial file.py:name on the command line."
+        )
+    start = zip(attrs["state"].split(), attrs["initial"], strict=True)
+    return {name: value for name, value in start if name not in computed}
 
 
 def _built_in(attrs: Mapping[str, Any]) -> System:

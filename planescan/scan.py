@@ -1,7 +1,7 @@
 """Follow one orbit for each cell of a grid, and measure it."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -29,7 +29,7 @@ def scan(
     system: System,
     axes: Mapping[str, ArrayLike] | None = None,
     *,
-    initial: ArrayLike | Mapping[str, float] | None = None,
+    initial: ArrayLike | Mapping[str, float] | Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     measure: str | Option | Sequence[str | Option] = ("mle", "period", "regime"),
     transient: int = _TRANSIENT,
@@ -53,8 +53,11 @@ def scan(
     Args:
         system: What to iterate.
         axes: The values of each parameter or starting coordinate that varies, in any spacing.
-        initial: The start, in order or by name. The default is the system's.
-        params: Fixed parameter values, which override the system's defaults.
+            A name may be an entry of a parameter, such as `"A[0,1]"` or `"p.r"`. An axis of
+            integers can index and count.
+        initial: The start, in order or by name, or a function of the parameters that it names,
+            such as `lambda K: (K / 2, 1.0)`. The default is the system's.
+        params: Fixed values of parameters or their entries, which override the system's defaults.
         measure: Names of measures, or option objects such as `Period(max_period=512)`.
         transient: Steps to discard. If it is left out with `steps="auto"`, each cell discards as
             many as it needs.
@@ -122,7 +125,7 @@ def orbit_job(
     if timing.max_steps:
         period = period._for_auto()
         options = tuple(period if isinstance(option, Period) else option for option in options)
-    followable = [name for name in grid.axes if name in grid.system.parameters]
+    followable = [name for name in grid.axes if name not in grid.system.state]
     follow = spelled(follow, followable)
     if follow is not None and follow not in followable:
         raise unknown_name(follow, "a parameter axis to follow", followable)

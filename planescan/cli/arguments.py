@@ -87,8 +87,10 @@ def numbers(text: str) -> list[float]:
         return [number(part) for part in (bare[1:-1] if pair else bare.strip("()[] ")).split(",")]
 
 
-def start(text: str) -> list[float] | dict[str, float]:
-    """X,Y or x=X,y=Y."""
+def start(text: str) -> Any:
+    """X,Y or x=X,y=Y, or file.py:name for a function of the parameters."""
+    if ".py:" in text or text.endswith(".py"):
+        return load_object(text)
     return assignments(text.split(","), number) if "=" in text else numbers(text)
 
 
@@ -97,10 +99,11 @@ def words(texts: Iterable[str]) -> list[str]:
     return [word.strip() for text in texts for word in text.split(",") if word.strip()]
 
 
-def axis(text: str) -> NDArray[np.float64]:
+def axis(text: str) -> NDArray[Any]:
     """LOW:HIGH:COUNT, LOW:HIGH:COUNT:log, or a list with commas."""
     if ":" not in text:
-        return np.array(numbers(text), np.float64)
+        typed = numbers(text)
+        return _integers_if_meant(np.array(typed, np.float64), typed)
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise PlanescanError(f"Cannot read the axis {text!r}. Write LOW:HIGH:COUNT, as in 0:8:600.")
@@ -112,12 +115,19 @@ def axis(text: str) -> NDArray[np.float64]:
     )
     if len(parts) == 3:
         _warn_if_like_matlab(text, low, high, count)
-        return np.linspace(float(low), float(high), count)
+        return _integers_if_meant(np.linspace(float(low), float(high), count), [low, high])
     if np.sign(float(low)) * np.sign(float(high)) <= 0:
         raise PlanescanError(
             f"The log axis {text} reaches or crosses 0. Give two ends of one sign."
         )
     return np.geomspace(float(low), float(high), count)
+
+
+def _integers_if_meant(values: NDArray[np.float64], typed: list[float]) -> NDArray[Any]:
+    """They are if only ints were typed, and all the values are whole."""
+    if all(isinstance(x, int) and abs(x) < 2**53 for x in typed) and not (values % 1).any():
+        return values.astype(np.int64)
+    return values
 
 
 def _warn_if_like_matlab(text: str, first: float, step: float, last: int) -> None:

@@ -23,7 +23,8 @@ def summary(result: xr.Dataset) -> str:
     attrs, axes = result.attrs, json.loads(result.attrs["axes"])
     cells = math.prod(axis["size"] for axis in axes.values())
     outputs = json.loads(attrs["outputs"])
-    start = zip(attrs["state"].split(), attrs["initial"], strict=True)
+    start = dict(zip(attrs["state"].split(), attrs["initial"], strict=True))
+    start |= dict.fromkeys(attrs.get("initial_function", "").split(), "computed")
     rows = {
         "system": attrs["system"],
         "axes": "; ".join(
@@ -31,9 +32,10 @@ def summary(result: xr.Dataset) -> str:
             for name, a in axes.items()
         ),
         "parameters": ", ".join(f"{k[6:]}={v}" for k, v in attrs.items() if k.startswith("param_")),
-        "start": ", ".join(f"{name}={value}" for name, value in start if name not in axes),
+        "start": ", ".join(f"{name}={value}" for name, value in start.items() if name not in axes),
         "steps": _lengths(attrs),
         "dt": str(attrs.get("dt", "")),
+        "seed": str(attrs.get("seed", "")),
         "dtype": attrs["dtype"],
         "refined": f"to {attrs['effort']:,} times as many"
         if attrs["effort"] > 1 and "measures" in attrs
@@ -125,7 +127,9 @@ def models(name: str | None) -> None:
             rows = {
                 "state": ", ".join(system.state),
                 "parameters": ", ".join(values),
-                "start": ", ".join(map(str, system.initial or ())),
+                "start": "computed from the parameters"
+                if callable(system.initial)
+                else ", ".join(map(str, system.initial or ())),
                 "source": system.source,
             }
             click.echo("\n".join(f"  {label:20}{text}" for label, text in rows.items() if text))

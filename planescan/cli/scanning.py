@@ -82,7 +82,7 @@ def grid_options(command: Command) -> Command:
                 "-i",
                 "--initial",
                 metavar="X,Y",
-                help="The start, or x=X,y=Y.  [default: the system's]",
+                help="The start, x=X,y=Y, or a function as file.py:name.  [default: the system's]",
             ),
             click.option(
                 "-o", "--store", metavar="PATH", help="Where to keep it. Repeat to resume."
@@ -187,6 +187,7 @@ def scan(**options: Any) -> None:
 @click.argument("store")
 @click.option("--system", metavar="FILE.PY:NAME", help="The system, unless it is built in.")
 @click.option("-m", "--measure", multiple=True, metavar="FILE.PY:NAME", help="Your own measures.")
+@click.option("-i", "--initial", metavar="FILE.PY:NAME", help="The start, if it was a function.")
 @click.option("--factor", type=WHOLE, default=10, help="How many times longer to run.")
 @execution_options
 def refine(store: str, system: str | None, **options: Any) -> None:
@@ -196,6 +197,7 @@ def refine(store: str, system: str | None, **options: Any) -> None:
             store,
             None if system is None else arguments.load_system(system),
             factor=options["factor"],
+            initial=None if options["initial"] is None else arguments.start(options["initial"]),
             measure=[_measure(name) for name in arguments.words(options["measure"])],
             **settings,
         )

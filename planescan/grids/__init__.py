@@ -1,7 +1,8 @@
 """The cells of a scan: axes, tiles, and the batches that a device is given."""
 
 from .cells import Cells
-from .grid import DTYPES, MIXED, Grid, is_number
+from .grid import DTYPES, MIXED, Grid
+from .parameters import is_number, parameter_of
 from .sampling import sample, traced_rule
 from .tiles import Region, Tiling
 
@@ -13,6 +14,7 @@ __all__ = [
     "Region",
     "Tiling",
     "is_number",
+    "parameter_of",
     "sample",
     "traced_rule",
 ]

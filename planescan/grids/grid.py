@@ -1,11 +1,12 @@
 """The cells of a scan: a start and a value of every parameter for each."""
 
 import math
-import numbers
 import operator
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,7 +14,16 @@ from ..errors import PlanescanError, unknown_name, warn, whole_number
 from ..limits import MOST_CELLS, MOST_VARIABLES
 from ..names import labelled, respelled
 from ..orbits import Array
-from ..systems import Map, Parameters, System, checked_start, named_start
+from ..systems import (
+    COMPLEX_STATE,
+    Parameters,
+    StartingParameters,
+    System,
+    checked_start,
+    evaluate,
+    named_start,
+)
+from .parameters import checked_parameters, is_number, parameter_of
 
 MIXED = "mixed"
 DTYPES = ("float64", "float32", MIXED)
@@ -21,7 +31,11 @@ _LARGEST_SEED = 2**32 - 1
 
 
 class Grid:
-    """Checks the user's axes, parameters and start against the system."""
+    """Checks the user's axes, parameters and start against the system.
+
+    Args:
+        drawn: State variables whose starts the task supplies, so that no function sets them.
+    """
 
     def __init__(
         self,
@@ -32,7 +46,7 @@ class Grid:
         dtype: Any,
         seed: int = 0,
         *,
-        drawn: Iterable[str] = (),
+        drawn: Collection[str] = (),
     ) -> None:
         if not isinstance(system, System):
             raise PlanescanError(
@@ -53,15 +67,28 @@ class Grid:
         self.shape = tuple(map(len, self.axes.values()))
         self.size = math.prod(self.shape)
         params = _mapping("params", labelled(params) or params, '{"b": 0.3}')
-        fixed = self._fixed(respelled(params, known))
-        order = tuple(p for p in system.parameters if p in self.axes or is_number(fixed[p]))
+        fixed, entries = checked_parameters(system, self.axes, respelled(params, known))
+        order = [p for p in system.parameters if p in self.axes or is_number(fixed[p])]
         seed = whole_number("seed", seed, 0, _LARGEST_SEED)
-        self.parameters = Parameters(order, fixed, self.dtype, seed)
-        self.start = self._start(initial)
+        integers = {k: np.unique(axis) for k, axis in self.axes.items() if axis.dtype.kind == "i"}
+        plain = Parameters((*order, *entries), fixed, self.dtype, seed, entries, integers)
+        self.parameters = self._with_functions(plain, initial, {*self.axes, *drawn})
+        self.start = self._start(initial, drawn)
         self.constants = fixed | dict(zip(system.state, self.start, strict=True))
 
     def points(self, cells: NDArray[np.intp]) -> tuple[Array, Array]:
         """The starts and the parameter vectors of some cells, which are counted in C order."""
+        given, parameters = self.given(cells)
+        return self.started(given, parameters), parameters
+
+    def started(self, given: Array, parameters: Array) -> Array:
+        """These starts, with the variables filled in that are computed from the parameters."""
+        if not isinstance(self.parameters, StartingParameters):
+            return given
+        return evaluate(self.parameters.start_code, given.astype(self.dtype), parameters)
+
+    def given(self, cells: NDArray[np.intp]) -> tuple[Array, Array]:
+        """As `points`, but with 0 for a variable that is computed."""
         places = np.unravel_index(cells, self.shape) if self.shape else ()
         values = self.constants | {
             name: self.axes[name][at] for name, at in zip(self.axes, places, strict=True)
@@ -84,15 +111,18 @@ class Grid:
 
     def _axis(self, name: str, values: ArrayLike) -> Array:
         known = (*self.system.parameters, *self.system.state)
-        if name not in known:
-            raise unknown_name(name, f"a parameter or state variable of {self.system.name}", known)
+        if name not in known and parameter_of(self.system, name) is None:
+            raise _unknown_axis(self.system, name)
+        if "/" in name or "\\" in name:
+            raise PlanescanError(f"No axis can have a slash in its name, as {name} has. Rename it.")
         cure = "Give a 1-D list of finite numbers, such as np.linspace(1, 2, 500)."
         try:
-            axis = np.asarray(values)
+            axis = given = np.asarray(values)
             if axis.dtype == object and all(map(is_number, axis.flat)):  # such as fractions
                 axis = axis.astype(np.float64)
             axis = axis.astype(np.float64, casting="same_kind")
         except (TypeError, ValueError, OverflowError):
+            cure = _complex_cure(self.system, name, values) or cure
             raise PlanescanError(f"The axis {name!r} does not hold real numbers. {cure}") from None
         if axis.ndim == 0:
             fix = "initial=" if name in self.system.state else f"params={{{name!r}: {axis}}}"
@@ -109,6 +139,11 @@ class Grid:
                 f"The axis {name!r} has just the three values {three}. For a range write "
                 f"np.linspace({three}). If you do mean these three, pass them as an array."
             )
+        if given.dtype.kind in "iu" and name not in self.system.state:
+            # Kernels get all parameters as reals, which must hold them exactly.
+            digits = np.finfo(np.float32 if self.is_mixed else self.dtype).nmant + 1
+            if np.abs(axis).max() < 2**digits:
+                return given.astype(np.int64)
         if self.dtype == axis.dtype:
             return axis
         if (distinct := len(np.unique(axis.astype(self.dtype)))) < len(np.unique(axis)):
@@ -118,41 +153,25 @@ class Grid:
             )
         return axis
 
-    def _fixed(self, params: Mapping[str, Any]) -> dict[str, Any]:
+    def _with_functions(self, parameters: Parameters, initial: Any, taken: set[str]) -> Parameters:
+        """With what computes the start of the variables that are not `taken`, if anything does."""
         system = self.system
-        for name, value in params.items():
-            if name in system.state:
-                raise PlanescanError(f"{name!r} is a state variable. Set its start with initial=.")
-            if name not in system.parameters:
-                raise unknown_name(name, f"a parameter of {system.name}", system.parameters)
-            if name in self.axes:
-                raise PlanescanError(f"{name!r} is both an axis and in params. Remove one of them.")
-            if is_number(system.defaults.get(name)) and not is_number(value):
-                raise PlanescanError(
-                    f"The parameter {name!r} must be one number; got {value!r}. To vary it, make "
-                    "it an axis."
-                )
-        values = {**system.defaults, **params}
-        if missing := [p for p in system.parameters if p not in values and p not in self.axes]:
-            raise PlanescanError(
-                f"{system.name} has no value for {', '.join(map(repr, missing))}. Make it an axis, "
-                f"pass params={{{missing[0]!r}: ...}}, or give it a default."
-                + _other_roles(system, missing)
-            )
-        fixed = {name: value for name, value in values.items() if name not in self.axes}
-        for name, value in fixed.items():
-            if is_number(value):
-                plain = value if isinstance(value, int | float) else np.asarray(value).item()
-                fixed[name] = plain if isinstance(plain, int | float) else float(plain)
-                if math.isnan(value):
-                    raise PlanescanError(f"The parameter {name!r} is NaN. Give it a number.")
-        return fixed
+        free = frozenset(system.state) - taken
+        functions = [(initial, free)] if callable(initial) else []
+        if callable(system.initial):
+            named = {} if initial is None or callable(initial) else named_start(system, initial)
+            functions += [] if named is None else [(system.initial, free - set(named))]
+        starting = StartingParameters(**vars(parameters), system=system, functions=tuple(functions))
+        return starting if starting.computed else parameters
 
-    def _start(self, initial: Any) -> tuple[float, ...]:
-        system = self.system
+    def _start(self, initial: Any, drawn: Iterable[str]) -> tuple[float, ...]:
+        system, computed = self.system, self.parameters.computed
+        if callable(initial):
+            initial = dict.fromkeys(drawn, 1.0)
         if (named := named_start(system, initial)) is not None or initial is None:
-            known = dict(zip(system.state, system.initial or (), strict=False))
-            known |= (named or {}) | dict.fromkeys(self.axes, 1.0)
+            default = () if callable(system.initial) else system.initial or ()
+            known = dict(zip(system.state, default, strict=False))
+            known |= (named or {}) | dict.fromkeys([*self.axes, *computed], 1.0)
             if missing := [name for name in system.state if name not in known]:
                 raise PlanescanError(
                     f"There is no start for {', '.join(missing)}. Pass initial= with one number "
@@ -166,28 +185,27 @@ class Grid:
                     f"{name} is in log coordinates, so it must start above 0. Change its start, "
                     "or leave it out of in_log_coordinates(...)."
                 )
-        # An axis overrides its variable's start, which then must not tell two scans apart.
-        return tuple(0.0 if name in self.axes else value for name, value in start.items())
+        # An axis or a function overrides a start, which then must not tell two scans apart.
+        return tuple(0.0 if k in self.axes or k in computed else v for k, v in start.items())
 
 
-def is_number(value: Any) -> bool:
-    if getattr(value, "shape", None) == ():
-        return bool(value.dtype.kind in "fiu")
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+def _unknown_axis(system: System, name: Any) -> PlanescanError:
+    known = (*system.parameters, *system.state)
+    root, *rest = re.split(r"[.\[]", str(name), maxsplit=1)
+    if rest and root in system.parameters:
+        return PlanescanError(
+            f"Cannot read {name!r} as one entry of {root}. Write it with whole numbers or names, "
+            f"as in {root}[0,1] or {root}.r."
+        )
+    return unknown_name(name, f"a parameter or state variable of {system.name}", known)
 
 
-def _other_roles(system: System, missing: list[str]) -> str:
-    """What arguments without a value may be meant for, by their names."""
-    hints = ""
-    for name in missing if isinstance(system, Map) else ():
-        if name in ("t", "n", "time", "step") and system.time is None:
-            hints += (
-                f" If {name} is the number of the step, write ps.Map(..., time={name!r}), and add "
-                "time_period= if the rule repeats."
-            )
-        if name in ("key", "rng") and system.key is None:
-            hints += f" If {name} is a key for jax.random, write ps.Map(..., key={name!r})."
-    return hints
+def _complex_cure(system: System, name: str, values: Any) -> str | None:
+    if not any(map(np.iscomplexobj, jax.tree.leaves(values))):
+        return None
+    if name in system.state:
+        return COMPLEX_STATE
+    return f"For a complex parameter, make axes of '{name}.real' and '{name}.imag'."
 
 
 def _check_size(axes: Mapping[str, Any]) -> None:

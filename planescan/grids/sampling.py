@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import PlanescanError
+from ..errors import PlanescanError, warn
 from ..orbits import Array
 from ..systems import Preview, Rule, evaluate
 from .grid import Grid
@@ -21,7 +21,7 @@ def sample(grid: Grid) -> tuple[Array, Array]:
     count, size = len(_SCALES), len(grid.system.state)
     spread = (np.arange(1, 1 + count * (size + 1)) ** 2 * _GOLDEN % 1).reshape(count, size + 1)
     cells = np.minimum((spread[:, 0] * grid.size).astype(np.intp), grid.size - 1)
-    states, parameters = grid.points(cells)
+    states, parameters = grid.given(cells)
     factors = (0.25 + 1.5 * spread[:, 1:]) * np.array(_SCALES)[:, None]
     with np.errstate(over="ignore"):
         return (np.where(states == 0, 1, states) * factors).astype(grid.dtype), parameters
@@ -32,6 +32,19 @@ def _some_points(grid: Grid) -> tuple[Array, Array]:
     spread = (np.arange(1, _PREVIEWED - 3) * _GOLDEN % 1 * grid.size).astype(np.intp)
     row = grid.shape[-1] if grid.shape else 1
     return grid.points(np.unique([0, row - 1, grid.size - row, grid.size - 1, *spread]))
+
+
+def _check_computed(grid: Grid, starts: Array) -> None:
+    """A cell with no valid start escapes. If none seems to have one, the function is at fault."""
+    system = grid.system
+    for name in grid.parameters.computed:
+        values, logged = starts[:, system.state.index(name)], name in system.logarithmic
+        if not (np.isfinite(values) & ((values > 0) | (not logged))).any():
+            needed = "above 0, in log coordinates" if logged else "at a finite number"
+            fault = f"initial gives {name} = {values[0]}, but {name} must start {needed}."
+            if all(axis in system.state for axis in grid.axes):
+                raise PlanescanError(f"{fault} Mend the function, or change the parameters.")
+            warn(f"{fault} It does so in all the cells that were tried. Check the function.")
 
 
 def traced_rule(grid: Grid, starts: Array | None = None, window: Array | None = None) -> Rule:
@@ -56,6 +69,8 @@ def traced_rule(grid: Grid, starts: Array | None = None, window: Array | None = 
             np.resize(starts, shape),
             parameters[np.arange(_PREVIEWED) % len(states)],
         )
+        states = grid.started(states, parameters)
+    _check_computed(grid, states)
     preview = Preview(rule, states, parameters)
     preview.check()
     rule = preview.informed_rule().mixed() if grid.suits_single else preview.informed_rule()

@@ -8,27 +8,36 @@ from .equations import Equations
 from .newton import has_shorter_period, newton
 
 
-def find_anchor(equations: Equations, guess: Array, trials: Array) -> tuple[Array, Array]:
-    """Of the points that the guess leads to at some trial parameters, the nearest, and a scale."""
-    size = equations.size
-    starts = np.hstack([np.tile(guess, (len(trials), 1)), trials])
-    scale = _scale(equations, starts, np.abs(guess))
+def find_anchor(equations: Equations, starts: Array) -> tuple[Array, Array]:
+    """Of the points that these lead to, the nearest to its guess, and a scale.
+
+    Each start is the guess at some trial parameters, followed by those.
+    """
+    size, valid = equations.size, np.isfinite(starts).all(axis=1)
+    if not valid.any():
+        raise _failure(equations, starts[0, :size], "needs finite numbers")
+    starts = starts[valid]
+    guess = starts[len(starts) // 2, :size]
+    scale = _scale(equations, starts, np.median(np.abs(starts[:, :size]), axis=0))
     roots = newton(equations, starts, scale)
-    points, error = roots.points[roots.found], roots.error[roots.found]
+    points, error, guesses = (a[roots.found] for a in (roots.points, roots.error, starts[:, :size]))
     if not len(points):
         cause = "finds no isolated solution" if roots.settled.any() else "does not converge"
         raise _failure(equations, guess, cause)
-    points = points[~has_shorter_period(equations, equations.orbits(points), error, scale)]
+    kept = ~has_shorter_period(equations, equations.orbits(points), error, scale)
+    points, guesses = points[kept], guesses[kept]
     if not len(points):
         raise _failure(equations, guess, "converges only to cycles of a shorter period")
-    points = points[~_by_accident(equations, guess, points, scale)]
+    kept = ~_by_accident(equations, guesses, points, scale)
+    points, guesses = points[kept], guesses[kept]
     if not len(points):
         raise _failure(equations, guess, "ends far from it")
 
     # Relative to both, or an absent species would be nearer than one of thrice the guess.
-    gaps = equations.difference(points[:, :size], guess) / (np.abs(points[:, :size]) + scale)
+    gaps = equations.difference(points[:, :size], guesses) / (np.abs(points[:, :size]) + scale)
     singular = equations.spectrum(points).is_singular  # where two branches meet is no start
-    best = points[np.lexsort((np.linalg.norm(gaps, axis=1).round(9), singular))[:1]]
+    nearest = np.lexsort((np.linalg.norm(gaps, axis=1).round(9), singular))[0]
+    best, guess = points[[nearest]], guesses[nearest]
     # A guess that is far too large must not loosen the tolerances.
     own = np.abs(best[0, :size])
     sizes = np.where(own > 0, np.clip(np.abs(guess), own, 1e3 * own), np.abs(guess))
@@ -54,9 +63,9 @@ def _by_accident(equations: Equations, guess: Array, points: Array, scale: Array
     collapsed = (np.abs(states) <= 0.01 * np.abs(guess)).all(axis=1)
     slopes = equations.linearise(points).jacobian - equations.identity
     linear = np.einsum("kij,kj->ki", slopes, equations.difference(guess, states)) / scale
-    actual = equations.linearise(np.hstack([guess + 0 * states, values])).residual / scale
+    actual = equations.linearise(np.hstack([guess, values])).residual / scale
     near = np.linalg.norm(actual - linear, axis=1) <= np.linalg.norm(linear, axis=1)
-    return np.asarray(collapsed & ~near & guess.any())
+    return np.asarray(collapsed & ~near & guess.any(axis=1))
 
 
 @np.errstate(all="ignore")

@@ -1,6 +1,6 @@
 """Follow a fixed point or cycle along one parameter."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ def bifurcations(
     system: System,
     window: Ranges,
     *,
-    guess: ArrayLike | Mapping[str, float] | None = None,
+    guess: ArrayLike | Mapping[str, float] | Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     period: int = 1,
     at: Mapping[str, float] | None = None,
@@ -46,7 +46,7 @@ def branch(
     system: System,
     window: Ranges,
     *,
-    guess: ArrayLike | Mapping[str, float] | None = None,
+    guess: ArrayLike | Mapping[str, float] | Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     period: int = 1,
     at: Mapping[str, float] | None = None,

@@ -1,6 +1,6 @@
 """Trace bifurcations as curves in a plane of two parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -34,7 +34,7 @@ def bifurcation_curves(
     system: System,
     window: Ranges,
     *,
-    guess: ArrayLike | Mapping[str, float] | None = None,
+    guess: ArrayLike | Mapping[str, float] | Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     period: int = 1,
     at: Mapping[str, float] | None = None,

@@ -67,7 +67,7 @@ class Equations:
         # What the Jacobian exceeds the residual's derivative by.
         self.identity = np.eye(self.size) * (not self.is_flow)
         self.key = (self.rule.key, self.period)
-        self._base = grid.points(np.zeros(1, np.intp))[1]
+        self._base = grid.given(np.zeros(1, np.intp))[1]
         self._places = tuple(map(grid.parameters.order.index, free))
         self._kept = slice(self.size, None)  # the columns of the parameters that are still free
         vector = (self.size,)

@@ -1,7 +1,7 @@
 """The stability of one fixed point or cycle over a grid."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
@@ -42,7 +42,7 @@ def stability_scan(
     system: System,
     axes: Mapping[str, ArrayLike] | None = None,
     *,
-    guess: ArrayLike | Mapping[str, float] | None = None,
+    guess: ArrayLike | Mapping[str, float] | Callable[..., Any] | None = None,
     params: Mapping[str, Any] | None = None,
     period: int = 1,
     at: Mapping[str, float] | None = None,
@@ -123,7 +123,7 @@ class StabilityCalculation:
     def compute(self, cells: Cells, cancel: Cancel) -> Results:
         grid = self._job.grid
         given = {name: np.tile(row, (cells.count, 1)) for name, row in self._same_in_all.items()}
-        given["parameters"] = grid.points(cells.numbers(grid))[1]
+        given["parameters"] = grid.given(cells.numbers(grid))[1]
         states, jacobians, lowest = self._carry(given, cancel)
         spectra = Spectrum.of(jacobians, self._equations.is_flow)
         absent = np.where(spectra.is_singular, _ABSENT_AT_A_BRANCH_POINT, _ABSENT)

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import PlanescanError, unknown_name, warn
-from ..grids import Grid, is_number
-from ..names import respelled, spelled
+from ..grids import Grid, is_number, parameter_of
+from ..names import respelled
 from ..orbits import Array
 from ..systems import System, checked_start
 from .anchor import find_anchor
@@ -38,14 +38,14 @@ def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:
     if isinstance(system, System):
         require_fixed_rule(system)
         for name in axes if isinstance(axes, Mapping) else ():
-            if spelled(name, system.parameters) not in system.parameters:
+            if parameter_of(system, name) is None:
                 raise unknown_name(name, f"a parameter of {system.name}", system.parameters)
         if guess is None and system.initial is None:
             raise PlanescanError(
                 f"{system.name} has no default start. Pass guess= with one number for each of "
                 f"{', '.join(system.state)}, near the fixed point. fixed_points can find one."
             )
-        if guess is not None and not isinstance(guess, Mapping):
+        if guess is not None and not (isinstance(guess, Mapping) or callable(guess)):
             guess = checked_start(system, guess, "guess")
     return Grid(system, axes, guess, params, "float64")
 
@@ -82,12 +82,12 @@ class Window:
         equations = Equations(grid, list(grid.axes), period)
         low, high = (np.array([end(a) for a in grid.axes.values()]) for end in (np.min, np.max))
         trials = _trial_values(equations.free, low, high, at)
-        some = trials[:: -(-len(trials) // 16)]
-        equations.check(np.hstack([np.tile(grid.start, (len(some), 1)), some]))
-        anchor, scale = find_anchor(equations, np.array(grid.start), trials)
-        lost = (
-            (anchor[: equations.size] == 0) & (np.array(grid.start) != 0) & (equations.angles == 0)
-        )
+        starts = np.hstack([np.tile(grid.start, (len(trials), 1)), trials])
+        guesses = grid.started(*equations.columns(starts).values())
+        starts[:, : equations.size] = guesses
+        equations.check(starts[:: -(-len(starts) // 16)])
+        anchor, scale = find_anchor(equations, starts)
+        lost = (anchor[: equations.size] == 0) & guesses.any(axis=0) & (equations.angles == 0)
         if default_guess and lost.any():
             warn(
                 f"The default start of {grid.system.name} leads to a point at which "

@@ -11,6 +11,7 @@ from .metadata import read_root
 from .piecewise import histogram, slabs
 from .sink import BY_CAUSE, ENTRY_LENGTH, Results, Sink, tally
 from .store import StoreSink, existing_sink, open_store
+from .structures import stored_structures
 
 __all__ = [
     "BY_CAUSE",
@@ -34,6 +35,7 @@ __all__ = [
     "replaced",
     "scan_axes",
     "slabs",
+    "stored_structures",
     "survey",
     "tally",
 ]

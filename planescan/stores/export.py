@@ -16,6 +16,7 @@ import psutil
 import xarray as xr
 
 from ..errors import PlanescanError, unknown_name
+from ..names import entry_steps
 from ..orbits import Array, meanings
 
 _VALUES_READ, _VALUES_PRINTED = 2**21, 2**16  # at a time
@@ -144,7 +145,7 @@ def _write_mat(result: xr.Dataset, file: Path) -> None:
 
 
 def _for_matlab(items: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
-    """Its names are ASCII and begin with a letter, so `μ` becomes `mu`."""
+    """Its names are ASCII and begin with a letter, so `μ` becomes `mu`, and `A[0,1]` `A_0_1`."""
 
     def spelt(letter: re.Match[str]) -> str:
         words = unicodedata.name(letter[0], "").split()
@@ -152,7 +153,8 @@ def _for_matlab(items: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
             return "_"
         return words[-1].title() if "CAPITAL" in words else words[-1].lower()
 
-    plain = (re.sub(r"[^A-Za-z0-9_]", spelt, str(name))[:60] for name, _ in items)
+    joined = ("_".join(map(str, entry_steps(name) or [name])) for name, _ in items)
+    plain = (re.sub(r"[^A-Za-z0-9_]", spelt, name)[:60] for name in joined)
     names = _distinct(name if name[0].isalpha() else f"x{name}" for name in plain)
     return dict(zip(names, (value for _, value in items), strict=True))
 

@@ -16,7 +16,8 @@ import xarray as xr
 
 from ..grids import MIXED, Grid, is_number, sample
 from ..orbits import Array
-from ..systems import Code, Flow, evaluate
+from ..systems import Code, Flow, StartingParameters, evaluate
+from .structures import STRUCTURES, changed_structures, describe_structures
 
 VERSION = version("planescan")
 
@@ -34,8 +35,9 @@ _INFORMATIVE = (
     "kept",
     "annex",
     "checksums",
+    STRUCTURES,
 )
-_OPTIONAL = ("dt", "time_period", "seed")  # only some systems have them
+_OPTIONAL = ("param_", "dt", "time_period", "seed", "initial_function")  # only some scans have them
 _COMPARED_APART = ("axes", "equations", "jax_version", "planescan_version", "format_version")
 
 
@@ -59,6 +61,10 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
         attrs["seed"] = grid.parameters.seed
     for name, value in grid.parameters.fixed.items():
         attrs |= {f"param_{name}": value} if is_number(value) else {f"option_{name}": repr(value)}
+    attrs |= describe_structures(grid.parameters)
+    if isinstance(grid.parameters, StartingParameters):
+        attrs["initial_function"] = " ".join(grid.parameters.computed)
+        codes = {**codes, "initial": grid.parameters.start_code}
     equations = {
         name: {
             "digest": [part.digest for part in code.parts],
@@ -71,7 +77,8 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
 
 
 def _describe_axis(axis: Array) -> dict[str, Any]:
-    return {"size": len(axis), "first": axis[0], "last": axis[-1], "sha256": axis_digest(axis)}
+    ends = {"first": float(axis[0]), "last": float(axis[-1])}
+    return {"size": len(axis), **ends, "sha256": axis_digest(axis)}
 
 
 def axis_digest(axis: Array) -> str:
@@ -83,7 +90,7 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any], same_axes: 
     found = list(
         _axis_differences(json.loads(stored["axes"]), json.loads(asked["axes"]), same_axes)
     )
-    for key in dict.fromkeys([*asked, *(key for key in _OPTIONAL if key in stored)]):
+    for key in dict.fromkeys([*asked, *(key for key in stored if key.startswith(_OPTIONAL))]):
         old, new = stored.get(key), asked.get(key)
         if not key.startswith(_INFORMATIVE + _COMPARED_APART) and _plain(key, old) != _plain(
             key, new
@@ -92,7 +99,9 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any], same_axes: 
             was, now = ("not set" if value is None else value for value in (old, new))
             found.append(f"{label}: {was} there, {now} here")
     # Other settings move the sample points, and so would show as other equations too.
-    return found or list(_equation_differences(stored, asked))
+    found = found or list(_equation_differences(stored, asked))
+    # A structure counts only by its effect, since it may hold labels, or what an axis overrides.
+    return found and [*changed_structures(stored, asked), *found]
 
 
 def _plain(key: str, value: Any) -> Any:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
 from jax.extend.core import Literal
 from numpy.typing import NDArray
@@ -75,6 +76,10 @@ def _jaxpr_tokens(closed: Any) -> Iterator[Token]:
     yield from map(name, (*jaxpr.constvars, *jaxpr.invars))
     for equation in jaxpr.eqns:
         yield equation.primitive.name
+        if equation.primitive.name in ("random_bits", "random_split"):
+            with equation.ctx.manager:  # the setting under which the draw was traced
+                if not jax.config.jax_threefry_partitionable:
+                    yield "the older stream"
         yield from map(name, (*equation.invars, *equation.outvars))
         for key, value in sorted(equation.params.items()):
             if key != "name" and "jvp" not in key:  # a custom derivative is traced separately

@@ -1,0 +1,105 @@
+"""Record the parameters that are not numbers: to name one that has changed, and to restore it."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..grids import is_number
+from ..systems import Parameters
+
+STRUCTURES = "structures"
+_LONGEST = 2**16  # characters of JSON, for each parameter
+_DEEPEST = 16
+
+
+def describe_structures(parameters: Parameters) -> dict[str, str]:
+    records: dict[str, Any] = {}
+    for name, value in parameters.fixed.items():
+        if not is_number(value):
+            opaque: list[Any] = []
+            text = json.dumps(form := _encoded(value, opaque))
+            records[name] = {"sha256": hashlib.sha256(text.encode()).hexdigest()}
+            if not opaque and len(text) <= _LONGEST:
+                records[name]["value"] = form
+    return {STRUCTURES: json.dumps(records)} if records else {}
+
+
+def stored_structures(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the attributes hold in full."""
+    records = json.loads(attrs.get(STRUCTURES, "{}"))
+    return {name: _decoded(r["value"]) for name, r in records.items() if "value" in r}
+
+
+def changed_structures(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> Iterator[str]:
+    old, new = (json.loads(attrs.get(STRUCTURES, "{}")) for attrs in (stored, asked))
+    for name in (name for name in new if name in old and old[name] != new[name]):
+        if old[name]["sha256"] != new[name]["sha256"]:
+            was, now = (" ".join(attrs[f"option_{name}"].split()) for attrs in (stored, asked))
+            shown = was != now and len(was + now) < 300
+            yield f"parameter {name}: " + (f"{was} there, {now} here" if shown else "other values")
+
+
+def _encoded(value: Any, opaque: list[Any], depth: int = 0) -> Any:
+    """As JSON. What cannot be made again from that is added to `opaque`."""
+    kind = type(value)
+
+    def inner(part: Any) -> Any:
+        return _encoded(part, opaque, depth + 1)
+
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if kind is complex:
+        return {"complex": [value.real, value.imag]}
+    if (library := _library(value)) is not None:
+        array = np.asarray(value)
+        record = {"dtype": array.dtype.name, "shape": array.shape}
+        if array.size > _LONGEST // 2:
+            opaque.append(value)
+            return record | {"sha256": hashlib.sha256(array.tobytes()).hexdigest()}
+        flat = array.ravel().view(array.real.dtype)
+        return record | {library: flat.tolist()}
+    if kind not in (list, tuple, dict) or depth > _DEEPEST:
+        opaque.append(value)
+    if depth > _DEEPEST:
+        return kind.__name__
+    if isinstance(value, list | tuple):
+        return {"list" if kind is list else "tuple": list(map(inner, value))}
+    if isinstance(value, Mapping):
+        return {"dict": [[inner(key), inner(part)] for key, part in value.items()]}
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {f.name: inner(getattr(value, f.name, None)) for f in dataclasses.fields(value)}
+    if callable(value):
+        return getattr(value, "__qualname__", kind.__name__)
+    attributes = getattr(value, "__dict__", {})
+    return {key: inner(part) for key, part in attributes.items() if not key.startswith("_")}
+
+
+def _library(value: Any) -> str | None:
+    is_array = type(value) is np.ndarray or isinstance(value, np.generic | jax.Array)
+    if not is_array or getattr(value.dtype, "kind", "key") not in tuple("biufc"):
+        return None
+    return "jax" if isinstance(value, jax.Array) else "numpy"
+
+
+def _decoded(form: Any) -> Any:
+    match form:
+        case {"complex": [real, imag]}:
+            return complex(real, imag)
+        case {"list": parts}:
+            return list(map(_decoded, parts))
+        case {"tuple": parts}:
+            return tuple(map(_decoded, parts))
+        case {"dict": pairs}:
+            return {_decoded(key): _decoded(part) for key, part in pairs}
+        case {"numpy": flat, "dtype": dtype, "shape": shape}:
+            return np.array(flat, np.zeros((), dtype).real.dtype).view(dtype).reshape(shape)[()]
+        case {"jax": flat, **rest}:
+            with jax.enable_x64(True):
+                return jnp.asarray(_decoded({"numpy": flat, **rest}))
+    return form

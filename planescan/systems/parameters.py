@@ -1,0 +1,51 @@
+"""The parameters of one scan, as traced functions get them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from .entries import Entry
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """How a scan's parameters reach a function: the numeric ones as a vector, in `order`.
+
+    Args:
+        fixed: Those that are the same in every cell, numeric or not.
+        entries: Those of `order` that are a part of another parameter.
+        integers: The distinct values, ascending, of each axis that may index and count.
+    """
+
+    order: tuple[str, ...]
+    fixed: Mapping[str, Any]
+    dtype: np.dtype[Any]
+    seed: int = 0
+    entries: Mapping[str, Entry] = field(default_factory=dict)
+    integers: Mapping[str, NDArray[np.int64]] = field(default_factory=dict)
+
+    @property
+    def spec(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((len(self.order),), self.dtype)
+
+    def root(self, name: str) -> str:
+        """The argument through which a function gets it."""
+        return self.entries[name].root if name in self.entries else name
+
+    @property
+    def computed(self) -> tuple[str, ...]:
+        """The state variables that `start` computes."""
+        return ()
+
+    @property
+    def start_key(self) -> str:
+        """Equal keys mean that `start` is the same code."""
+        return ""
+
+    def start(self, given: jax.Array, parameters: jax.Array) -> jax.Array:
+        """A cell's start in the user's units, from what the grid gives for it."""
+        return given
