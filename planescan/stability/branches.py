@@ -33,7 +33,8 @@ def bifurcations(
         system: A map, or a flow, whose equilibrium is then followed.
         window: The parameter and its range, as in `{"K": (1, 10)}`.
         guess: A state near the fixed point, at some value in the range. Of all the fixed points
-            that it leads to, the nearest is followed. The default is the system's start.
+            that it leads to, the nearest is followed. It may be a function of the parameters that
+            it names. The default is the system's start.
         params: Fixed parameter values, which override the system's defaults.
         period: The least period of the cycle.
         at: The value at which the guess holds, as in `{"K": 3}`, if that would be ambiguous.

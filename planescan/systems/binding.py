@@ -143,4 +143,4 @@ def _indexable(value: Any) -> Any:
             return bool(item) and all(scalars)
         return isinstance(item, np.ndarray) and item.dtype.kind in "biufc"
 
-    return jax.tree.map(lambda x: jnp.asarray(x) if is_table(x) else x, value, is_leaf=is_table)
+    return jax.tree.map(lambda x: jnp.array(x) if is_table(x) else x, value, is_leaf=is_table)

@@ -92,7 +92,11 @@ def images(read, whole, axes, params=None):
         (Checked(), "p.r", lambda p: p.r + 7),
         (Derived(), "p.r", lambda p: p.total),
         (used(Cached()), "p.r", lambda p: p.total),
-        (SimpleNamespace(a=[{"b": np.array([7.0, 1])}]), "p.a[0].b[1]", lambda p: p.a[0]["b"].sum()),
+        (
+            SimpleNamespace(a=[{"b": np.array([7.0, 1])}]),
+            "p.a[0].b[1]",
+            lambda p: p.a[0]["b"].sum(),
+        ),
         (7 + 1j, "p.imag", lambda p: p.real + p.imag),
         (np.array([1 + 7j]), "p[0].real", lambda p: p[0].real + p[0].imag),
     ],

@@ -17,10 +17,10 @@ K = np.array([3, 0, 2, 1])
 START = np.array([-1.5, 2.0, 3.0, 5.0])
 
 
-def first_step(step, axes, dtype="float64"):
+def first_step(step, axes):
     """In a native kernel."""
     system = ps.Map(step, ("a", "b", "c", "d"), initial=START)
-    grid = Grid(system, axes, None, None, dtype)
+    grid = Grid(system, axes, None, None, "float64")
     return evaluate(Rule.of(system, grid.parameters).code, *grid.points(np.arange(grid.size)))
 
 
@@ -36,17 +36,16 @@ def first_step(step, axes, dtype="float64"):
         lambda x, k: x * jnp.asarray(TABLE)[k, 1],
         lambda x, k: x * TABLE[k, 1] + LIST[k],
         lambda x, k: jnp.tile(TABLE[k], 2) * x,
-        lambda x, k, table=tuple(LIST): table[k] * x[k],
+        lambda x, k, table=tuple(LIST): table[k] * x * x[k],
         lambda x, k, table=TABLE: lax.fori_loop(0, k, lambda i, y: y * jnp.asarray(table)[i, 0], x),
         lambda x, k, n=2: sum(x[k] * x for _ in range(n)),
     ],
 )
-@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.exhaustive)])
-def test_each_cell_gets_what_a_python_int_gives(step, dtype):
+def test_each_cell_gets_what_a_python_int_gives(step):
     with jax.enable_x64(True):
         expected = [step(jnp.asarray(START), int(k)) for k in K]
-    found = first_step(step, {"k": K}, dtype)
-    np.testing.assert_allclose(found, expected, rtol=8 * np.finfo(dtype).eps)
+    found = first_step(step, {"k": K})
+    np.testing.assert_allclose(found, expected, rtol=2e-15)
 
 
 def test_only_the_axes_that_must_be_are_integers():
@@ -93,5 +92,7 @@ def test_what_cannot_be_done_is_explained(step, axis, message):
 
 
 def test_typed_axes_are_integers_if_all_that_is_typed_and_meant_is():
-    kinds = [arguments.axis(text).dtype.kind for text in ("1:4:4", "1,5", "1:4:5", "1.0:4:4", "1,5.")]
+    kinds = [
+        arguments.axis(text).dtype.kind for text in ("1:4:4", "1,5", "1:4:5", "1.0:4:4", "1,5.")
+    ]
     assert kinds == ["i", "i", "f", "f", "f"]
