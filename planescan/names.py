@@ -53,7 +53,7 @@ def _steps(node: ast.expr) -> tuple[Any, ...]:
 
 
 def respelled(values: Mapping[Any, Any], known: Iterable[Any]) -> dict[str, Any]:
-    known, result = list(known), {}
+    known, result = list(known), dict[str, Any]()
     for name, value in values.items():
         if (match := spelled(name, [*known, *result])) in result:
             raise PlanescanError(f"{match} is given twice, in two spellings. Remove one.")

@@ -139,8 +139,9 @@ class _NoLookup(Exception):
 def _indexable(value: Any) -> Any:
     def is_table(item: Any) -> bool:
         if type(item) in (list, tuple):
-            scalars = (isinstance(x, numbers.Number | jax.Array) and not np.ndim(x) for x in item)
-            return bool(item) and all(scalars)
+            return bool(item) and all(
+                isinstance(x, numbers.Number) or getattr(x, "shape", None) == () for x in item
+            )
         return isinstance(item, np.ndarray) and item.dtype.kind in "biufc"
 
     return jax.tree.map(lambda x: jnp.array(x) if is_table(x) else x, value, is_leaf=is_table)

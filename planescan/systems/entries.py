@@ -112,7 +112,7 @@ def _same(a: Any, b: Any) -> bool:
     if a is b:
         return True
     (left, form), (right, other_form) = jax.tree.flatten(a), jax.tree.flatten(b)
-    return form == other_form and all(map(np.array_equal, left, right))
+    return str(form) == str(other_form) and all(map(np.array_equal, left, right))
 
 
 def _is_array(value: Any) -> bool:

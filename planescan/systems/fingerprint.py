@@ -78,7 +78,7 @@ def _jaxpr_tokens(closed: Any) -> Iterator[Token]:
         yield equation.primitive.name
         if equation.primitive.name in ("random_bits", "random_split"):
             with equation.ctx.manager:  # the setting under which the draw was traced
-                if not jax.config.jax_threefry_partitionable:
+                if not jax.config.values["jax_threefry_partitionable"]:
                     yield "the older stream"
         yield from map(name, (*equation.invars, *equation.outvars))
         for key, value in sorted(equation.params.items()):
