@@ -203,6 +203,11 @@ def test_a_rotation_costs_no_more_than_its_real_form():
     assert size(complex_form) == size(lambda x, y: (x * jnp.cos(y), x * jnp.sin(y)))
 
 
+def test_a_real_zero_times_infinity_is_nan_beside_complex_numbers():
+    (result,) = evaluate(CpuBackend(), lambda x: 0 * abs(x + 1j), np.array([np.inf, 1]))
+    np.testing.assert_array_equal(result, [np.nan, 0])
+
+
 def test_a_plain_jaxpr_is_left_alone():
     jaxpr = jax.make_jaxpr(lambda x: lax.fori_loop(0, 3, lambda _, v: jnp.sinc(v), x))(1.0)
     assert expanded(jaxpr) is jaxpr

@@ -76,7 +76,7 @@ def test_other_distributions():
             random.lognormal(key, x),
             random.randint(key, (2,), -3, 1000),
             random.choice(key, jnp.arange(3) * x, p=jnp.array([x, 1 - x, 1]) / 2),
-            random.poisson(key, 30 * x),
+            random.truncated_normal(key, -1, x),
         )
 
     assert_same_draws(draws)

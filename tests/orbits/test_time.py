@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from scans import regimes, scan, words
+from scans import regimes, scan
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 

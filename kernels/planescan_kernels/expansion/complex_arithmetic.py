@@ -5,7 +5,7 @@ Results are accurate relative to their modulus. One that is not finite may be Na
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -42,6 +42,14 @@ def minus(a: Array, b: Array) -> Array:
 
 def times(a: Array, b: Array) -> Array:
     return zero(a) if is_zero(a) or is_zero(b) else a * b
+
+
+def _over(a: Array, b: Array) -> Array:
+    return a if is_zero(a) else a / b
+
+
+def add(z: Complex, w: Complex) -> Complex:
+    return Complex(*map(plus, z, w))
 
 
 def scaled(z: Complex, factor: Array) -> Complex:
@@ -102,7 +110,7 @@ def reciprocal(z: Complex) -> Complex:
 
 def divide(z: Complex, w: Complex) -> Complex:
     if is_zero(w.imag):
-        return Complex(z.real / w.real, z.imag if is_zero(z.imag) else z.imag / w.real)
+        return Complex(z.real / w.real, _over(z.imag, w.real))
     return multiply(z, reciprocal(w))
 
 
@@ -113,6 +121,14 @@ def whole_power(z: Complex, exponent: int) -> Complex:
         return z if exponent else Complex(zero(z.real) + 1, zero(z.real))
     even = square(whole_power(z, exponent // 2))
     return multiply(even, z) if exponent % 2 else even
+
+
+def _one_minus_square(z: Complex) -> Complex:
+    return multiply(Complex(1 - z.real, -z.imag), Complex(1 + z.real, z.imag))
+
+
+def _polynomial(z: Complex, *rising: Complex) -> Complex:
+    return reduce(lambda total, term: add(multiply(total, z), term), reversed(rising))
 
 
 def _convert(equation: JaxprEqn, x: Complex | Array) -> Complex | Array:
@@ -181,14 +197,26 @@ RULES: dict[str, Callable[..., Any]] = {
     "convert_element_type": _convert,
     "conj": rule(lambda z: Complex(z.real, -z.imag)),
     "neg": rule(lambda z: Complex(-z.real, -z.imag)),
-    **dict.fromkeys(("add", "add_any"), rule(lambda z, w: Complex(*map(plus, z, w)))),
+    **dict.fromkeys(("add", "add_any"), rule(add)),
     "sub": rule(lambda z, w: Complex(*map(minus, z, w))),
     "mul": rule(multiply),
     "div": rule(divide),
     "square": rule(square),
+    "one_minus_square": rule(_one_minus_square),
+    "polynomial": rule(_polynomial),
     "abs": rule(modulus),
     "integer_pow": lambda equation, z: whole_power(z, equation.params["y"]),
     "dot_general": _dot_general,
     "cumprod": _cumprod,
     "reduce_prod": _reduce_prod,
+}
+
+# Newer versions of JAX themselves take a complex number apart to combine it with a real one. Only
+# the zeros that come of that vanish: a user's own 0 * x is still NaN for an infinite x.
+WITH_A_ZERO_PART: dict[str, Callable[..., Array]] = {
+    **dict.fromkeys(("add", "add_any"), lambda _, a, b: plus(a, b)),
+    "sub": lambda _, a, b: minus(a, b),
+    "mul": lambda _, a, b: times(a, b),
+    "div": lambda _, a, b: _over(a, b),
+    "neg": lambda _, a: -a,
 }

@@ -10,6 +10,7 @@ from jax.extend.core import JaxprEqn, Literal
 
 from ..graph import UnsupportedOperation
 from . import parts
+from .complex_arithmetic import WITH_A_ZERO_PART
 
 Rules = Mapping[str, Callable[..., Any]]
 
@@ -33,12 +34,13 @@ class Expander:
     of_parts: Rules
     control: Rules
     composites: Rules
+    # By id. Each keeps its object, so that no other can take that id.
     _has_work: dict[int, tuple[Any, bool]] = field(default_factory=dict)
+    _zero_parts: dict[int, Any] = field(default_factory=dict)
 
     def has_work(self, closed: Any) -> bool:
         if id(closed) not in self._has_work:
             equations = getattr(closed, "jaxpr", closed).eqns
-            # The jaxpr is kept, so that no other can take its id.
             self._has_work[id(closed)] = closed, any(map(self._must_change, equations))
         return self._has_work[id(closed)][1]
 
@@ -75,23 +77,28 @@ class Expander:
             return self.call(self._definition(equation), operands)
         if name in self.control:
             return list(self.control[name](self, equation, *operands))
-        split = [dtype for dtype in _dtypes(equation) if parts.has_parts(dtype)]
-        if not split:
-            results = primitive.bind(*operands, **equation.params)
-        elif name in self.of_parts:
+        if split := [dtype for dtype in _dtypes(equation) if parts.has_parts(dtype)]:
+            if name not in self.of_parts:
+                raise UnsupportedOperation(f"the operation {name!r} on values of type {split[0]}")
             for dtype in split:
                 parts.part_type(dtype)  # refuses other generators' keys
-            results = self.of_parts[name](equation, *jax.tree.map(_strongly_typed, operands))
-        else:
-            raise UnsupportedOperation(f"the operation {name!r} on values of type {split[0]}")
-        results = list(results) if primitive.multiple_results else [results]
-        if not split:
-            return results
+            return self._apply(self.of_parts[name], equation, operands)
+        if name in WITH_A_ZERO_PART and any(id(x) in self._zero_parts for x in operands):
+            return self._apply(WITH_A_ZERO_PART[name], equation, operands)
+        results = primitive.bind(*operands, **equation.params)
+        return list(results) if primitive.multiple_results else [results]
+
+    def _apply(self, rule: Callable[..., Any], equation: JaxprEqn, operands: Any) -> list[Any]:
+        returned = rule(equation, *jax.tree.map(_strongly_typed, operands))
         avals: list[Any] = [variable.aval for variable in equation.outvars]
-        return [
+        results = [
             jax.tree.map(partial(parts.broadcast, shape=aval.shape), result)
-            for result, aval in zip(results, avals, strict=True)
+            for result, aval in zip(
+                returned if equation.primitive.multiple_results else [returned], avals, strict=True
+            )
         ]
+        self._zero_parts.update({id(x): x for x in results if parts.is_zero(x)})
+        return results
 
     def _definition(self, equation: JaxprEqn) -> Any:
         primitive: Any = equation.primitive

@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 from jax.extend.core import JaxprEqn
 
+from ..graph import UnsupportedOperation
 from .parts import Array, Key
 
 _WORD = np.uint32
@@ -57,7 +58,7 @@ def _stream(key: Key, count: int) -> Array:
 
 def _is_partitionable(equation: JaxprEqn) -> bool:
     with equation.ctx.manager:  # the setting under which the draw was traced
-        return bool(jax.config.jax_threefry_partitionable)
+        return bool(jax.threefry_partitionable.value)
 
 
 def _double_word(high: Array, low: Array) -> Array:
@@ -67,6 +68,8 @@ def _double_word(high: Array, low: Array) -> Array:
 def _bits(equation: JaxprEqn, key: Key) -> Array:
     result: Any = equation.outvars[0].aval
     count, width = math.prod(equation.params["shape"]), equation.params["bit_width"]
+    if len(equation.outvars) > 1:
+        raise UnsupportedOperation("'random_bits' in several streams")
     if _is_partitionable(equation):
         high, low = _pairs(key, count)
         bits = _double_word(high, low) if width == 64 else high ^ low
@@ -76,7 +79,8 @@ def _bits(equation: JaxprEqn, key: Key) -> Array:
         words = _stream(key, math.ceil(count * width / 32))
         pieces = jnp.stack([words >> _WORD(shift) for shift in range(0, 32, width)], axis=-1)
         bits = lax.collapse(pieces, pieces.ndim - 2)[..., :count]
-    return bits.astype(result.dtype).reshape(result.shape)
+    bits = bits.astype(result.dtype).reshape(result.shape)
+    return [bits] if equation.primitive.multiple_results else bits
 
 
 def _split(equation: JaxprEqn, key: Key) -> Key:

@@ -24,7 +24,7 @@ class Key(NamedTuple):
 
 
 def is_key(dtype: Any) -> bool:
-    return bool(jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key))
+    return bool(jnp.issubdtype(dtype, jax.dtypes.prng_key))
 
 
 def has_parts(dtype: Any) -> bool:
@@ -132,8 +132,10 @@ _OF_THE_FIRST = (
 RULES: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(_OF_THE_FIRST.split(), _by_part(slice(1))),
     **dict.fromkeys(("concatenate", "stack", "pad"), _by_part(slice(None))),
-    **dict.fromkeys(("device_put", "optimization_barrier"), lambda _, *operands: list(operands)),
-    **dict.fromkeys(("empty", "empty2"), _empty),
+    "device_put": lambda _, *operands: operands,
+    "optimization_barrier": lambda _, *operands: operands,
+    "empty": _empty,
+    "empty2": _empty,
     "eq": lambda _, a, b: jnp.equal(a[0], b[0]) & jnp.equal(a[1], b[1]),
     "ne": lambda _, a, b: jnp.not_equal(a[0], b[0]) | jnp.not_equal(a[1], b[1]),
     "dynamic_update_slice": _by_part(slice(2)),
