@@ -29,14 +29,17 @@ Changes = tuple[jax.Array | None, ...]  # of each argument; None for one that is
 _SIDESTEPS = (1.0, 64.0, -1.0, -64.0)  # the other way for a point on the edge of the domain
 
 
-def differentiable(equations: Traced, *, careful: bool) -> Step:
-    """The same function, with one of the two derivatives."""
+def differentiable(equations: Traced, *, careful: bool, held: int = 0) -> Step:
+    """The same function, with one of the two derivatives.
+
+    The last `held` entries of the state are whole numbers, which must not be moved to one side.
+    """
     equations = replace(equations, jaxpr=with_squared_moduli(equations.jaxpr))
     plain, absorbing = (_Derivative(equations, rules) for rules in (_PLAIN, _ABSORBING))
 
     def derivative(_: Any, point: Any, changes: Changes) -> jax.Array:
         change = plain(point, changes)
-        return _mended(change, absorbing, point, changes) if careful else change
+        return _mended(change, absorbing, point, changes, held) if careful else change
 
     return _with_derivative(lambda state, parameters: equations(state, parameters), derivative)
 
@@ -84,10 +87,14 @@ class _Derivative:
         return result
 
 
-def _mended(change: jax.Array, derivative: _Derivative, point: Any, changes: Changes) -> jax.Array:
+def _mended(
+    change: jax.Array, derivative: _Derivative, point: Any, changes: Changes, held: int
+) -> jax.Array:
     state, parameters = point
     form, places = jnp.finfo(state.dtype), np.arange(len(state))
     sidestep = 8 * form.eps * jnp.abs(state) + 2.0 ** (form.minexp // 3)
+    if held:
+        sidestep = jnp.where(places < len(state) - held, sidestep, 0)
     room = 2.0 ** (form.minexp // 8)  # so that a factor may be large, yet nothing overflows
     reduced = tuple(None if c is None else c * room for c in changes)
     size = jnp.abs(jnp.zeros_like(state) if reduced[0] is None else reduced[0])

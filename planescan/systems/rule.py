@@ -79,7 +79,7 @@ class Rule:
 
     def with_care(self) -> Self:
         """The same rule, with the derivative that is slower but survives 0 times infinity."""
-        function = differentiable(self.equations, careful=True)
+        function = differentiable(self.equations, careful=True, held=self.clock.size)
         field, key = self.field_of(function), (self.key, "careful")
         return replace(self, function=function, field=field, key=key, careful=True, single=None)
 

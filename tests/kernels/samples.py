@@ -24,8 +24,9 @@ def _functions(x, y, n):
 
 def _composites(x, y, n):
     key = random.fold_in(random.key(1), n)
-    special = [lax.erf, lax.erfc, lax.lgamma, lax.digamma, lax.bessel_i1e]
-    return random.normal(key, dtype=x.dtype), random.bernoulli(key, y), [f(x) for f in special]
+    z = jnp.sqrt(1 / lax.complex(x, y))
+    solved = jnp.linalg.solve(jnp.array([[x, y], [1, n]], x.dtype), jnp.sort(jnp.stack([x, y])))
+    return random.normal(key, dtype=x.dtype), lax.erfc(x), lax.lgamma(y), z.real, z.imag, solved
 
 
 def _awkward_arguments(dtype):

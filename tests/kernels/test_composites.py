@@ -148,6 +148,7 @@ RARER = {
     "inverse": lambda x, y, n: jax.vmap(jnp.linalg.inv)(
         jnp.stack([well_conditioned(x, y), well_conditioned(y, x)])
     ),
+    "cholesky": lambda x, y, n: jnp.linalg.cholesky(jnp.outer(x, x) + (n - 0.5) * jnp.eye(4)),
     "determinant": lambda x, y, n: (
         jnp.linalg.det(well_conditioned(x, y) / 5),
         jnp.linalg.det(x.reshape(2, 2)),

@@ -68,7 +68,7 @@ def printing(x):
         (lambda x: abs(jnp.linalg.eigvals(jnp.diag(x))), "eig"),
         (lambda x: jnp.fft.fft(x).real, "fft"),
         (lambda x: x.astype("float16").astype(x.dtype), "float16"),
-        (lambda x: jnp.linalg.cholesky(jnp.diag(x)), "cholesky"),
+        (lambda x: jnp.linalg.qr(jnp.diag(x)), "qr"),
         (lambda x: lax.fori_loop(0, 3, lambda _, v: jax.jit(lax.zeta)(v, v), x), "zeta"),
         (lambda x: x + jax.random.uniform(jax.random.key(0, impl="rbg")), "key<rbg>"),
         (lambda x: jax.pure_callback(np.sin, jax.typeof(x), x), "pure_callback"),

@@ -30,7 +30,7 @@ def keys_and_bits(seed, _):
     return [random.key_data(k) for k in keys], bits, random.split(random.PRNGKey(seed))
 
 
-@pytest.mark.parametrize("partitionable", [True, False])
+@pytest.mark.parametrize("partitionable", [True, pytest.param(False, marks=pytest.mark.exhaustive)])
 def test_keys_and_bits(partitionable):
     with jax.threefry_partitionable(partitionable):
         assert_same_draws(keys_and_bits)

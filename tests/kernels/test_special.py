@@ -11,7 +11,9 @@ from batches import assert_same_bits, evaluate
 from kernels.test_elementary import any_size, special_values, worst_error
 from planescan_kernels import CpuBackend
 
-pytestmark = pytest.mark.parametrize("dtype", [np.float64, np.float32])
+pytestmark = pytest.mark.parametrize(
+    "dtype", [np.float64, pytest.param(np.float32, marks=pytest.mark.exhaustive)]
+)
 
 
 def polygamma(order):

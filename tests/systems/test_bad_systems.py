@@ -61,12 +61,12 @@ def test_bad_description(make, message):
 
 @pytest.mark.exhaustive
 def test_unsupported_operation_falls_back_to_xla():
-    system = ps.Map(lambda x: jnp.linalg.cholesky(jnp.reshape(1 + x, (1, 1)))[0] - 1, "x")
-    with pytest.warns(ps.PlanescanWarning, match="'cholesky'") as caught:
+    system = ps.Map(lambda x: jnp.linalg.eigvalsh(jnp.reshape(x / 2, (1, 1))), "x")
+    with pytest.warns(ps.PlanescanWarning, match="'eigh'") as caught:
         result = scan(system, initial=1, backend="auto", measure="mle")
     assert caught[0].filename.endswith("scans.py")
     assert result.attrs["backend"] == "xla"
-    assert float(result["mle"]) == pytest.approx(-math.log(2))  # sqrt(1 + x) - 1, at 0
+    assert float(result["mle"]) == pytest.approx(-math.log(2))
 
 
 def test_float32_constant_in_a_float64_scan():

@@ -1,4 +1,4 @@
-"""Gaussian elimination, on which JAX builds `solve`, `inv`, `det` and their derivatives.
+"""Gaussian elimination, on which JAX builds `solve`, `inv`, `det` and correlated noise.
 
 It is unrolled over the rows, so it suits small matrices. Leading axes are batches.
 """
@@ -45,6 +45,19 @@ def _lu(matrix: Array) -> tuple[Array, Array, Array]:
     return jnp.stack(rows, axis=-2), jnp.stack(pivots, axis=-1), jnp.concatenate(order, axis=-1)
 
 
+def _cholesky(matrix: Array) -> Array:
+    """It reads the lower triangle, and gives NaN unless the matrix is positive definite."""
+    columns = list(jnp.unstack(matrix, axis=-1))
+    positive = jnp.ones((*matrix.shape[:-2], 1), bool)
+    for k in range(len(columns)):
+        diagonal = columns[k][..., k, None].real
+        positive &= rough(diagonal) > 0
+        columns[k] /= jnp.sqrt(diagonal)
+        for later in range(k + 1, len(columns)):
+            columns[later] -= columns[k] * columns[k][..., later, None].conj()
+    return jnp.tril(jnp.where(positive[..., None], jnp.stack(columns, axis=-1), np.nan))
+
+
 def _triangular_solve(
     a: Array,
     b: Array,
@@ -78,6 +91,7 @@ def _custom_linear_solve(*operands: Array, const_lengths: Any, jaxprs: Any) -> A
 
 COMPOSITES: dict[str, Callable[..., Any]] = {
     "lu": _lu,
+    "cholesky": _cholesky,
     "triangular_solve": _triangular_solve,
     "custom_linear_solve": _custom_linear_solve,
 }
