@@ -122,9 +122,8 @@ def orbit_job(
     timing = _checked_timing(grid.system, transient, steps, max_steps)
     options = options_for(measure)
     period = next((option for option in options if isinstance(option, Period)), Period())
-    if timing.max_steps:
-        period = period._for_auto()
-        options = tuple(period if isinstance(option, Period) else option for option in options)
+    period = (period._for_auto() if timing.max_steps else period)._for(grid.system)
+    options = tuple(period if isinstance(option, Period) else option for option in options)
     followable = [name for name in grid.axes if name not in grid.system.state]
     follow = spelled(follow, followable)
     if follow is not None and follow not in followable:

@@ -62,6 +62,11 @@ class Equations:
             )
         self.free, self.fixed = tuple(free), grid.parameters.fixed
         self._plain = Rule.of(system, grid.parameters)
+        if discrete := self._plain.equations.discrete:
+            raise PlanescanError(
+                f"{system.name} indexes or counts with {discrete[0]}, so a fixed point cannot be "
+                f"followed along it. Fix each value in turn: params={{{discrete[0]!r}: ...}}."
+            )
         self.rule = self._plain.with_care()
         self.angles = np.array([system.periodic.get(name, 0.0) for name in system.state])
         # What the Jacobian exceeds the residual's derivative by.

@@ -9,8 +9,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -34,6 +33,7 @@ class Binding:
     Args:
         constant: Values that Python sees, so that it can branch or count on them.
         integers: The axes that are passed as traced integers.
+        looked_up: The axes that are passed as Python ints, in a trace for each value.
         arrays: Whether NumPy arrays and lists become JAX arrays, which a traced value can index.
     """
 
@@ -43,14 +43,14 @@ class Binding:
     parameters: Parameters
     constant: Mapping[str, Any] = field(default_factory=dict)
     integers: Sequence[str] = ()
+    looked_up: Sequence[str] = ()
     arrays: bool = False
 
-    def first_that_works(self) -> tuple[Trace, Callable[[], Trace]]:
-        """The trace, and how to make it again."""
+    def first_that_works(self) -> tuple[Self, Trace]:
         failures: list[Exception] = []
-        for attempt in self._attempts(failures):
+        for binding in self._forms(failures):
             try:
-                return attempt(), attempt
+                return binding, binding.trace()
             except _NoLookup:
                 continue
             except Exception as error:
@@ -65,18 +65,21 @@ class Binding:
                 failures.append(error)
         raise failures[-1]
 
-    def _attempts(self, failures: Sequence[Exception]) -> Iterator[Callable[[], Trace]]:
+    def _forms(self, failures: Sequence[Exception]) -> Iterator[Self]:
         # Python may branch or count on a fixed parameter, at the cost of a kernel per value.
         both = self, replace(self, constant=self.parameters.fixed)
         axes = [k for k in self.parameters.integers if self.parameters.root(k) in self.wanted]
         # As few as will do, so that the others keep the arithmetic of reals.
         subsets = [s for n in range(len(axes) + 1) for s in itertools.combinations(axes, n)]
-        yield from (replace(b, integers=subset).trace for subset in subsets for b in both)
+        yield from (replace(b, integers=subset) for subset in subsets for b in both)
         if any(isinstance(error, CONVERSIONS) for error in failures):
-            yield from (partial(b._looked_up, subset) for subset in subsets[1:] for b in both)
-            yield from (replace(b, integers=s, arrays=True).trace for s in subsets for b in both)
+            yield from (replace(b, looked_up=subset) for subset in subsets[1:] for b in both)
+            yield from (replace(b, integers=s, arrays=True) for s in subsets for b in both)
 
     def trace(self) -> Trace:
+        if self.looked_up:
+            return self._merged(self.looked_up)
+
         # A new function each time: JAX caches traces, and the user's globals may have changed.
         def call(*arguments: Any) -> Any:
             return self.function(*arguments[:-1], **self._values(arguments[-1]))
@@ -101,8 +104,7 @@ class Binding:
         copies = [np.array(c) if isinstance(c, np.ndarray) else c for c in traced.consts]
         return traced.replace(consts=copies), returns
 
-    def _looked_up(self, axes: Sequence[str]) -> Trace:
-        """From a trace for each value of these axes."""
+    def _merged(self, axes: Sequence[str]) -> Trace:
         lines = [self.parameters.integers[name] for name in axes]
         if math.prod(map(len, lines)) > _MOST_LOOKUPS:
             raise _NoLookup
@@ -126,7 +128,7 @@ class Binding:
 
     def _at(self, values: Mapping[str, int]) -> Trace:
         try:
-            return replace(self, constant={**self.constant, **values}).trace()
+            return replace(self, constant={**self.constant, **values}, looked_up=()).trace()
         except Exception as error:
             error.add_note(f"That is at {', '.join(f'{k} = {v}' for k, v in values.items())}.")
             raise

@@ -38,6 +38,7 @@ class Traced:
     returns: Any  # shapes and types
     cache_key: str  # equal keys mean equal kernels
     digest: str  # the same, but for the last bits of constants, which vary between machines
+    discrete: tuple[str, ...] = ()  # the axes with which it indexes or counts
 
     def __call__(self, *arguments: Any) -> Any:
         results = jaxpr_as_fun(self.jaxpr)(*jax.tree.leaves(arguments))
@@ -79,14 +80,15 @@ def trace(
         return tidy(function(*arguments, **values))
 
     with jax.enable_x64(parameters.dtype == np.float64), explained(function, name):
-        binding = Binding(tidied, tuple(leading.values()), wanted, parameters)
-        (jaxpr, returns), again = binding.first_that_works()
-        _require_same_trace(name, jaxpr, lambda: again()[0])
+        usual = Binding(tidied, tuple(leading.values()), wanted, parameters)
+        binding, (jaxpr, returns) = usual.first_that_works()
+        _require_same_trace(name, jaxpr, lambda: binding.trace()[0])
         jaxprs = [jaxpr]
         if differentiable:  # a custom derivative shows only once it is taken
             jaxprs.append(_derivative(jaxpr, leading["state"], parameters.spec))
     cache_key = uuid.uuid4().hex if calls_python(jaxpr) else fingerprint(jaxprs)
-    return Traced(jaxpr, returns, cache_key, fingerprint(jaxprs, exact=False))
+    discrete = (*binding.integers, *binding.looked_up)
+    return Traced(jaxpr, returns, cache_key, fingerprint(jaxprs, exact=False), discrete)
 
 
 def _require_same_trace(name: str, jaxpr: Any, trace_again: Callable[[], Any]) -> None:

@@ -91,6 +91,12 @@ def test_what_cannot_be_done_is_explained(step, axis, message):
         first_step(step, {"k": axis})
 
 
+def test_no_fixed_point_is_followed_along_an_index():
+    system = ps.Map(lambda x, k: LIST[k] * x + 1, "x", initial=1.0)
+    with pytest.raises(ps.PlanescanError, match="indexes or counts with k"):
+        ps.stability_scan(system, {"k": K})
+
+
 def test_typed_axes_are_integers_if_all_that_is_typed_and_meant_is():
     kinds = [
         arguments.axis(text).dtype.kind for text in ("1:4:4", "1,5", "1:4:5", "1.0:4:4", "1,5.")

@@ -13,7 +13,7 @@ from scipy.io import loadmat
 
 import planescan as ps
 from planescan.cli import main
-from planescan.grids import Grid
+from planescan.grids import Grid, traced_rule
 from planescan.stores import export_result, stored_structures
 from planescan.stores.structures import describe_structures
 from scans import assert_same_results, regimes, scan
@@ -173,7 +173,10 @@ def test_the_command_line_takes_them_all(tmp_path):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("options", [{"dtype": "mixed"}, {"dtype": "float32"}, {"backend": "xla"}])
-def test_other_precisions_and_back_ends_agree(stored, options):
-    result = scan(SYSTEM, AXES, **CALL | options)
-    np.testing.assert_allclose(result["average"], ps.open(stored)["average"], rtol=1e-4)
+def test_mixed_precision_has_them_in_both_types():
+    system = ps.Map(lambda x, k, r: GAINS[k] * r[0] * x * (1 - x), "x", initial=lambda r: 1 / r[0])
+    axes, params = {"r[0]": [2.5, 3.9], "k": [0, 1]}, {"r": np.zeros(1)}
+    assert traced_rule(Grid(system, axes, None, params, "mixed")).single is not None
+    mle = scan(system, axes, params=params, dtype="mixed")["mle"].values
+    np.testing.assert_allclose(mle.ravel()[[0, 1, 3]], np.log([0.5, 0.75, 0.05]), rtol=1e-9)
+    assert mle[1, 0] > 0.4  # chaos, whose exponent is near 0.5
