@@ -144,6 +144,16 @@ RARER = {
         jax.vmap(jnp.convolve)(x.reshape(2, 2), y.reshape(2, 2)),
         jax.grad(lambda v: (jnp.convolve(x, v, "valid") ** 2).sum())(y[:2]),
     ),
+    "wide convolutions": lambda x, y, n: (
+        jnp.convolve(jnp.tile(x, 10), y[0] * np.hanning(35), "valid"),
+        lax.conv_general_dilated(
+            jnp.tile(jnp.outer(x, y), (1, 1, 2, 3)),
+            jnp.outer(np.arange(6), jnp.tile(y, 2))[None, None, :, :6],
+            (2, 1),
+            "VALID",
+            rhs_dilation=(1, 2),
+        ),
+    ),
     "general convolution": general_convolution,
     "inverse": lambda x, y, n: jax.vmap(jnp.linalg.inv)(
         jnp.stack([well_conditioned(x, y), well_conditioned(y, x)])
