@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from .measures import (
         Correlation,
         CorrelationDimension,
+        Gali,
         Measure,
         Period,
         Rotation,
@@ -29,8 +30,8 @@ if _TYPE_CHECKING:
 
 _HOMES = {
     "attractors": "basin_entropy basins multistability uncertainty_exponent",
-    "measures": "Correlation CorrelationDimension Measure Period Rotation States Statistic "
-    "correlation_dimension",
+    "measures": "Correlation CorrelationDimension Gali Measure Period Rotation States "
+    "Statistic correlation_dimension",
     "refine": "refine",
     "scan": "scan",
     "stability": "bifurcation_curves bifurcations branch fixed_points stability_scan",
@@ -68,6 +69,7 @@ __all__ = [
     "Correlation",
     "CorrelationDimension",
     "Flow",
+    "Gali",
     "Map",
     "Measure",
     "Period",

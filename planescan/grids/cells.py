@@ -88,7 +88,7 @@ class Cells:
         names = (*grid.system.state, *grid.parameters.order)
         slots = [varying.get(name) or ([grid.constants[name]], 1) for name in names]
         clock, variables = Clock.of(grid.system), len(grid.system.state)
-        slots[variables:variables] = [([value], 1) for value in clock.start(grid.parameters.seed)]
+        slots[variables:variables] = [(np.array([x]), 1) for x in clock.start(grid.parameters.seed)]
         offsets = np.cumsum([0, *(len(values) for values, _ in slots)])
         layout = [(offsets[k], stride, len(values)) for k, (values, stride) in enumerate(slots)]
         axis = self.whole_axis

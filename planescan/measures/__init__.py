@@ -8,8 +8,10 @@ from ..orbits import Named, Option
 from . import lyapunov, persistence, spectrum, statistics
 from .custom import Measure
 from .dimension import CorrelationDimension, correlation_dimension
+from .gali import Gali
 from .period import LONGEST_PERIOD, Period, multipliers, period_time
 from .rotation import Rotation
+from .sali import sali
 from .states import States
 from .statistics import Statistic
 from .synchrony import Correlation
@@ -19,6 +21,7 @@ __all__ = [
     "NAMES",
     "Correlation",
     "CorrelationDimension",
+    "Gali",
     "Measure",
     "Period",
     "Rotation",
@@ -39,6 +42,8 @@ _OPTIONS: tuple[Option, ...] = (
     Named("kaplan_yorke", spectrum.kaplan_yorke),
     Named("positive_exponents", spectrum.count),
     Named("zero_exponents", spectrum.count),
+    Named("sali", sali),
+    Gali(),
     Rotation(),
     *(Named(kind, statistics.of_state) for kind in statistics.KINDS),
     Named("persists", persistence.persists),

@@ -72,6 +72,6 @@ def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:
     nudged = end * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
     logs = jnp.maximum(nudged, jnp.floor(start + math.log(size)))
     nudged = jnp.where(rule.logged, logs, nudged + size * (start - end))
+    nudged = jnp.where(rule.counted, end, nudged)
     # A state belongs to its place in a period. Any other clock starts again.
-    restarts = rule.in_clock & (not rule.clock.repeats)
-    return first_of((restarts, start), (rule.counted, end), otherwise=nudged)
+    return nudged if rule.clock.repeats else jnp.where(rule.in_clock, start, nudged)

@@ -16,7 +16,7 @@ _REST_POINT = "#d4d4d4"
 _REGIMES = {
     "rest_point": "#14305c",
     "periodic": "#2f6db5",
-    "nonchaotic": "#7fb8d8",
+    "nonchaotic": "#2a8c9c",
     "quasiperiodic": "#f2c94c",
     "chaotic": "#c8372d",
     "unstable_cycle": "#59b88a",

@@ -57,7 +57,7 @@ class System:
                 f"{clash[0]!r} is both a state variable and a parameter of {self.name}. The state "
                 f"comes as one array: write def {self.name}(state, ...) and unpack it inside."
             )
-        if self.time in map(normal, self.state):
+        if self.time in set(map(normal, self.state)):
             raise PlanescanError(
                 f"{self.time!r} is the time of {self.name}, so it is no state variable. Take it "
                 "out of state=, and do not return it: planescan counts the steps."

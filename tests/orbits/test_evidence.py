@@ -111,7 +111,7 @@ def test_a_cycle_with_a_counter():
         return jnp.where(n == 0, summer, 2.0) * x * (1 - x), n + 1
 
     system = ps.Map(seasons, ("x", "n"), periodic={"n": 3}, initial=(0.3, 0))
-    with pytest.warns(ps.PlanescanWarning, match='n only counts.*time="n".*time_period'):
+    with pytest.warns(ps.PlanescanWarning, match=r'n only counts.*time="n".*time_period'):
         result = scan(system, {"summer": [2.0, 2.9]})
     assert regimes(result) == ["periodic"] * 2
     assert (result["period"].values.tolist(), result["mle"].values.tolist()) == ([3, 3], [0, 0])

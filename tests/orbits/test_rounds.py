@@ -140,7 +140,9 @@ def test_following():
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("dtype", ["float64", "mixed"])
 def test_every_measure_agrees_with_a_long_run(dtype):
-    measure = [name for name in NAMES if name not in ("states", "mle_error", "rotation")]
+    measure = [
+        name for name in NAMES if name not in ("states", "sali", "gali", "mle_error", "rotation")
+    ]
     measure.append(ps.Statistic("product", lambda state, q1: q1 * state[0] * state[1]))
     axes = {"e1": np.array([0.0, 4.0, 8.0]), "e2": np.array([2.0, 25.0])}
     result = auto(rm_exponential, axes, measure=measure, dtype=dtype)

@@ -1,0 +1,108 @@
+"""The generalised alignment index of Skokos, Bountis and Antonopoulos, Physica D 231 (2007)."""
+
+from dataclasses import asdict, dataclass
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from planescan_kernels import Values
+
+from ..errors import PlanescanError, whole_number
+from ..orbits import (
+    Array,
+    Block,
+    Context,
+    Observer,
+    OnCycle,
+    Outcome,
+    Output,
+    Reading,
+    flush,
+    generic_vector,
+    rescale,
+)
+from ..systems import Dynamics, Rule
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gali:
+    """The volume that `k` unit tangent vectors span at the end of the run.
+
+    They are orthogonal at the end of the transient. On chaos the volume falls exponentially. On a
+    torus it stays level if that has `k` dimensions or more, and otherwise falls as a power.
+    """
+
+    name: ClassVar[str] = "gali"
+    k: int = 2
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "k", whole_number("k", self.k, 2))
+
+    def _reading(self, context: Context) -> Reading:
+        vectors = Alignment(self.name, self.k, context)
+        output = Output(self.name, context.rule.dtype, f"alignment index GALI {self.k}")
+        return Reading(output, vectors.volume, [vectors], settings=asdict(self))
+
+
+class Alignment(Observer):
+    """The vectors are `weights @ basis`, with an orthonormal basis and triangular weights.
+
+    So their volume is a product, and keeps its digits long after they are parallel to rounding.
+    """
+
+    on_cycle = OnCycle.WHOLE_RUN
+    longest_block = 8
+
+    def __init__(self, measure: str, count: int, context: Context) -> None:
+        context.timing.require_fixed(measure, "it falls as the run goes on")
+        if count > (most := context.rule.dimension):
+            raise PlanescanError(
+                f"{measure} compares {count} directions, but the state of "
+                f"{context.rule.system.name} has only {most}. Measure mle"
+                + (f", or Gali(k={most})." if most > 1 else " instead.")
+            )
+        self.count, self.key = count, ("alignment", count)
+
+    def columns(self, rule: Rule) -> dict[str, Array]:
+        mirror = generic_vector(rule.dimension)
+        basis = np.eye(self.count, rule.dimension) - 2 * np.outer(mirror[: self.count], mirror)
+        return {"basis": basis.astype(rule.dtype), "weights": np.eye(self.count, dtype=rule.dtype)}
+
+    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return {name: jnp.asarray(first) for name, first in self.columns(dynamics.rule).items()}
+
+    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+        return carry | {"basis": dynamics.push(state, carry["basis"])}
+
+    def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
+        size, form = jnp.abs(carry["basis"]).max(), jnp.finfo(block.state.dtype)
+        basis, lower = _gram_schmidt(rescale(carry["basis"], size)[0])
+        weights = jax.vmap(lambda row: _unit(rescale(row)[0])[0])(carry["weights"] @ lower)
+        # In a shorter block the last vector would keep more of its digits.
+        sharp = (jnp.diag(lower) > float(form.eps) ** 0.5).all() & (size > form.tiny / form.eps)
+        return {"basis": flush(basis), "weights": flush(weights)}, ~sharp
+
+    def volume(self, outcome: Outcome) -> jax.Array:
+        return flush(jnp.diag(outcome.of(self)["weights"]).prod())
+
+
+def _unit(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Also its length. A vector of 0 stays so."""
+    length = jnp.sqrt(vector @ vector)
+    return vector / jnp.where(length == 0, 1, length), length
+
+
+def _gram_schmidt(rows: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """`basis` and `lower`, such that `rows` is `lower @ basis`."""
+    places = np.arange(len(rows))
+
+    def take(left: jax.Array, place: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+        axis, length = _unit(left[place])
+        parts = jnp.where(places > place, left @ axis, 0)
+        return left - jnp.outer(parts, axis), (axis, jnp.where(places == place, length, parts))
+
+    basis, upper = lax.scan(take, rows, places.astype(np.int32))[1]
+    return basis, upper.T

@@ -1,0 +1,93 @@
+"""Maps that take a random key."""
+
+import math
+
+import jax
+import numpy as np
+import pytest
+
+import planescan as ps
+from planescan_kernels import CpuBackend
+from scans import assert_same_results, regimes, scan
+
+
+def autoregression(x, key, c=0.5):
+    return c * x + jax.random.normal(key)
+
+
+NOISY = ps.Map(autoregression, "x", key="key", initial=0)
+MEASURES = ["mle", "period", "regime", "std", ps.States(last=4)]
+
+
+def run(c, **options):
+    return scan(NOISY, {"c": c}, **{"measure": MEASURES} | options)
+
+
+def draws(seed, steps):
+    with jax.enable_x64(True):
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), np.array(steps))
+        return np.array(jax.vmap(jax.random.normal)(keys))
+
+
+def test_an_autoregression_has_its_closed_form_exponent_and_deviation():
+    result = run([0.5, 1.0], steps=100_000)
+    assert result["mle"].values == pytest.approx([math.log(0.5), 0], abs=1e-12)
+    assert result["std"][0, 0] == pytest.approx(2 / math.sqrt(3), rel=0.01)  # 3.5 standard errors
+    assert regimes(result) == ["nonchaotic", "unresolved"]  # a random walk is no torus
+    assert (result["period"] == 0).all()
+
+
+@pytest.mark.parametrize("seed", [0, 2**32 - 1])
+def test_the_key_is_the_seed_folded_with_the_step(seed):
+    states = run([0.0], seed=seed)["states"]
+    assert states.values.ravel() == pytest.approx(draws(seed, states.step - 1), abs=1e-13)
+
+
+def test_the_noise_is_the_same_on_any_grid_and_a_new_seed_compiles_nothing(monkeypatch):
+    whole = run(np.linspace(0, 0.9, 37), seed=5, tile=8)
+    monkeypatch.setattr(CpuBackend, "compile", lambda *_: pytest.fail("compiled"))
+    assert_same_results(run(whole["c"].values[[20, 3]], seed=5), whole.isel(c=[20, 3]))
+    assert (run(whole["c"].values, seed=6)["std"] != whole["std"]).all()
+
+
+def test_each_followed_cell_sees_the_noise_from_its_beginning():
+    followed = run([0.5, 0.0], follow="c")["states"][1]
+    assert followed.values.ravel() == pytest.approx(draws(0, followed.step - 1), abs=1e-13)
+
+
+@pytest.mark.exhaustive
+def test_with_a_periodic_time_the_noise_still_never_repeats():
+    def step(x, n, key):
+        return 0 * x + 100 * n + jax.random.normal(key)
+
+    system = ps.Map(step, "x", time="n", time_period=3, key="key", initial=0)
+    result = scan(system, measure=MEASURES, dtype="mixed", seed=9)
+    steps = result["step"].values - 1
+    expected = 100 * (steps % 3) + draws(9, steps)
+    assert result["states"].values.ravel() == pytest.approx(expected, abs=1e-12)
+    assert (regimes(result), result["period"]) == ("nonchaotic", 0)
+
+
+@pytest.mark.exhaustive
+def test_chosen_lengths_and_refine_reach_the_mean_logarithm_of_a_random_factor():
+    def step(x, key, size):
+        return size * jax.random.uniform(key) * jax.numpy.sin(x)
+
+    system, sizes = ps.Map(step, "x", key="key", initial=0), np.array([1.0, 2.0, 2.6])
+    result = scan(
+        system,
+        {"size": sizes},
+        measure=["mle", "mle_error", "regime"],
+        steps="auto",
+        max_steps=2e6,
+        seed=1,
+    )
+    assert regimes(result) == ["nonchaotic"] * 3
+    assert (result["mle_error"] <= np.clip(0.05 * -result["mle"], 0.002, 0.008)).all()
+    assert (abs(result["mle"] - (np.log(sizes) - 1)) < 2 * result["mle_error"]).all()
+
+    short = scan(system, {"size": sizes}, transient=0, steps=100, seed=1)
+    assert regimes(short)[-1] == "unresolved"
+    refined = ps.refine(short, system, factor=100, progress=False)
+    assert regimes(refined)[-1] == "nonchaotic"
+    assert refined["mle"][-1] == scan(system, {"size": sizes}, transient=0, seed=1)["mle"][-1]
