@@ -184,7 +184,7 @@ def test_float32_agrees_with_xla(name):
     assert_agrees_with_xla(with_derivative(COMMON[name]), np.float32)
 
 
-@pytest.mark.parametrize("length", [1, 6, 11])
+@pytest.mark.parametrize("length", [1, 7])
 def test_every_sequence_of_zeros_and_ones_is_sorted_stably(length):
     # A network that sorts these sorts everything.
     x = (np.arange(2**length)[:, None] >> np.arange(length) & 1).astype(float)

@@ -36,7 +36,9 @@ def test_keys_and_bits(partitionable):
         assert_same_draws(keys_and_bits)
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize(
+    "dtype", [np.float64, pytest.param(np.float32, marks=pytest.mark.exhaustive)]
+)
 def test_common_draws(dtype):
     def draws(seed, x):
         key = random.fold_in(random.wrap_key_data(np.array([7, 9], np.uint32)), seed)
