@@ -44,6 +44,13 @@ def test_statistics_of_a_cycle_are_exact_whatever_led_to_it():
         assert float(result[name][0]) == pytest.approx(statistic(points), abs=1e-11)
 
 
+def test_a_long_mean_gathers_no_rounding():
+    """Rounding the share of one step, and each term, costs an ulp at most."""
+    turning = ps.Map(lambda s: (s[0] + 0.6180339, s[1]), ("t", "y"), periodic={"t": 1})
+    result = scan(turning, initial=(0, 0.75), measure="average", steps=10_000_000)
+    assert abs(result["average"][1] - 0.75) <= 2 * np.spacing(0.75)
+
+
 def test_long_float32_mean_keeps_its_digits():
     turning = ps.Map(
         lambda s: (s[0] + 0.6180339, 1000 + jnp.sin(math.tau * s[0])), ("t", "y"), periodic={"t": 1}

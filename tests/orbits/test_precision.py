@@ -114,7 +114,10 @@ def test_a_conserved_total_is_not_worn_away():
         return r * x * (1 - x), rest + x - r * x * (1 - x)
 
     system = ps.Map(shared, ("x", "rest"), initial=(0.3, 0.8))
-    assert mixed(system, measure="average")["average"].sum() == pytest.approx(1.1, abs=1e-11)
+    result = mixed(system, measure=["average", *STEP_COUNTS])
+    assert result["average"].sum() == pytest.approx(1.1, abs=1e-11)
+    assert result["single_steps"] == 0
+    assert result["double_steps"] >= 20_000
 
 
 @pytest.mark.parametrize("wrap", [lambda function: function, jax.jit], ids=["plain", "jit"])

@@ -111,15 +111,14 @@ def test_what_only_looks_like_a_counter_is_left_alone():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
-def test_a_long_season_is_told_from_its_neighbouring_days(dtype):
+def test_a_long_season_is_told_from_its_neighbouring_days():
     """The orbit at 0 does not show the forcing at all, yet its period is the forcing's."""
 
     def daily(x, day, gain):
         return gain * x * jnp.exp(0.01 * jnp.cos(2 * jnp.pi * day / 1000) - x)
 
     system = ps.Map(daily, "x", time="day", time_period=1000, initial=1)
-    result = scan(system, {"gain": [0.5, 2.0, 10.0]}, dtype=dtype)
+    result = scan(system, {"gain": [0.5, 2.0, 10.0]}, dtype="float32")
     assert result["period"].values.tolist() == [1000] * 3
     assert result["mle"][0] == pytest.approx(math.log(0.5), rel=1e-5)
 

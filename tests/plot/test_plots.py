@@ -64,6 +64,13 @@ def test_regime(stripes, ax):
     assert_shows(ps.plot.regime(stripes, ax=ax), {2.5: "periodic", 3.9: "chaotic", 4.6: "escaped"})
 
 
+def test_regime_of_a_map_that_never_repeats(stripes, ax):
+    codes = stripes["regime"].where(stripes["regime"] != 1, 8)
+    codes.attrs = {"flag_values": [0, 3, 8], "flag_meanings": "escaped chaotic nonchaotic"}
+    ps.plot.regime(stripes.assign(regime=codes), ax=ax)
+    assert_shows(ax, {2.5: "nonchaotic", 3.9: "chaotic", 4.6: "escaped"})
+
+
 def test_lyapunov_scale_breaks_at_zero(stripes, ax):
     nearly_zero = stripes.assign(mle=stripes["mle"] * 0 + np.array([[-1], [-0.002], [0.002], [0]]))
     ps.plot.lyapunov(nearly_zero, limits=(-1, 1), ax=ax)
