@@ -97,12 +97,12 @@ def _unit(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 def _gram_schmidt(rows: jax.Array) -> tuple[jax.Array, jax.Array]:
     """`basis` and `lower`, such that `rows` is `lower @ basis`."""
-    places = np.arange(len(rows))
+    places = jnp.arange(len(rows), dtype=jnp.int32)
 
     def take(left: jax.Array, place: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
         axis, length = _unit(left[place])
         parts = jnp.where(places > place, left @ axis, 0)
         return left - jnp.outer(parts, axis), (axis, jnp.where(places == place, length, parts))
 
-    basis, upper = lax.scan(take, rows, places.astype(np.int32))[1]
+    basis, upper = lax.scan(take, rows, places)[1]
     return basis, upper.T

@@ -62,6 +62,8 @@ def label_axes(ax: Axes, view: View) -> None:
             ax.set(**{f"{side}scale": "log"})
         else:
             ax.ticklabel_format(axis=side, useOffset=False)  # type: ignore[arg-type]
+            if view.result[name].dtype.kind == "i":
+                ax.locator_params(axis=side, integer=True, min_n_ticks=1)  # type: ignore[arg-type]
     if np.ptp(view.coordinates[0]) < 0.01 * np.abs(view.coordinates[0]).max():
         ax.locator_params(axis="x", nbins=4)  # a deep zoom has long tick labels
     if len(view.axes) == 1:

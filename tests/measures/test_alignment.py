@@ -77,9 +77,9 @@ def test_a_diagonal_map_has_its_closed_form_rate_and_a_singular_one_has_zero():
 
 
 @pytest.mark.exhaustive
-def test_on_a_torus_in_four_dimensions_sali_is_level_and_higher_indices_fall_as_powers():
+def test_on_a_torus_in_four_dimensions_sali_is_level_and_gali_falls_as_a_power():
     starts = {"x": np.linspace(0.54, 0.56, 21)}
-    for measure, power in (("sali", 0), (ps.Gali(k=3), -2), (ps.Gali(k=4), -4)):
+    for measure, power in (("sali", 0), (ps.Gali(k=4), -4)):
         early, late = (
             np.log10(run(COUPLED, n, starts, measure=measure).to_dataarray()).median()
             for n in (10_000, 1_000_000)

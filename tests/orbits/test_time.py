@@ -33,10 +33,9 @@ def whole_period(x, a, b):
     return x
 
 
-@pytest.mark.parametrize("steps", [10_000, pytest.param("auto", marks=pytest.mark.exhaustive)])
-def test_a_quasiperiodic_forcing_has_its_closed_form_exponent(steps):
+def test_a_quasiperiodic_forcing_has_its_closed_form_exponent():
     sigma = np.array([0.1, 0.5, 0.9, 0.99, 1.5])
-    result = scan(GOPY, {"sigma": sigma}, steps=steps)
+    result = scan(GOPY, {"sigma": sigma})
     # The mean of ln|2 cos| over N steps of a golden rotation is within about ln(N) / N of 0.
     assert result["mle"].values[:-1] == pytest.approx(np.log(sigma[:-1]), abs=2e-3)
     assert regimes(result) == ["nonchaotic"] * 5  # the last is strange, with x far from 0
