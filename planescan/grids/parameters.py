@@ -15,7 +15,7 @@ from ..systems import Entry, Map, System
 
 def is_number(value: Any) -> bool:
     if getattr(value, "shape", None) == ():
-        return bool(value.dtype.kind in "fiu")
+        return bool(getattr(value.dtype, "kind", "key") in ("f", "i", "u"))
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 

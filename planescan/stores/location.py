@@ -88,7 +88,14 @@ class Location:
             raise PlanescanError(f"Nothing can be removed from {self.name}. Use another store.")
         if name not in ("", ".", "..") and not {"/", "\\", ":"} & set(name):
             with self._saving():
-                sync(self.store.delete_dir(name))
+                sync(self._delete(name))
+
+    async def _delete(self, name: str) -> None:
+        if not (isinstance(self.store, FsspecStore) and set(name) & set("[*?")):
+            return await self.store.delete_dir(name)
+        # fsspec would take a name such as A[0] for a pattern, and remove A0.
+        for path in await self.store.fs._find(f"{self.store.path}/{name}"):
+            await self.store.fs._rm_file(path)
 
     @contextmanager
     def _saving(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,8 +15,9 @@ from ..grids import is_number
 from ..systems import Parameters
 
 STRUCTURES = "structures"
+_PLAIN_TYPES = r"bool|u?int(8|16|32|64)|float(16|32|64)|complex(64|128)"
 _LONGEST = 2**16  # characters of JSON, for each parameter
-_DEEPEST = 16
+_DEEPEST, _MOST_OBJECTS = 8, 256  # a parameter may lead anywhere, as a module does
 
 
 def describe_structures(parameters: Parameters) -> dict[str, str]:
@@ -66,7 +68,7 @@ def _encoded(value: Any, opaque: list[Any], depth: int = 0) -> Any:
         return record | {library: flat.tolist()}
     if kind not in (list, tuple, dict) or depth > _DEEPEST:
         opaque.append(value)
-    if depth > _DEEPEST:
+    if depth > _DEEPEST or len(opaque) > _MOST_OBJECTS:
         return kind.__name__
     if isinstance(value, list | tuple):
         return {"list" if kind is list else "tuple": list(map(inner, value))}
@@ -82,7 +84,7 @@ def _encoded(value: Any, opaque: list[Any], depth: int = 0) -> Any:
 
 def _library(value: Any) -> str | None:
     is_array = type(value) is np.ndarray or isinstance(value, np.generic | jax.Array)
-    if not is_array or getattr(value.dtype, "kind", "key") not in tuple("biufc"):
+    if not is_array or not re.fullmatch(_PLAIN_TYPES, value.dtype.name):
         return None
     return "jax" if isinstance(value, jax.Array) else "numpy"
 

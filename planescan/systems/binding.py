@@ -22,7 +22,8 @@ from .parameters import Parameters
 
 Trace = tuple[Any, Any]  # a jaxpr, and the shapes and types that it returns
 
-_OF_THE_FORM = (*NEEDS_A_VALUE, TypeError, IndexError, ValueError)  # another form may mend these
+# Another form may mend these.
+_OF_THE_FORM = (*NEEDS_A_VALUE, TypeError, IndexError, ValueError, AttributeError)
 _MOST_LOOKUPS = 1024  # each takes a trace
 
 
@@ -54,13 +55,7 @@ class Binding:
             except _NoLookup:
                 continue
             except Exception as error:
-                # JAX would take the last element for one that is out of range, and say nothing.
-                beyond = isinstance(error, IndexError) and "out of" in str(error)
-                if (
-                    beyond
-                    or not isinstance(error, _OF_THE_FORM)
-                    or isinstance(error, PlanescanError)
-                ):
+                if _is_final(error):
                     raise
                 failures.append(error)
         raise failures[-1]
@@ -136,6 +131,12 @@ class Binding:
 
 class _NoLookup(Exception):
     """The traces are too many, or differ in more than their constants."""
+
+
+def _is_final(error: Exception) -> bool:
+    # A JAX array would give its last element for one that is out of range, and say nothing.
+    beyond = isinstance(error, IndexError) and "out of" in str(error)
+    return beyond or isinstance(error, PlanescanError) or not isinstance(error, _OF_THE_FORM)
 
 
 def _indexable(value: Any) -> Any:

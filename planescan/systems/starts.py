@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ..errors import PlanescanError
 from .parameters import Parameters
@@ -60,11 +61,11 @@ class StartingParameters(Parameters):
         state, given = self.system.state, set[str]()
 
         def start(others: jax.Array, /, **values: Any) -> jax.Array:
-            returned = _by_variable(self.system, function(**values), self.dtype)
-            given.update(name for name in returned if name in allowed)
-            return jnp.stack(
-                [returned[name] if name in given else others[k] for k, name in enumerate(state)]
-            )
+            names, array = _checked(self.system, function(**values), self.dtype)
+            given.update(name for name in names if name in allowed)
+            if names != state:
+                array = array[np.array([names.index(k) if k in given else 0 for k in state])]
+            return jnp.where(np.array([name in given for name in state]), array, others)
 
         with_arguments(start, named_arguments(function, "initial"))
         start.__wrapped__ = function  # type: ignore[attr-defined]
@@ -76,7 +77,8 @@ class StartingParameters(Parameters):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
-def _by_variable(system: System, returned: Any, dtype: Any) -> Mapping[str, jax.Array]:
+def _checked(system: System, returned: Any, dtype: Any) -> tuple[tuple[str, ...], jax.Array]:
+    """The variables that a function gives, and their values."""
     if any(map(jnp.iscomplexobj, jax.tree.leaves(returned))):
         raise PlanescanError(f"initial returns complex values. {COMPLEX_STATE}")
     named = named_start(system, returned) if isinstance(returned, Mapping | tuple) else None
@@ -88,4 +90,4 @@ def _by_variable(system: System, returned: Any, dtype: Any) -> Mapping[str, jax.
         raise PlanescanError(
             f"What initial returns has {got}. Return one number for each of {', '.join(names)}."
         )
-    return dict(zip(names, array, strict=True))
+    return names, array

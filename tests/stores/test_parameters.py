@@ -1,9 +1,11 @@
 """Entries, integer axes and computed starts, through a scan, its store and `refine`."""
 
 import csv
+import uuid
 from dataclasses import dataclass
 
 import cloudpickle
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from scipy.io import loadmat
 import planescan as ps
 from planescan.cli import main
 from planescan.grids import Grid, traced_rule
-from planescan.stores import export_result, stored_structures
+from planescan.stores import Location, export_result, stored_structures
 from planescan.stores.structures import describe_structures
 from scans import assert_same_results, regimes, scan
 
@@ -109,6 +111,13 @@ def test_a_store_of_reals_is_resumed_by_integers(tmp_path):
     assert_same_results(scan(ps.models.logistic, {"r": [2, 3, 4]}, **call), first)
 
 
+def test_an_entry_is_removed_from_a_url_by_its_name_and_not_as_a_pattern():
+    location, keys = Location(f"memory://{uuid.uuid4()}"), ["A[0]/c/0", "A0/c/0"]
+    location.put(dict.fromkeys(keys, b"data"))
+    location.remove("A[0]")
+    assert location.has(keys) == [False, True]
+
+
 def test_refine_needs_only_the_function_again():
     axes = AXES | {"A[0, 1]": np.array([0.2, 0.999])}
     short = scan(SYSTEM, axes, **CALL)
@@ -129,7 +138,11 @@ def test_structures_come_back_with_their_types():
         "c": 2j,
         "e": np.zeros((0, 2)),
     }
-    params = {"A": plain, "k": jnp.arange(3), "p": Traits()}
+    params = {
+        "A": plain,
+        "k": jnp.arange(3),
+        "p": [Traits(), jnp, jax.random.key(0), np.ones(2, "g")],
+    }
     grid = Grid(SYSTEM, None, (0, 0), params, "float64")
     restored = stored_structures(describe_structures(grid.parameters))
     assert repr(restored) == repr({"A": plain, "k": params["k"]})
