@@ -27,7 +27,7 @@ class Job(NamedTuple):
         return len(next(iter(self.given.values())))
 
 
-def job_for(function, *arguments):
+def job_for(function, *arguments, unrolls=None):
     x64 = not any(argument.dtype == np.float32 for argument in arguments)
     given = {f"in{k}": argument for k, argument in enumerate(arguments)}
 
@@ -38,11 +38,11 @@ def job_for(function, *arguments):
     specs = {name: jax.ShapeDtypeStruct(a.shape[1:], a.dtype) for name, a in given.items()}
     with jax.enable_x64(x64):
         wanted = jax.eval_shape(lambda row: item(row), specs)
-    return Job(rowwise(item, specs, wanted, x64), given, wanted, {})
+    return Job(rowwise(item, specs, wanted, x64, unrolls), given, wanted, {})
 
 
-def evaluate(backend, function, *arguments):
-    program, given, wanted, _ = job_for(function, *arguments)
+def evaluate(backend, function, *arguments, unrolls=None):
+    program, given, wanted, _ = job_for(function, *arguments, unrolls=unrolls)
     return list(run_rowwise(backend, backend.compile(program), given, wanted).values())
 
 

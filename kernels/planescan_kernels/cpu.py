@@ -20,9 +20,10 @@ from .host_module import ENTRY_POINT, host_module
 from .lowering import ScalarProgram, lower
 from .program import Program
 from .schedule import Schedule
+from .scratch import ALIGNMENT
 from .width import vectors_in_flight
 
-_WIDTH_BYTES = 2
+_HEADER = struct.Struct("=HQ")  # the width, and the bytes of scratch memory
 
 
 def usable_cores() -> int:
@@ -96,12 +97,12 @@ def _drain() -> _Function:
 
 
 class CpuKernel:
-    """`code` is its width and an object file, which another process can load."""
+    """`code` is a header and an object file, which another process can load."""
 
     def __init__(self, program: Program, code: bytes) -> None:
         self.program, self.code = program, code
-        self.width = int.from_bytes(code[:_WIDTH_BYTES])
-        self.function = _Function(code[_WIDTH_BYTES:], ENTRY_POINT)
+        self.width, self.scratch = _HEADER.unpack_from(code)
+        self.function = _Function(code[_HEADER.size :], ENTRY_POINT)
 
 
 class CpuTable:
@@ -123,7 +124,9 @@ class CpuTable:
         memory, lists = np.zeros(total, np.uint8), np.empty((len(stages) + 1, rows), np.int32)
         start, first_list = memory.ctypes.data, lists.ctypes.data
         columns = {name: start + offset for name, offset in zip(sizes, offsets, strict=True)}
-        arguments = self._arguments(stages, columns)
+        scratch = np.empty(max(stage.kernel.scratch for stage in stages) + ALIGNMENT, np.uint8)
+        aligned = scratch.ctypes.data + -scratch.ctypes.data % ALIGNMENT
+        arguments = self._arguments(stages, columns, aligned)
         queues = (host_queues.Queue * len(stages))()
         for k, (queue, stage) in enumerate(zip(queues, stages, strict=True)):
             queue.function, queue.rows = stage.kernel.function.address, first_list + 4 * rows * k
@@ -143,7 +146,9 @@ class CpuTable:
     def close(self) -> None:
         self._buffers = {}
 
-    def _arguments(self, stages: Sequence[Stage], columns: Mapping[str, int]) -> list[Any]:
+    def _arguments(
+        self, stages: Sequence[Stage], columns: Mapping[str, int], scratch: int
+    ) -> list[Any]:
         """The addresses of each stage's arrays, and its shared values."""
         types = {name: array.dtype for name, array in self._buffers.items()}
         extents = {name: (array.ctypes.data, len(array)) for name, array in self._buffers.items()}
@@ -154,6 +159,7 @@ class CpuTable:
             arrays = list(map(columns.__getitem__, program.columns))
             for name in program.buffers:
                 arrays += extents[stage.buffer(name)]
+            arrays.append(scratch)
             packed = struct.pack(f"={len(arrays)}Q", *arrays), pack_shared(program, stage.shared)
             arguments.append(tuple(map(ctypes.create_string_buffer, packed)))
         return arguments
@@ -183,8 +189,9 @@ class CpuBackend:
         whole_vectors = self._width is None or self._width in (16, 32, 64, 128)
         lowered = lower(program, can_scale=self._processor.vector_bytes == 64 and whole_vectors)
         width, chains = (self._width, 1) if self._width else best_width(lowered, self._processor)
-        code = machine_code(host_module(lowered, width, chains), self._processor)
-        return CpuKernel(program, (width * chains).to_bytes(_WIDTH_BYTES) + code)
+        module = host_module(lowered, width, chains)
+        code = machine_code(module.text, self._processor)
+        return CpuKernel(program, _HEADER.pack(width * chains, module.scratch) + code)
 
     def table(self) -> CpuTable:
         return CpuTable()

@@ -3,10 +3,17 @@
 A `Node` is one pure operation on scalars. Equal operations share a node, operations on constants
 are folded, and a node belongs to the innermost loop whose variables it reads, so whatever is
 constant in a loop is computed outside it.
+
+A few nodes stand for flat arrays in memory, whose elements have the node's type:
+
+- `pack` holds its arguments, and `blank` nothing yet. `at` reads an element.
+- `store` sets an element in place, so nothing may read the array that it is given afterwards.
+- A loop carries a copy of an array that it starts from, unless that is `blank` or `borrowed`.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -60,6 +67,28 @@ class Node:
     @property
     def is_constant(self) -> bool:
         return self.op == "constant"
+
+    @property
+    def length(self) -> int:
+        """That of an array, and 0 for a scalar."""
+        if self.op in ("carry", "result"):
+            loop, position = self.attr
+            return int(loop.starts[position].length)
+        if self.op in ("store", "borrowed"):
+            return self.args[0].length
+        if self.op in ("blank", "array"):
+            return math.prod(self.attr[0])
+        return len(self.args) if self.op == "pack" else 0
+
+    def at(self, position: Node) -> Node:
+        """`position` must be inside the array in every lane."""
+        if self.op == "pack" and position.is_constant:
+            node: Node = self.args[position.attr]
+            return node
+        return self.graph.node("at", self.dtype, (self, position))
+
+    def store(self, position: Node, value: Node) -> Node:
+        return self.graph.node("store", self.dtype, (self, position, value))
 
     def like(self, value: Operand) -> Node:
         return value if isinstance(value, Node) else self.graph.constant(value, self.dtype)
@@ -177,6 +206,7 @@ class Graph:
     def __init__(self) -> None:
         self._nodes: dict[tuple[Any, ...], Node] = {}
         self._loop_count = 0
+        self._axes: dict[int, Loop] = {}  # loops that are yet to be made
         self.can_scale = False  # whether the target has the operation "scale"
         self.memo: dict[Any, Any] = {}  # for sharing computations that contain a loop
 
@@ -187,6 +217,7 @@ class Graph:
         args: tuple[Node, ...] = (),
         attr: Any = None,
         loops: frozenset[Loop] = frozenset(),
+        binds: frozenset[Loop] = frozenset(),
     ) -> Node:
         dtype = np.dtype(dtype)
         # Bytes tell 0.0 from -0.0, and make NaN equal to itself.
@@ -196,11 +227,22 @@ class Graph:
             if len(self._nodes) >= MAX_NODES:
                 raise UnsupportedOperation(f"a program of more than {MAX_NODES:,} operations")
             loops = loops.union(*(arg.loops for arg in args))
+            loops = loops - binds if binds else loops
             self._nodes[key] = Node(self, op, dtype, args, attr, loops, len(self._nodes))
         return self._nodes[key]
 
     def constant(self, value: Any, dtype: DTypeLike) -> Node:
         return self.node("constant", dtype, attr=np.dtype(dtype).type(value))
+
+    def blank(self, length: int, dtype: DTypeLike) -> Node:
+        """A new array, for one loop to fill."""
+        return self.node("blank", dtype, attr=((length,), len(self._nodes)))
+
+    def axis(self, number: int) -> Node:
+        """The position along an axis of whichever array a formula describes."""
+        if number not in self._axes:
+            self._axes[number] = Loop(-1 - number, [], rare=False)
+        return self.node("axis", INT32, attr=number, loops=frozenset({self._axes[number]}))
 
     def lookup(self, table: NDArray[Any], position: Node) -> Node:
         """Read a constant 1-D table. `position` must be inside it in every lane."""
@@ -219,6 +261,22 @@ class Graph:
                     return other
             args = tuple(sorted(args, key=lambda arg: arg.index))  # a * b and b * a share a node
         return self.node(op, dtype, args)
+
+    def remade(self, node: Node, args: tuple[Node, ...]) -> Node:
+        """The same operation on other arguments."""
+        if node.op == "select":
+            return select(*args)
+        if node.op == "lookup":
+            return self.lookup(node.attr, args[0])
+        if node.op == "at":
+            return args[0].at(args[1])
+        if node.op == "convert":
+            return args[0].convert(node.dtype)
+        if node.op == "bitcast":
+            return args[0].bitcast(node.dtype)
+        if node.op in _FOLDS:
+            return self.apply(node.op, *args)
+        return self.node(node.op, node.dtype, args, node.attr)
 
     def loop(
         self,

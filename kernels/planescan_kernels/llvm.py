@@ -6,6 +6,7 @@ No instruction carries a fast-math flag, so LLVM cannot change a result.
 
 import struct
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from itertools import count, groupby
 from typing import Any
 
@@ -13,6 +14,9 @@ import numpy as np
 
 from .graph import BOOL, COMPARISONS, Loop, Node
 from .schedule import Schedule, closure
+
+# Given the lanes that go on and the block before the loop, it gives phis for the loop's head.
+EndOfTurn = Callable[[str | None, str], list[str]]
 
 _INTRINSICS = {
     "abs": "fabs",
@@ -103,6 +107,21 @@ class Emitter:
         self.lines.append(f"br label %{label}")
         self.start_block(label)
 
+    @contextmanager
+    def counting(self, count: str) -> Iterator[str]:
+        """Repeat what is written inside for 0, 1, 2..., at least once."""
+        label, after, number, following = map(self.fresh, ("count", "counted", "%k", "%k"))
+        before = self.block
+        self.jump_to_new_block(label)
+        phi_at = len(self.lines)
+        yield number
+        sources = f"[0, %{before}], [{following}, %{self.block}]"
+        self.lines.insert(phi_at, f"{number} = phi i32 {sources}")
+        self.lines.append(f"{following} = add i32 {number}, 1")
+        more = self.add(f"icmp slt i32 {following}, {count}")
+        self.lines.append(f"br i1 {more}, label %{label}, label %{after}")
+        self.start_block(after)
+
     def emit_program(self) -> None:
         self._emit_all(self._schedule.block(None))
 
@@ -155,22 +174,23 @@ class Emitter:
             return self._names[self._key(loop.carries[position])]
         if node.op in ("column", "ticket", "shared", "length", "fetch"):
             return self._input(node)
+        if node.op == "lookup":
+            return self._lookup(node, node in self._wide)
         return self.add(self._instruction(node, node in self._wide))
 
     def _input(self, node: Node) -> str:
         wide = node in self._wide
         if node.op == "fetch":
-            value = self.add(self._gather(self._address(node.attr), node, wide))
-        else:
-            value = self._load(node)
+            return self._from_memory(self._gather(self._address(node.attr), node, wide), node, wide)
+        return self._from_memory(self._load(node), node, wide)
+
+    def _from_memory(self, value: str, node: Node, wide: bool) -> str:
         if node.dtype != BOOL:
             return value
         return self.add(f"icmp ne {self.vector_type('i8', wide)} {value}, zeroinitializer")
 
     def _instruction(self, node: Node, wide: bool) -> str:
         op, source, result = node.op, node.args[0].dtype, self._type(node, wide)
-        if op == "lookup":
-            return self._lookup(node, wide)
         if op == "scale":
             return self._scale(node, wide)
         if op == "select":
@@ -241,26 +261,39 @@ class Emitter:
     def _gather(self, base: str, node: Node, wide: bool) -> str:
         element, position = memory_type(node.dtype), self._typed(node.args[0], wide)
         address = self.add(f"getelementptr {element}, {base}, {position}")
+        pointer = self.vector_type("ptr") if wide else base.rpartition(" ")[0]
+        return self._load_lanes(f"{pointer} {address}", node, wide)
+
+    def _load_lanes(self, addresses: str, like: Node, wide: bool) -> str:
+        element = memory_type(like.dtype)
         if not wide:
-            return f"load {element}, {base.rpartition(' ')[0]} {address}"
+            return self.add(f"load {element}, {addresses}")
         vector, pointers, mask = (self.vector_type(kind) for kind in (element, "ptr", "i1"))
-        arguments = [
-            f"{pointers} {address}",
-            f"i32 {node.dtype.itemsize}",
-            f"{mask} splat (i1 1)",
-            f"{vector} poison",
-        ]
-        suffix = f"v{self.width}{'f' if node.dtype.kind == 'f' else 'i'}{8 * node.dtype.itemsize}"
-        function = f"llvm.masked.gather.{suffix}.v{self.width}p0"
-        return self._call(vector, function, arguments, pointers, "i32", mask, vector)
+        size = f"i32 {like.dtype.itemsize}"
+        arguments = [addresses, size, f"{mask} splat (i1 1)", f"{vector} poison"]
+        function = f"llvm.masked.gather.{self._suffix(like)}"
+        return self.add(self._call(vector, function, arguments, pointers, "i32", mask, vector))
+
+    def _suffix(self, like: Node) -> str:
+        """That of an intrinsic that moves a vector of these through a vector of pointers."""
+        element = f"{'f' if like.dtype.kind == 'f' else 'i'}{8 * like.dtype.itemsize}"
+        return f"v{self.width}{element}.v{self.width}p0"
+
+    def _carrying_arrays(self, loop: Loop) -> AbstractContextManager[EndOfTurn]:
+        """Entered before a loop, and left after it."""
+        raise NotImplementedError
 
     def _emit_loop(self, loop: Loop) -> None:
+        if loop not in self._emitted_loops:
+            self._emitted_loops.add(loop)
+            with self._carrying_arrays(loop) as end_turn:
+                self._emit_turns(loop, end_turn)
+
+    def _emit_turns(self, loop: Loop, end_turn: EndOfTurn) -> None:
         """The loop runs while any lane's condition holds. Lanes that are done keep their values."""
-        if loop in self._emitted_loops:
-            return
-        self._emitted_loops.add(loop)
         head, body, end = (self.fresh(part) for part in ("head", "body", "end"))
-        carries = {k: loop.carries[k] for k in self._schedule.live_positions(loop)}
+        kept = self._schedule.live_positions(loop)
+        carries = {k: loop.carries[k] for k in kept if not loop.starts[k].length}
         starts = {
             (k, chain): self._value(loop.starts[k], carry in self._wide)
             for k, carry in carries.items()
@@ -295,7 +328,7 @@ class Emitter:
 
         self.start_block(body)
         self._emit_all(node for node in nodes if node not in for_condition)
-        phis = []
+        phis = end_turn(masks[0] if masked else None, entered_from)
         for (k, self.chain), start in starts.items():
             carry, wide = carries[k], carries[k] in self._wide
             if masked:

@@ -16,7 +16,11 @@ Specs = Mapping[str, jax.ShapeDtypeStruct]
 
 
 def rowwise(
-    function: Callable[[Values], Values], given: Specs, wanted: Specs, x64: bool
+    function: Callable[[Values], Values],
+    given: Specs,
+    wanted: Specs,
+    x64: bool,
+    unrolls: int | None = None,
 ) -> Program:
     """`function` takes one row of each `given` array by name, and gives one of each `wanted`."""
 
@@ -27,7 +31,7 @@ def rowwise(
         return writes | {NEXT: jnp.where(index < shared["surplus"], 0, RETIRE)}
 
     buffers = {name: np.dtype(spec.dtype) for name, spec in {**given, **wanted}.items()}
-    return Program(visit, {}, {"surplus": np.dtype(np.int32)}, x64, buffers)
+    return Program(visit, {}, {"surplus": np.dtype(np.int32)}, x64, buffers, unrolls=unrolls)
 
 
 def run_rowwise(

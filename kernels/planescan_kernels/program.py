@@ -17,6 +17,7 @@ TICKET, NEXT, BUDGET = "ticket", "next", "budget"
 RETIRE = -1
 LINEAR_INPUT, LINEAR_OUTPUT = "planescan linear input", "planescan linear output"
 ROUGH, COUNTED = "planescan rough", "planescan counted"
+_FETCHED_SINGLY = 8
 _STEPS_PER_BODY = 8  # more makes float64 kernels spill registers
 
 
@@ -49,6 +50,8 @@ class Program:
         trip_counts: The shared integers that take few values, and may arrive as Python ints.
         brief: Rows spend little of their time here, so it should rather compile fast than run fast.
         single: Its loops compute in float32, even if `x64`.
+        unrolls: The most elements of an array that is kept in registers: 2 or more, or None.
+            Larger ones are loops over memory, whose code does not grow with them.
     """
 
     function: Callable[[Values, Values], dict[str, Any]]
@@ -59,6 +62,7 @@ class Program:
     trip_counts: Sequence[str] = ()
     brief: bool = False
     single: bool = False
+    unrolls: int | None = None
 
     def traceable(self, /, **static: int) -> Callable[[Values, Values], dict[str, Any]]:
         """A new copy of `function`, with some shared values fixed. Drop it after tracing.
@@ -83,9 +87,17 @@ def _flat(write: Write) -> Write:
 
 
 def fetch(buffer: jax.Array, index: Any, shape: Sequence[int] = ()) -> jax.Array:
-    """Item `index` of a buffer whose items have this shape. One beyond its ends is arbitrary."""
+    """Item `index` of a buffer whose items have this shape. One beyond its ends is arbitrary.
+
+    An array of indices gives an item for each.
+    """
     size = int(np.prod(shape, dtype=int))
     first = jnp.asarray(index, jnp.int32) * size
+    if first.ndim or size > _FETCHED_SINGLY:
+        places = first[..., None] + jnp.arange(size, dtype=jnp.int32)
+        axes = jax.lax.GatherDimensionNumbers((), (0,), (0,))
+        items = jax.lax.gather(buffer, places[..., None], axes, (1,), mode="clip")
+        return items.reshape((*first.shape, *shape))
     elements = [
         jax.lax.dynamic_slice(buffer, [first + k], [1], allow_negative_indices=False)
         for k in range(size)

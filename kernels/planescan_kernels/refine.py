@@ -23,6 +23,14 @@ def refine(outputs: Sequence[Node], can_scale: bool) -> list[Node]:
     return [refiner.copies[node] for node in outputs]
 
 
+def _inputs(node: Node) -> Sequence[Node]:
+    """An array that a loop has filled is no other than its elements."""
+    if node.op == "result":
+        loop, position = node.attr
+        return [loop.updates[position]] * (loop.starts[position].op in ("blank", "borrowed"))
+    return () if node.op == "rough" else node.args
+
+
 class _Refiner:
     def __init__(self, schedule: Schedule) -> None:
         self.schedule = schedule
@@ -30,7 +38,7 @@ class _Refiner:
         self.copies: dict[Node, Node] = {}
         self.loop_results: dict[Loop, dict[int, Node]] = {}
         jumps = (node for node in schedule.live if node.op in _DISCONTINUOUS)
-        self.as_written = closure(jumps, lambda node: () if node.op == "rough" else node.args)
+        self.as_written = closure(jumps, _inputs)
 
     def copy_block(self, loop: Loop | None) -> None:
         for node in self.schedule.block(loop):

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 from .graph import Loop, Node
 
+_OWN = ("column", "element", "ticket", "blank", "pack")  # each point has its own arrays
+
 
 def closure(roots: Iterable[Node], neighbours: Callable[[Node], Iterable[Node]]) -> set[Node]:
     """The roots, and all that can be reached from them."""
@@ -43,11 +45,15 @@ class Schedule:
     def live_positions(self, loop: Loop) -> list[int]:
         return [position for position, carry in enumerate(loop.carries) if carry in self.live]
 
+    @property
+    def has_arrays(self) -> bool:
+        return any(node.op in ("blank", "pack", "element") for node in self.live)
+
     def varying(self) -> set[Node]:
         """The nodes that can differ between points. The rest are computed once for all lanes."""
         users = defaultdict(list)
         for node in self.live:
             for source in _sources(node):
                 users[source].append(node)
-        own = (node for node in self.live if node.op in ("column", "ticket"))
+        own = (node for node in self.live if node.op in _OWN)
         return closure(own, users.__getitem__)

@@ -17,6 +17,8 @@ def vectors_in_flight(schedule: Schedule, registers: int) -> tuple[int, int]:
 
     Gives those of one chain, and the number of chains.
     """
+    if schedule.has_arrays:  # the elements are independent, and wider ones would leave the cache
+        return int(__import__("os").environ.get("VEC", 1)), 1
     loops = {loop for node in schedule.live for loop in node.loops if not loop.rare}
     if not loops:
         return 1, 1

@@ -38,7 +38,7 @@ def arm_object(job):
         f"ptr @{n}, ptr inttoptr (i64 {arrays[n].size} to ptr)" for n in program.buffers
     )
     lines = [
-        host_module(lowered, lanes, chains),
+        host_module(lowered, lanes, chains).text,
         *(_global(name, array.tobytes()) for name, array in arrays.items()),
         _global("rows", np.arange(width, dtype=np.int32).tobytes()),
         _global("next", bytes(4 * width)),

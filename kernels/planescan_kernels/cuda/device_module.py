@@ -1,19 +1,24 @@
 """The code of a stage's kernel, in which a thread serves one row."""
 
 import json
+from collections.abc import Callable
+from functools import partial
 
 from ..graph import Loop, Node, UnsupportedOperation
-from ..llvm import Emitter, memory_type
+from ..llvm import memory_type
+from ..llvm_arrays import ArrayEmitter
 from ..lowering import ScalarProgram
+from ..program import Write
 from ..schedule import Schedule
 from . import queues
-from .ptx import GLOBAL, to_ptx
+from .ptx import GLOBAL, LOCAL, to_ptx
 
 # A column holds rows in groups. In each, an element of all its rows comes before the next element,
 # so that neighbouring threads read neighbouring addresses.
 ROWS_PER_GROUP = 32
 
 _MOST_PARAMETERS = 4096 // 8
+_MOST_LOCAL_BYTES = 500 * 1024  # of the 512 KiB that a thread may have
 _HEADING = b"// parameters: "
 
 Parameter = tuple[str, str]  # "column", "buffer", "length" or "shared", and a name
@@ -43,7 +48,9 @@ class _LoopsFirst(Schedule):
 class _DeviceModule:
     def __init__(self, program: ScalarProgram) -> None:
         self.program, self.source = program, program.source
-        self.code = Emitter(_LoopsFirst(program.outputs), 1, self._load, self._buffer)
+        self.code = ArrayEmitter(
+            _LoopsFirst(program.outputs), 1, self._load, self._buffer, self._locate, pointer=LOCAL
+        )
         self.parameters: dict[Parameter, tuple[str, str]] = {}  # the type and name in LLVM
         self.firsts: dict[tuple[str, str], str] = {}
 
@@ -54,30 +61,52 @@ class _DeviceModule:
         code.lines.append(queues.LOOK_AGAIN)
         for place, node in self.program.stores.items():
             code.lines.append(f"store {code.stored(node)}, {self._cell('%row.again', *place)}")
-        self._write_buffers()
+        for name, array in self.program.arrays.items():
+            with code.counting(str(array.length)) as k:
+                value, place = (
+                    code.element(array, k, "0"),
+                    self._locate(name, f"i32 {k}", "%row.again"),
+                )
+                code.lines.append(f"store {value}, {place}")
+        for name, write in self.program.writes.items():
+            self._write_buffer(name, write)
         code.lines += [f"%next = add {code.stored(self.program.next)}, 0", queues.PASS_ON]
 
         parameters = [f"{kind} %{name}" for name, kind in queues.PARAMETERS.items()]
         parameters += map(" ".join, self.parameters.values())
         if len(parameters) > _MOST_PARAMETERS:
             raise UnsupportedOperation(f"a kernel of more than {_MOST_PARAMETERS} parameters")
-        ptx = to_ptx(parameters, "\n".join([queues.TAKE, *code.lines]), code.declarations)
+        body = "\n".join([*self._local_memory(), queues.TAKE, *code.lines])
+        ptx = to_ptx(parameters, body, code.declarations)
         return _HEADING + json.dumps(list(self.parameters)).encode() + b"\n" + ptx
 
-    def _write_buffers(self) -> None:
-        code = self.code
-        for name, write in self.program.writes.items():
-            element = memory_type(self.source.buffers[name])
-            index, count = code.stored(write.index), code.stored(write.count)
-            first = code.add(f"getelementptr {element}, {self._buffer(name)}, {index}")
-            written = code.fresh("written")
+    def _local_memory(self) -> list[str]:
+        size, arrays = self.code.lay_out()
+        if size > _MOST_LOCAL_BYTES:
+            raise UnsupportedOperation(f"arrays of {size // 1024:,} KiB for each cell")
+        block = f"%local = alloca [{size} x i8], align 8"
+        return [block, f"%scratch = addrspacecast ptr %local to {LOCAL}", *arrays] if size else []
+
+    def _write_buffer(self, name: str, write: Write) -> None:
+        code, element = self.code, memory_type(self.source.buffers[name])
+        index, count = code.stored(write.index), code.stored(write.count)
+        first = code.add(f"getelementptr {element}, {self._buffer(name)}, {index}")
+        written = code.fresh("written")
+
+        def put(k: int | str, value: Callable[[], str]) -> None:
+            label, wanted = code.fresh("write"), code.add(f"icmp sgt {count}, {k}")
+            code.lines.append(f"br i1 {wanted}, label %{label}, label %{written}")
+            code.start_block(label)
+            place = code.add(f"getelementptr {element}, {GLOBAL} {first}, i32 {k}")
+            code.lines.append(f"store {value()}, {GLOBAL} {place}")
+
+        if isinstance(write.values, Node):
+            with code.counting(str(write.values.length)) as position:
+                put(position, partial(code.element, write.values, position, "0"))
+        else:
             for k, node in enumerate(write.values):
-                label, wanted = code.fresh("write"), code.add(f"icmp sgt {count}, {k}")
-                code.lines.append(f"br i1 {wanted}, label %{label}, label %{written}")
-                code.start_block(label)
-                place = code.add(f"getelementptr {element}, {GLOBAL} {first}, i32 {k}")
-                code.lines.append(f"store {code.stored(node)}, {GLOBAL} {place}")
-            code.jump_to_new_block(written)
+                put(k, partial(code.stored, node))
+        code.jump_to_new_block(written)
 
     def _parameter(self, kind: str, name: str, llvm_type: str) -> str:
         new = llvm_type, f"%{kind}{len(self.parameters)}"
@@ -86,23 +115,32 @@ class _DeviceModule:
     def _buffer(self, name: str) -> str:
         return f"{GLOBAL} {self._parameter('buffer', name, GLOBAL)}"
 
-    def _cell(self, row: str, name: str, k: int) -> str:
+    def _first(self, row: str, name: str) -> str:
+        """The address of a row's first element in a column."""
         code, spec = self.code, self.source.columns[name]
-        element = memory_type(spec.dtype)
+        element, base = (
+            memory_type(spec.dtype),
+            f"{GLOBAL} {self._parameter('column', name, GLOBAL)}",
+        )
+        number = code.add(f"zext i32 {row} to i64")
+        if spec.size == 1:
+            return code.add(f"getelementptr {element}, {base}, i64 {number}")
+        group = code.add(f"udiv i64 {number}, {ROWS_PER_GROUP}")
+        lane = code.add(f"urem i64 {number}, {ROWS_PER_GROUP}")
+        rows = f"[{ROWS_PER_GROUP * spec.size} x {element}]"
+        return code.add(f"getelementptr {rows}, {base}, i64 {group}, i64 {lane}")
+
+    def _cell(self, row: str, name: str, k: int) -> str:
         if (row, name) not in self.firsts:
-            base = f"{GLOBAL} {self._parameter('column', name, GLOBAL)}"
-            number = code.add(f"zext i32 {row} to i64")
-            if spec.size == 1:
-                first = f"{element}, {base}, i64 {number}"
-            else:
-                group = code.add(f"udiv i64 {number}, {ROWS_PER_GROUP}")
-                lane = code.add(f"urem i64 {number}, {ROWS_PER_GROUP}")
-                first = (
-                    f"[{ROWS_PER_GROUP * spec.size} x {element}], {base}, i64 {group}, i64 {lane}"
-                )
-            self.firsts[row, name] = code.add(f"getelementptr {first}")
-        first, offset = self.firsts[row, name], ROWS_PER_GROUP * k
-        return f"{GLOBAL} " + code.add(f"getelementptr {element}, {GLOBAL} {first}, i64 {offset}")
+            self.firsts[row, name] = self._first(row, name)
+        element, first = memory_type(self.source.columns[name].dtype), self.firsts[row, name]
+        offset = f"i64 {ROWS_PER_GROUP * k}"
+        return f"{GLOBAL} " + self.code.add(f"getelementptr {element}, {GLOBAL} {first}, {offset}")
+
+    def _locate(self, name: str, position: str, row: str = "%row") -> str:
+        stride = f"[{ROWS_PER_GROUP} x {memory_type(self.source.columns[name].dtype)}]"
+        first = f"{GLOBAL} {self._first(row, name)}"
+        return f"{GLOBAL} " + self.code.add(f"getelementptr {stride}, {first}, {position}")
 
     def _load(self, node: Node) -> str:
         element = memory_type(node.dtype)

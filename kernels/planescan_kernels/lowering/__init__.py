@@ -10,7 +10,9 @@ from ..expansion import expanded
 from ..graph import INT32, Graph, Node, select
 from ..program import NEXT, TICKET, Program, Write, host_only
 from ..refine import refine
-from . import control, elementwise, indexing, linear, reductions, shapes
+from . import control, elementwise, indexing, large, linear, reductions, shapes
+from .formulas import Formula, Value, axes_of, flat_place, in_memory
+from .fusion import fused
 from .interpreter import Interpreter, array_of, check_dtype
 
 _RULES = (
@@ -29,16 +31,19 @@ class ScalarProgram:
 
     Its leaves are `column` (name, element), `ticket`, `shared` (position) and `length` (buffer).
     A `fetch` node (buffer) reads at an index that is inside the buffer, or at 0 if that is empty.
+    An `element` node (name) reads a large column at a position.
     """
 
     source: Program
     stores: dict[tuple[str, int], Node]
-    writes: dict[str, Write]  # of nodes, with `values` a list; a `count` above 0 is sure to fit
+    arrays: dict[str, Node]  # the new values of large columns
+    # Of nodes, with `values` a list or an array. A `count` above 0 is sure to fit.
+    writes: dict[str, Write]
     next: Node
 
     @property
     def outputs(self) -> list[Node]:
-        return jax.tree.leaves((list(self.stores.values()), self.writes, self.next))
+        return jax.tree.leaves((list(self.stores.values()), self.arrays, self.writes, self.next))
 
 
 def lower(program: Program, *, can_scale: bool = False) -> ScalarProgram:
@@ -47,16 +52,15 @@ def lower(program: Program, *, can_scale: bool = False) -> ScalarProgram:
     `can_scale` says that the target multiplies by a power of two in one instruction.
     """
     graph = Graph()
+    interpreter = Interpreter(graph, _RULES, control.RULES | large.RULES, program.unrolls)
     with jax.enable_x64(program.x64), host_only():
-        row, shared = _inputs(graph, program)
-        specs = jax.tree.map(_spec, (row, shared))
-        specs[0].update(program.columns)
+        row, shared = _inputs(interpreter, program)
+        specs = {TICKET: _spec(row[TICKET]), **program.columns}, jax.tree.map(_spec, shared)
         jaxpr, shapes = jax.make_jaxpr(program.traceable(), return_shape=True)(*specs)
-        leaves = jax.tree.leaves((row, shared))
-        results = Interpreter(graph, _RULES).call(expanded(jaxpr), leaves)
+        results = interpreter.call(expanded(jaxpr), jax.tree.leaves((row, shared)))
     returned = jax.tree.unflatten(jax.tree.structure(shapes), results)
 
-    following, stores, writes = returned.pop(NEXT).item(), {}, {}
+    following, stores, arrays, writes = returned.pop(NEXT).item(), {}, {}, {}
     for name, result in returned.items():
         if name in program.buffers:
             if (got := shapes[name].values.dtype) != program.buffers[name]:
@@ -66,17 +70,27 @@ def lower(program: Program, *, can_scale: bool = False) -> ScalarProgram:
         got, declared = shapes[name], program.columns[name]
         if (got.shape, np.dtype(got.dtype)) != (declared.shape, declared.dtype):
             raise TypeError(f"column {name!r} is {declared}, but the program returns {got}")
+        if interpreter.is_large(declared):
+            if not (isinstance(result, Formula) and result == row[name]):
+                arrays[name] = in_memory(result)
+            continue
         for k, (new, old) in enumerate(zip(result.flat, row[name].flat, strict=True)):
             if new is not old:
                 stores[name, k] = new
-    outputs, structure = jax.tree.flatten((stores, writes, following))
-    return ScalarProgram(program, *jax.tree.unflatten(structure, refine(outputs, can_scale)))
+    outputs, structure = jax.tree.flatten((stores, arrays, writes, following))
+    outputs = refine(outputs if program.unrolls is None else fused(outputs), can_scale)
+    return ScalarProgram(program, *jax.tree.unflatten(structure, outputs))
 
 
-def _inputs(graph: Graph, program: Program) -> tuple[dict[str, Any], dict[str, Any]]:
-    row = {TICKET: array_of([graph.node("ticket", INT32)], ())}
+def _inputs(interpreter: Interpreter, program: Program) -> tuple[dict[str, Any], dict[str, Any]]:
+    graph = interpreter.graph
+    row: dict[str, Value] = {TICKET: array_of([graph.node("ticket", INT32)], ())}
     for name, spec in program.columns.items():
         dtype = check_dtype(spec.dtype)
+        if interpreter.is_large(spec):
+            position = flat_place(graph, axes_of(graph, spec.shape), spec.shape)
+            row[name] = Formula(graph.node("element", dtype, (position,), name), spec.shape)
+            continue
         elements = (graph.node("column", dtype, attr=(name, k)) for k in range(spec.size))
         row[name] = array_of(elements, spec.shape)
     shared = {
@@ -96,4 +110,6 @@ def _spec(nodes: Any) -> jax.ShapeDtypeStruct | None:
 def _bounded(write: Write, length: Node) -> Write:
     index, count = write.index.item(), write.count.item()
     fits = (index >= 0) & (count <= length - index)
-    return Write(index, list(write.values.flat), select(fits, count, 0))
+    values = write.values
+    values = in_memory(values) if isinstance(values, Formula) else list(values.flat)
+    return Write(index, values, select(fits, count, 0))

@@ -181,7 +181,8 @@ def _convert(_: Interpreter, equation: JaxprEqn, operand: Array) -> Array:
 
 
 def _bitcast(_: Interpreter, equation: JaxprEqn, operand: Array) -> Array:
-    if result_type(equation).shape != operand.shape:
+    given: Any = equation.invars[0].aval
+    if result_type(equation).shape != given.shape:
         raise UnsupportedOperation("'bitcast_convert_type' between types of different size")
     return each(lambda x: _bits(x, result_type(equation).dtype), operand)
 

@@ -10,6 +10,7 @@ from jax.extend.core import JaxprEqn
 
 from ..graph import BOOL, INT32, Graph, Node, select
 from .elementwise import choose, clamp, maximum, minimum
+from .formulas import Formula, Value
 from .interpreter import Array, Interpreter, Rule, array_of, result_type
 
 Combine = Callable[[Node, Node], Node]
@@ -65,7 +66,13 @@ def _replace(_old: Node, new: Node) -> Node:
     return new
 
 
-def _fetch(buffer: Node, index: Node) -> Node:
+def buffer_in(operand: Value) -> Node | None:
+    """The buffer that the operand stands for, if any."""
+    first = None if isinstance(operand, Formula) or not operand.size else operand.flat[0]
+    return first if first is not None and first.op == "buffer" else None
+
+
+def fetch(buffer: Node, index: Node) -> Node:
     graph = buffer.graph
     inside = (index >= 0) & (index < graph.node("length", INT32, attr=buffer.attr))
     return graph.node("fetch", buffer.dtype, (select(inside, index, 0),), buffer.attr)
@@ -75,8 +82,8 @@ def _dynamic_slice(
     interpreter: Interpreter, equation: JaxprEqn, operand: Array, *starts: Array
 ) -> Array:
     sizes = equation.params["slice_sizes"]
-    if operand.size and operand.flat[0].op == "buffer":
-        return array_of([_fetch(operand.flat[0], starts[0].item())], sizes)
+    if (buffer := buffer_in(operand)) is not None:
+        return array_of([fetch(buffer, starts[0].item())], sizes)
     corner = {axis: start.item() for axis, start in enumerate(starts)}
     return array_of(_Window(interpreter.graph, operand.shape, sizes, corner).read(operand), sizes)
 
@@ -113,6 +120,8 @@ def _window_at(windows: Array, place: tuple[int, ...]) -> Array:
 
 def _gather(interpreter: Interpreter, equation: JaxprEqn, operand: Array, indices: Array) -> Array:
     params, graph = equation.params, interpreter.graph
+    if (buffer := buffer_in(operand)) is not None:
+        return array_of((fetch(buffer, index) for index in indices.flat), indices.shape[:-1])
     axes = params["dimension_numbers"]
     batched = dict(zip(axes.operand_batching_dims, axes.start_indices_batching_dims, strict=True))
     result = np.empty(result_type(equation).shape, dtype=object)
@@ -141,9 +150,7 @@ def _scatter(combine: Combine) -> Rule:
         clips = equation.params["mode"] == lax.GatherScatterMode.CLIP
         windows = _windows_last(updates, axes.update_window_dims)
         flat = operand.flatten()
-        merge = combine
-        if combine is _replace and equation.params["update_jaxpr"] is not None:
-            merge = _applying(interpreter, equation.params["update_jaxpr"])  # x.at[i].apply(f)
+        merge = merging(interpreter, equation, combine)
         for place, corner in _corners(graph, indices, axes.scatter_dims_to_operand_dims, batched):
             window = _Window(graph, operand.shape, sizes, corner)
             window.write(flat, _window_at(windows, place), merge, if_fits=not clips)
@@ -152,18 +159,25 @@ def _scatter(combine: Combine) -> Rule:
     return rule
 
 
-def _applying(interpreter: Interpreter, jaxpr: Any) -> Combine:
+def merging(interpreter: Interpreter, equation: JaxprEqn, combine: Combine) -> Combine:
+    """How a scatter joins an old element and a new one. `x.at[i].apply(f)` has its own way."""
+    jaxpr = equation.params["update_jaxpr"]
+    if combine is not _replace or jaxpr is None:
+        return combine
     return lambda *pair: interpreter.call(jaxpr, [array_of([x], ()) for x in pair])[0].item()
 
 
+SCATTERS: dict[str, Combine] = {
+    "scatter": _replace,
+    "scatter-add": operator.add,
+    "scatter-sub": operator.sub,
+    "scatter-mul": operator.mul,
+    "scatter-min": minimum,
+    "scatter-max": maximum,
+}
 RULES: dict[str, Rule] = {
     "dynamic_slice": _dynamic_slice,
     "dynamic_update_slice": _dynamic_update_slice,
     "gather": _gather,
-    "scatter": _scatter(_replace),
-    "scatter-add": _scatter(operator.add),
-    "scatter-sub": _scatter(operator.sub),
-    "scatter-mul": _scatter(operator.mul),
-    "scatter-min": _scatter(minimum),
-    "scatter-max": _scatter(maximum),
+    **{name: _scatter(combine) for name, combine in SCATTERS.items()},
 }

@@ -12,6 +12,7 @@ from jax.extend.core import JaxprEqn, Literal
 from numpy.typing import NDArray
 
 from ..graph import MAX_NODES, Graph, Node, UnsupportedOperation
+from .formulas import Formula, Value, from_constants, unrolled
 
 Array: TypeAlias = NDArray[Any]  # of nodes
 # rule(interpreter, equation, *operands) gives an array, or a list of them for several results.
@@ -42,29 +43,39 @@ def result_type(equation: JaxprEqn) -> Any:
 
 @dataclass(frozen=True)
 class Interpreter:
-    """`active` is false in lanes whose result will be dropped. They must not prolong a loop."""
+    """`active` is false in lanes whose result will be dropped. They must not prolong a loop.
+
+    An array of more than `unrolls` elements may be a `Formula`, and takes `large_rules`.
+    """
 
     graph: Graph
     rules: Mapping[str, Rule]
+    large_rules: Mapping[str, Rule]
+    unrolls: int | None
     active: Node | None = None
 
     def only_if(self, condition: Node) -> Interpreter:
         return replace(self, active=condition if self.active is None else self.active & condition)
 
-    def constants(self, value: Any, dtype: Any) -> Array:
+    def is_large(self, array: Any) -> bool:
+        return self.unrolls is not None and array.size > self.unrolls
+
+    def constants(self, value: Any, dtype: Any) -> Value:
         # JAX can leave a NumPy constant in the precision of an earlier trace.
         dtype = jax.dtypes.canonicalize_dtype(check_dtype(dtype))
         values = np.asarray(value).astype(dtype)
+        if self.is_large(values):
+            return from_constants(self.graph, values)
         return array_of((self.graph.constant(v, dtype) for v in values.flat), values.shape)
 
-    def call(self, closed: Any, arguments: Sequence[Array]) -> list[Array]:
+    def call(self, closed: Any, arguments: Sequence[Value]) -> list[Any]:
         """Inline a jaxpr, closed or not."""
         jaxpr = getattr(closed, "jaxpr", closed)
-        values: dict[Any, Array] = dict(zip(jaxpr.invars, arguments, strict=True))
+        values: dict[Any, Value] = dict(zip(jaxpr.invars, arguments, strict=True))
         for variable, value in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
             values[variable] = self.constants(value, variable.aval.dtype)
 
-        def read(atom: Any) -> Array:
+        def read(atom: Any) -> Value:
             if isinstance(atom, Literal):
                 return self.constants(atom.val, getattr(atom.aval, "dtype", None))
             return values[atom]
@@ -74,22 +85,32 @@ class Interpreter:
             values.update(zip(equation.outvars, results, strict=True))
         return [read(atom) for atom in jaxpr.outvars]
 
-    def _evaluate(self, equation: JaxprEqn, operands: list[Array]) -> list[Array]:
+    def _evaluate(self, equation: JaxprEqn, operands: list[Value]) -> list[Value]:
         name = equation.primitive.name
         if name == "call_hi_primitive":
             return self.call(_expansion(equation), operands)
         if name not in self.rules:
             raise UnsupportedOperation(f"the operation {name!r}")
-        for variable in equation.outvars:
-            aval: Any = variable.aval
+        avals: list[Any] = [variable.aval for variable in equation.outvars]
+        for aval in avals:
             if aval.dtype != jax.dtypes.float0:  # the tangent of an integer, never read
                 check_dtype(aval.dtype)
-            if aval.size > MAX_NODES:
-                raise UnsupportedOperation(f"{name!r} on an array of {aval.size:,} elements")
-        results = self.rules[name](self, equation, *operands)
-        if not equation.primitive.multiple_results:
-            results = [results]
-        return [np.asarray(result, dtype=object) for result in results]
+        large = self.unrolls is not None and any(map(self.is_large, (*operands, *avals)))
+        if large and not any(aval.size for aval in avals):
+            return [np.empty(aval.shape, object) for aval in avals]
+        if large and name in self.large_rules:
+            results = self.large_rules[name](self, equation, *operands)
+        else:
+            if (size := max((aval.size for aval in avals), default=0)) > MAX_NODES:
+                raise UnsupportedOperation(f"{name!r} on an array of {size:,} elements")
+            results = self.rules[name](self, equation, *map(unrolled, operands))
+        return list(map(self.tidied, results if equation.primitive.multiple_results else [results]))
+
+    def tidied(self, result: Any) -> Value:
+        """Only a large array stays a formula."""
+        if isinstance(result, Formula):
+            return result if self.is_large(result) else unrolled(result)
+        return np.asarray(result, dtype=object)
 
 
 def _needed(jaxpr: Any) -> list[JaxprEqn]:

@@ -11,6 +11,7 @@ from jax.extend.core import JaxprEqn
 
 from ..graph import BOOL, Node, select
 from .elementwise import convert, maximum, minimum
+from .formulas import Value
 from .interpreter import Array, Interpreter, Rule, array_of, each, result_type
 
 Combine = Callable[[Node, Node], Node]
@@ -25,7 +26,7 @@ def _group_axes(array: Array, *groups: Sequence[int]) -> Array:
 
 
 def _reduction(combine: Combine, of_nothing: float) -> Rule:
-    def rule(interpreter: Interpreter, equation: JaxprEqn, operand: Array) -> Array:
+    def rule(interpreter: Interpreter, equation: JaxprEqn, operand: Array) -> Value:
         result = result_type(equation)
         if operand.size == 0:
             return interpreter.constants(np.full(result.shape, of_nothing), result.dtype)
@@ -63,7 +64,7 @@ def _position_of_best(better: Combine) -> Rule:
     return rule
 
 
-def _dot_general(interpreter: Interpreter, equation: JaxprEqn, left: Array, right: Array) -> Array:
+def _dot_general(interpreter: Interpreter, equation: JaxprEqn, left: Array, right: Array) -> Value:
     result = result_type(equation)
     if left.size == 0 or right.size == 0:
         return interpreter.constants(np.zeros(result.shape), result.dtype)
@@ -84,17 +85,23 @@ def _dot_general(interpreter: Interpreter, equation: JaxprEqn, left: Array, righ
     return array_of(sums, result.shape)
 
 
+REDUCTIONS: dict[str, tuple[Combine, float]] = {
+    "reduce_sum": (operator.add, 0),
+    "reduce_prod": (operator.mul, 1),
+    "reduce_max": (maximum, -math.inf),
+    "reduce_min": (minimum, math.inf),
+    "reduce_and": (operator.and_, -1),
+    "reduce_or": (operator.or_, 0),
+}
+CUMULATIVE: dict[str, Combine] = {
+    "cumsum": operator.add,
+    "cumprod": operator.mul,
+    "cummax": maximum,
+    "cummin": minimum,
+}
 RULES: dict[str, Rule] = {
-    "reduce_sum": _reduction(operator.add, 0),
-    "reduce_prod": _reduction(operator.mul, 1),
-    "reduce_max": _reduction(maximum, -math.inf),
-    "reduce_min": _reduction(minimum, math.inf),
-    "reduce_and": _reduction(operator.and_, -1),
-    "reduce_or": _reduction(operator.or_, 0),
-    "cumsum": _cumulative(operator.add),
-    "cumprod": _cumulative(operator.mul),
-    "cummax": _cumulative(maximum),
-    "cummin": _cumulative(minimum),
+    **{name: _reduction(*how) for name, how in REDUCTIONS.items()},
+    **{name: _cumulative(combine) for name, combine in CUMULATIVE.items()},
     "argmax": _position_of_best(operator.gt),
     "argmin": _position_of_best(operator.lt),
     "dot_general": _dot_general,

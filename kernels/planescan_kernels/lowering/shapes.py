@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jax.extend.core import JaxprEqn
 
+from .formulas import Value
 from .interpreter import Array, Interpreter, Rule, result_type
 
 
@@ -36,6 +37,10 @@ def _pad(operand: Array, filler: Array, *, padding_config: Any) -> Array:
     return operand
 
 
+COPIES: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(("copy", "copy_p", "stop_gradient"), lambda x, **_: x),
+    **dict.fromkeys(("device_put", "optimization_barrier"), lambda *xs, **_: list(xs)),
+}
 _REARRANGEMENTS: dict[str, Callable[..., Any]] = {
     "broadcast_in_dim": _broadcast_in_dim,
     "reshape": _reshape,
@@ -49,8 +54,7 @@ _REARRANGEMENTS: dict[str, Callable[..., Any]] = {
     "stack": lambda *parts, axis: np.stack(parts, axis),
     "unstack": lambda x, *, axis: list(np.moveaxis(x, axis, 0)),
     "split": lambda x, *, sizes, axis: np.split(x, np.cumsum(sizes)[:-1], axis),
-    **dict.fromkeys(("copy", "copy_p", "stop_gradient"), lambda x, **_: x),
-    **dict.fromkeys(("device_put", "optimization_barrier"), lambda *xs, **_: list(xs)),
+    **COPIES,
 }
 
 
@@ -58,14 +62,14 @@ def _with_params(function: Callable[..., Any]) -> Rule:
     return lambda _, equation, *operands: function(*operands, **equation.params)
 
 
-def _iota(interpreter: Interpreter, equation: JaxprEqn) -> Array:
+def _iota(interpreter: Interpreter, equation: JaxprEqn) -> Value:
     result = result_type(equation)
     return interpreter.constants(
         np.indices(result.shape)[equation.params["dimension"]], result.dtype
     )
 
 
-def _empty(interpreter: Interpreter, equation: JaxprEqn) -> Array:
+def _empty(interpreter: Interpreter, equation: JaxprEqn) -> Value:
     result = result_type(equation)
     return interpreter.constants(np.zeros(result.shape), result.dtype)
 

@@ -1,0 +1,135 @@
+"""Turn the `array` and `fold` nodes of a graph into as few loops as their order allows.
+
+Those of one shape that do not depend on each other share a loop, and with it their common terms,
+as a state and its tangent do. What an earlier loop has left in memory is read, not computed again.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+from ..graph import INT32, Graph, Loop, Node
+from ..schedule import Schedule, closure
+from .formulas import Shape, flat_place
+
+
+def fused(outputs: Sequence[Node]) -> list[Node]:
+    """The same outputs, in a new graph."""
+    scope = _Scope(outputs[0].graph, Graph(), Schedule(outputs))
+    return scope.copy(outputs)
+
+
+def _shape(node: Node) -> Shape | None:
+    return node.attr[0] if node.op in ("array", "fold") else None
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """The inside of the `loops`. Those over the first axes of a formula are at `place`."""
+
+    source: Graph
+    graph: Graph
+    schedule: Schedule
+    copies: dict[Node, Node] = field(default_factory=dict)
+    arrays: list[Node] = field(default_factory=list)  # those among the copies
+    loops: frozenset[Loop] = frozenset()
+    place: tuple[Node, ...] = ()
+
+    def copy(self, roots: Sequence[Node]) -> list[Node]:
+        """Copy all that the roots need and that belongs here and not in an inner loop."""
+        wanted = closure(self._missing(roots), lambda node: self._missing(self._needs(node)))
+        here = {node for node in wanted if node.loops <= self.loops}
+        passes: dict[Node, int] = {}  # how many loops over memory must run in turn to get it
+        for node in sorted(wanted, key=lambda node: node.index):
+            before = max((passes.get(need, 0) for need in self._needs(node)), default=0)
+            passes[node] = before + (node in here and _shape(node) is not None)
+
+        def turn(node: Node) -> tuple[int, bool, Shape]:
+            return passes[node], _shape(node) is None, _shape(node) or ()
+
+        order = sorted(here, key=lambda node: (turn(node), node.index))
+        for (_, plain, shape), group in groupby(order, turn):
+            if not plain:
+                self._copy_pass(list(group), shape)
+                continue
+            for node in group:
+                if node.op != "result":
+                    args = tuple(self.copies[arg] for arg in node.args)
+                    self.copies[node] = self.graph.remade(node, args)
+                elif node not in self.copies:
+                    self._copy_loop(node.attr[0])
+        return [self.copies[root] for root in roots]
+
+    def _missing(self, nodes: Sequence[Node]) -> list[Node]:
+        return [node for node in nodes if node not in self.copies]
+
+    def _needs(self, node: Node) -> Sequence[Node]:
+        if node.op != "result":
+            return node.args
+        loop, kept = node.attr[0], self.schedule.live_positions(node.attr[0])
+        return [loop.condition, *(part[k] for part in (loop.starts, loop.updates) for k in kept)]
+
+    def _inside(self, loops: frozenset[Loop], known: dict[Node, Node]) -> "_Scope":
+        copies = self.copies | known
+        return replace(self, copies=copies, arrays=[*self.arrays], loops=self.loops | loops)
+
+    def _copy_loop(self, loop: Loop) -> None:
+        kept = self.schedule.live_positions(loop)
+
+        def iteration(carries: list[Node]) -> tuple[Node, list[Node]]:
+            known = dict(zip((loop.carries[k] for k in kept), carries, strict=True))
+            inner = self._inside(frozenset({loop}), known)
+            condition, *updates = inner.copy([loop.condition, *(loop.updates[k] for k in kept)])
+            return condition, updates
+
+        ends = self.graph.loop([self.copies[loop.starts[k]] for k in kept], iteration)
+        for k, end in zip(kept, ends, strict=True):
+            self.copies[self.source.node("result", end.dtype, attr=(loop, k))] = end
+
+    def _copy_pass(self, nodes: list[Node], shape: Shape) -> None:
+        starts = [
+            self.copies[node.args[1]]
+            if node.op == "fold"
+            else self.graph.blank(math.prod(shape), node.dtype)
+            for node in nodes
+        ]
+        self.copies.update(zip(nodes, self._sweep(nodes, shape, starts), strict=True))
+        self.arrays.extend(node for node in nodes if node.op == "array")
+
+    def _sweep(self, nodes: list[Node], shape: Shape, values: list[Node]) -> list[Node]:
+        """Run over the axes that are left, from these values of the arrays and the folds."""
+        depth = len(self.place)
+        if depth == len(shape):
+            return self._visit(nodes, shape, values)
+        axis = self.source.axis(depth)
+
+        def at(position: Node, values: list[Node]) -> list[Node]:
+            inner = replace(
+                self._inside(axis.loops, {axis: position}), place=(*self.place, position)
+            )
+            return inner._sweep(nodes, shape, values)
+
+        def iteration(carries: list[Node]) -> tuple[Node, list[Node]]:
+            position, *carried = carries
+            return position < shape[depth], [position + 1, *at(position, carried)]
+
+        zero = self.graph.constant(0, INT32)
+        if shape[depth] == 1:
+            return at(zero, values)
+        lent = (
+            self.graph.node("borrowed", v.dtype, (v,)) if v.length and v.op == "carry" else v
+            for v in values
+        )
+        return self.graph.loop([zero, *lent], iteration)[1:]
+
+    def _visit(self, nodes: list[Node], shape: Shape, values: list[Node]) -> list[Node]:
+        position = flat_place(self.graph, self.place, shape)
+        for array in self.arrays:
+            if _shape(array) == shape and array.args[0] not in self.copies:
+                self.copies[array.args[0]] = self.copies[array].at(position)
+        elements = self.copy([node.args[0] for node in nodes])
+        return [
+            node.attr[2](value, element) if node.op == "fold" else value.store(position, element)
+            for node, value, element in zip(nodes, values, elements, strict=True)
+        ]
