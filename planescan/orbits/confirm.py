@@ -5,6 +5,8 @@ tiny, and much less than the distance between the cycle's points: a slow spiral 
 fails this.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
@@ -18,6 +20,7 @@ from .scaling import LN2
 from .search import Occasion, Task, lap_from
 from .sizes import sizes
 from .stage import Changes, first_of, if_so, stage
+from .stretch import multiplier
 
 _NEWTON_STEPS = 5
 
@@ -33,7 +36,7 @@ def confirm(rule: Rule, row: Values, shared: Values, deflates: bool) -> Changes:
     judged = _judge(rule, row, log_multiplier)
     closed = ~polishes & (judged["kind"] != Return.NONE)
     defers = closed & jnp.isnan(log_multiplier)
-    if rule.size > 1 and not deflates:
+    if rule.dimension > 1 and not deflates:
         neutral = jnp.abs(log_multiplier) <= lap_rounding(rule, row["lap_steps"])
         defers |= closed & neutral & (row["occasion"] != Occasion.EARLIER)  # seen just before
     following = first_of(
@@ -44,7 +47,19 @@ def confirm(rule: Rule, row: Values, shared: Values, deflates: bool) -> Changes:
     return if_so(~polishes, judged, row) | if_so(polishes, polished, row) | {NEXT: following}
 
 
-def _judge(rule: Rule, row: Values, log_multiplier: jax.Array) -> Changes:
+@stage(goes=("search", "defer"), brief=True)
+def confirm_stretched(rule: Rule, row: Values, shared: Values) -> Changes:
+    """For a large state, whose multiplier comes from `stretch`."""
+    log_multiplier, error, proven, conserved = multiplier(rule, row)
+    row = row | {"directions": conserved.astype(jnp.int32)}
+    judged = _judge(rule, row, log_multiplier, error, proven)
+    defers = (judged["kind"] != Return.NONE) & jnp.isnan(log_multiplier) & (shared["to defer"] >= 0)
+    return judged | {NEXT: jnp.where(defers, shared["to defer"], shared["to search"])}
+
+
+def _judge(
+    rule: Rule, row: Values, log_multiplier: jax.Array, error: Any = None, proven: Any = True
+) -> Changes:
     dynamics, anchor, image = Dynamics(rule, row["parameters"]), row["anchor"], row["point"]
     tolerance, gap = row["search_tolerance"], row["gap"]
     unit = allowance(rule, anchor, sizes(row), tolerance)
@@ -63,14 +78,14 @@ def _judge(rule: Rule, row: Values, log_multiplier: jax.Array) -> Changes:
     resolution = tolerances(rule.dtype)[0] ** 0.5 / 10 / tolerance
     distinct = (gap > 16 * reach) & (gap > jnp.maximum(resolution, 8))
     returned = (miss <= 2) & _same_jacobian(dynamics, anchor, image, sizes(row))
-    attracting = returned & (log_multiplier < 0) & (reach <= resolution) & distinct
+    attracting = returned & (log_multiplier < 0) & proven & (reach <= resolution) & distinct
     if rule.dt is not None:  # the maxima of a spiral converge too, but it slows with each lap
         before, after = (jnp.abs(dynamics.field(x) / unit).max() for x in (anchor, image))
         attracting &= ~row["of_maxima"] | (jnp.abs(after - before) <= shrinks * before / 4)
     # A rare species that is growing is only passing by the repeller.
     arrival = jnp.abs(anchor + rule.difference(image, anchor))
     growing = arrival > jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)
-    repelling = (log_multiplier > jnp.sqrt(tolerance)) & ~growing.any()
+    repelling = (log_multiplier > jnp.sqrt(tolerance)) & proven & ~growing.any()
 
     last = returned & (row["occasion"] == Occasion.LAST) & ~row["polished"]
     cycle = {
@@ -81,6 +96,8 @@ def _judge(rule: Rule, row: Values, log_multiplier: jax.Array) -> Changes:
         "closure": rule.difference(image, anchor) / rule.magnitude(anchor),
         "at_rest": ~row["of_maxima"] & (rule.dt is not None),
     }
+    if error is not None:
+        cycle["cycle_error"] = error / row["lap_steps"]
     return if_so(attracting | last, cycle, row) | {
         "period": jnp.where(attracting, row["lag"], 0).astype(jnp.int32),
         "exact": row["exact"] | (last & (miss <= rounding)),

@@ -46,7 +46,7 @@ def without_conserved(rule: Rule, row: Values) -> Values:
     bend, size = _bend(Dynamics(rule, row["parameters"]), anchor, along * unit)
     is_total = jnp.abs(unreached @ (bend / unit)) <= 16 * rounding * (size / unit).max()
     # Something must be left to attract, beside the direction along a flow's orbit.
-    holds = is_total.all() & (count > 0) & (count < rule.size - row["of_maxima"])
+    holds = is_total.all() & (count > 0) & (count < rule.dimension - row["of_maxima"])
     holds &= rounding < 0.01
     scaled = row["jacobian"] * unit[:, None] / unit
     within = lax.map(lambda vector: vector - unreached @ vector, scaled) * unit / unit[:, None]
@@ -122,7 +122,7 @@ def _inside(dynamics: Dynamics, state: jax.Array) -> jax.Array:
     way = generic_vector(rule.size).astype(rule.dtype) * ~rule.counted
     way *= jnp.where(rule.logged, point, rule.magnitude(state))
     moved = jax.jvp(dynamics.outer_field, (point,), (way,))[1] - way * (rule.dt is None)
-    return moved / jnp.where(rule.logged, point, 1)
+    return (moved / jnp.where(rule.logged, point, 1))[: rule.dimension]
 
 
 def deciding_tangent(rule: Rule) -> Tangent:

@@ -1,8 +1,11 @@
 """The stages that go once round a return, and multiply the Jacobians on the way.
 
 `jacobian` is transposed, and divided by 2**`doublings`. `gap` is the nearest that the lap comes to
-its start on the way, in allowances.
+its start on the way, in allowances. A large state has no Jacobian, and goes on to `stretch`.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -25,63 +28,69 @@ def _nearest(rule: Rule, row: Values, lap: Values) -> jax.Array:
     return jnp.where(lap["count"] > 0, gap, lap["gap"])
 
 
-def _resumed(rule: Rule, row: Values) -> Values:
-    """No other stage writes the Jacobian, since for a large state that is slow to compile."""
+def _jacobian(rule: Rule, row: Values) -> Values:
+    """The columns that hold it, if any."""
+    if not rule.has_jacobian:
+        return {}
     begins = (row["count"] == 0) & (row["hop"] == 0)
-    return row | {
-        "jacobian": jnp.where(begins, jnp.eye(rule.size, dtype=rule.dtype), row["jacobian"])
-    }
+    jacobian = jnp.where(begins, jnp.eye(rule.size, dtype=rule.dtype), row["jacobian"])
+    return {"jacobian": jacobian, "doublings": row["doublings"]}
 
 
-@stage(goes=("confirm",))
+def _rescaled(known: Values, change: Callable[[jax.Array], jax.Array]) -> Values:
+    if "jacobian" not in known:
+        return {}
+    jacobian, exponent = rescale(change(known["jacobian"]))
+    return {"jacobian": jacobian, "doublings": known["doublings"] + exponent}
+
+
+def _afterwards(rule: Rule, shared: Values) -> jax.Array:
+    return shared["to confirm" if rule.has_jacobian else "to stretch"]
+
+
+@stage(goes=("confirm", "stretch"))
 def lap(rule: Rule, row: Values, shared: Values) -> Changes:
-    dynamics, row = Dynamics(rule, row["parameters"]), _resumed(rule, row)
+    dynamics = Dynamics(rule, row["parameters"])
     stop = jnp.minimum(row["lag"], row["count"] + shared[BUDGET].astype(rule.dtype))
 
     def step(lap: Values) -> Values:
-        jacobian, exponent = rescale(dynamics.push(lap["point"], lap["jacobian"]))
-        return {
+        return _rescaled(lap, partial(dynamics.push, lap["point"])) | {
             "point": dynamics.step(lap["point"]),
-            "jacobian": jacobian,
-            "doublings": lap["doublings"] + exponent,
             "gap": _nearest(rule, row, lap),
             "count": lap["count"] + 1,
         }
 
-    first = {name: row[name] for name in ("point", "jacobian", "doublings", "gap", "count")}
+    first = {name: row[name] for name in ("point", "gap", "count")} | _jacobian(rule, row)
     end = lax.while_loop(lambda lap: lap["count"] < stop, step, first)
-    following = jnp.where(end["count"] < row["lag"], shared["again"], shared["to confirm"])
+    following = jnp.where(end["count"] < row["lag"], shared["again"], _afterwards(rule, shared))
     end |= tally(rule, row, end["count"] - row["count"])
     return end | {"lap_steps": end["count"], NEXT: following}
 
 
-@stage(goes=("confirm",))
+@stage(goes=("confirm", "stretch"))
 def lap_maxima(rule: Rule, row: Values, shared: Values, place: int) -> Changes:
     """A visit takes one hop. If that fails, the lap ends at NaN."""
-    dynamics, row = Dynamics(rule, row["parameters"]), _resumed(rule, row)
+    dynamics = Dynamics(rule, row["parameters"])
     section = Section(dynamics, place)
     most = jnp.minimum(LONGEST_CYCLE, row["hop"] + shared[BUDGET].astype(rule.dtype))
-    hop, there = section.approach(
-        Hop(row["point"], row["hop"], row["jacobian"]), most, dynamics.push
-    )
+
+    def push(state: jax.Array, known: Values) -> Values:
+        return known and known | {"jacobian": dynamics.push(state, known["jacobian"])}
+
+    hop, there = section.approach(Hop(row["point"], row["hop"], _jacobian(rule, row)), most, push)
     share = section.landing(hop.state)
-    jacobian, exponent = rescale(section.push(hop.state, share, hop.carried))
-    landed = {
+    landed = _rescaled(hop.carried, partial(section.push, hop.state, share)) | {
         "point": rule.wrap(section.partway(hop.state, share)),
-        "jacobian": jacobian,
-        "doublings": row["doublings"] + exponent,
         "count": row["count"] + 1,
         "hop": 0,
         "lap_steps": row["lap_steps"] + hop.steps + share,
     }
-    changes = if_so(
-        there, landed, row | {"point": hop.state, "hop": hop.steps, "jacobian": hop.carried}
-    )
+    changes = if_so(there, landed, row | hop.carried | {"point": hop.state, "hop": hop.steps})
     changes |= tally(rule, row, hop.steps - row["hop"] + there)
     lost = ~jnp.isfinite(changes["point"]).all() | (changes["hop"] >= LONGEST_CYCLE)
     goes_on = ~lost & (changes["count"] < row["lag"])
     return changes | {
         "point": jnp.where(lost, jnp.nan, changes["point"]),
         "gap": jnp.where(row["hop"] == 0, _nearest(rule, row, row), row["gap"]),
-        NEXT: jnp.where(goes_on, shared["again"], shared["to confirm"]),
+        NEXT: jnp.where(goes_on, shared["again"], _afterwards(rule, shared)),
     }

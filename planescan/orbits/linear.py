@@ -7,6 +7,8 @@ from jax import lax
 
 from .scaling import rescale
 
+_MOST_UNROLLED = 8  # rows; beyond them, code that grows with the matrix is too slow to compile
+
 
 def triangulate(matrix: jax.Array, beside: jax.Array) -> tuple[jax.Array, jax.Array]:
     """With `matrix` = QR, gives R and Q's transpose times `beside`.
@@ -15,6 +17,8 @@ def triangulate(matrix: jax.Array, beside: jax.Array) -> tuple[jax.Array, jax.Ar
     different size, where Gram-Schmidt leaves only rounding noise.
     """
     size = len(matrix)
+    if size > _MOST_UNROLLED:
+        return _reflected(matrix, beside)
     rows = list(jnp.concatenate([matrix, beside], axis=1))
     for i in range(size):
         for j in range(i + 1, size):
@@ -27,10 +31,39 @@ def triangulate(matrix: jax.Array, beside: jax.Array) -> tuple[jax.Array, jax.Ar
     return rotated[:, :size], rotated[:, size:]
 
 
+def _reflected(matrix: jax.Array, beside: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """By Householder's reflections. Leading each with its largest row gives them those virtues."""
+    size, width = matrix.shape
+    places = jnp.arange(size, dtype=jnp.int32)
+
+    def reflect(i: jax.Array, rows: jax.Array) -> jax.Array:
+        pivot = jnp.where(places >= i, jnp.abs(rows[:, i]), -1).argmax().astype(jnp.int32)
+        rows = rows[jnp.where(places == i, pivot, jnp.where(places == pivot, i, places))]
+        column = jnp.where(places >= i, rows[:, i], 0)
+        column = jnp.where(column[i] != 0, column * (1 / column[i]), 0)
+        length = jnp.sqrt(column @ column)
+        mirror = jnp.where(places == i, column + length, column)
+        weight = jnp.where(length > 0, 1 / (length * (length + 1)), 0)
+        return rows - jnp.outer(mirror, weight * (mirror @ rows))
+
+    rows = lax.fori_loop(0, jnp.int32(min(size, width)), reflect, jnp.hstack([matrix, beside]))
+    return rows[:, :width], rows[:, width:]
+
+
 def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
     """Infinite or NaN if the matrix is singular."""
     upper, rotated = triangulate(matrix, right[:, None])
     remaining, solution = rotated[:, 0], []
+    if len(matrix) > _MOST_UNROLLED:
+        places = jnp.arange(len(matrix), dtype=jnp.int32)
+
+        def substitute(k: jax.Array, x: jax.Array) -> jax.Array:
+            i = len(matrix) - 1 - k
+            known = x[i] / upper[i, i]
+            return jnp.where(places < i, x - upper[:, i] * known, jnp.where(places == i, known, x))
+
+        solved: jax.Array = lax.fori_loop(0, jnp.int32(len(matrix)), substitute, remaining)
+        return solved
     for i in reversed(range(len(matrix))):
         solution.append(remaining[i] / upper[i, i])
         remaining = remaining - upper[:, i] * solution[-1]
@@ -42,8 +75,9 @@ def log2_spectral_radius(matrix: jax.Array) -> jax.Array:
 
     def square(_: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         power, total, share = carry
-        # Row by row for a large matrix, or the unrolled code would grow with its size cubed.
-        squared = power @ power if len(power) <= 6 else lax.map(lambda row: row @ power, power)
+        # Row by row where the code would be unrolled and grow with the size cubed.
+        by_row = 6 < len(power) <= _MOST_UNROLLED
+        squared = lax.map(lambda row: row @ power, power) if by_row else power @ power
         power, exponent = rescale(squared)
         return power, total + share * exponent, share / 2
 
@@ -56,7 +90,7 @@ def log2_spectral_radius(matrix: jax.Array) -> jax.Array:
 
 def ranks(*keys: jax.Array) -> jax.Array:
     """Each element's place in descending order of the first key, then the next. Ties keep order."""
-    ahead = jnp.asarray(np.tri(len(keys[0]), k=-1, dtype=bool))
+    ahead = jnp.tri(len(keys[0]), k=-1, dtype=bool)
     for key in reversed(keys):
         ahead = (key > key[:, None]) | (~(key < key[:, None]) & ahead)
     return ahead.sum(axis=1, dtype=jnp.int32)
@@ -65,6 +99,8 @@ def ranks(*keys: jax.Array) -> jax.Array:
 def arranged(values: jax.Array, places: jax.Array) -> jax.Array:
     """With each value moved to its place. NaN where none goes, as NaN among the keys can cause."""
     result = jnp.full_like(values, jnp.nan)
+    if len(values) > _MOST_UNROLLED:
+        return result.at[places].set(values)
     for value, place in zip(values, places, strict=True):
         result = jnp.where(place == np.arange(len(values), dtype=np.int32), value, result)
     return result

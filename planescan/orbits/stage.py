@@ -89,6 +89,7 @@ class StageFunction:
                 self.counts,
                 self.brief,
                 self.single,
+                rule.unrolls,
             )
 
         name = self.function.__module__, self.function.__name__, self.single
