@@ -170,6 +170,7 @@ class CpuBackend:
 
     name = "cpu"
     table_rows = 1024  # they should stay in the cache
+    table_bytes = 2**24
 
     def __init__(self, *, width: int | None = None, processor: Processor | None = None) -> None:
         self._width = width

@@ -222,6 +222,7 @@ class XlaBackend:
         self._static_counts = not on_cpu if static_counts is None else static_counts
         self.device = describe(device.device_kind for device in devices)
         self.concurrency = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
+        self.table_bytes = 2**26 if on_cpu else 2**30
         self.table_rows = (
             _GROUPS_PER_TABLE * (_GROUPS_ON_CPU if on_cpu else _GROUPS_ON_ACCELERATOR)[-1]
         )

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from planescan_kernels import BUDGET, NEXT, Values, repeat, rough
+from planescan_kernels import BUDGET, NEXT, Values, repeat
 
 from ..systems import Dynamics, Rule
 from .observer import Block, Observers, close_blocks, each_observer
@@ -15,6 +15,7 @@ from .row import Rerun, can_widen, is_mixed, tally
 from .scaling import flush
 from .sizes import coupled_sizes, sizes
 from .stage import Changes, first_of, if_so, stage
+from .tangent import window
 from .timetable import Duty, counts_of, queue_of, times_of
 from .watch import Watch, new_mark
 
@@ -36,12 +37,6 @@ class _Visit(NamedTuple):
 
 def _has_escaped(state: jax.Array) -> jax.Array:
     return ~jnp.isfinite(state).all()
-
-
-def _window(t: jax.Array) -> jax.Array:
-    """(4t(1-t))^4 between 0 and 1, and 0 elsewhere."""
-    parabola = 4 * t * (1 - t)
-    return jnp.where(rough(parabola) > 0, parabola, 0) ** 4
 
 
 @stage(
@@ -76,7 +71,7 @@ def advance(
         state, observed, watched = repeat(stride, step, visit.moving)
         state, done = flush(state), visit.done + stride
         t = times.position + (visit.done.astype(rule.dtype) + 0.5 * steps) * times.pace
-        weights = _window(jnp.stack([t, 2 * t, 2 * t - 1]))
+        weights = window(jnp.stack([t, 2 * t, 2 * t - 1]))
         taken = Block(dynamics, state, steps, times.pace, t, weights)
         observed, too_long = close_blocks(observers, observed, taken)
         peak = jnp.where(visit.peak >= jnp.abs(state), visit.peak, jnp.abs(state))

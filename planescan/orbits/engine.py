@@ -28,7 +28,7 @@ from .accuracy import StepError
 from .advance import advance, begin
 from .audit import audit, restart
 from .circuit import circuit, enter_cycle
-from .confirm import confirm
+from .confirm import confirm, confirm_stretched
 from .conserved import deciding_tangent
 from .deferral import ANY_DEFERRED, DEFERRED, defer
 from .lap import lap, lap_maxima
@@ -45,6 +45,7 @@ from .schedule import schedule
 from .search import SHORT_PROBE, no_search, search
 from .stage import Pipeline, StageFunction
 from .start import start
+from .stretch import stretch, stretch_columns
 from .tangent import Envelope, Smoothed, tangent_of
 from .timetable import StepQueue, longest_visit
 from .timing import Timing
@@ -155,6 +156,8 @@ class Engine:
         columns = row_columns(rule, options.get("observers", {})) | self._further
         if function in (rerun, rejoin):
             columns |= kept_columns(rule, self._observers)
+        if function in (stretch, confirm_stretched):
+            columns |= stretch_columns(rule)
         return function.kernel(self._backend, rule, columns, **options)
 
     def _moving_stages(self, queues: Sequence[StepQueue]) -> dict[str, Stage]:
@@ -202,6 +205,9 @@ class Engine:
         if place is not None:
             stages["probe maxima"] = Stage(kernel(probe_maxima, place=place), _SHORT_VISIT)
             stages["lap maxima"] = Stage(kernel(lap_maxima, place=place), _SHORT_VISIT)
+        if not rule.has_jacobian:
+            stages["stretch"] = Stage(kernel(stretch), _SHORT_VISIT)
+            return stages | {"confirm": Stage(kernel(confirm_stretched))}
         deflates = rule.dimension > 1 and (rule.conserves or rule.careful)
         return stages | {"confirm": Stage(kernel(confirm, deflates=deflates))}
 

@@ -109,7 +109,7 @@ def point_of(rule: Rule, shared: Values, cell: jax.Array) -> Point:
     place = jnp.where(listed, fetch(shared["places"], cell), cell)
     offset, stride, length = fetch(shared["layout"], 0, (size + count, 3)).T
     indices = offset + lax.rem(lax.div(place, stride), length)
-    values = jnp.stack([fetch(shared["values"], index) for index in indices])
+    values = fetch(shared["values"], indices)
     outer = rule.parameters.start(values[: rule.dimension], values[size:])
     if rule.clock.size:
         outer = jnp.concatenate([outer, values[rule.dimension : size]])

@@ -28,7 +28,7 @@ def _columns(rule: Rule, **names: str) -> dict[str, Array]:
         "wholes": np.zeros((), np.int32),
         "numbers": np.zeros((), rule.dtype),
         "vectors": np.zeros(rule.size, rule.dtype),
-        "matrices": np.zeros((rule.size, rule.size), rule.dtype),
+        "matrices": np.broadcast_to(np.zeros((), rule.dtype), (rule.size, rule.size)),
     }
     return {name: kinds[kind] for kind, listed in names.items() for name in listed.split()}
 
@@ -40,13 +40,15 @@ def findings(rule: Rule, observers: Observers) -> dict[str, Array]:
     the state at a step that a measure has named. `period` is that of a confirmed attractor, and 1
     for a rest point. Of the last return that was seen, `cycle_point` is a point, `closure` each
     variable's relative change over a lap, `duration` in steps, and `cycle_exponent` per step,
-    across a flow and across the `conserved` directions, which that column counts.
+    across a flow and across the `conserved` directions, which that column counts. Without a Jacobian that
+    exponent has a `cycle_error`.
     """
     return observed(rule, observers) | _columns(
         rule,
         flags="escaped at_rest",
         wholes="period regime cause conserved",
-        numbers="duration cycle_exponent mle mle_error integration_error",
+        numbers="duration cycle_exponent mle mle_error integration_error"
+        + " cycle_error" * (not rule.has_jacobian),
         vectors="state peak coupled checkpoint cycle_point closure",
     )
 
@@ -123,7 +125,7 @@ def row_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
         numbers="limit reach count hop lag lap_steps rough_lag doublings gap "
         "search_tolerance first_multiplier horizon patience deadline",
         vectors="origin anchor point first_anchor predicted extent lowest highest",
-        matrices="jacobian",
+        matrices="jacobian" * rule.has_jacobian,
     )
     known = findings(rule, observers) | _progress(rule)
     return {"parameters": parameters} | cell | known | watch | search

@@ -68,6 +68,7 @@ def search(rule: Rule, row: Values, shared: Values, observers: Observers) -> Cha
     confirms = (task == Task.PROBE) & (row["lag"] > 0)
     unconfirmed = ((task == Task.PROBE) & ~confirms) | ((task == Task.CONFIRM) & ~found)
     may_polish = (last & effort.polishes) | ((occasion == Occasion.MIDWAY) & (is_flow | rounded))
+    may_polish &= rule.has_jacobian
     polishes = unconfirmed & may_polish & ~polished & (row["rough_lag"] > 0)
     # Just past a doubling, the first rough return of a flow's maxima comes half way round.
     doubles = (task == Task.FAILED_POLISH) & last & row["of_maxima"]

@@ -30,6 +30,7 @@ Changes = dict[str, Any]  # columns, writes to buffers, and the next queue
 Columns = Mapping[str, Array]  # one row, with its first values
 
 LONGEST_VISIT = 16_384  # steps; short enough for Ctrl-C
+_FEWEST_ROWS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +132,10 @@ class Pipeline:
     """Stages by name. Rows begin at the first, whose tickets count off the items of a run."""
 
     def __init__(self, backend: Backend, stages: Mapping[str, Stage]) -> None:
-        self._most_rows, self._stages = backend.table_rows, []
+        columns = {n: c for one in stages.values() for n, c in one.kernel.program.columns.items()}
+        row_bytes = sum(column.size * column.dtype.itemsize for column in columns.values())
+        fitting = max(_FEWEST_ROWS, backend.table_bytes // max(row_bytes, 1))
+        self._most_rows, self._stages = min(backend.table_rows, fitting), []
         numbers = {f"to {name}": number for number, name in enumerate(stages)}
         for number, one in enumerate(stages.values()):
             goes = (name for name in one.kernel.program.shared if name.startswith("to "))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from planescan_kernels import Values
+from planescan_kernels import Values, rough
 
 from ..systems import Dynamics, Rule
 from .observer import Block, Observer, OnCycle, added, cleared, sums
@@ -30,6 +30,12 @@ def generic_vector(size: int, seed: int = 0) -> NDArray[np.float64]:
     turns = np.arange(1 + seed * size, 1 + (seed + 1) * size) ** 2 * (math.sqrt(5) - 1) / 2 % 1
     vector = np.where(turns < 0.5, turns - 0.75, turns - 0.25)
     return vector / math.sqrt(math.fsum(vector**2))
+
+
+def window(t: jax.Array) -> jax.Array:
+    """(4t(1-t))^4 between 0 and 1, and 0 elsewhere."""
+    parabola = 4 * t * (1 - t)
+    return jnp.where(rough(parabola) > 0, parabola, 0) ** 4
 
 
 def weighted_rates(carry: Values) -> tuple[jax.Array, jax.Array]:

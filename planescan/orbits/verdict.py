@@ -158,7 +158,9 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
         "regime": regime,
         "cause": cause,
         "mle": first_of((on_cycle, exact), (singular, jnp.nan), otherwise=rates[0]),
-        "mle_error": first_of((on_cycle, 0), (singular, jnp.nan), otherwise=error),
+        "mle_error": first_of(
+            (on_cycle, outcome.row.get("cycle_error", 0)), (singular, jnp.nan), otherwise=error
+        ),
     }
 
 

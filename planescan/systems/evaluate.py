@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from planescan_kernels import Backend, Cancel, Kernel, Values, rowwise, run_rowwise
 
 from .kernel_cache import compiled, on_host
+from .size import unrolled_size
 from .tracing import Code
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -31,6 +32,7 @@ class RowFunction:
         given: Shapes,
         wanted: Mapping[str, tuple[int, ...] | jax.ShapeDtypeStruct],
         dtype: Any = np.float64,
+        unrolls: int | None = None,
     ) -> None:
         def specs(shapes: Mapping[str, Any]) -> dict[str, jax.ShapeDtypeStruct]:
             return {
@@ -39,7 +41,7 @@ class RowFunction:
             }
 
         self._key, self._dtype, self._wanted = key, dtype, specs(wanted)
-        self._program = rowwise(function, specs(given), self._wanted, dtype == np.float64)
+        self._program = rowwise(function, specs(given), self._wanted, dtype == np.float64, unrolls)
         self._ready: tuple[Backend, Kernel] | None = None
 
     def compile(self, backend: Backend) -> tuple[Backend, Kernel]:
@@ -65,5 +67,6 @@ def evaluate(code: Code, states: NDArray[Any], parameters: NDArray[Any]) -> NDAr
         {name: values.shape[1:] for name, values in given.items()},
         {"result": code.parts[-1].returns},
         states.dtype,
+        unrolled_size(states.shape[1], *(part.jaxpr for part in code.parts)),
     )
     return function(given)[0]

@@ -19,6 +19,7 @@ from .tracing import Code
 Array = NDArray[Any]
 
 _STEPS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144)
+_MOST_DIRECTIONS, _SOME_DIRECTIONS = 32, 3
 _OFFSETS = np.array([0, 1, -0.6, 0.3])  # lopsided, so that no kink or steep slope looks straight
 
 
@@ -41,7 +42,9 @@ class Preview:
         }
         wanted = dict.fromkeys(("end", "image", "slope"), (size,))
         function = rule.equations.off_orbit(self._later)
-        self._function = RowFunction(("preview", rule.key), function, given, wanted, rule.dtype)
+        self._function = RowFunction(
+            ("preview", rule.key), function, given, wanted, rule.dtype, rule.unrolls
+        )
         starts = rule.clock.appended(starts, rule.parameters.seed)
         inner = np.where(rule.logged, np.log(starts), starts)[:, None]
         self._states, self._images, _ = self._evaluate(inner, 0 * inner, np.array(_STEPS))
@@ -49,7 +52,12 @@ class Preview:
         sizes = np.maximum(np.abs(self._states), np.maximum(rule.periods, rule.logged))
         typical = np.nan_to_num(np.median(np.nan_to_num(sizes), axis=1, keepdims=True))
         self._sizes = np.maximum(sizes, np.where(typical > 0, typical, 1))
-        centres, directions = self._states[:, :, None, None], np.diag(1.0 * ~rule.in_clock)[:, None]
+        self._moved = np.arange(size)  # the variables in whose directions it looks
+        if rule.dimension > _MOST_DIRECTIONS:
+            self._moved = np.linspace(0, rule.dimension - 1, _SOME_DIRECTIONS).astype(int)
+        self._directions = 1.0 * (self._moved[:, None] == np.arange(size))
+        centres = self._states[:, :, None, None]
+        directions = (self._directions * ~rule.in_clock)[:, None]
         points = centres + directions * _OFFSETS[:, None] * self._step_sizes[..., None, None]
         points = points.astype(rule.dtype)
         _, images, slopes = self._evaluate(points, directions, np.zeros(()))
@@ -88,7 +96,7 @@ class Preview:
 
     @property
     def _step_sizes(self) -> Array:
-        return np.asarray(self._eps ** (1 / 3) * self._sizes)
+        return np.asarray(self._eps ** (1 / 3) * self._sizes[..., self._moved])
 
     def _later(self, row: Values) -> Values:
         dynamics = Dynamics(self._rule, row["parameters"])
@@ -114,7 +122,8 @@ class Preview:
         """Only where three differences agree, and far better than rounding could explain."""
         differences, slopes = self._differences, self._slopes
         found = differences.mean(axis=-2)
-        terms = np.abs(self._images) + (np.abs(slopes) * self._sizes[..., None]).sum(axis=-2)
+        moved = np.abs(slopes) * self._sizes[..., self._moved, None]
+        terms = np.abs(self._images) + moved.sum(axis=-2) * (self._rule.size / len(self._moved))
         noise = 64 * self._eps * terms[..., None, :] / self._step_sizes[..., None]
         straight = np.ptp(differences, axis=-2) <= 0.01 * np.abs(found)
         wrong = straight & (np.abs(found - slopes) > 0.05 * np.abs(found) + noise)
@@ -123,9 +132,10 @@ class Preview:
             return
         by, of = np.unravel_index(counts.argmax(), counts.shape)
         example, system = (*np.argwhere(wrong[..., by, of])[0], by, of), self._rule.system
+        cause = system.state[self._moved[by]]
         warn(
             f"The derivative of {system.name} disagrees with the function: for {system.state[of]} "
-            f"by {system.state[by]}, JAX gives {slopes[example]:.4g} and differences give "
+            f"by {cause}, JAX gives {slopes[example]:.4g} and differences give "
             f"{found[example]:.4g}. Exponents, multipliers and verdicts will be wrong. Bisection, "
             "rounding and stop_gradient hide a derivative; jax.lax.custom_root or jax.custom_jvp "
             "can supply it."
@@ -172,6 +182,8 @@ class Preview:
     def _counters(self) -> tuple[int, ...]:
         """Those that keep to whole numbers and move, with no other variable to affect them."""
         rule, states = self._rule, self._states
+        if len(self._moved) < rule.size:
+            return ()
         known = np.isfinite(states).all(axis=-1) & np.isfinite(self._slopes).all(axis=(-2, -1))
         whole = (states[known] % 1 == 0).all(axis=0) & (self._images != states)[known].any(axis=0)
         own = np.isin(np.abs(self._slopes[known]), (0, 1)) & np.eye(rule.size, dtype=bool)
@@ -182,13 +194,21 @@ class Preview:
     def _has_total(self) -> bool:
         """Whether some orbit's moves, and all changes in them, miss a direction."""
         rule, is_map = self._rule, self._rule.dt is None
-        slopes = (self._slopes - is_map * np.eye(rule.size)) * self._sizes[..., None]
+        slopes = (self._slopes - is_map * self._directions) * self._sizes[..., self._moved, None]
         moves = self._images - is_map * self._states
         for vectors in np.concatenate([slopes, moves[:, :, None]], axis=2):
             vectors = vectors[np.isfinite(vectors).all(axis=(1, 2))][:8].reshape(-1, rule.size)
-            for axis in (1, 0) * bool(len(vectors)):
-                largest = np.abs(vectors).max(axis=axis, keepdims=True)
-                vectors = vectors / np.where(largest > 0, largest, 1)
-            if len(vectors) and np.linalg.matrix_rank(vectors, self._eps**0.6) < rule.size:
+            if len(vectors) and self._miss_a_direction(vectors):
                 return True
         return False
+
+    def _miss_a_direction(self, vectors: Array) -> bool:
+        """With only some of the directions, it can tell just a plain sum."""
+        tolerance = self._eps**0.6
+        if len(self._moved) < self._rule.size:
+            own = vectors[:, : self._rule.dimension]
+            return bool(np.abs(own.sum(axis=1)).max() < tolerance * np.abs(own).sum(axis=1).max())
+        for axis in (1, 0):
+            largest = np.abs(vectors).max(axis=axis, keepdims=True)
+            vectors = vectors / np.where(largest > 0, largest, 1)
+        return bool(np.linalg.matrix_rank(vectors, tolerance) < self._rule.size)

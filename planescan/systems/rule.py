@@ -20,6 +20,7 @@ from .derivatives import Step, differentiable
 from .fingerprint import constants
 from .flow import Flow, require_autonomous
 from .schemes import negligible, runge_kutta
+from .size import MOST_IN_REGISTERS, MOST_WITH_JACOBIAN, unrolled_size
 from .system import System
 from .tracing import Code, Parameters, Traced, as_array, trace
 
@@ -40,6 +41,7 @@ class Rule:
         dt: None for a map.
         key: Equal keys mean equal kernels.
         field_of: Makes `field` from `function`.
+        unrolls: As for a kernel's `Program`.
         finer: For a map that integrates: `field` with half the step.
         conserves: Whether the system seems to conserve something, such as a total or a counter.
         counters: The places of the variables that only count.
@@ -56,6 +58,7 @@ class Rule:
     dt: float | None
     key: Hashable
     field_of: Callable[[Step], Step]
+    unrolls: int | None
     finer: Step | None = None
     careful: bool = False
     conserves: bool = False
@@ -75,7 +78,8 @@ class Rule:
         key = (equations.cache_key, *form, dt, bool(finer))
         function = differentiable(equations, careful=False)
         field = in_logs(function)
-        return cls(system, parameters, equations, function, field, dt, key, in_logs, finer)
+        unrolls = unrolled_size(len(system.state), equations.jaxpr)
+        return cls(system, parameters, equations, function, field, dt, key, in_logs, unrolls, finer)
 
     def with_care(self) -> Self:
         """The same rule, with the derivative that is slower but survives 0 times infinity."""
@@ -105,7 +109,8 @@ class Rule:
         steps: Any = dict.fromkeys(
             ("function", "field", *["finer"] * bool(self.finer)), _unavailable
         )
-        return replace(self, equations=missing, key=key, single=None, **steps)
+        unrolls = self.unrolls if self.dimension > MOST_IN_REGISTERS else None
+        return replace(self, equations=missing, key=key, single=None, unrolls=unrolls, **steps)
 
     def lift(self, state: jax.Array, parameters: jax.Array, dt: Any = None) -> jax.Array:
         """The next inner state, with angles not wrapped. A flow can take a step of another `dt`."""
@@ -161,6 +166,11 @@ class Rule:
     @property
     def size(self) -> int:
         return self.dimension + self.clock.size
+
+    @property
+    def has_jacobian(self) -> bool:
+        """Whether the state is small enough for the engine to form one."""
+        return self.dimension <= MOST_WITH_JACOBIAN
 
     @property
     def in_clock(self) -> NDArray[np.bool_]:
@@ -283,6 +293,10 @@ def _where(
     """Apply `change(mark, value)` to the variables with a mark. The others cost nothing."""
     if not marks.any():
         return state
+    if len(marks) > MOST_IN_REGISTERS:
+        return jnp.where(
+            marks > 0, change(np.where(marks, marks, 1).astype(state.dtype), state), state
+        )
     return jnp.stack([change(m, x) if m else x for m, x in zip(marks.tolist(), state, strict=True)])
 
 

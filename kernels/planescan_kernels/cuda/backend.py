@@ -20,6 +20,7 @@ class CudaBackend:
     name = "cuda"
     target = str(ANY_GPU)  # back ends with the same target compile a program to the same code
     concurrency = 2  # one table computes while the host reads the other
+    table_bytes = 2**30
 
     def __init__(self, number: int) -> None:
         (self.number,) = gpu_numbers([number])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from jax.extend.core import JaxprEqn
 
+from ..expansion import scan_counts
 from ..graph import INT32, Node, select
 from .elementwise import choose
 from .formulas import (
@@ -113,17 +114,9 @@ def _while(interpreter: Interpreter, equation: JaxprEqn, *operands: Value) -> li
     return _loop(interpreter, operands[body_end:], iteration)
 
 
-def _scan_counts(params: dict[str, Any]) -> tuple[int, int]:
-    """How many operands of a scan are constants, and how many are carried."""
-    if "num_consts" in params:
-        return params["num_consts"], params["num_carry"]
-    constants, carried, _ = params["ft_in"].unpack()
-    return len(constants), len(carried)
-
-
 def _scan(interpreter: Interpreter, equation: JaxprEqn, *operands: Value) -> list[Value]:
     params, graph = equation.params, interpreter.graph
-    (fixed, carried), length = _scan_counts(params), params["length"]
+    (fixed, carried), length = scan_counts(params), params["length"]
     order = slice(None, None, -1 if params["reverse"] else 1)
     constants, starts = _settled(operands[:fixed]), operands[fixed : fixed + carried]
     inputs = _settled(operands[fixed + carried :])

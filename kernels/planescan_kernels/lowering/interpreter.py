@@ -11,6 +11,7 @@ import numpy as np
 from jax.extend.core import JaxprEqn, Literal
 from numpy.typing import NDArray
 
+from ..expansion import needed
 from ..graph import MAX_NODES, Graph, Node, UnsupportedOperation
 from .formulas import Formula, Value, from_constants, unrolled
 
@@ -80,7 +81,7 @@ class Interpreter:
                 return self.constants(atom.val, getattr(atom.aval, "dtype", None))
             return values[atom]
 
-        for equation in _needed(jaxpr):
+        for equation in needed(jaxpr):
             results = self._evaluate(equation, [read(atom) for atom in equation.invars])
             values.update(zip(equation.outvars, results, strict=True))
         return [read(atom) for atom in jaxpr.outvars]
@@ -111,17 +112,6 @@ class Interpreter:
         if isinstance(result, Formula):
             return result if self.is_large(result) else unrolled(result)
         return np.asarray(result, dtype=object)
-
-
-def _needed(jaxpr: Any) -> list[JaxprEqn]:
-    """The equations that matter. Those with effects stay, so that they are refused, not lost."""
-    wanted = {id(atom) for atom in jaxpr.outvars}
-    kept = []
-    for equation in reversed(jaxpr.eqns):
-        if equation.effects or any(id(variable) in wanted for variable in equation.outvars):
-            kept.append(equation)
-            wanted.update(map(id, equation.invars))
-    return kept[::-1]
 
 
 def _expansion(equation: JaxprEqn) -> Any:
