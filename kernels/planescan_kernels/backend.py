@@ -88,7 +88,7 @@ class Backend(Protocol):
     device: str
     concurrency: int  # how many tables it takes to keep the device busy
     table_rows: int  # how many rows a run should have for that
-    table_bytes: int  # and how much room they should take at most
+    table_bytes: int  # and how much room their columns should take at most
 
     def compile(self, program: Program) -> Kernel:
         """Raises `UnsupportedOperation` if this back end cannot run the program."""

@@ -34,7 +34,8 @@ class ArrayEmitter(Emitter):
     """Arrays lie behind `%scratch`, a `pointer` that the entry block must define.
 
     `locate(name, position)` gives the address of an element of a large column in each lane. The
-    position and the address have their types in front.
+    position and the address have their types in front. If `threads` take turns in each element,
+    `%scratch.lane` must say which this one is.
     """
 
     def __init__(
@@ -46,10 +47,13 @@ class ArrayEmitter(Emitter):
         locate: Callable[[str, str], str],
         chains: int = 1,
         pointer: str = "ptr",
+        threads: int = 1,
     ) -> None:
         super().__init__(schedule, width, load, address, chains)
         self._locate, self._pointer_type = locate, pointer
-        self._scratch = Scratch()
+        self._scratch, self._threads = Scratch(), threads
+        arrays = (node for node in schedule.live if node.length)
+        self._widest = max((array.dtype.itemsize for array in arrays), default=0)
         self._pointers: dict[Node, _Pointer] = {}
         self._slot_names: dict[Slot, str] = {}
 
@@ -61,16 +65,20 @@ class ArrayEmitter(Emitter):
             for slot, name in self._slot_names.items()
         ]
 
-    def element(self, array: Node, position: str, lane: str) -> str:
+    def element(self, array: Node, position: str, lane: str | None = None) -> str:
         """Read one lane of an element. The value has its memory type in front."""
-        kind, place = (
-            memory_type(array.dtype),
-            self._address_in(array, f"i32 {position}, i32 {lane}"),
-        )
+        indices = f"i32 {position}" + (f", i32 {lane}" if lane else "")
+        kind, place = memory_type(array.dtype), self._address_in(array, indices)
         return f"{kind} " + self.add(f"load {kind}, {self._pointer_type} {place}")
 
+    def _element_bytes(self, like: Node) -> int:
+        """Threads are not in step, so each must keep to the same bytes in arrays of every type."""
+        return (
+            self._threads * self._widest if self._threads > 1 else self.width * like.dtype.itemsize
+        )
+
     def _new(self, like: Node) -> _Pointer:
-        slot = self._scratch.new(like.length * self.width * like.dtype.itemsize)
+        slot = self._scratch.new(like.length * self._element_bytes(like))
         self._slot_names[slot] = self.fresh("%array")
         return _Pointer(self._slot_names[slot], (slot,))
 
@@ -85,9 +93,11 @@ class ArrayEmitter(Emitter):
 
     def _address_in(self, array: Node, indices: str, pointer: _Pointer | None = None) -> str:
         base = f"{self._pointer_type} {(pointer or self._pointer(array)).name}"
-        return self.add(
-            f"getelementptr [{self.width} x {memory_type(array.dtype)}], {base}, {indices}"
-        )
+        element = f"[{self.width} x {memory_type(array.dtype)}]"
+        if self._threads > 1:
+            element = f"[{self._threads} x [{self._widest} x i8]]"
+            indices += ", i32 %scratch.lane"
+        return self.add(f"getelementptr {element}, {base}, {indices}")
 
     def _vector_at(self, array: Node, position: str, pointer: _Pointer | None = None) -> str:
         alignment = math.gcd(64, self.width * array.dtype.itemsize)

@@ -28,7 +28,7 @@ def _columns(rule: Rule, **names: str) -> dict[str, Array]:
         "wholes": np.zeros((), np.int32),
         "numbers": np.zeros((), rule.dtype),
         "vectors": np.zeros(rule.size, rule.dtype),
-        "matrices": np.broadcast_to(np.zeros((), rule.dtype), (rule.size, rule.size)),
+        "matrices": np.zeros((rule.size,) * 2 * rule.has_jacobian, rule.dtype),
     }
     return {name: kinds[kind] for kind, listed in names.items() for name in listed.split()}
 
@@ -40,8 +40,8 @@ def findings(rule: Rule, observers: Observers) -> dict[str, Array]:
     the state at a step that a measure has named. `period` is that of a confirmed attractor, and 1
     for a rest point. Of the last return that was seen, `cycle_point` is a point, `closure` each
     variable's relative change over a lap, `duration` in steps, and `cycle_exponent` per step,
-    across a flow and across the `conserved` directions, which that column counts. Without a Jacobian that
-    exponent has a `cycle_error`.
+    across a flow and across the `conserved` directions, which that column counts. Without a
+    Jacobian that exponent has a `cycle_error`.
     """
     return observed(rule, observers) | _columns(
         rule,

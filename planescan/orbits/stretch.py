@@ -1,8 +1,8 @@
 """The stage that finds a cycle's multiplier where the state is too large for a Jacobian.
 
-It is the power method: a vector goes round and round the lap, in rounds that double in length, until
-its mean growth has settled. The cycle attracts only if the vector has also shrunk by more than it
-could with an unstable direction hidden in it.
+It is the power method: a vector goes round and round the lap, in rounds that double in length,
+until its mean growth has settled. The cycle attracts only if the vector has also shrunk by more
+than it could with an unstable direction hidden in it.
 
 Where something may be conserved, a second vector is cleared now and then of what a lap leaves
 unchanged. Its growth counts if the first one's is nil.
@@ -27,6 +27,7 @@ from .tangent import generic_vector, window
 _FEWEST_STEPS, _FEWEST_LAPS = 256, 4  # in the first round
 _MOST_STEPS_MIDWAY = 4096
 _ABSOLUTE, _RELATIVE = 1e-4, 1e-3  # the error that is allowed in the growth of a brisk step
+_BESIDE_ZERO = 0.1  # in place of the relative one, where the largest exponent is 0 anyway
 _E_FOLDS_OF_PROOF = 7
 _PREFIX = "stretch "
 
@@ -65,7 +66,8 @@ def stretch(rule: Rule, row: Values, shared: Values) -> Changes:
     ended, rates = (now["lap"] == now["laps"]) | ~_is_alive(now), now["growth"] / now["weight"]
     later = now["laps"] > first_laps
     error = jnp.where(later, jnp.abs(rates - now["rates"])[-1], jnp.inf)
-    settled = error <= _ABSOLUTE / rule.brisk_steps * length + _RELATIVE * jnp.abs(rates[-1])
+    relative = jnp.where(row["of_maxima"] | _is_conserved(rule, rates), _BESIDE_ZERO, _RELATIVE)
+    settled = error <= _ABSOLUTE / rule.brisk_steps * length + relative * jnp.abs(rates[-1])
     decided = (now["shrunk"] > _proof(rule)) | (rates[-1] > 2 * error)
     most = jnp.maximum(shared["total"], shared["max_steps"])
     most = jnp.where(row["occasion"] == Occasion.MIDWAY, _MOST_STEPS_MIDWAY, most)
@@ -83,11 +85,15 @@ def stretch(rule: Rule, row: Values, shared: Values) -> Changes:
 def multiplier(rule: Rule, row: Values) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
     """Its logarithm, the error of that, whether that is proven, and if something is conserved."""
     rates, error = row[_PREFIX + "rates"], row[_PREFIX + "error"]
-    conserved = (jnp.abs(rates[0]) < -0.01 * rates[-1]) & rule.conserves
+    conserved = _is_conserved(rule, rates)
     rate = jnp.where(conserved, rates[-1], rates[0])
     error = jnp.where(rate == -jnp.inf, 0, error)
     shrunk = (row[_PREFIX + "shrunk"] > _proof(rule)) | (rate == -jnp.inf)
     return rate, error, jnp.where(rate < 0, shrunk, rate > 2 * error), conserved
+
+
+def _is_conserved(rule: Rule, rates: jax.Array) -> jax.Array:
+    return (jnp.abs(rates[0]) < -0.01 * rates[-1]) & rule.conserves
 
 
 def _proof(rule: Rule) -> float:

@@ -154,13 +154,12 @@ def _judge(outcome: Outcome, times: Times) -> Changes:
         has_zero |= ~outcome.at_rest
         rates, error = weighted_rates(Transverse.largest(tangent))
     exact = jnp.maximum(outcome.cycle_exponent, jnp.where(has_zero, 0, -jnp.inf))
+    exact_error = 0 if rule.has_jacobian else jnp.where(exact == 0, 0, outcome.cycle_error)
     return {
         "regime": regime,
         "cause": cause,
         "mle": first_of((on_cycle, exact), (singular, jnp.nan), otherwise=rates[0]),
-        "mle_error": first_of(
-            (on_cycle, outcome.row.get("cycle_error", 0)), (singular, jnp.nan), otherwise=error
-        ),
+        "mle_error": first_of((on_cycle, exact_error), (singular, jnp.nan), otherwise=error),
     }
 
 

@@ -105,18 +105,10 @@ class _Instruction:
     def memory(self, operand):
         return f"*({_integer_type(self.kind)}*)t->memory({self.address(operand)},{self.size // 8})"
 
-    def local(self, operand):
-        address, size = self.address(operand), self.size // 8
-        inside = f"{address}-(u64)__local_depot0<=sizeof __local_depot0-{size}&&{address}%{size}==0"
-        place = f'{inside}?(void*){address}:t->fault("an access inside local memory")'
-        return f"*({_integer_type(self.kind)}*)({place})"
-
     def op_ld(self):
         kind, source = _integer_type(self.kind), self.operands[1]
         if self.modifiers == ["param"]:
             return self.put(f"t->parameters[{self.parameters.index(source.strip('[]'))}]", kind)
-        if self.modifiers == ["local"]:
-            return self.put(self.local(source), kind)
         if self.modifiers == ["global", "nc"]:  # only constant tables may use the read-only cache
             address, last = self.address(source), self.size // 8
             inside = "||".join(f"{address}-(u64){n}<={s - last}" for n, s in self.tables.items())
@@ -126,8 +118,6 @@ class _Instruction:
             return self.put(self.memory(source), kind) + "t->pause();" * (len(self.modifiers) > 1)
 
     def op_st(self):
-        if self.modifiers == ["local"]:
-            return f"{self.local(self.operands[0])}={_bits(self.operands[1])};"
         if self.modifiers == ["global"]:
             return f"{self.memory(self.operands[0])}={_bits(self.operands[1])};"
 
@@ -285,10 +275,6 @@ def to_c(ptx):
             lines.append(text)
         elif found := re.fullmatch(r"\.reg \.(\w+)\s+%(\w+)(?:<(\d+)>)?", text):
             lines.append(_registers(*found.groups()))
-        elif found := re.fullmatch(r"\.local \.align (\d+) \.b8\s+(\w+)\[(\d+)\]", text):
-            alignment, name, size = found.groups()
-            lines.append(f"_Alignas({alignment}) u8 {name}[{size}];")
-            lines.append(f"__builtin_memset({name},0xA5,{size});")
         elif text.endswith(":"):
             lines.append(f"n+={uncounted};{text[1:]};")
             uncounted = 0

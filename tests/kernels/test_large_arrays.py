@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from jax import lax
 
-from batches import assert_close, evaluate, job_for, with_derivative
+from batches import assert_close, assert_same_bits, evaluate, job_for, with_derivative
+from kernels.every_backend import on_every_backend
 from kernels.random_programs import random_arguments, random_function
 from kernels.test_operations import CASES, WITHOUT_DERIVATIVE, arguments
 from planescan_kernels import CpuBackend
@@ -71,3 +72,16 @@ def test_the_code_does_not_grow_with_the_arrays_and_their_memory_is_shared():
 def test_a_state_and_its_tangent_share_their_loops():
     ends = (node for node in Schedule(lowered_ring(100).outputs).live if node.op == "result")
     assert len({node.attr[0] for node in ends if node.loops}) == 2  # to grow, and to disperse
+
+
+def moved_about(x, y, n):
+    return [CASES[name](x, y, n) for name in ("nested loops", "scatter", "gather", "extremes")]
+
+
+@on_every_backend
+def test_every_back_end_agrees(backend):
+    given = arguments(np.float64)
+    expected = evaluate(CpuBackend(width=1), moved_about, *given, unrolls=2)
+    compare = assert_close if backend.name == "xla" else assert_same_bits
+    for pair in zip(evaluate(backend, moved_about, *given, unrolls=2), expected, strict=True):
+        compare(*pair)

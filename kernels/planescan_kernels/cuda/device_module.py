@@ -11,17 +11,17 @@ from ..lowering import ScalarProgram
 from ..program import Write
 from ..schedule import Schedule
 from . import queues
-from .ptx import GLOBAL, LOCAL, to_ptx
+from .ptx import GLOBAL, to_ptx
 
 # A column holds rows in groups. In each, an element of all its rows comes before the next element,
 # so that neighbouring threads read neighbouring addresses.
 ROWS_PER_GROUP = 32
 
 _MOST_PARAMETERS = 4096 // 8
-_MOST_LOCAL_BYTES = 500 * 1024  # of the 512 KiB that a thread may have
 _HEADING = b"// parameters: "
 
-Parameter = tuple[str, str]  # "column", "buffer", "length" or "shared", and a name
+# "column", "buffer", "length" or "shared" and a name, or "scratch" and its bytes for each group.
+Parameter = tuple[str, str]
 
 
 def kernel_code(program: ScalarProgram) -> bytes:
@@ -49,7 +49,13 @@ class _DeviceModule:
     def __init__(self, program: ScalarProgram) -> None:
         self.program, self.source = program, program.source
         self.code = ArrayEmitter(
-            _LoopsFirst(program.outputs), 1, self._load, self._buffer, self._locate, pointer=LOCAL
+            _LoopsFirst(program.outputs),
+            1,
+            self._load,
+            self._buffer,
+            self._locate,
+            pointer=GLOBAL,
+            threads=ROWS_PER_GROUP,
         )
         self.parameters: dict[Parameter, tuple[str, str]] = {}  # the type and name in LLVM
         self.firsts: dict[tuple[str, str], str] = {}
@@ -64,28 +70,34 @@ class _DeviceModule:
         for name, array in self.program.arrays.items():
             with code.counting(str(array.length)) as k:
                 value, place = (
-                    code.element(array, k, "0"),
+                    code.element(array, k),
                     self._locate(name, f"i32 {k}", "%row.again"),
                 )
                 code.lines.append(f"store {value}, {place}")
         for name, write in self.program.writes.items():
             self._write_buffer(name, write)
         code.lines += [f"%next = add {code.stored(self.program.next)}, 0", queues.PASS_ON]
+        body = "\n".join([*self._scratch(), queues.TAKE, *code.lines])
 
         parameters = [f"{kind} %{name}" for name, kind in queues.PARAMETERS.items()]
         parameters += map(" ".join, self.parameters.values())
         if len(parameters) > _MOST_PARAMETERS:
             raise UnsupportedOperation(f"a kernel of more than {_MOST_PARAMETERS} parameters")
-        body = "\n".join([*self._local_memory(), queues.TAKE, *code.lines])
         ptx = to_ptx(parameters, body, code.declarations)
         return _HEADING + json.dumps(list(self.parameters)).encode() + b"\n" + ptx
 
-    def _local_memory(self) -> list[str]:
+    def _scratch(self) -> list[str]:
+        """Not local memory, which the driver would reserve for every thread that a GPU can hold."""
         size, arrays = self.code.lay_out()
-        if size > _MOST_LOCAL_BYTES:
-            raise UnsupportedOperation(f"arrays of {size // 1024:,} KiB for each cell")
-        block = f"%local = alloca [{size} x i8], align 8"
-        return [block, f"%scratch = addrspacecast ptr %local to {LOCAL}", *arrays] if size else []
+        if not size:
+            return []
+        return [
+            f"%scratch.lane = urem i32 %thread, {ROWS_PER_GROUP}",
+            f"%scratch.group = udiv i32 %thread, {ROWS_PER_GROUP}",
+            f"%scratch = getelementptr [{size} x i8], "
+            f"{GLOBAL} {self._parameter('scratch', str(size), GLOBAL)}, i32 %scratch.group",
+            *arrays,
+        ]
 
     def _write_buffer(self, name: str, write: Write) -> None:
         code, element = self.code, memory_type(self.source.buffers[name])
@@ -102,7 +114,7 @@ class _DeviceModule:
 
         if isinstance(write.values, Node):
             with code.counting(str(write.values.length)) as position:
-                put(position, partial(code.element, write.values, position, "0"))
+                put(position, partial(code.element, write.values, position))
         else:
             for k, node in enumerate(write.values):
                 put(k, partial(code.stored, node))

@@ -52,6 +52,7 @@ class CudaKernel:
         self.program, self.code, self.gpu = program, code, gpu
         self.parameters = parameters_of(code)
         self.has_budget = ("shared", BUDGET) in self.parameters
+        self.scratch = int(dict(self.parameters).get("scratch", 0))
         self.function = Function(gpu, code)
         self._pacers: dict[tuple[float, ...], Pacer] = {}
 

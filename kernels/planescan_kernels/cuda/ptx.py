@@ -8,7 +8,7 @@ from ..cpu import Processor
 
 ENTRY_POINT = "run"
 THREADS_PER_BLOCK = 64  # small, so that a short launch still reaches every multiprocessor
-GLOBAL, LOCAL = "ptr addrspace(1)", "ptr addrspace(5)"
+GLOBAL = "ptr addrspace(1)"
 
 # PTX for an old GPU runs on all later ones, and newer PTX has nothing that these kernels use.
 ANY_GPU = Processor("nvptx64-nvidia-cuda", "sm_60", "")

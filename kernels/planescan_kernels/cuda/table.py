@@ -60,9 +60,10 @@ class CudaTable:
         if rows == 0:
             return
         with self._working() as stream:
-            start = stream.borrow(self._pool, total).address
+            scratch = max(stage.kernel.scratch for stage in stages) * (room // ROWS_PER_GROUP)
+            start = stream.borrow(self._pool, total + scratch).address
             columns = {name: start + offset for name, offset in zip(sizes, offsets, strict=True)}
-            values = [self._values(stage, columns) for stage in stages]
+            values = [self._values(stage, columns, start + total) for stage in stages]
             Rounds(stream, self._report, stages, values, rows).run(cancel)
             stream.finish()
 
@@ -109,10 +110,12 @@ class CudaTable:
         self._buffers[name] = _Buffer(block, length, dtype)
         return block
 
-    def _values(self, stage: Stage, columns: Mapping[str, int]) -> list[int]:
+    def _values(self, stage: Stage, columns: Mapping[str, int], scratch: int) -> list[int]:
         def value(kind: str, name: str) -> int:
             if kind == "column":
                 return columns[name]
+            if kind == "scratch":
+                return scratch
             if kind == "shared":
                 scalar = stage.kernel.program.shared[name].type(stage.shared[name])
                 return int.from_bytes(scalar.tobytes(), "little")
