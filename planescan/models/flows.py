@@ -1,20 +1,15 @@
 """The built-in flows."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from jax import Array
 
-from ..systems import Flow
+from .declaring import as_flow
 
 _Rates: TypeAlias = tuple[Array, ...]
 
 
-def _flow(state: str, **options: Any) -> Callable[[Callable[..., Any]], Flow]:
-    return lambda rhs: Flow(rhs, state.split(), **options)
-
-
-@_flow("u v w x", dt=0.01, initial=(4.0, 3.0, 0.0, 0.0), source="A poster by Becker, Shaw & Shi")
+@as_flow("u v w x", dt=0.01, initial=(4.0, 3.0, 0.0, 0.0), source="A poster by Becker, Shaw & Shi")
 def two_patch_flow(
     state: Array,
     a: float = 0.001,
@@ -37,7 +32,9 @@ def two_patch_flow(
     )
 
 
-@_flow("x y", dt=0.05, initial=(4.87, 30.43), source="Rosenzweig and MacArthur's model, harvested")
+@as_flow(
+    "x y", dt=0.05, initial=(4.87, 30.43), source="Rosenzweig and MacArthur's model, harvested"
+)
 def rosenzweig_macarthur(
     state: Array,
     r: float = 3.2,
@@ -57,7 +54,7 @@ def rosenzweig_macarthur(
     return x * (r - q1 * e1 - r / K * x) - alpha * eaten, beta * eaten - (m + q2 * e2) * y
 
 
-@_flow("x y", dt=0.01, initial=(2.0, 1.0), source="Lotka's and Volterra's predator and prey")
+@as_flow("x y", dt=0.01, initial=(2.0, 1.0), source="Lotka's and Volterra's predator and prey")
 def lotka_volterra(
     state: Array, alpha: float = 1.0, beta: float = 1.0, gamma: float = 1.0, delta: float = 1.0
 ) -> _Rates:
@@ -66,14 +63,14 @@ def lotka_volterra(
     return x * (alpha - beta * y), y * (delta * x - gamma)
 
 
-@_flow("x y z", dt=0.01, initial=(1.0, 1.0, 1.0), source="Lorenz's model of convection")
+@as_flow("x y z", dt=0.01, initial=(1.0, 1.0, 1.0), source="Lorenz's model of convection")
 def lorenz(state: Array, sigma: float = 10.0, rho: float = 28.0, beta: float = 8 / 3) -> _Rates:
     """Three modes of a heated layer of fluid."""
     x, y, z = state
     return sigma * (y - x), x * (rho - z) - y, x * y - beta * z
 
 
-@_flow("x y z", dt=0.04, initial=(1.0, 1.0, 0.0), source="Rössler's system")
+@as_flow("x y z", dt=0.04, initial=(1.0, 1.0, 0.0), source="Rössler's system")
 def rossler(state: Array, a: float = 0.1, b: float = 0.1, c: float = 18.0) -> _Rates:
     """A spiral in a plane, folded back by spikes out of it."""
     x, y, z = state

@@ -1,22 +1,17 @@
-"""The built-in maps."""
+"""The built-in maps that are small and autonomous."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..systems import Map
+from .declaring import as_map
 
 _Next: TypeAlias = tuple[Array, ...]
 
 
-def _map(state: str, **options: Any) -> Callable[[Callable[..., Any]], Map]:
-    return lambda step: Map(step, state.split(), **options)
-
-
-@_map("x y", initial=(4.87, 30.43), source="Rajni & Ghosh, Chaos Solitons Fractals 162, 112497")
+@as_map("x y", initial=(4.87, 30.43), source="Rajni & Ghosh, Chaos Solitons Fractals 162, 112497")
 def rm_euler(
     state: Array,
     r: float = 3.2,
@@ -39,7 +34,7 @@ def rm_euler(
     )
 
 
-@_map("x y", initial=(2.0, 10.0), source="Rajni & Ghosh, Chaos 34, 123103")
+@as_map("x y", initial=(2.0, 10.0), source="Rajni & Ghosh, Chaos 34, 123103")
 def rm_exponential(
     state: Array,
     r: float = 2.5,
@@ -61,7 +56,7 @@ def rm_exponential(
     )
 
 
-@_map("x u y v", initial=(0.5, 4.85, 0.52, 5.0), source="Rajni & Ghosh, Chaos 34, 123139")
+@as_map("x u y v", initial=(0.5, 4.85, 0.52, 5.0), source="Rajni & Ghosh, Chaos 34, 123139")
 def two_patch(
     state: Array,
     r: float = 2.0,
@@ -87,7 +82,7 @@ def two_patch(
     return *patch(x, u, y, v), *patch(y, v, x, u)
 
 
-@_map(
+@as_map(
     "x y",
     initial=(0.63, 0.18),
     source="Thankam, Saratchandran & Harikrishnan, A Numerical Exploration of the Parameter "
@@ -99,7 +94,7 @@ def prey_predator(state: Array, a: float = 3.7, b: float = 0.2, d: float = 3.7) 
     return a * x * (1 - x) - b * x * y, d * x * y
 
 
-@_map(
+@as_map(
     "h p q",
     initial=(1.0, 0.1, 0.1),
     source="Goyal, Discrete time population dynamics model for exploitative competition between "
@@ -114,39 +109,68 @@ def invasion(state: Array, r0: float = 3.0, alpha1: float = 1.0, alpha2: float =
     return juveniles * jnp.exp(-p), -alpha1 * juveniles * jnp.expm1(-p), -alpha2 * h * jnp.expm1(-q)
 
 
-@_map("x", initial=0.3, source="May's logistic map")
+@as_map("x", initial=0.3, source="May's logistic map")
 def logistic(x: Array, r: float = 3.9) -> Array:
     """One population with quadratic crowding."""
     return r * x * (1 - x)
 
 
-@_map("x", initial=0.3, source="Ricker's stock and recruitment model")
+@as_map("x", initial=0.3, source="Ricker's stock and recruitment model")
 def ricker(x: Array, r: float = 3.0, K: float = 1.0) -> Array:
     """One population with exponential crowding."""
     return x * jnp.exp(r * (1 - x / K))
 
 
-@_map("x", initial=0.3, source="Beverton and Holt's stock and recruitment model")
+@as_map("x", initial=0.3, source="Beverton and Holt's stock and recruitment model")
 def beverton_holt(x: Array, r: float = 2.0, K: float = 1.0) -> Array:
     """One population that settles at K for any r above 1."""
     return r * x / (1 + (r - 1) / K * x)
 
 
-@_map("h p", initial=(25.0, 10.0), source="Nicholson and Bailey's host and parasitoid model")
+@as_map("h p", initial=(25.0, 10.0), source="Nicholson and Bailey's host and parasitoid model")
 def nicholson_bailey(state: Array, r: float = 2.0, a: float = 0.068, c: float = 1.0) -> _Next:
     """Host h and parasitoid p, whose oscillations always grow."""
     h, p = state
     return r * h * jnp.exp(-a * p), -c * h * jnp.expm1(-a * p)
 
 
-@_map("x y", initial=(0.1, 0.1), source="Hénon's two-dimensional map")
+@as_map("x y", initial=(0.1, 0.1), source="Hénon's two-dimensional map")
 def henon(state: Array, a: float = 1.4, b: float = 0.3) -> _Next:
     """Stretch, fold and contract the plane."""
     x, y = state
     return 1 - a * x**2 + y, b * x
 
 
-@_map("x", initial=0.1, periodic={"x": 1.0}, source="Arnold's sine circle map")
+@as_map("x", initial=0.1, periodic={"x": 1.0}, source="Arnold's sine circle map")
 def circle(x: Array, omega: float = 0.3, K: float = 0.5) -> Array:
     """A rotation by omega turns, perturbed with strength K."""
     return x + omega - K / math.tau * jnp.sin(math.tau * x)
+
+
+@as_map(
+    "x p",
+    initial=(2.0, 0.0),
+    periodic={"x": math.tau, "p": math.tau},
+    source="Chirikov, Physics Reports 52, 263",
+)
+def standard(state: Array, K: float = 1.0) -> _Next:
+    """A rotor that is kicked with strength K. It keeps areas."""
+    x, p = state
+    p = p + K * jnp.sin(x)
+    return x + p, p
+
+
+@as_map("x y", initial=(0.1, 0.1), source="Hammel, Jones & Moloney, J. Opt. Soc. Am. B 2, 552")
+def ikeda(state: Array, a: float = 1.0, b: float = 0.9, k: float = 0.4, p: float = 6.0) -> _Next:
+    """Ikeda's map of the light field x + iy in a ring cavity."""
+    x, y = state
+    z = a + b * (x + 1j * y) * jnp.exp(1j * (k - p / (1 + x * x + y * y)))
+    return z.real, z.imag
+
+
+@as_map("x y", initial=(0.5, 0.5), source="Cayley, American Journal of Mathematics 2, 97")
+def newton(state: Array, a: float = 1.0) -> _Next:
+    """Newton's method for the cube roots of 1 from x + iy, with each step multiplied by a."""
+    z = state[0] + 1j * state[1]
+    z = z - a * (z**3 - 1) / (3 * z**2)
+    return z.real, z.imag
