@@ -8,7 +8,7 @@ A few nodes stand for flat arrays in memory, whose elements have the node's type
 
 - `pack` holds its arguments, and `blank` nothing yet. `at` reads an element.
 - `store` sets an element in place, so nothing may read the array that it is given afterwards.
-- A loop carries a copy of an array that it starts from, unless that is `blank` or `borrowed`.
+- A loop carries a copy of an array that it starts from, unless that is `borrowed`.
 """
 
 from __future__ import annotations
@@ -235,7 +235,7 @@ class Graph:
         return self.node("constant", dtype, attr=np.dtype(dtype).type(value))
 
     def blank(self, length: int, dtype: DTypeLike) -> Node:
-        """A new array, for one loop to fill."""
+        """A new array, for one chain of stores to fill."""
         return self.node("blank", dtype, attr=((length,), len(self._nodes)))
 
     def axis(self, number: int) -> Node:

@@ -10,8 +10,6 @@ from .llvm import Emitter, EndOfTurn, memory_type
 from .schedule import Schedule
 from .scratch import Scratch, Slot
 
-_ADOPTED = ("blank", "borrowed")
-
 
 @dataclass(frozen=True)
 class _Pointer:
@@ -22,12 +20,10 @@ class _Pointer:
 def _origin(array: Node) -> Node:
     """The node whose memory this one is in."""
     while True:
-        if array.op in ("store", "borrowed"):
-            array = array.args[0]
-        elif array.op == "result" and (start := array.attr[0].starts[array.attr[1]]).op in _ADOPTED:
-            array = start
-        else:
+        start = array.attr[0].starts[array.attr[1]] if array.op == "result" else array
+        if start.op != "borrowed" and array.op != "store":
             return array
+        array = start.args[0]
 
 
 class ArrayEmitter(Emitter):
@@ -163,7 +159,7 @@ class ArrayEmitter(Emitter):
             start, carry, update = loop.starts[k], loop.carries[k], loop.updates[k]
             if not start.length:
                 continue
-            if start.op in _ADOPTED:
+            if start.op == "borrowed":
                 self._pointers[carry] = self._pointer(start)
                 continue
             own = self._pointers[carry] = self._new(carry)

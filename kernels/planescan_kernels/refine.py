@@ -27,7 +27,7 @@ def _inputs(node: Node) -> Sequence[Node]:
     """An array that a loop has filled is no other than its elements."""
     if node.op == "result":
         loop, position = node.attr
-        return [loop.updates[position]] * (loop.starts[position].op in ("blank", "borrowed"))
+        return [loop.updates[position]] * (loop.starts[position].op == "borrowed")
     return () if node.op == "rough" else node.args
 
 

@@ -44,7 +44,10 @@ class Formula:
                 copies[node] = place[node.attr]
             else:
                 args = tuple(copies.get(arg, arg) for arg in node.args)
-                copies[node] = node.graph.remade(node, args)
+                is_range = node.op == "between"
+                copies[node] = (
+                    between(args[0], *node.attr) if is_range else node.graph.remade(node, args)
+                )
         return copies.get(self.node, self.node)
 
 
@@ -69,6 +72,18 @@ def plus(a: Node, b: Node | int) -> Node:
     """For positions, where a sum with 0 is common."""
     b = a.like(b)
     return b if a.is_constant and a.attr == 0 else a if b.is_constant and b.attr == 0 else a + b
+
+
+def between(position: Node, low: int, high: int) -> Node:
+    """Whether low <= position < high. On an axis this stays visible, so a loop can be cut there."""
+    if position.is_constant:
+        return position.graph.constant(low <= position.attr < high, BOOL)
+    for shift, rest in (position.args, position.args[::-1]) if position.op == "add" else ():
+        if shift.is_constant:
+            return between(rest, low - int(shift.attr), high - int(shift.attr))
+    if position.op == "axis":
+        return position.graph.node("between", BOOL, (position,), (low, high))
+    return plus(position, -low).bitcast(np.uint32) < high - low
 
 
 def flat_place(graph: Graph, place: Sequence[Node], shape: Sequence[int]) -> Node:

@@ -2,16 +2,19 @@
 
 Those of one shape that do not depend on each other share a loop, and with it their common terms,
 as a state and its tangent do. What an earlier loop has left in memory is read, not computed again.
+A loop is cut where its formulas change, as at the ends of a ring, so that its middle tests nothing.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from ..graph import INT32, Graph, Loop, Node
 from ..schedule import Schedule, closure
-from .formulas import Shape, flat_place
+from .formulas import Shape, between, flat_place
+
+_MOST_PIECES, _MOST_NODES_IN_PIECES = 7, 600
 
 
 def fused(outputs: Sequence[Node]) -> list[Node]:
@@ -54,7 +57,9 @@ class _Scope:
                 self._copy_pass(list(group), shape)
                 continue
             for node in group:
-                if node.op != "result":
+                if node.op == "between":
+                    self.copies[node] = between(self.copies[node.args[0]], *node.attr)
+                elif node.op != "result":
                     args = tuple(self.copies[arg] for arg in node.args)
                     self.copies[node] = self.graph.remade(node, args)
                 elif node not in self.copies:
@@ -103,25 +108,32 @@ class _Scope:
         if depth == len(shape):
             return self._visit(nodes, shape, values)
         axis = self.source.axis(depth)
+        formulas = closure((node.args[0] for node in nodes), lambda node: self._missing(node.args))
+        ranges = [node for node in formulas if node.op == "between" and node.args[0] is axis]
+        cuts = {cut for node in ranges for cut in node.attr if 0 < cut < shape[depth]}
+        if len(cuts) >= _MOST_PIECES or len(cuts) * len(formulas) > _MOST_NODES_IN_PIECES:
+            cuts, ranges = set(), []
+        for low, high in pairwise(sorted({0, *cuts, shape[depth]})):
+            first = self.graph.constant(low, INT32)
+            known = {node: between(first, *node.attr) for node in ranges}
+            values = self._inside(axis.loops, known)._piece(nodes, shape, values, first, high)
+        return values
 
+    def _piece(
+        self, nodes: list[Node], shape: Shape, values: list[Node], first: Node, end: int
+    ) -> list[Node]:
         def at(position: Node, values: list[Node]) -> list[Node]:
-            inner = replace(
-                self._inside(axis.loops, {axis: position}), place=(*self.place, position)
-            )
-            return inner._sweep(nodes, shape, values)
+            inner = self._inside(frozenset(), {self.source.axis(len(self.place)): position})
+            return replace(inner, place=(*self.place, position))._sweep(nodes, shape, values)
 
         def iteration(carries: list[Node]) -> tuple[Node, list[Node]]:
             position, *carried = carries
-            return position < shape[depth], [position + 1, *at(position, carried)]
+            return position < end, [position + 1, *at(position, carried)]
 
-        zero = self.graph.constant(0, INT32)
-        if shape[depth] == 1:
-            return at(zero, values)
-        lent = (
-            self.graph.node("borrowed", v.dtype, (v,)) if v.length and v.op == "carry" else v
-            for v in values
-        )
-        return self.graph.loop([zero, *lent], iteration)[1:]
+        if first.attr + 1 == end:
+            return at(first, values)
+        lent = (self.graph.node("borrowed", v.dtype, (v,)) if v.length else v for v in values)
+        return self.graph.loop([first, *lent], iteration)[1:]
 
     def _visit(self, nodes: list[Node], shape: Shape, values: list[Node]) -> list[Node]:
         position = flat_place(self.graph, self.place, shape)

@@ -53,7 +53,7 @@ def _dynamic_update_slice(place: Place, _: Any, x: Value, update: Value, *starts
     inside, source = graph.constant(True, BOOL), []
     corner = _start(graph, x, update.shape, starts)
     for position, start, length in zip(place, corner, update.shape, strict=True):
-        holds, offset = within(position - start, length)
+        holds, offset = within(plus(position, -start), length)
         inside &= holds
         source.append(offset)
     return select(inside, readable(update)[source], old)

@@ -15,6 +15,7 @@ from ..formulas import (
     Value,
     as_formula,
     axes_of,
+    between,
     from_memory,
     in_memory,
     plus,
@@ -42,7 +43,7 @@ def either(condition: Node, a: Node, b: Node) -> Node:
 
 def within(position: Node, length: int) -> tuple[Node, Node]:
     """Whether it is, and the position or else one that is."""
-    inside = position.bitcast(np.uint32) < length
+    inside = between(position, 0, length)
     return inside, position.like(0) if length == 1 else select(inside, position, 0)
 
 
