@@ -27,7 +27,7 @@ INT32 = np.dtype(np.int32)
 # Beyond this LLVM takes minutes, and XLA's array code is the better tool anyway.
 MAX_NODES = 200_000
 
-_FOLDS: dict[str, Callable[..., Any]] = {
+FOLDS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -252,31 +252,15 @@ class Graph:
 
     def apply(self, op: str, *args: Node) -> Node:
         dtype = BOOL if op in COMPARISONS else args[0].dtype
-        if op in _FOLDS and all(arg.is_constant for arg in args):
+        if op in FOLDS and all(arg.is_constant for arg in args):
             with np.errstate(all="ignore"):
-                return self.constant(_FOLDS[op](*(arg.attr for arg in args)), dtype)
+                return self.constant(FOLDS[op](*(arg.attr for arg in args)), dtype)
         if op == "mul" or (op == "and" and dtype == BOOL):
             for unit, other in (args, args[::-1]):
                 if unit.is_constant and unit.attr == 1:
                     return other
             args = tuple(sorted(args, key=lambda arg: arg.index))  # a * b and b * a share a node
         return self.node(op, dtype, args)
-
-    def remade(self, node: Node, args: tuple[Node, ...]) -> Node:
-        """The same operation on other arguments."""
-        if node.op == "select":
-            return select(*args)
-        if node.op == "lookup":
-            return self.lookup(node.attr, args[0])
-        if node.op == "at":
-            return args[0].at(args[1])
-        if node.op == "convert":
-            return args[0].convert(node.dtype)
-        if node.op == "bitcast":
-            return args[0].bitcast(node.dtype)
-        if node.op in _FOLDS:
-            return self.apply(node.op, *args)
-        return self.node(node.op, node.dtype, args, node.attr)
 
     def loop(
         self,

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..graph import BOOL, INT32, Graph, Node
+from ..graph import BOOL, FOLDS, INT32, Graph, Node, select
 from ..schedule import closure
 
 Shape: TypeAlias = tuple[int, ...]
@@ -43,11 +43,8 @@ class Formula:
             if node.op == "axis":
                 copies[node] = place[node.attr]
             else:
-                args = tuple(copies.get(arg, arg) for arg in node.args)
-                is_range = node.op == "between"
-                copies[node] = (
-                    between(args[0], *node.attr) if is_range else node.graph.remade(node, args)
-                )
+                args = [copies.get(arg, arg) for arg in node.args]
+                copies[node] = remade(node.graph, node, args)
         return copies.get(self.node, self.node)
 
 
@@ -68,21 +65,49 @@ def axes_of(graph: Graph, shape: Sequence[int]) -> list[Node]:
     ]
 
 
+def _shifted(position: Node) -> tuple[Node | None, int]:
+    """Its parts: one that varies, and a constant."""
+    if position.is_constant:
+        return None, int(position.attr)
+    if position.op == "add" and position.args[1].is_constant:
+        return position.args[0], int(position.args[1].attr)
+    return position, 0
+
+
 def plus(a: Node, b: Node | int) -> Node:
-    """For positions, where a sum with 0 is common."""
-    b = a.like(b)
-    return b if a.is_constant and a.attr == 0 else a if b.is_constant and b.attr == 0 else a + b
+    """For positions. Constants are collected, so that equal ones are seen to be."""
+    (first, shift), (second, other) = _shifted(a), _shifted(a.like(b))
+    total = first + second if first and second else first or second
+    constant = a.like(np.int64(shift + other).astype(a.dtype))
+    return constant if total is None else total + constant if constant.attr else total
+
+
+def remade(graph: Graph, node: Node, args: Sequence[Node]) -> Node:
+    """The same operation on other arguments."""
+    if node.op == "between":
+        return between(args[0], *node.attr)
+    if node.op == "add" and node.dtype == INT32:
+        return plus(*args)
+    if node.op == "select":
+        return select(*args)
+    if node.op == "lookup":
+        return graph.lookup(node.attr, args[0])
+    if node.op == "at":
+        return args[0].at(args[1])
+    if node.op in ("convert", "bitcast"):
+        return args[0].convert(node.dtype) if node.op == "convert" else args[0].bitcast(node.dtype)
+    if node.op in FOLDS:
+        return graph.apply(node.op, *args)
+    return graph.node(node.op, node.dtype, tuple(args), node.attr)
 
 
 def between(position: Node, low: int, high: int) -> Node:
     """Whether low <= position < high. On an axis this stays visible, so a loop can be cut there."""
-    if position.is_constant:
-        return position.graph.constant(low <= position.attr < high, BOOL)
-    for shift, rest in (position.args, position.args[::-1]) if position.op == "add" else ():
-        if shift.is_constant:
-            return between(rest, low - int(shift.attr), high - int(shift.attr))
-    if position.op == "axis":
-        return position.graph.node("between", BOOL, (position,), (low, high))
+    rest, shift = _shifted(position)
+    if rest is None:
+        return position.graph.constant(low <= shift < high, BOOL)
+    if rest.op == "axis":
+        return position.graph.node("between", BOOL, (rest,), (low - shift, high - shift))
     return plus(position, -low).bitcast(np.uint32) < high - low
 
 

@@ -12,9 +12,13 @@ from itertools import groupby, pairwise
 
 from ..graph import INT32, Graph, Loop, Node
 from ..schedule import Schedule, closure
-from .formulas import Shape, between, flat_place
+from .formulas import Shape, between, flat_place, plus, remade
 
 _MOST_PIECES, _MOST_NODES_IN_PIECES = 7, 600
+_TOGETHER, _MOST_NODES_TOGETHER = (
+    int(__import__("os").environ.get("U", 4)),
+    64,
+)  # elements in a turn of a short loop, which share neighbours
 
 
 def fused(outputs: Sequence[Node]) -> list[Node]:
@@ -57,11 +61,9 @@ class _Scope:
                 self._copy_pass(list(group), shape)
                 continue
             for node in group:
-                if node.op == "between":
-                    self.copies[node] = between(self.copies[node.args[0]], *node.attr)
-                elif node.op != "result":
-                    args = tuple(self.copies[arg] for arg in node.args)
-                    self.copies[node] = self.graph.remade(node, args)
+                if node.op != "result":
+                    args = [self.copies[arg] for arg in node.args]
+                    self.copies[node] = remade(self.graph, node, args)
                 elif node not in self.copies:
                     self._copy_loop(node.attr[0])
         return [self.copies[root] for root in roots]
@@ -113,27 +115,33 @@ class _Scope:
         cuts = {cut for node in ranges for cut in node.attr if 0 < cut < shape[depth]}
         if len(cuts) >= _MOST_PIECES or len(cuts) * len(formulas) > _MOST_NODES_IN_PIECES:
             cuts, ranges = set(), []
+        repeats = any(loop.index > 0 for loop in self.loops)
+        is_last = depth == len(shape) - 1 and not any(node.op == "fold" for node in formulas)
+        together = _TOGETHER if repeats and is_last and len(formulas) <= _MOST_NODES_TOGETHER else 1
         for low, high in pairwise(sorted({0, *cuts, shape[depth]})):
-            first = self.graph.constant(low, INT32)
-            known = {node: between(first, *node.attr) for node in ranges}
-            values = self._inside(axis.loops, known)._piece(nodes, shape, values, first, high)
+            known = {node: between(self.graph.constant(low, INT32), *node.attr) for node in ranges}
+            inner, step = self._inside(axis.loops, known), together if high - low > 16 else 1
+            values = inner._piece(nodes, shape, values, range(low, high, step))
         return values
 
     def _piece(
-        self, nodes: list[Node], shape: Shape, values: list[Node], first: Node, end: int
+        self, nodes: list[Node], shape: Shape, values: list[Node], span: range
     ) -> list[Node]:
-        def at(position: Node, values: list[Node]) -> list[Node]:
-            inner = self._inside(frozenset(), {self.source.axis(len(self.place)): position})
-            return replace(inner, place=(*self.place, position))._sweep(nodes, shape, values)
+        def from_here(first: Node, count: int, values: list[Node]) -> list[Node]:
+            for position in (plus(first, k) for k in range(count)):
+                inner = self._inside(frozenset(), {self.source.axis(len(self.place)): position})
+                values = replace(inner, place=(*self.place, position))._sweep(nodes, shape, values)
+            return values
 
         def iteration(carries: list[Node]) -> tuple[Node, list[Node]]:
             position, *carried = carries
-            return position < end, [position + 1, *at(position, carried)]
+            return position < end, [position + span.step, *from_here(position, span.step, carried)]
 
-        if first.attr + 1 == end:
-            return at(first, values)
-        lent = (self.graph.node("borrowed", v.dtype, (v,)) if v.length else v for v in values)
-        return self.graph.loop([first, *lent], iteration)[1:]
+        end = span.stop - (span.stop - span.start) % span.step if len(span) > 1 else span.start
+        if end > span.start:
+            lent = (self.graph.node("borrowed", v.dtype, (v,)) if v.length else v for v in values)
+            values = self.graph.loop([self.graph.constant(span.start, INT32), *lent], iteration)[1:]
+        return from_here(self.graph.constant(end, INT32), span.stop - end, values)
 
     def _visit(self, nodes: list[Node], shape: Shape, values: list[Node]) -> list[Node]:
         position = flat_place(self.graph, self.place, shape)
