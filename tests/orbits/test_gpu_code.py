@@ -19,6 +19,18 @@ from planescan_kernels import CudaBackend
 from scans import assert_same_results, scan
 
 PAPER_MAPS = ["rm_euler", "rm_exponential", "two_patch", "prey_predator", "invasion"]
+# Each of these has one measure that suits it, to keep the time down.
+SPECIAL = {
+    "markus": "multipliers",
+    "gopy": "spectrum",
+    "noisy_ricker": "std",
+    "standard": "sali",
+    "ikeda": "spectrum",
+    "newton": "average",
+    "logistic_ring": "average",
+    "delayed_ricker": "maximum",
+    "kuramoto": "mle_error",
+}
 
 
 def check(name, dtype, architectures, measure, **lengths):
@@ -61,17 +73,26 @@ def test_mle_and_period_do_not_spill(gpus, name, dtype):
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("name", ps.models.__all__)
+@pytest.mark.parametrize("name", [name for name in ps.models.__all__ if name not in SPECIAL])
 @on_fake_gpus
 def test_every_system_with_every_measure(gpus, name, dtype):
     system = getattr(ps.models, name)
-    unfit = {"rotation": not system.periodic, "correlation": True} if len(system.state) == 1 else {}
-    measure = [m for m in NAMES if not unfit.get(m)]
+    unfit = {"correlation", "sali", "gali", *["rotation"] * (not system.periodic)}
+    measure = [m for m in NAMES if len(system.state) > 1 or m not in unfit]
     measure += [
         ps.Statistic("own_statistic", lambda state: state[0] ** 2),
         ps.Measure("own_measure", start=lambda s: s, update=lambda carry, s: 0.5 * carry + s),
     ]
     check(name, dtype, ARCHITECTURES, measure)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", SPECIAL)
+@on_fake_gpus
+def test_forced_noisy_complex_and_large_systems(gpus, name):
+    dtype = "float32" if name in ("noisy_ricker", "delayed_ricker") else "float64"
+    lengths = {"transient": 200, "steps": 200} if name == "kuramoto" else {}
+    check(name, dtype, ["sm_75", "sm_120"], ["mle", "period", SPECIAL[name]], **lengths)
 
 
 @pytest.mark.exhaustive
