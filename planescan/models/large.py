@@ -50,4 +50,4 @@ def delayed_ricker(x: Array, r: float = 0.04, s: float = 0.0) -> Array:
 def kuramoto(theta: Array, K: float = 1.0, spread: float = 1.0) -> Array:
     """Ten phase oscillators, with frequencies evenly from -spread to spread, all coupled to all."""
     pull = jnp.sin(theta - theta[:, None]).mean(axis=1)
-    return spread * np.linspace(-1, 1, len(theta)) + K * pull
+    return K * pull + spread * np.linspace(-1, 1, len(theta))

@@ -19,10 +19,11 @@ from .clock import Clock
 from .derivatives import Step, differentiable
 from .fingerprint import constants
 from .flow import Flow, require_autonomous
+from .parameters import Parameters
 from .schemes import negligible, runge_kutta
 from .size import MOST_IN_REGISTERS, MOST_WITH_JACOBIAN, unrolled_size
 from .system import System
-from .tracing import Code, Parameters, Traced, as_array, trace
+from .tracing import Code, Traced, as_array, trace
 
 _SAMPLED_STEPS = 12
 

@@ -20,8 +20,6 @@ from .loops import with_finite_loops
 from .parameters import Parameters
 from .signature import REQUIRED, named_arguments
 
-__all__ = ["COMPLEX_STATE", "Code", "Parameters", "Traced", "as_array", "trace"]
-
 COMPLEX_STATE = (
     'The state is real, so split z in two: with state=("x", "y"), write z = x + 1j*y inside the '
     "function, return z.real, z.imag, and start from (z0.real, z0.imag)."

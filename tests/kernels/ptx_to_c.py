@@ -109,13 +109,14 @@ class _Instruction:
         kind, source = _integer_type(self.kind), self.operands[1]
         if self.modifiers == ["param"]:
             return self.put(f"t->parameters[{self.parameters.index(source.strip('[]'))}]", kind)
+        address, last = self.address(source), self.size // 8
+        in_table = "||".join(f"{address}-(u64){n}<={s - last}" for n, s in self.tables.items()) or 0
         if self.modifiers == ["global", "nc"]:  # only constant tables may use the read-only cache
-            address, last = self.address(source), self.size // 8
-            inside = "||".join(f"{address}-(u64){n}<={s - last}" for n, s in self.tables.items())
-            place = f'{inside or 0}?(void*){address}:t->fault("a read inside a constant table")'
+            place = f'{in_table}?(void*){address}:t->fault("a read inside a constant table")'
             return self.put(f"*({kind}*)({place})", kind)
         if self.modifiers in (["global"], ["volatile", "global"]):
-            return self.put(self.memory(source), kind) + "t->pause();" * (len(self.modifiers) > 1)
+            value = f"{in_table}?*({kind}*){address}:{self.memory(source)}"
+            return self.put(value, kind) + "t->pause();" * (len(self.modifiers) > 1)
 
     def op_st(self):
         if self.modifiers == ["global"]:

@@ -22,7 +22,7 @@ def system_like(model, size, **options):
 
 def assert_exponents(result, expected):
     """The error that is reported must be small, and must cover the true one."""
-    assert (result["mle_error"] < 1e-4 + 1e-3 * np.abs(expected)).all()
+    assert (result["mle_error"] < 1e-3).all()
     assert (abs(result["mle"] - expected) <= 2 * result["mle_error"] + 1e-12).all()
 
 
@@ -145,5 +145,16 @@ def test_a_large_matrix_is_solved_with_rows_of_any_size():
     )
     with jax.enable_x64(True):
         np.testing.assert_allclose(jax.jit(solve)(matrix, matrix @ x), x, rtol=1e-9)
-        turned = jax.jit(triangulate)(0 * matrix, np.eye(12))[1]
-    np.testing.assert_allclose(turned @ turned.T, np.eye(12), atol=1e-6)
+        turned = np.asarray(jax.jit(triangulate)(0 * matrix, np.eye(12))[1])
+    np.testing.assert_allclose(turned @ turned.T, np.eye(12), atol=1e-15)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("size", [2, 40])
+def test_a_forced_map_may_conserve_a_total(size):
+    def exchange(x, n, share):
+        return x + share * (n + 1) * (x.mean() - x)
+
+    system = system_like(exchange, size, time="n", time_period=2)
+    result = scan(system, {"share": np.array([0.1])}, measure=MEASURES)
+    assert (result["period"].item(), result["mle"].item()) == (2, 0)

@@ -69,11 +69,11 @@ class _DeviceModule:
             code.lines.append(f"store {code.stored(node)}, {self._cell('%row.again', *place)}")
         for name, array in self.program.arrays.items():
             with code.counting(str(array.length)) as k:
-                value, place = (
+                value, target = (
                     code.element(array, k),
                     self._locate(name, f"i32 {k}", "%row.again"),
                 )
-                code.lines.append(f"store {value}, {place}")
+                code.lines.append(f"store {value}, {target}")
         for name, write in self.program.writes.items():
             self._write_buffer(name, write)
         code.lines += [f"%next = add {code.stored(self.program.next)}, 0", queues.PASS_ON]
