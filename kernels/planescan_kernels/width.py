@@ -9,6 +9,7 @@ from .schedule import Schedule
 _LATENCY = {"div": 18, "sqrt": 24, "neg": 0, "bitcast": 0, "constant": 0}
 _FLOAT_LATENCY, _OPERATIONS_PER_CYCLE = 4, 2
 _MOST_VECTORS = 8
+_SHORT_ARRAY = 64  # two vectors of longer ones would leave the nearest cache
 _LOOK_AHEAD = 80  # cycles; chains any longer do not overlap unless they are interleaved
 
 
@@ -17,8 +18,8 @@ def vectors_in_flight(schedule: Schedule, registers: int) -> tuple[int, int]:
 
     Gives those of one chain, and the number of chains.
     """
-    if schedule.has_arrays:  # the elements are independent, and wider ones would leave the cache
-        return int(__import__("os").environ.get("VEC", 1)), 1
+    if schedule.has_arrays:
+        return _vectors_over_memory(schedule), 1
     loops = {loop for node in schedule.live for loop in node.loops if not loop.rare}
     if not loops:
         return 1, 1
@@ -37,6 +38,13 @@ def vectors_in_flight(schedule: Schedule, registers: int) -> tuple[int, int]:
         round(wanted), max(3 * registers // (4 * max(carried, 1)), 2 + (work >= 6 * carried))
     )
     return (2, vectors // 2) if vectors > 3 else (1, vectors)
+
+
+def _vectors_over_memory(schedule: Schedule) -> int:
+    """Elements are independent, so a second vector only halves the cost of short, light loops."""
+    shortest = min((node.length for node in schedule.live if node.length), default=0)
+    is_heavy = any(loop.rare for node in schedule.live for loop in node.loops)  # as a sine is
+    return 2 if shortest <= _SHORT_ARRAY and not is_heavy else 1
 
 
 def _depth(schedule: Schedule, loop: Loop) -> int:

@@ -72,7 +72,9 @@ def spacing_of(timing: Timing, rule: Rule) -> int:
         return _SPACING_IN_ROUNDS
     # The exponent of float32 has an eighth of the range.
     longest = 16 if rule.dtype == np.float32 else 64 if rule.single else 256
-    return 1 << (max(1, min(math.isqrt(timing.steps) // 2, longest)).bit_length() - 1)
+    # The end of a block takes a large state through memory many times.
+    wanted = math.isqrt(timing.steps) // (2 if rule.has_jacobian else 1)
+    return 1 << (max(1, min(wanted, longest)).bit_length() - 1)
 
 
 def last_stop(timing: Timing, rule: Rule, step: int) -> int:

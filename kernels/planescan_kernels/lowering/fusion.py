@@ -15,10 +15,7 @@ from ..schedule import Schedule, closure
 from .formulas import Shape, between, flat_place, plus, remade
 
 _MOST_PIECES, _MOST_NODES_IN_PIECES = 7, 600
-_TOGETHER, _MOST_NODES_TOGETHER = (
-    int(__import__("os").environ.get("U", 4)),
-    64,
-)  # elements in a turn of a short loop, which share neighbours
+_TOGETHER, _MOST_NODES_TOGETHER = 4, 64  # elements in a turn of a short loop
 
 
 def fused(outputs: Sequence[Node]) -> list[Node]:
@@ -120,7 +117,10 @@ class _Scope:
         together = _TOGETHER if repeats and is_last and len(formulas) <= _MOST_NODES_TOGETHER else 1
         for low, high in pairwise(sorted({0, *cuts, shape[depth]})):
             known = {node: between(self.graph.constant(low, INT32), *node.attr) for node in ranges}
-            inner, step = self._inside(axis.loops, known), together if high - low > 16 else 1
+            inner, step = (
+                self._inside(axis.loops, known),
+                together if high - low > 4 * together else 1,
+            )
             values = inner._piece(nodes, shape, values, range(low, high, step))
         return values
 
