@@ -10,6 +10,8 @@ from inspect import currentframe
 from pathlib import Path
 from typing import Any
 
+_MOST_LISTED = 40
+
 
 class PlanescanError(ValueError):
     """The request cannot be carried out. The message names the cause and the cure."""
@@ -27,12 +29,18 @@ def warn(message: str) -> None:
     warnings.warn(message, PlanescanWarning, stacklevel=outermost + 1)
 
 
+def listed(names: Iterable[str]) -> str:
+    """With the middle of a very long list left out."""
+    names = list(names)
+    return ", ".join(names if len(names) <= _MOST_LISTED else [*names[:8], "...", *names[-2:]])
+
+
 def unknown_name(name: object, what: str, known: Iterable[str]) -> PlanescanError:
     """An error for a name that is not `what`, such as "a measure", with the nearest one that is."""
     by_lower_case = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
     guess = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
-    choices = f" Choose from: {', '.join(known)}." if by_lower_case else " There are none."
+    choices = f" Choose from: {listed(known)}." if by_lower_case else " There are none."
     return PlanescanError(f"{name!r} is not {what}.{guess}{choices}")
 
 

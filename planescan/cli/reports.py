@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .. import models as built_in
-from ..errors import warn
+from ..errors import listed, warn
 from ..execution import Progress
 from ..orbits import AUTO, meanings
 from ..stores import Location, existing_sink, export_result, histogram, open_store, survey
@@ -125,7 +125,7 @@ def models(name: str | None) -> None:
         if name:
             values = (f"{p}={system.defaults.get(p, '?')}" for p in system.parameters)
             rows = {
-                "state": ", ".join(system.state),
+                "state": listed(system.state),
                 "parameters": ", ".join(values),
                 "start": "computed from the parameters"
                 if callable(system.initial)

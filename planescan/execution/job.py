@@ -55,3 +55,8 @@ class Job(Protocol):
 
 def line_length(job: Job) -> int:
     return 1 if job.whole_axis is None else job.grid.shape[job.whole_axis]
+
+
+def work_per_cell(job: Job) -> int:
+    """In steps of a small system, roughly."""
+    return job.steps_per_cell * max(1, len(job.grid.system.state) // 5)

@@ -5,7 +5,7 @@ from ..grids import Tiling
 from ..limits import MOST_TILES
 from ..stores import cell_bytes
 from .compiled import CompiledJob
-from .job import line_length
+from .job import line_length, work_per_cell
 from .options import Execution
 
 _ROWS_OF_A_CPU = 8192  # as a measure of its speed, beside the rows that fill a GPU
@@ -24,7 +24,7 @@ def choose_tiling(compiled: CompiledJob, execution: Execution) -> Tiling:
     on_gpu, size = rows > _ROWS_OF_A_CPU, cell_bytes(compiled.calculation.outputs)
     speed, length = max(rows, _ROWS_OF_A_CPU), line_length(job)
     fewest = max(1, (rows if on_gpu else _FEWEST_LINES_ON_CPU) // job.orbits_per_cell)
-    by_time = max(fewest, _TILE_STEPS_PER_ROW * speed // job.steps_per_cell)
+    by_time = max(fewest, _TILE_STEPS_PER_ROW * speed // work_per_cell(job))
     cells = min(by_time, max(_TILE_BYTES // size, 1), max(4 * rows, _TILE_CELLS))
     if length > 1:  # a row is a whole line, so it takes many cells to fill a table
         room = _BYTES_FOR_LINES_ON_GPU if on_gpu else _BYTES_FOR_LINES_ON_CPU
@@ -46,7 +46,7 @@ def lines_per_batch(compiled: CompiledJob, cells: int, threads: int) -> int:
     job, rows = compiled.job, compiled.backend.table_rows
     lines, on_gpu = cells // line_length(job), rows > _ROWS_OF_A_CPU
     steps = _TILE_STEPS_PER_ROW * (rows if on_gpu else _ROWS_OF_A_CPU // _BATCHES_PER_TILE)
-    by_time = steps // (job.steps_per_cell * line_length(job))
+    by_time = steps // (work_per_cell(job) * line_length(job))
     # More batches than one for each thread, since batches differ in cost.
     share = lines if threads == 1 else -(-lines // (4 * threads))
     full = (

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import PlanescanError, unknown_name, warn, whole_number
+from ..errors import PlanescanError, listed, unknown_name, warn, whole_number
 from ..limits import MOST_CELLS, MOST_VARIABLES
 from ..names import labelled, respelled
 from ..orbits import Array
@@ -174,8 +174,8 @@ class Grid:
             known |= (named or {}) | dict.fromkeys([*self.axes, *computed], 1.0)
             if missing := [name for name in system.state if name not in known]:
                 raise PlanescanError(
-                    f"There is no start for {', '.join(missing)}. Pass initial= with one number "
-                    f"for each of {', '.join(system.state)}."
+                    f"There is no start for {listed(missing)}. Pass initial= with one number "
+                    f"for each of {listed(system.state)}."
                 )
             initial = [known[name] for name in system.state]
         start = dict(zip(system.state, checked_start(system, initial), strict=True))

@@ -111,6 +111,8 @@ class _Monodromy(Observer):
 
 
 def multipliers(name: str, context: Context) -> Reading:
+    context.rule.require_room_for_matrices(name, "On a cycle, mle gives the size of the largest.")
+
     def read(outcome: Outcome) -> jax.Array:
         matrix = outcome.of(_Monodromy())["transposed"]
         known = outcome.on_cycle & jnp.isfinite(matrix).all()

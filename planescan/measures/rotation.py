@@ -65,6 +65,10 @@ class Rotation:
                 _check_lift(context, places[0])
             turns = _AngleTurns(places[0])
         elif angles == [False, False] and places[0] != places[1]:
+            if centre is None:
+                context.rule.require_room_for_matrices(
+                    "Finding a centre", "Pass Rotation(centre=...)."
+                )
             turns = _PlaneTurns(places, centre)
         else:
             raise PlanescanError(

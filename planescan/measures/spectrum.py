@@ -81,6 +81,7 @@ class Frame(Observer):
 
 
 def _observers(rule: Rule) -> list[Observer]:
+    rule.require_room_for_matrices("The spectrum", "Measure mle, sali or gali instead.")
     frame = Frame()
     frame.on_cycle = OnCycle.NOTHING if rule.dimension <= LARGEST_STATE else OnCycle.MANY_LAPS
     return [frame, Compounds()] if 1 < rule.dimension <= LARGEST_STATE else [frame]

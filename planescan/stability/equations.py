@@ -62,6 +62,7 @@ class Equations:
             )
         self.free, self.fixed = tuple(free), grid.parameters.fixed
         self._plain = Rule.of(system, grid.parameters)
+        self._plain.require_room_for_matrices("Finding a fixed point", "Use a smaller model.")
         if discrete := self._plain.equations.discrete:
             raise PlanescanError(
                 f"{system.name} indexes or counts with {discrete[0]}, so a fixed point cannot be "
@@ -82,12 +83,14 @@ class Equations:
             self.rule.equations.off_orbit(self._first_order),
             self.shapes,
             {"residual": vector, "slopes": (self.size, self.size + len(free))},
+            unrolls=self.rule.unrolls,
         )
         self._forms = RowFunction(
             ("forms", self.key),
             self.rule.equations.off_orbit(self._higher_order),
             self.shapes | {"vectors": (3, self.size)},
             {"second": vector, "third": vector},
+            unrolls=self.rule.unrolls,
         )
         self._step = RowFunction(
             ("one step", self.rule.key),
@@ -96,6 +99,7 @@ class Equations:
             ),
             self.shapes,
             {"image": vector},
+            unrolls=self.rule.unrolls,
         )
 
     def check(self, points: Array) -> None:

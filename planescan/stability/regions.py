@@ -109,7 +109,9 @@ class StabilityCalculation:
         wanted = {"point": (size,), "jacobian": (size, size), "lowest": (size,)}
         given = equations.shapes | {name: row.shape for name, row in self._same_in_all.items()}
         function = equations.rule.equations.off_orbit(partial(carry, equations))
-        self._carry = RowFunction(("carry", equations.key), function, given, wanted)
+        self._carry = RowFunction(
+            ("carry", equations.key), function, given, wanted, unrolls=equations.rule.unrolls
+        )
         self._carry.compile(backend)
 
     def settings(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import PlanescanError, unknown_name, warn
+from ..errors import PlanescanError, listed, unknown_name, warn
 from ..grids import Grid, is_number, parameter_of
 from ..names import respelled
 from ..orbits import Array
@@ -43,7 +43,7 @@ def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:
         if guess is None and system.initial is None:
             raise PlanescanError(
                 f"{system.name} has no default start. Pass guess= with one number for each of "
-                f"{', '.join(system.state)}, near the fixed point. fixed_points can find one."
+                f"{listed(system.state)}, near the fixed point. fixed_points can find one."
             )
         if guess is not None and not (isinstance(guess, Mapping) or callable(guess)):
             guess = checked_start(system, guess, "guess")

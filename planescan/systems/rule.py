@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from planescan_kernels import linear
 
 from ..errors import PlanescanError, warn
+from ..limits import MOST_VARIABLES_IN_MATRICES
 from .clock import Clock
 from .derivatives import Step, differentiable
 from .fingerprint import constants
@@ -172,6 +173,13 @@ class Rule:
     def has_jacobian(self) -> bool:
         """Whether the state is small enough for the engine to form one."""
         return self.dimension <= MOST_WITH_JACOBIAN
+
+    def require_room_for_matrices(self, purpose: str, cure: str) -> None:
+        if self.dimension > MOST_VARIABLES_IN_MATRICES:
+            raise PlanescanError(
+                f"{purpose} needs the whole Jacobian, and takes {MOST_VARIABLES_IN_MATRICES} "
+                f"variables at most; {self.system.name} has {self.dimension:,}. {cure}"
+            )
 
     @property
     def in_clock(self) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..errors import PlanescanError, unknown_name, warn
+from ..errors import PlanescanError, listed, unknown_name, warn
 from ..names import labelled, normal, respelled, spelled
 from .signature import REQUIRED, named_arguments
 from .tracing import COMPLEX_STATE, as_array
@@ -92,7 +92,7 @@ class System:
             for name in self.parameters
         )
         supplied = ", ".join(name for name in (self.time, self.key) if name)
-        parts = ", ".join(self.state), *[supplied] * bool(supplied), ", ".join(parameters)
+        parts = listed(self.state), *[supplied] * bool(supplied), ", ".join(parameters)
         return f"<{type(self).__name__} {self.name}({'; '.join(parts)})>"
 
     def _as_state(self, returned: Any, dtype: np.dtype[Any]) -> jax.Array:
@@ -101,7 +101,7 @@ class System:
             got = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
             raise PlanescanError(
                 f"What {self.name} returns has {got}, but its state has length {len(self.state)}. "
-                f"Return one value for each of {', '.join(self.state)}."
+                f"Return one value for each of {listed(self.state)}."
             )
         return array
 
@@ -153,15 +153,15 @@ def named_start(system: System, start: Any) -> dict[str, Any] | None:
 
 def checked_start(system: System, start: Any, argument: str = "initial") -> tuple[float, ...]:
     """A point of the system's state space, as plain floats."""
-    cure = f"Give one finite number for each of {', '.join(system.state)}."
+    cure = f"Give one finite number for each of {listed(system.state)}."
     if (named := named_start(system, start)) is not None:
         if missing := [name for name in system.state if name not in named]:
-            raise PlanescanError(f"{argument} has no value for {', '.join(missing)}. {cure}")
+            raise PlanescanError(f"{argument} has no value for {listed(missing)}. {cure}")
         start = [named[name] for name in system.state]
     elif labels := labelled(start):
         warn(
             f"{argument} is labelled {', '.join(labels)}, but the state of {system.name} is "
-            f"{', '.join(system.state)}. It is read by position. Rename or drop the labels."
+            f"{listed(system.state)}. It is read by position. Rename or drop the labels."
         )
     try:
         is_complex = np.iscomplexobj(start)

@@ -158,3 +158,14 @@ def test_a_forced_map_may_conserve_a_total(size):
     system = system_like(exchange, size, time="n", time_period=2)
     result = scan(system, {"share": np.array([0.1])}, measure=MEASURES)
     assert (result["period"].item(), result["mle"].item()) == (2, 0)
+
+
+@pytest.mark.parametrize("measure", ["kaplan_yorke", "multipliers", "rotation"])
+def test_what_needs_a_huge_jacobian_is_refused(measure):
+    with pytest.raises(ps.PlanescanError, match="needs the whole Jacobian.* has 300"):
+        scan(system_like(RING, 300), measure=measure)
+
+
+def test_a_message_does_not_list_a_hundred_variables():
+    with pytest.raises(ps.PlanescanError, match=r"x6, x7, \.\.\., x98, x99\.$"):
+        scan(RING, initial=[0.5, 0.5])
