@@ -162,7 +162,7 @@ def test_a_forced_map_may_conserve_a_total(size):
 
 @pytest.mark.parametrize("measure", ["kaplan_yorke", "multipliers", "rotation"])
 def test_what_needs_a_huge_jacobian_is_refused(measure):
-    with pytest.raises(ps.PlanescanError, match="needs the whole Jacobian.* has 300"):
+    with pytest.raises(ps.PlanescanError, match=r"needs the whole Jacobian.* has 300"):
         scan(system_like(RING, 300), measure=measure)
 
 
