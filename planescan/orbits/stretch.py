@@ -9,13 +9,14 @@ unchanged. Its growth counts if the first one's is nil.
 """
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from planescan_kernels import BUDGET, NEXT, Values
+from planescan_kernels import BUDGET, NEXT, Values, repeat
 
 from ..systems import Dynamics, Rule
 from .row import tally
@@ -33,7 +34,7 @@ _PREFIX = "stretch "
 
 
 def stretch_columns(rule: Rule) -> dict[str, Array]:
-    """`rates` and `error` are per lap, and `laps` is the length of this round, or 0 before any."""
+    """`rates` and `error` are per step. A short cycle goes round several times in one `lap`."""
     count = 1 + rule.conserves
     vectors = np.tile(generic_vector(rule.dimension), (count, 1))
     columns = {
@@ -50,16 +51,15 @@ def stretch_columns(rule: Rule) -> dict[str, Array]:
 @stage(reals=("total", "max_steps"), goes=("confirm",))
 def stretch(rule: Rule, row: Values, shared: Values) -> Changes:
     """A visit takes at most one round. It follows a lap, whose `count` it sets to -1."""
-    fresh, length = row["count"] >= 0, jnp.ceil(row["lap_steps"])
-    least = max(_FEWEST_STEPS, 2 * rule.dimension) * math.sqrt(rule.brisk_steps)
-    first_laps = jnp.maximum(jnp.ceil(least / length), _FEWEST_LAPS)
+    fresh, stepper = row["count"] >= 0, _Stepper(rule, row)
+    first_laps = stepper.first_laps
     own = if_so(fresh, stretch_columns(rule) | {_PREFIX + "laps": first_laps}, row)
     start = {name.removeprefix(_PREFIX): value for name, value in own.items()}
     start["point"] = jnp.where(fresh, row["anchor"], row["first_anchor"])
     stop = start["steps"] + shared[BUDGET].astype(rule.dtype)
     now = lax.while_loop(
         lambda now: (now["lap"] < now["laps"]) & (now["steps"] < stop) & _is_alive(now),
-        _Stepper(rule, row, length, first_laps).step,
+        stepper.block,
         start,
     )
 
@@ -67,7 +67,7 @@ def stretch(rule: Rule, row: Values, shared: Values) -> Changes:
     later = now["laps"] > first_laps
     error = jnp.where(later, jnp.abs(rates - now["rates"])[-1], jnp.inf)
     relative = jnp.where(row["of_maxima"] | _is_conserved(rule, rates), _BESIDE_ZERO, _RELATIVE)
-    settled = error <= _ABSOLUTE / rule.brisk_steps * length + relative * jnp.abs(rates[-1])
+    settled = error <= _ABSOLUTE / rule.brisk_steps + relative * jnp.abs(rates[-1])
     decided = (now["shrunk"] > _proof(rule)) | (rates[-1] > 2 * error)
     most = jnp.maximum(shared["total"], shared["max_steps"])
     most = jnp.where(row["occasion"] == Occasion.MIDWAY, _MOST_STEPS_MIDWAY, most)
@@ -89,7 +89,8 @@ def multiplier(rule: Rule, row: Values) -> tuple[jax.Array, jax.Array, jax.Array
     rate = jnp.where(conserved, rates[-1], rates[0])
     error = jnp.where(rate == -jnp.inf, 0, error)
     shrunk = (row[_PREFIX + "shrunk"] > _proof(rule)) | (rate == -jnp.inf)
-    return rate, error, jnp.where(rate < 0, shrunk, rate > 2 * error), conserved
+    proven = jnp.where(rate < 0, shrunk, rate > 2 * error)
+    return rate * row["lap_steps"], error * row["lap_steps"], proven, conserved
 
 
 def _is_conserved(rule: Rule, rates: jax.Array) -> jax.Array:
@@ -108,9 +109,15 @@ def _is_alive(now: Values) -> jax.Array:
 class _Stepper:
     """Vectors have length 1, with each variable in units of its size."""
 
-    def __init__(self, rule: Rule, row: Values, length: jax.Array, first_laps: jax.Array) -> None:
-        self._rule, self._row, self._length, self._first_laps = rule, row, length, first_laps
-        dt = None if rule.dt is None else rule.dt * row["lap_steps"] / length
+    def __init__(self, rule: Rule, row: Values) -> None:
+        self._rule, self._row = rule, row
+        self._stride = 8 if rule.dtype == np.float64 else 2  # with no change of scale
+        once = jnp.ceil(row["lap_steps"])
+        self._length = once * jnp.ceil(self._stride / once)
+        least = max(_FEWEST_STEPS, 2 * rule.dimension) * math.sqrt(rule.brisk_steps)
+        self.first_laps = jnp.maximum(jnp.ceil(least / self._length), _FEWEST_LAPS)
+        self._shrink = row["lap_steps"] / once  # a flow's step, so that it fits the lap
+        dt = None if rule.dt is None else rule.dt * self._shrink
         self._dynamics = Dynamics(rule, row["parameters"], dt)
         unit = rule.magnitude(sizes(row))[: rule.dimension]
         # Not too uneven, or the squares would leave the range of floats.
@@ -121,22 +128,32 @@ class _Stepper:
             along = _unit_length(self._dynamics.field(row["anchor"]) * self._per_unit)[0]
             self._along = jnp.where(row["of_maxima"], along, 0)
 
-    def step(self, now: Values) -> Values:
-        closes = now["step"] + 1 == self._length
-        vectors = self._dynamics.push(now["point"], now["vectors"] * self._unit) * self._per_unit
+    def block(self, now: Values) -> Values:
+        def step(moving: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+            point, vectors, count = moving
+            moved = self._dynamics.step(point), self._dynamics.push(point, vectors), count + 1
+            return tuple(map(partial(jnp.where, count < self._length), moved, moving))
+
+        first: tuple[jax.Array, ...] = now["point"], now["vectors"] * self._unit, now["step"]
+        point, vectors, count = repeat(jnp.int32(self._stride), step, first)
+        vectors, closes, steps = (
+            vectors * self._per_unit,
+            count == self._length,
+            count - now["step"],
+        )
         if self._rule.dt is not None:  # a flow's own direction neither grows nor shrinks
             vectors -= jnp.where(closes, vectors @ self._along, 0)[:, None] * self._along
         vectors, growth = _unit_length(vectors)
         weight = window((now["lap"] + 0.5) / now["laps"])
         following = now | {
-            "point": jnp.where(closes, self._row["anchor"], self._dynamics.step(now["point"])),
+            "point": jnp.where(closes, self._row["anchor"], point),
             "vectors": vectors,
             "growth": now["growth"] + weight * growth,
-            "weight": now["weight"] + weight / self._length,
-            "shrunk": now["shrunk"] - jnp.where(now["laps"] > self._first_laps, growth[-1], 0),
-            "step": jnp.where(closes, 0, now["step"] + 1),
+            "weight": now["weight"] + weight * steps * self._shrink,
+            "shrunk": now["shrunk"] - jnp.where(now["laps"] > self.first_laps, growth[-1], 0),
+            "step": jnp.where(closes, 0, count),
             "lap": now["lap"] + closes,
-            "steps": now["steps"] + 1,
+            "steps": now["steps"] + steps,
         }
         return self._cleared(following, growth[-1], closes) if self._rule.conserves else following
 
