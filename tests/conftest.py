@@ -1,6 +1,10 @@
+import gc
 import os
 
 import pytest
+
+# Tracing makes millions of objects, and collecting as often as usual takes a tenth of the time.
+gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session", autouse=True)

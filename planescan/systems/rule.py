@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -76,7 +76,7 @@ class Rule:
         dt = system.dt if isinstance(system, Flow) else None
         in_logs = partial(_step_in_logs if dt is None else _rate_in_logs, logged=logged)
         finer = in_logs(_traced(system, system._finer, parameters)) if system._finer else None
-        form = _periods(system).tobytes(), logged.tobytes(), Clock.of(system)
+        form = _periods(system).tobytes(), logged.tobytes(), astuple(Clock.of(system))
         key = (equations.cache_key, *form, dt, bool(finer))
         function = differentiable(equations, careful=False)
         field = in_logs(function)
@@ -107,7 +107,8 @@ class Rule:
         """Systems of the same form share the kernels that are made from this."""
         form = self.size, self.parameters.spec.size, self.periods.tobytes(), self.logged.tobytes()
         missing: Any = None
-        key = (*form, self.dt is None, self.integrates, self.counters, self.conserves, self.clock)
+        key = (*form, self.dt is None, self.integrates, self.counters, self.conserves)
+        key += astuple(self.clock)
         steps: Any = dict.fromkeys(
             ("function", "field", *["finer"] * bool(self.finer)), _unavailable
         )

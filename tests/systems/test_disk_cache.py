@@ -1,9 +1,10 @@
 from collections import OrderedDict
 
+import jax
 import pytest
 
 import planescan as ps
-from planescan.systems import kernel_cache
+from planescan.systems import disk_cache, kernel_cache
 from planescan_kernels import CpuBackend
 from scans import assert_same_results, scan
 
@@ -46,3 +47,17 @@ def test_a_cache_that_cannot_be_written_does_no_harm(restart, tmp_path, monkeypa
     (tmp_path / "file").touch()
     monkeypatch.setenv("PLANESCAN_CACHE_DIR", str(tmp_path / "file"))
     assert restart()[0]["period"].values.tolist() == [1, 4]
+
+
+def test_forced_noisy_and_large_systems_are_kept_too(monkeypatch):
+    def step(x, n, key, r):
+        return r * x + n + jax.random.normal(key, x.shape)
+
+    keys = []
+    monkeypatch.setattr(
+        disk_cache, "file_for", lambda key, f=disk_cache.file_for: keys.append(f(key))
+    )
+    system = ps.Map(step, [f"x{k}" for k in range(9)], time="n", time_period=2, key="key")
+    scan(system, {"r": [0.5]}, initial=lambda r: [r] * 9, steps=64)
+    assert keys
+    assert all(keys)
