@@ -5,6 +5,7 @@ No instruction carries a fast-math flag, so LLVM cannot change a result.
 """
 
 import struct
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from itertools import count, groupby
@@ -55,7 +56,7 @@ def _conversion(source: np.dtype[Any], target: np.dtype[Any]) -> str:
     return "bitcast" if target.itemsize == source.itemsize else "trunc"
 
 
-class Emitter:
+class Emitter(ABC):
     """Collects the body of one function, and the declarations that it needs.
 
     `load(node)` gives the value of a leaf, in its memory type. `address(buffer)` gives a buffer's
@@ -279,9 +280,9 @@ class Emitter:
         element = f"{'f' if like.dtype.kind == 'f' else 'i'}{8 * like.dtype.itemsize}"
         return f"v{self.width}{element}.v{self.width}p0"
 
+    @abstractmethod
     def _carrying_arrays(self, loop: Loop) -> AbstractContextManager[EndOfTurn]:
         """Entered before a loop, and left after it."""
-        raise NotImplementedError
 
     def _emit_loop(self, loop: Loop) -> None:
         if loop not in self._emitted_loops:

@@ -9,7 +9,6 @@ unchanged. Its growth counts if the first one's is nil.
 """
 
 import math
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +25,7 @@ from .stage import Array, Changes, if_so, stage
 from .tangent import generic_vector, window
 
 _FEWEST_STEPS, _FEWEST_LAPS = 256, 4  # in the first round
-_MOST_STEPS_MIDWAY = 4096
+_MOST_STEPS_MIDWAY, _MOST_STEPS = 4096, 2**22  # float32 can count the second
 _ABSOLUTE, _RELATIVE = 1e-4, 1e-3  # the error that is allowed in the growth of a brisk step
 _BESIDE_ZERO = 0.1  # in place of the relative one, where the largest exponent is 0 anyway
 _E_FOLDS_OF_PROOF = 7
@@ -50,10 +49,15 @@ def stretch_columns(rule: Rule) -> dict[str, Array]:
 
 @stage(reals=("total", "max_steps"), goes=("confirm",))
 def stretch(rule: Rule, row: Values, shared: Values) -> Changes:
-    """A visit takes at most one round. It follows a lap, whose `count` it sets to -1."""
+    """A visit takes at most one round. It follows a lap, whose `count` it sets to -1.
+
+    Between visits its point is kept in `first_anchor`, which only Newton's method needs.
+    """
     fresh, stepper = row["count"] >= 0, _Stepper(rule, row)
     first_laps = stepper.first_laps
-    own = if_so(fresh, stretch_columns(rule) | {_PREFIX + "laps": first_laps}, row)
+    is_whole = jnp.isfinite(row["point"]).all()  # a flow's lap may have lost its way
+    first = {_PREFIX + "laps": first_laps, _PREFIX + "growth": jnp.where(is_whole, 0, jnp.nan)}
+    own = if_so(fresh, stretch_columns(rule) | first, row)
     start = {name.removeprefix(_PREFIX): value for name, value in own.items()}
     start["point"] = jnp.where(fresh, row["anchor"], row["first_anchor"])
     stop = start["steps"] + shared[BUDGET].astype(rule.dtype)
@@ -69,7 +73,7 @@ def stretch(rule: Rule, row: Values, shared: Values) -> Changes:
     relative = jnp.where(row["of_maxima"] | _is_conserved(rule, rates), _BESIDE_ZERO, _RELATIVE)
     settled = error <= _ABSOLUTE / rule.brisk_steps + relative * jnp.abs(rates[-1])
     decided = (now["shrunk"] > _proof(rule)) | (rates[-1] > 2 * error)
-    most = jnp.maximum(shared["total"], shared["max_steps"])
+    most = jnp.minimum(jnp.maximum(shared["total"], shared["max_steps"]), _MOST_STEPS)
     most = jnp.where(row["occasion"] == Occasion.MIDWAY, _MOST_STEPS_MIDWAY, most)
     over = (settled & decided) | (later & (2 * now["steps"] > most)) | ~_is_alive(now)
     anew = {"rates": rates, "error": error, "laps": 2 * now["laps"], "lap": 0}
@@ -132,15 +136,13 @@ class _Stepper:
         def step(moving: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
             point, vectors, count = moving
             moved = self._dynamics.step(point), self._dynamics.push(point, vectors), count + 1
-            return tuple(map(partial(jnp.where, count < self._length), moved, moving))
+            pairs = zip(moved, moving, strict=True)
+            return tuple(jnp.where(count < self._length, new, old) for new, old in pairs)
 
         first: tuple[jax.Array, ...] = now["point"], now["vectors"] * self._unit, now["step"]
         point, vectors, count = repeat(jnp.int32(self._stride), step, first)
-        vectors, closes, steps = (
-            vectors * self._per_unit,
-            count == self._length,
-            count - now["step"],
-        )
+        closes, steps = count == self._length, count - now["step"]
+        vectors *= self._per_unit
         if self._rule.dt is not None:  # a flow's own direction neither grows nor shrinks
             vectors -= jnp.where(closes, vectors @ self._along, 0)[:, None] * self._along
         vectors, growth = _unit_length(vectors)

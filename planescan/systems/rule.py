@@ -107,8 +107,8 @@ class Rule:
         """Systems of the same form share the kernels that are made from this."""
         form = self.size, self.parameters.spec.size, self.periods.tobytes(), self.logged.tobytes()
         missing: Any = None
-        key = (*form, self.dt is None, self.integrates, self.counters, self.conserves)
-        key += astuple(self.clock)
+        clock = astuple(self.clock)
+        key = (*form, self.dt is None, self.integrates, self.counters, self.conserves, clock)
         steps: Any = dict.fromkeys(
             ("function", "field", *["finer"] * bool(self.finer)), _unavailable
         )

@@ -8,7 +8,11 @@ import numpy as np
 import pytest
 
 import planescan as ps
+from planescan.grids import Grid, traced_rule
 from planescan.orbits import solve, triangulate
+from planescan.orbits.row import row_columns
+from planescan.orbits.stretch import stretch, stretch_columns
+from planescan_kernels import BUDGET, NEXT
 from scans import assert_same_results, regimes, scan
 
 RING = ps.models.logistic_ring
@@ -169,3 +173,14 @@ def test_what_needs_a_huge_jacobian_is_refused(measure):
 def test_a_message_does_not_list_a_hundred_variables():
     with pytest.raises(ps.PlanescanError, match=r"x6, x7, \.\.\., x98, x99\.$"):
         scan(RING, initial=[0.5, 0.5])
+
+
+@pytest.mark.exhaustive
+def test_a_lap_that_has_lost_its_way_ends_the_power_method():
+    grid = Grid(RING, None, None, None, "float64")
+    rule = traced_rule(grid)
+    row = row_columns(rule, {}) | stretch_columns(rule) | {"point": np.full(100, np.nan)}
+    shared = {BUDGET: np.int32(256), "total": 1e4, "max_steps": 0, "again": 0, "to confirm": 1}
+    with jax.enable_x64(True):
+        following = jax.jit(lambda row: stretch.function(rule, row, shared)[NEXT])(row)
+    assert following == shared["to confirm"]

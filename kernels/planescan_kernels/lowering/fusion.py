@@ -117,10 +117,8 @@ class _Scope:
         together = _TOGETHER if repeats and is_last and len(formulas) <= _MOST_NODES_TOGETHER else 1
         for low, high in pairwise(sorted({0, *cuts, shape[depth]})):
             known = {node: between(self.graph.constant(low, INT32), *node.attr) for node in ranges}
-            inner, step = (
-                self._inside(axis.loops, known),
-                together if high - low > 4 * together else 1,
-            )
+            step = together if high - low > 4 * together else 1
+            inner = self._inside(axis.loops, known)
             values = inner._piece(nodes, shape, values, range(low, high, step))
         return values
 
