@@ -32,7 +32,7 @@ def summary(result: xr.Dataset) -> str:
             for name, a in axes.items()
         ),
         "parameters": ", ".join(f"{k[6:]}={v}" for k, v in attrs.items() if k.startswith("param_")),
-        "start": ", ".join(f"{name}={value}" for name, value in start.items() if name not in axes),
+        "start": listed(f"{name}={value}" for name, value in start.items() if name not in axes),
         "steps": _lengths(attrs),
         "dt": str(attrs.get("dt", "")),
         "seed": str(attrs.get("seed", "")),
@@ -129,7 +129,7 @@ def models(name: str | None) -> None:
                 "parameters": ", ".join(values),
                 "start": "computed from the parameters"
                 if callable(system.initial)
-                else ", ".join(map(str, system.initial or ())),
+                else listed(map(str, system.initial or ())),
                 "source": system.source,
             }
             click.echo("\n".join(f"  {label:20}{text}" for label, text in rows.items() if text))

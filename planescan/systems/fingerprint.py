@@ -36,6 +36,10 @@ def has_open_loop(closed: Any) -> bool:
     return any(isinstance(token, str) and token == "while" for token in _tokens(closed))
 
 
+def sorts(closed: Any) -> bool:
+    return any(isinstance(token, str) and token in ("sort", "top_k") for token in _tokens(closed))
+
+
 def constants(closed: Any) -> Iterator[Any]:
     """The arrays and literals in a jaxpr's outermost level."""
     yield from closed.consts

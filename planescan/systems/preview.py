@@ -13,6 +13,7 @@ from planescan_kernels import Values
 
 from ..errors import warn
 from .evaluate import RowFunction, evaluate
+from .fingerprint import sorts
 from .rule import Dynamics, Rule
 from .tracing import Code
 
@@ -127,6 +128,8 @@ class Preview:
         noise = 64 * self._eps * terms[..., None, :] / self._step_sizes[..., None]
         straight = np.ptp(differences, axis=-2) <= 0.01 * np.abs(found)
         wrong = straight & (np.abs(found - slopes) > 0.05 * np.abs(found) + noise)
+        if sorts(self._rule.equations.jaxpr):
+            wrong &= ~self._tied()[..., None]
         counts = wrong.sum(axis=(0, 1))
         if counts.max() < 3:
             return
@@ -140,6 +143,11 @@ class Preview:
             "rounding and stop_gradient hide a derivative; jax.lax.custom_root or jax.custom_jvp "
             "can supply it."
         )
+
+    def _tied(self) -> Array:
+        """Which moved variables are so near another that a difference would reorder them."""
+        gaps = np.abs(self._states[..., self._moved, None] - self._states[..., None, :])
+        return np.asarray((gaps <= 2 * self._step_sizes[..., None]).sum(axis=-1) > 1)
 
     @np.errstate(all="ignore")
     def _check_forcing(self) -> None:

@@ -73,3 +73,14 @@ def test_a_squared_modulus_takes_no_root(square):
     rewritten = jaxpr_as_fun(with_squared_moduli(jax.make_jaxpr(function)(1j)))
     assert rewritten(1 + 1j) == [2]
     assert function(1 + 1j) != 2  # sqrt(2) is rounded
+
+
+@pytest.mark.exhaustive
+def test_the_median_of_sites_that_fall_into_step_raises_no_alarm():
+    def coupled(x, r):
+        grown = r * x * (1 - x)
+        return 0.7 * grown + 0.3 * jnp.median(grown)
+
+    system = ps.Map(coupled, tuple("abcde"), initial=np.linspace(0.3, 0.6, 5))
+    result = scan(system, {"r": np.array([2.6, 2.8, 2.9])})
+    np.testing.assert_allclose(result["mle"], np.log([0.6, 0.8, 0.9]))
