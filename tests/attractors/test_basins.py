@@ -41,6 +41,7 @@ EULER_STARTS = {"x": centres(0, 14, 90), "y": centres(0, 40, 90)}
 RICH_STARTS = {"x": centres(0.1, 20, 90), "y": centres(20, 30, 90)}
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("system", "params", "fractions", "escaped"),
     [
@@ -129,6 +130,7 @@ def test_nothing_survives(stored, tmp_path):
     assert [text.get_text() for text in legend.texts] == ["escaped"]
 
 
+@pytest.mark.exhaustive
 def test_attractors_on_a_periodic_seam():
     def wells(state):
         return state[0] - 1.9 / (2 * math.tau) * jnp.sin(2 * math.tau * state[0]), state[

@@ -12,6 +12,7 @@ from scans import scan
 DERIVED = ["kaplan_yorke", "positive_exponents", "zero_exponents"]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("system", "axes"),
     [

@@ -64,6 +64,7 @@ def test_a_start_on_an_equilibrium():
     assert regimes(result) == "rest_point"
 
 
+@pytest.mark.exhaustive
 def test_a_run_shorter_than_the_cycle_is_no_torus():
     assert regimes(scan(NEURON)) in ("periodic", "unresolved")
     plane = scan(NEURON, {"b": np.linspace(2.5, 3.5, 40), "current": np.linspace(1, 5, 40)})
@@ -175,7 +176,8 @@ def test_an_undeclared_phase_is_named_as_the_cause():
         x, phase = state
         return x / 2 + jnp.cos(phase), phase + 1
 
-    result = scan(ps.Map(forced, ("x", "phase"), initial=(0, 0)))
+    with pytest.warns(ps.PlanescanWarning, match="phase only counts the steps"):
+        result = scan(ps.Map(forced, ("x", "phase"), initial=(0, 0)))
     assert causes(result) == {"no_return": 1}
     declared = ps.Map(forced, ("x", "phase"), initial=(0, 0), periodic={"phase": 2 * math.pi})
     assert regimes(scan(declared)) == "quasiperiodic"

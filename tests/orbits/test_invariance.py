@@ -169,8 +169,9 @@ MEASURES = [
 ]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:dt is too coarse")
-@pytest.mark.parametrize("seed", seeds(1, len(MEASURES)))
+@pytest.mark.parametrize("seed", range(len(MEASURES)))
 def test_no_options_raise_a_raw_exception(seed):
     rng = np.random.default_rng(seed)
     for _ in range(60):

@@ -25,6 +25,7 @@ def mixed(system, axes=None, **options):
     return scan(system, axes, dtype="mixed", **options)
 
 
+@pytest.mark.exhaustive
 def test_the_harvesting_plane_takes_few_steps_in_float64():
     result = mixed(rm_exponential, harvesting_plane(64), steps="auto", measure=COUNTED)
     assert wrong_share(result, rm_exponential) <= 0.003
@@ -67,6 +68,7 @@ def faint(x, r=3.9, size=1e-60):
     return r * x * (1 - x / size)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("system", "options"),
     [
@@ -159,6 +161,7 @@ def test_store(tmp_path):
         scan(henon, henon_plane(), store=store)
 
 
+@pytest.mark.exhaustive
 def test_basins_are_those_of_float64():
     """4% of these starts wander for so long that float32 would take them to the other cycle."""
     starts = {"x": np.linspace(0.1, 14, 100), "y": np.linspace(0.1, 40, 100)}

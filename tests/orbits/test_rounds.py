@@ -103,6 +103,7 @@ def test_max_period_that_is_given_is_kept():
     assert auto(henon, measure=ps.Period()).attrs["max_period"] == 4096
 
 
+@pytest.mark.exhaustive
 def test_a_flow_keeps_its_own_pace():
     """Its published cycles have 1, 2, 4, 3 and 6 maxima."""
     axis = {"c": [4, 6, 8.5, 12, 12.6, 18]}

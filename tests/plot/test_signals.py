@@ -57,6 +57,7 @@ def test_correlation_peaks_a_quarter_turn_later(ax):
         np.testing.assert_allclose(best.get_xydata(), [(np.pi / 2 / w, 1)], atol=0.02)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("system", "options", "joined"),
     [

@@ -64,6 +64,7 @@ def test_the_harvesting_curve_is_the_edge_of_period_one(harvesting):
         assert periods_beside(models.rm_exponential, curve, place, 0.02).count(1) == 1
 
 
+@pytest.mark.exhaustive
 def test_the_two_patch_curves_are_the_edge_of_period_one_unless_it_is_bistable():
     curves = bifurcation_curves(models.two_patch, {"d1": (0, 0.8), "d2": (0, 0.8)}, lines=3)
     assert sorted(curve.kind for curve in curves) == ["flip", "flip", NS]

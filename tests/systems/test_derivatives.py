@@ -35,6 +35,7 @@ def test_zero_times_infinity_in_a_derivative(stop_early):
     assert result["mle"].values == pytest.approx(math.log(0.2))
 
 
+@pytest.mark.exhaustive
 def test_the_other_tools_mend_the_derivative_too():
     side = np.linspace(-1, 1, 3)
     result = ps.basins(CONE, {"x": side, "y": side}, progress=False)

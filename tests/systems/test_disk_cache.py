@@ -49,6 +49,7 @@ def test_a_cache_that_cannot_be_written_does_no_harm(restart, tmp_path, monkeypa
     assert restart()[0]["period"].values.tolist() == [1, 4]
 
 
+@pytest.mark.exhaustive
 def test_forced_noisy_and_large_systems_are_kept_too(monkeypatch):
     def step(x, n, key, r):
         return r * x + n + jax.random.normal(key, x.shape)

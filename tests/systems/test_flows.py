@@ -106,6 +106,7 @@ def test_the_integrator_is_of_fourth_order():
     assert coarse / fine == pytest.approx(16, rel=0.1)
 
 
+@pytest.mark.exhaustive
 def test_too_coarse_a_step_is_reported_and_a_true_blow_up_is_not():
     system = ps.Flow(lambda x, k, c: -k * x + c * x * x, "x", dt=0.01, initial=1)
     with pytest.warns(ps.PlanescanWarning, match="too coarse in 3 of 4 cells"):
@@ -124,6 +125,7 @@ def test_discretisations_at_step_one_are_the_built_in_maps():
         np.testing.assert_allclose(*exponents, atol=1e-9)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("scheme", ["euler", "piecewise_constant", "nonstandard"])
 def test_schemes_converge_to_the_flow(scheme):
     exact = states(lotka_volterra, 100)[-1]
