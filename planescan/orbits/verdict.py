@@ -63,6 +63,8 @@ def verdict(rule: Rule, row: Values, shared: Values, observers: Observers, judge
         outcome = Outcome(rule, row | changes, observers, times.steps)
         changes |= _judge(outcome, times)
         doubtful = _is_close_call(changes, times) & (shared["looks_again"] > 0)
+        if not rule.has_jacobian:  # the walls of a lattice's domains creep for many runs
+            doubtful &= changes["cause"] != Cause.NO_RETURN
         unproven = (changes["regime"] == Regime.QUASIPERIODIC) & (row["returns"] < 0)
         defers = (changes["cause"] == Cause.NO_DERIVATIVE) & (shared["to defer"] >= 0)
         if in_rounds(row):

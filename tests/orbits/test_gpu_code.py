@@ -91,8 +91,8 @@ def test_every_system_with_every_measure(gpus, name, dtype):
 @on_fake_gpus
 def test_forced_noisy_complex_and_large_systems(gpus, name):
     dtype = "float32" if name in ("noisy_ricker", "delayed_ricker") else "float64"
-    lengths = {"transient": 200, "steps": 200} if name == "kuramoto" else {}
-    check(name, dtype, ["sm_75", "sm_120"], ["mle", "period", SPECIAL[name]], **lengths)
+    measure = ["mle", "period", SPECIAL[name]]
+    check(name, dtype, ["sm_75", "sm_120"], measure, transient=300, steps=200)
 
 
 @pytest.mark.exhaustive
