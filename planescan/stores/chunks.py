@@ -6,12 +6,22 @@ from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import CRC32C, Zstd
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore, StorePath
 
 from ..grids import Region
 from ..orbits import Array
 from .metadata import Document
+
+_LITTLE_ENDIAN = {"name": "bytes"}, {"name": "bytes", "configuration": {"endian": "little"}}
+_CODECS = {("zstd",): [Zstd()], ("zstd", "crc32c"): [Zstd(), CRC32C(location="end")]}
+
+
+def _codecs_of_numbers(document: Document) -> list[Any]:
+    """Those of a result in either format. Empty for the ledger, and for any other array."""
+    first, *others = document["codecs"]
+    return _CODECS.get(tuple(c["name"] for c in others), []) if first in _LITTLE_ENDIAN else []
 
 
 class Chunks:
@@ -23,7 +33,7 @@ class Chunks:
         self.fill, self.size = array.fill_value, math.prod(array.shape)
         self.dims: Sequence[str] = document.get("dimension_names") or ()
         self.attrs = dict(document.get("attributes", {}))
-        self.chunk_shape = array.chunks
+        self.chunk_shape, self._codecs = array.chunks, _codecs_of_numbers(document)
 
     def key(self, region: Region = ()) -> str:
         """Of the chunk in which the region begins."""
@@ -40,13 +50,26 @@ class Chunks:
 
     def decoded(self, objects: Mapping[str, bytes], region: Region = ()) -> Array | None:
         """None if an object fails its checksum, or cannot be decoded."""
-        buffer = default_buffer_prototype().buffer
-        array = self._array({key: buffer.from_bytes(data) for key, data in objects.items()})
         try:
-            values = np.asarray(array[region or ...])
+            values = self._unpacked(objects, region)
+            if values is None:
+                buffer = default_buffer_prototype().buffer
+                array = self._array({key: buffer.from_bytes(data) for key, data in objects.items()})
+                values = np.asarray(array[region or ...])
         except Exception:  # each codec has its own
             return None
         return np.array(values.tolist(), str) if values.dtype.kind in "TO" else values
+
+    def _unpacked(self, objects: Mapping[str, bytes], region: Region) -> Array | None:
+        """A tile of numbers, for which Zarr's pipeline takes far longer than its codecs do."""
+        if not (self._codecs and region and list(objects) == [self.key(region)]):
+            return None
+        (data,) = objects.values()
+        for codec in reversed(self._codecs):
+            data = codec.decode(data)
+        values = np.frombuffer(data, self.dtype.newbyteorder("<")).reshape(self.chunk_shape)
+        # A chunk at the end of an axis is stored at full size.
+        return values[tuple(slice(part.stop - part.start) for part in region)].astype(self.dtype)
 
     def _array(self, objects: dict[str, Any]) -> Any:
         path, config = StorePath(MemoryStore(objects), self.name), {"write_empty_chunks": True}

@@ -51,6 +51,7 @@ class Contents:
         self.tiling = Tiling(shape, tuple(json.loads(self.attrs["tile"])))
         self._chunks: dict[str, Chunks] = {}
         self.known_ledger: Array | None = None  # reading it takes a request for each tile
+        self._accepted: bytes | None = None  # the last root that was this scan's; each read asks
 
     @property
     def attrs(self) -> Mapping[str, Any]:
@@ -169,11 +170,18 @@ class Contents:
 
     def is_replaced(self) -> bool:
         """Whether the location has ceased to hold this scan, in these tiles."""
-        root = parsed(self.location.get([DOCUMENT])[0])
+        (text,) = self.location.get([DOCUMENT])
+        if text is None or text != self._accepted:
+            if not self._is_same_scan(parsed(text)):
+                return True
+            self._accepted = text
+        return False
+
+    def _is_same_scan(self, root: Root | None) -> bool:
         if root is None:
-            return True
+            return False
         try:
             same = all(root.attrs[key] == self.attrs[key] for key in ("tile", "format_version"))
-            return not same or bool(differences(root.attrs, self.attrs, False))
+            return same and not differences(root.attrs, self.attrs, False)
         except (KeyError, ValueError):
-            return True
+            return False

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from itertools import product
-from typing import Any
+from itertools import compress, product
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,8 @@ from ..orbits import Array
 from .contents import Contents
 from .metadata import CHECKSUMS
 from .sink import tally
+
+_Places: TypeAlias = range | Array
 
 
 def lazy_dataset(contents: Contents) -> xr.Dataset:
@@ -77,12 +79,12 @@ class _ByTile(xr.backends.BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         tiling = self._contents.tiling
-        wanted = [
-            np.arange(*part.indices(size)) if isinstance(part, slice) else np.asarray(part) % size
+        wanted: list[Any] = [
+            range(size)[part] if isinstance(part, slice) else np.atleast_1d(part) % size
             for part, size in zip(key, self.shape, strict=True)
         ]
         sides = tiling.tile + self.shape[len(tiling.tile) :]
-        along = [_by_tile(np.atleast_1d(at), side) for at, side in zip(wanted, sides, strict=True)]
+        along = [_by_tile(at, side) for at, side in zip(wanted, sides, strict=True)]
         pieces = {}
         for parts in product(*along):
             tile = 0
@@ -90,27 +92,40 @@ class _ByTile(xr.backends.BackendArray):
                 tile = tile * count + place
             if self._done[tile]:
                 pieces[tile] = parts
-        result = np.full([at.size for at in wanted], self._fill, self.dtype)
+        result = np.full(list(map(len, wanted)), self._fill, self.dtype)
         for values, parts in zip(self._tiles(list(pieces)), pieces.values(), strict=True):
             result[_outer([part[1] for part in parts])] = values[
                 _outer([part[2] for part in parts])
             ]
-        return result.reshape([at.size for at in wanted if at.ndim])
+        stays = (isinstance(part, slice) or np.ndim(part) for part in key)
+        return result.reshape(list(compress(result.shape, stays)))
 
 
-def _by_tile(places: Array, side: int) -> list[tuple[int, Array, Array]]:
+def _by_tile(places: _Places, side: int) -> list[tuple[int, _Places, _Places]]:
     """For each tile along an axis: its number, and its places in the selection and in itself."""
+    if isinstance(places, range):
+        return list(_ranges_by_tile(places, side))
     tiles = places // side
     order = np.argsort(tiles, kind="stable")
     groups = np.split(order, 1 + np.flatnonzero(np.diff(tiles[order])))
     return [(int(tiles[at[0]]), at, places[at] % side) for at in groups if len(at)]
 
 
-def _outer(places: Sequence[Array]) -> Any:
+def _ranges_by_tile(places: range, side: int) -> Iterator[tuple[int, range, range]]:
+    """Without listing the places, which can be millions. xarray makes the step positive."""
+    done = 0
+    while done < len(places):
+        tile, first = divmod(places[done], side)
+        inside = range(first, side, places.step)[: len(places) - done]
+        yield tile, range(done, done + len(inside)), inside
+        done += len(inside)
+
+
+def _outer(places: Sequence[_Places]) -> Any:
     """Slices where possible, which copy far faster."""
-    if all((np.diff(at) == 1).all() for at in places):
-        return tuple(slice(at[0], at[-1] + 1) for at in places)
-    return np.ix_(*places)
+    index = [slice(at.start, at.stop, at.step) if isinstance(at, range) else at for at in places]
+    # Of several arrays, NumPy would pair the entries.
+    return tuple(index) if sum(not isinstance(at, slice) for at in index) < 2 else np.ix_(*places)
 
 
 class _Stored(_ByTile):

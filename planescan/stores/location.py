@@ -19,7 +19,7 @@ from ..errors import PlanescanError
 StoreLike: TypeAlias = str | os.PathLike[str] | Store
 
 _LOCK = "planescan.lock"
-_REQUESTS_AT_ONCE = 16
+_REQUESTS_AT_ONCE, _FILES_IN_TURN = 16, 8
 
 
 class Location:
@@ -47,6 +47,11 @@ class Location:
         return self.store.read_only or "http" in self._protocols
 
     def get(self, keys: Sequence[str]) -> list[bytes | None]:
+        # Zarr's passing a request between threads takes longer than reading a file. Many requests
+        # still go through it, to share the wait on a network's file system.
+        if self.folder and len(keys) <= _FILES_IN_TURN:
+            with self._reading():
+                return [_file_or_none(self.folder / key) for key in keys]
         found = self._for_each(keys, lambda key: self._reader.get(key, default_buffer_prototype()))
         return [None if value is None else value.to_bytes() for value in found]
 
@@ -62,10 +67,16 @@ class Location:
                 answers += await asyncio.gather(*map(request, some))
             return answers
 
+        with self._reading():
+            try:
+                return sync(ask())
+            except FileNotFoundError:
+                return [None] * len(keys)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            return sync(ask())
-        except FileNotFoundError:
-            return [None] * len(keys)
+            yield
         except Exception as error:  # each protocol has its own
             raise PlanescanError(
                 f"Cannot read {self.name}: {error}. Check the path, the permissions and the "
@@ -150,6 +161,13 @@ class Location:
             yield
         finally:
             lock.release()
+
+
+def _file_or_none(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+        return None
 
 
 def _zarr_store(where: Any) -> Store:

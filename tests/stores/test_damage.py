@@ -192,7 +192,8 @@ def test_a_lazy_result_outlives_the_resumption_of_its_scan(path):
 def test_any_selection_reads_as_from_memory(path):
     expected, rng = scan(henon, PLANE, **OPTIONS)["average"], np.random.default_rng(0)
     scan(henon, PLANE, store=path, **OPTIONS)
-    stored, parts = ps.open(path)["average"], [1, -1, slice(None, None, -2), slice(1, 1), [1, 0, 1]]
-    for _ in range(60):
-        key = tuple([*parts, slice(None)][k] for k in rng.integers(6, size=3))
+    stored, parts = ps.open(path)["average"], [1, -1, [1, 0, 1], [0, 1]]
+    parts += np.s_[:, ::-2, 1:1, 1:, 1::3, :-1:2]
+    for _ in range(300):
+        key = tuple(parts[k] for k in rng.integers(len(parts), size=3))
         np.testing.assert_array_equal(stored[key].values, expected[key].values, strict=True)
