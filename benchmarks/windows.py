@@ -1,26 +1,26 @@
 """The time and memory that `ps.windows` takes on a store, beside the time of its scan."""
 
-import time
 import tracemalloc
+from functools import partial
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import planescan as ps
+from timing import timed
 
 HENON = {"a": (1, 2), "b": (0, 0.35)}
 CASES = [
     (ps.models.logistic, {"r": (2.8, 4)}, 1_000_000, {}),
     (ps.models.henon, HENON, 1200, {}),
     (ps.models.henon, HENON, 3600, {}),
+    (ps.models.henon, HENON, 3600, {"transient": 1000, "steps": 1000}),
     (ps.models.rm_exponential, {"e1": (0, 8), "e2": (0, 25)}, 600, {"steps": "auto"}),
 ]
 
 
 def seconds(call, *arguments, **options):
-    start = time.perf_counter()
-    call(*arguments, **options)
-    return time.perf_counter() - start
+    return timed(partial(call, *arguments, **options))[0]
 
 
 print("| System | Cells | Scan, s | Windows, s | Share | Peak, MB |\n|---|--:|--:|--:|--:|--:|")
@@ -35,7 +35,8 @@ for system, ranges, side, options in CASES:
         ps.windows(ps.open(store))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
+    name = ", ".join([f"`{system.name}`", *(f"`{k}={v!r}`" for k, v in options.items())])
     print(
-        f"| `{system.name}` | {side ** len(axes):,} | {scan:.1f} | {listing:.2f} "
+        f"| {name} | {side ** len(axes):,} | {scan:.1f} | {listing:.3f} "
         f"| {listing / scan:.1%} | {peak / 1e6:.0f} |"
     )

@@ -1,6 +1,7 @@
 """Windows against a labelling of the whole plane, closed forms and published shrimps."""
 
 import tracemalloc
+from concurrent.futures import Executor, Future
 
 import numpy as np
 import pytest
@@ -85,6 +86,22 @@ def test_a_line_of_doubling_may_lie_on_a_seam(block, monkeypatch):
         assert lineage(ps.windows(form, 3)) == [(1, None, "chaotic"), (2, 1, "chaotic")]
 
 
+@pytest.mark.parametrize("shape", [(40, 37), (8, 300), (400, 2), (3000,)])
+@pytest.mark.parametrize("names", [["period", "mle", "regime"], ["period", "mle"]])
+def test_parents_and_surroundings_do_not_depend_on_the_seams(shape, names, monkeypatch):
+    random, cells = np.random.default_rng(len(names)), np.array([*"112244qc."])
+    # Patches, strewn with the specks, lone tori and unresolved cells that a seam can cut.
+    patches = random.choice(cells, shape)[tuple(np.indices(shape) // 6)]
+    text = np.where(random.random(shape) < 0.2, random.choice(cells, shape), patches)
+    flat = line("".join(text.flat), -random.random(text.size))
+    result = made(*(flat[name].values.reshape(shape) for name in ("period", "regime", "mle")))
+    whole = ps.windows(result[names], 4)
+    assert (whole["parent"] >= 0).sum() >= 3
+    for block in (25, 170):
+        monkeypatch.setattr(blocks, "_CELLS_PER_BLOCK", block)
+        assert_same_results(ps.windows(result[names], 4), whole)
+
+
 @pytest.mark.parametrize(
     ("mle", "parent"),
     [
@@ -130,7 +147,17 @@ def test_bad_requests():
         ps.windows(result, min_cells=0)
 
 
+class InTurn(Executor):
+    def __init__(self, threads):
+        pass
+
+    def submit(self, call, *arguments):
+        (future := Future()).set_result(call(*arguments))
+        return future
+
+
 def test_memory_does_not_grow_with_the_cells(monkeypatch):
+    monkeypatch.setattr(blocks, "ThreadPoolExecutor", InTurn)  # threads peak together by chance
     monkeypatch.setattr(blocks, "_CELLS_PER_BLOCK", 2**14)
     peaks = []
     for side in (256, 768):

@@ -1,10 +1,10 @@
 """Read a result in blocks of whole tiles. A line is read as a plane of one row."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,10 @@ from ..orbits import Array, Regime
 # A cell's code is its period if it has one, else one of these, else `code_of` its regime.
 UNSETTLED, UNKNOWN = 0, -1
 
-_CELLS_PER_BLOCK = 2**18
+_CELLS_PER_BLOCK = 2**19
+_BLOCKS_AT_ONCE = 2
+
+_Found = TypeVar("_Found")
 
 
 def code_of(regime: Array | int) -> Array:
@@ -25,7 +28,7 @@ def code_of(regime: Array | int) -> Array:
 class Block(NamedTuple):
     corner: tuple[int, int]
     codes: Array
-    exponent: Array  # +inf where it is not known
+    exponent: Array  # NaN where it is not known
     rotation: Array | None
 
 
@@ -45,15 +48,15 @@ class Plane:
     def __contains__(self, name: str) -> bool:
         return name in self._variables
 
-    def blocks(self) -> Iterator[Block]:
-        """Row by row. Reading takes as long as the rest, so the next block is read meanwhile."""
-        with ThreadPoolExecutor(1) as reader:
-            ahead: deque[Future[Block]] = deque()
+    def map(self, study: Callable[[Block], _Found]) -> Iterator[_Found]:
+        """What it finds in each block, row by row. A few are read and studied at a time."""
+        with ThreadPoolExecutor(_BLOCKS_AT_ONCE) as pool:
+            ahead: deque[Future[_Found]] = deque()
             for region in self._regions():
-                ahead.append(reader.submit(self._block, *region))
-                if len(ahead) > 1:
+                ahead.append(pool.submit(lambda region: study(self._block(*region)), region))
+                if len(ahead) > _BLOCKS_AT_ONCE:
                     yield ahead.popleft().result()
-            yield ahead.pop().result()
+            yield from (rest.result() for rest in ahead)
 
     def _regions(self) -> Iterator[tuple[slice, slice]]:
         height, width = self._tile
@@ -72,10 +75,10 @@ class Plane:
             regime = _whole(read["regime"], np.int8)
             # An orbit may stay on a cycle just beyond its flip, and is then part of the line.
             settled = (regime != Regime.UNRESOLVED.value) & (regime != Regime.UNSTABLE_CYCLE.value)
-            codes = np.where(period > 0, period, code_of(regime) * settled)
+            codes = np.maximum(period, 0) + code_of(regime) * (settled & (period <= 0))
         else:
             codes = period
-        exponent = np.fmin(read.get("exponent", np.nan), np.broadcast_to(np.inf, period.shape))
+        exponent = read.get("exponent", np.broadcast_to(np.nan, period.shape))
         return Block((region[0].start, region[1].start), codes, exponent, read.get("rotation"))
 
 

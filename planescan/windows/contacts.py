@@ -1,7 +1,8 @@
 """What each window meets along the rows and the columns.
 
 It looks across what only blurs a border: unsettled cells, specks of cycles too small to be windows,
-and lone tori, which a cycle resembles where it is barely stable.
+and lone tori, which a cycle resembles where it is barely stable. Beside a seam one block cannot
+tell those from the ends of something larger, so there a contact waits for the blocks to come.
 """
 
 from typing import NamedTuple
@@ -17,68 +18,145 @@ _FOR, _AGAINST = 2, -1  # since a coarse grid can hide the rise
 _ROUNDING = 1e-5  # of an exponent, as a share of it
 
 
-class Ends(NamedTuple):
-    """Cells at the ends of runs. `rise` is the exponent's last step towards the end."""
+class Segments(NamedTuple):
+    """Runs in the order of their lines, which are the plane's rows and then its columns."""
 
+    line: Array
+    first: Array
+    last: Array
     code: Array
     piece: Array
-    place: Array
-    exponent: Array
-    rise: Array
+    # The exponents in the first two cells, and in the last two.
+    head: Array
+    after_head: Array
+    before_tail: Array
+    tail: Array
+    is_unmet: Array  # its contact with the one before it in its line has yet to be counted
 
     @classmethod
-    def blank(cls, lines: int) -> "Ends":
-        return cls(*(np.full(lines, value) for value in (UNKNOWN, -1, 0, 0.0, 0.0)))
+    def of(cls, runs: Runs, pieces: Array, exponent: Array, corner: tuple[int, int]) -> "Segments":
+        """The runs of a block that are not unsettled or known to be specks.
+
+        `pieces` has each cell's. `corner` is the block's first line, and its first place along one.
+        """
+        own = pieces[runs.row, runs.first]
+        counts = (runs.code < UNSETTLED) | (own >= 0)
+        runs, own = runs.where(counts), own[counts]
+        (line, offset), inwards = corner, runs.first < runs.last
+        cells = runs.first, runs.first + inwards, runs.last - inwards, runs.last
+        head, after_head, before_tail, tail = (exponent[runs.row, at] for at in cells)
+        places = runs.row + line, runs.first + offset, runs.last + offset
+        is_unmet = np.ones(len(own), bool)
+        return cls(*places, runs.code, own, head, after_head, before_tail, tail, is_unmet)
+
+    def where(self, chosen: Array) -> "Segments":
+        return Segments(*(values.take(chosen) for values in self))
+
+    def rejoined(self) -> "Segments":
+        """In order again, with those made whole that a seam has cut."""
+        cut = self.where(np.lexsort([self.first, self.line]))
+        begins = np.ones(len(cut.line), bool)
+        begins[1:] = (cut.first[1:] != cut.last[:-1] + 1) | (cut.code[1:] != cut.code[:-1])
+        begins[1:] |= cut.line[1:] != cut.line[:-1]
+        heads, tails = np.flatnonzero(begins), np.flatnonzero(np.roll(begins, -1))
+        is_short, is_cut = cut.first == cut.last, heads < tails
+        return cut.where(heads)._replace(
+            last=cut.last[tails],
+            after_head=np.where(is_short[heads], cut.head[heads + is_cut], cut.after_head[heads]),
+            before_tail=np.where(is_short[tails], cut.tail[tails - is_cut], cut.before_tail[tails]),
+            tail=cut.tail[tails],
+        )
 
 
 class Contacts(NamedTuple):
-    """A row for each place where a piece meets something."""
+    """Tables whose rows hold a pair, and sums over the places where the two meet."""
 
-    halves: Array  # the piece, one of half its period, and the `_evidence` of a flip in each
-    regimes: Array  # the piece, and a regime that has no period
+    halves: Array  # a piece and one of half its period; how often; the `_evidence` in each
+    regimes: Array  # a piece and a regime that has no period; how often
+
+    @classmethod
+    def none(cls) -> "Contacts":
+        return cls(np.zeros((0, 5), np.int64), np.zeros((0, 3), np.int64))
+
+    def renumbered(self, numbers: Array) -> "Contacts":
+        halves, regimes = self.halves.copy(), self.regimes.copy()
+        halves[:, :2], regimes[:, 0] = numbers[halves[:, :2]], numbers[regimes[:, 0]]
+        return Contacts(halves, regimes)
+
+    def summed(self) -> "Contacts":
+        """With one row for each pair."""
+        return Contacts(*map(_summed, self))
+
+
+def _summed(rows: Array) -> Array:
+    rows = rows[np.lexsort(rows.T[:2])]
+    starts = np.flatnonzero(np.diff(rows[:, :2], axis=0, prepend=-1).any(axis=1))
+    return np.hstack([rows[starts, :2], np.add.reduceat(rows[:, 2:], starts)])
 
 
 def contacts_of(
-    runs: Runs, pieces: Array, exponent: Array, offset: int, earlier: Ends, widest: float
-) -> Contacts:
-    """Along the rows of a block that begins at the column `offset`.
+    segments: Segments,
+    is_small: Array,
+    unseen: tuple[Array | bool, Array | bool],
+    widest: float,
+) -> tuple[Contacts, Segments]:
+    """Those that are certain, and the segments that the others need.
 
-    `pieces` is negative in specks. `earlier` is the last cell that counts in each row before the
-    block, and is moved on past it. At most `widest` cells lie between a window and its double.
+    `is_small` tells the pieces that may yet prove to be specks, and `unseen` whether a segment's
+    line has more cells before these and after them. At most `widest` cells lie between a window
+    and its double.
     """
-    is_speck = (runs.code > 0) & (pieces[runs.row, runs.first] < 0)
-    is_lone = (runs.code == code_of(Regime.QUASIPERIODIC)) & (runs.length == 1)
-    runs = runs.where((runs.code != UNSETTLED) & ~is_speck & ~is_lone)
+    line, code, piece = segments.line, segments.code, segments.piece
+    opens = np.diff(line, prepend=-1) != 0
+    is_in_doubt = opens & unseen[0] | np.roll(opens, -1) & unseen[1]
+    is_lone = (code == code_of(Regime.QUASIPERIODIC)) & (segments.first == segments.last)
+    kept = np.flatnonzero(is_in_doubt | ~is_lone)
+    is_in_doubt = (is_in_doubt | np.append(is_small, False)[piece])[kept]
 
-    def ends(at: Array, inwards: int) -> Ends:
-        here = exponent[runs.row, at]
-        rise = here - exponent[runs.row, at + inwards * (runs.length >= _FEWEST_FOR_A_TREND)]
-        return Ends(runs.code, pieces[runs.row, at], at + offset, here, rise)
-
-    with np.errstate(invalid="ignore"):  # exponents may be infinite
-        heads, tails = ends(runs.first, 1), ends(runs.last, -1)
-        opens, closes = np.diff(runs.row, prepend=-1) != 0, np.diff(runs.row, append=-1) != 0
-        before = Ends(*(np.roll(values, 1) for values in tails))
-        for shifted, tail, carried in zip(before, tails, earlier, strict=True):
-            shifted[opens] = carried[runs.row[opens]]
-            carried[runs.row[closes]] = tail[closes]
-
-        distance, halves, regimes = heads.place - before.place, [], []
-        for own, other in ((before, heads), (heads, before)):
-            at = np.flatnonzero((own.code > 0) & (own.code == 2 * other.code))
-            at = at[distance[at] <= widest + 1]
-            evidence = [_evidence(side, distance, at) for side in (own, other)]
-            halves.append(np.column_stack([own.piece[at], other.piece[at], *evidence]))
-            at = np.flatnonzero((own.code > 0) & (other.code < UNKNOWN))
-            regimes.append(np.column_stack([own.piece[at], code_of(other.code[at])]))
-    return Contacts(np.concatenate(halves), np.concatenate(regimes))
+    is_unmet = segments.is_unmet.copy()
+    is_due = is_unmet[kept] & (np.diff(line[kept], prepend=-1) == 0)
+    must_wait = is_due & (is_in_doubt | np.roll(is_in_doubt, 1))
+    met = np.flatnonzero(is_due & ~must_wait)
+    is_unmet[kept[met]] = False
+    needed = kept[is_in_doubt | must_wait | np.roll(must_wait, -1)]
+    waiting = segments._replace(is_unmet=is_unmet).where(needed)
+    return _counted(segments, kept[met - 1], kept[met], widest), waiting
 
 
-def _evidence(ends: Ends, distance: Array, at: Array) -> Array:
+def _counted(segments: Segments, before: Array, after: Array, widest: float) -> Contacts:
+    early, late = segments.code[before], segments.code[after]
+    high, low = np.maximum(early, late), np.minimum(early, late)
+    own = segments.piece[np.where(early > late, before, after)]
+
+    at = np.flatnonzero((high > 0) & (low < UNKNOWN))
+    counts = np.bincount(own[at] * len(Regime) + code_of(low[at]))
+    pairs = np.flatnonzero(counts)
+    regimes = np.column_stack([*np.divmod(pairs, len(Regime)), counts[pairs]])
+
+    at = np.flatnonzero((high > 0) & (high == 2 * low))
+    at = at[segments.first[after[at]] - segments.last[before[at]] <= widest + 1]
+    a, b = segments.where(before[at]), segments.where(after[at])
+    distance = b.first - a.last
+    pieces = np.column_stack([a.piece, b.piece])
+    evidence = np.column_stack(
+        [
+            _evidence(a, a.tail, a.before_tail, distance),
+            _evidence(b, b.head, b.after_head, distance),
+        ]
+    )
+    for sides in (pieces, evidence):
+        sides[a.code < b.code] = sides[a.code < b.code, ::-1]
+    return Contacts(np.column_stack([pieces, np.ones_like(at), evidence]), regimes)
+
+
+def _evidence(segments: Segments, end: Array, next_to_it: Array, distance: Array) -> Array:
     """At a flip the exponent goes to 0. Where one attractor gives way to another, it need not.
 
     It is 0 where the exponent is constant or not known.
     """
-    exponent, rise = ends.exponent[at], ends.rise[at]
-    nears_zero = exponent + rise * distance[at] >= exponent / 2
-    return np.where(nears_zero, _FOR, _AGAINST) * (np.abs(rise) > _ROUNDING * np.abs(exponent))
+    has_trend = segments.last - segments.first + 1 >= _FEWEST_FOR_A_TREND
+    with np.errstate(invalid="ignore"):  # exponents may be infinite
+        rise = end - next_to_it
+        nears_zero = end + rise * distance >= end / 2
+    has_trend &= np.abs(rise) > _ROUNDING * np.abs(end)
+    return np.where(nears_zero, _FOR, _AGAINST) * has_trend

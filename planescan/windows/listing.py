@@ -1,5 +1,6 @@
 """The table of windows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from ..orbits import flags, meanings
 from ..stores import with_axes
 from .blocks import Plane
 from .families import NONE, parents, surroundings
+from .parts import Rules, part_of
 from .sweep import Sweep
 
 _OWN_NAMES = ("window", "period", "cells", "parent", "surroundings", "rotation")
+_WIDEST_UNNAMED_LINE = 3  # cells; without `regime`, chaos and tori look like unresolved cells too
 
 
 def windows(result: xr.Dataset, min_cells: int = 20) -> xr.Dataset:
@@ -40,15 +43,16 @@ def windows(result: xr.Dataset, min_cells: int = 20) -> xr.Dataset:
     result = result.isel({axis: np.argsort(result[axis].values) for axis in shuffled})
 
     plane = Plane(result, axes)
-    sweep = Sweep(plane.shape, min_cells, "regime" in plane)
-    for block in plane.blocks():
-        sweep.add(block)
+    rules = Rules(plane.shape, min_cells, np.inf if "regime" in plane else _WIDEST_UNNAMED_LINE)
+    sweep = Sweep(rules)
+    for part, outline in plane.map(partial(part_of, rules=rules)):
+        sweep.add(part, outline)
 
-    found = sweep.pieces
+    found, contacts = sweep.pieces, sweep.contacts
     order = np.lexsort([found.column, found.row, found.left, found.top, -found.cells])
     rank = np.argsort(order)
-    parent = parents(sweep, rank)
-    around = surroundings(sweep, parent).astype(np.int8)
+    parent = parents(contacts, rank)
+    around = surroundings(contacts, parent).astype(np.int8)
     regimes = meanings(result["regime"]) if "regime" in plane else {}
     words = flags({code: word for word, code in regimes.items()} | {NONE: "unknown"})
     table: dict[str, Any] = {

@@ -26,13 +26,10 @@ class Pieces(NamedTuple):
     def where(self, chosen: Array) -> "Pieces":
         return Pieces(*(values[chosen] for values in self))
 
-    def followed_by(self, others: "Pieces") -> "Pieces":
-        return Pieces(*map(np.concatenate, zip(self, others, strict=True)))
-
     def merged(self, groups: Array) -> "Pieces":
         """One piece for each group, in the order of their numbers, which have no gaps."""
-        best = np.arange(len(groups))
-        for key in (self.exponent, -self.ties, self.row, self.column):
+        best = np.flatnonzero(self.exponent == _least(self.exponent, groups)[groups])
+        for key in (-self.ties, self.row, self.column):
             best = best[key[best] == _least(key[best], groups[best])[groups[best]]]
         return self.where(best[np.argsort(groups[best])])._replace(
             cells=np.bincount(groups, self.cells).astype(np.int64),
@@ -49,12 +46,16 @@ def _least(values: Array, groups: Array) -> Array:
     return least
 
 
-def pieces_of(block: Block, runs: Runs) -> Pieces:
-    """One for each run that has a period."""
-    exponent, periodic = block.exponent.ravel(), runs.code > 0
-    least = np.minimum.reduceat(exponent, runs.start)
-    tied = np.flatnonzero(exponent == np.repeat(np.where(periodic, least, np.nan), runs.length))
-    runs, (top, left) = runs.where(periodic), block.corner
+def pieces_of(block: Block, runs: Runs, chosen: Array) -> Pieces:
+    """One for each of the chosen runs."""
+    exponent = block.exponent.ravel()
+    least = np.fmin.reduceat(exponent, runs.start)
+    is_tied = exponent == np.repeat(np.where(chosen, least, np.nan), runs.length)
+    if (is_unknown := np.isnan(least) & chosen).any():
+        least[is_unknown] = np.inf
+        is_tied |= np.repeat(is_unknown, runs.length)
+    tied = np.flatnonzero(is_tied)
+    runs, (top, left) = runs.where(chosen), block.corner
     first = np.searchsorted(tied, runs.start)
     ties = np.diff(first, append=len(tied))
     column = tied[first + ties // 2] % block.codes.shape[1]
@@ -62,5 +63,5 @@ def pieces_of(block: Block, runs: Runs) -> Pieces:
     row = top + runs.row
     bounds = row, row, left + runs.first, left + runs.last
     return Pieces(
-        runs.code, runs.length, *bounds, least[periodic], ties, row, left + column, rotation
+        runs.code, runs.length, *bounds, least[chosen], ties, row, left + column, rotation
     )

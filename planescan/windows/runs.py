@@ -26,11 +26,12 @@ class Runs(NamedTuple):
         return self.last - self.first + 1
 
     def where(self, chosen: Array) -> "Runs":
-        return Runs(*(values[chosen] for values in self))
+        at = np.flatnonzero(chosen)  # far faster than a mask for each
+        return Runs(*(values.take(at) for values in self))
 
 
 def runs_of(codes: Array) -> Runs:
-    begins = np.ones(codes.shape, bool)
+    begins = np.ones_like(codes, bool)  # in its order, which may be that of a transpose
     np.not_equal(codes[:, 1:], codes[:, :-1], out=begins[:, 1:])
     start = np.flatnonzero(begins)
     row, first = np.divmod(start, codes.shape[1])
@@ -58,14 +59,9 @@ def touching(runs: Runs, width: int) -> Array:
     )
 
 
-def spread(runs: Runs, numbers: Array, shape: tuple[int, ...]) -> Array:
-    """Each cell's number, from those of the runs with a positive code. Other cells get -1."""
-    every = np.full(len(runs.code), -1, np.int32)
-    every[runs.code > 0] = numbers
-    return np.repeat(every, runs.length).reshape(shape)
-
-
 def label(codes: Array) -> Array:
     """A number for each set of touching cells with one positive code, and -1 elsewhere."""
     runs = runs_of(codes)
-    return spread(runs, touching(runs.where(runs.code > 0), codes.shape[1]), codes.shape)
+    numbers = np.full(len(runs.code), -1, np.int32)
+    numbers[runs.code > 0] = touching(runs.where(runs.code > 0), codes.shape[1])
+    return np.repeat(numbers, runs.length).reshape(codes.shape)
