@@ -87,7 +87,8 @@ def _coded(view: View, classes: Classes) -> tuple[Cover, list[Patch]]:
         codes[cells] = code
     colours = [colour for colour, _ in classes.values()]
     shown = np.bincount(codes.ravel() + 1, minlength=len(classes) + 1)[1:] > 0
-    present = {label: c for label, c, shows in zip(classes, colours, shown, strict=True) if shows}
+    labels = [f"{k} or failed" if k == "escaped" and view.may_have_failed else k for k in classes]
+    present = {label: c for label, c, shows in zip(labels, colours, shown, strict=True) if shows}
     return Cover(codes, colours), legend_entries(present)
 
 

@@ -82,7 +82,7 @@ def _other_fates(view: View, scan: xr.Dataset, stable: Array) -> dict[str, Array
         settled = ~orbits.has_regime("unresolved") & ~orbits.missing
         other = orbits["period"] != view.result.attrs["followed_period"]
         fates["the orbit goes elsewhere"] = settled & other
-    fates["the orbit escapes"] = orbits.escaped
+    fates["the orbit escapes" + " or fails" * orbits.may_have_failed] = orbits.escaped
     if "persists" in orbits:
         lost = orbits.per_variable("persists") == meanings(scan["persists"])["dies_out"]
         fates |= {f"{name} dies out": lost[..., k] for name, k in orbits.variables(None).items()}

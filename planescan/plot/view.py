@@ -64,6 +64,12 @@ class View:
         )
 
     @property
+    def may_have_failed(self) -> bool:
+        """Whether some `escaped` cells may be of a flow that slid, chattered or never came back."""
+        is_integrated = "integration_error" in self or "dt" in self.result.attrs
+        return is_integrated and "mle" in self and "regime" not in self
+
+    @property
     def too_coarse(self) -> Array:
         if "integration_error" not in self:
             return np.zeros(self.shape, bool)

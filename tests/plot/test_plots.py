@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import planescan as ps
-from figures import colour_at, legend
+from figures import colour_at, legend, new_axes
 from planescan.execution import runner
 from planescan.models import circle, henon, invasion, logistic
 from planescan.stores.store import StoreSink
@@ -230,3 +230,13 @@ def test_bad_requests(stripes):
     ]:
         with pytest.raises(ps.PlanescanError, match=message):
             draw()
+
+
+@pytest.mark.parametrize("draw", [ps.plot.lyapunov, ps.plot.isoperiodic])
+def test_without_a_regime_a_flow_that_sticks_is_not_said_to_escape(bands, draw):
+    error = ("a", "b"), np.zeros(bands["mle"].shape), {"tolerance": 1e-3}
+    flow = bands.assign(integration_error=error)
+    for certain in (flow, bands.drop_vars("regime")):
+        assert "escaped" in legend(draw(certain, ax=new_axes()))
+    ax = draw(flow.drop_vars("regime"), ax=new_axes())
+    np.testing.assert_allclose(colour_at(ax, 0.98, 0.9), legend(ax)["escaped or failed"], atol=0.01)
