@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 import planescan as ps
-from planescan.orbits import STEP_COUNTS, Regime
+from planescan.orbits import Regime
+from planescan.orbits.precision import STEP_COUNTS
 from timing import best_times
 
 MEASURES = ["mle", ps.Period(max_period=4096), "regime"]

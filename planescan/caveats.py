@@ -8,7 +8,7 @@ import xarray as xr
 from .errors import warn
 from .orbits import CURES, Cause
 from .stores import BY_CAUSE, histogram
-from .systems import AUTO
+from .tracing import AUTO
 
 _AUTO_STEPS = 'With steps="auto", or --steps auto, each cell takes as many steps as it needs.'
 _MORE_STEPS = "A higher max_steps lets such cells run for longer from the outset."

@@ -21,7 +21,8 @@ from .measures import LONGEST_PERIOD, Period, options_for
 from .names import spelled
 from .orbits import Context, Option, Plan, Regime, Timing
 from .stores import BY_CAUSE, Results, StoreLike, describe
-from .systems import AUTO, Flow, System
+from .systems import Flow, System
+from .tracing import AUTO
 
 _TRANSIENT = Default(10_000)
 

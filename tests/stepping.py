@@ -8,7 +8,8 @@ from jax import lax
 from scipy.integrate import solve_ivp
 
 from planescan.grids import Grid
-from planescan.systems import Dynamics, RowFunction, Rule
+from planescan.steppers import Dynamics, Rule
+from planescan.tracing import RowFunction
 
 
 @dataclass

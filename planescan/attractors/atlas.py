@@ -11,8 +11,10 @@ from jax import lax
 
 from planescan_kernels import TICKET, Cancel, Table, Values, fetch, put
 
-from ..orbits import Array, Changes, alone, next_item, stage
-from ..systems import Rule, cpu_backend
+from ..numerics import Array
+from ..orbits import Changes, alone, next_item, stage
+from ..steppers import Rule
+from ..wavefront import cpu_backend
 from .shapes import CLOUD_MARGIN, Kind, Shape, finest_radius, units
 
 NOWHERE = -1

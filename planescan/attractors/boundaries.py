@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PlanescanError, whole_number
-from ..orbits import Array
+from ..numerics import Array
 from ..stores import slabs
 from .labels import ESCAPED
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..orbits import Array, Regime, flags
-from ..systems import Rule
+from ..numerics import Array
+from ..orbits import Regime, flags
+from ..steppers import Rule
 from .shapes import Kind, Shape
 
 _SHOWN_POINTS = 2048

@@ -7,20 +7,10 @@ import numpy as np
 
 from planescan_kernels import Backend, Cancel, Table
 
-from ..orbits import (
-    ALL_POINTS,
-    Array,
-    Engine,
-    Output,
-    Pipeline,
-    Points,
-    Sampler,
-    Source,
-    Timing,
-    alone,
-)
+from ..numerics import Array
+from ..orbits import ALL_POINTS, Engine, Output, Pipeline, Points, Sampler, Source, Timing, alone
+from ..steppers import Rule
 from ..stores import Results
-from ..systems import Rule
 from .grouping import (
     CLOUD_POINTS,
     OWN_POINTS,

@@ -16,7 +16,8 @@ from ..execution import Execution, sweep
 from ..grids import Cells, Grid, traced_rule
 from ..limits import MOST_STARTS
 from ..names import respelled
-from ..orbits import Array, Timing
+from ..numerics import Array
+from ..orbits import Timing
 from ..stores import Results, StoreLike, describe
 from ..systems import System, named_start, variable_index
 from .census import COUNTS, Census

@@ -14,16 +14,8 @@ import numpy as np
 from planescan_kernels import Cancel
 
 from ..measures import options_for
-from ..orbits import (
-    SAMPLES_PER_STRIDE,
-    Array,
-    Context,
-    Plan,
-    Points,
-    Sampler,
-    column,
-    generic_vector,
-)
+from ..numerics import Array, generic_vector
+from ..orbits import SAMPLES_PER_STRIDE, Context, Plan, Points, Sampler, column
 from .atlas import NOWHERE, Atlas
 from .catalogue import MEASURES, Attractor, in_order
 from .labelling import Ends, Labeller

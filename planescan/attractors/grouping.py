@@ -14,8 +14,9 @@ from jax import lax
 
 from planescan_kernels import BUDGET, NEXT, RETIRE, TICKET, Backend, Stage, Values, fetch, put
 
-from ..orbits import FAULTS, Changes, Pipeline, Regime, first_of, is_one_of, next_item, stage
-from ..systems import Dynamics, Rule
+from ..numerics import first_of
+from ..orbits import FAULTS, Changes, Pipeline, Regime, is_one_of, next_item, stage
+from ..steppers import Dynamics, Rule
 from .labels import CLOUDS, CYCLES
 from .shapes import CLOUD_MARGIN, finest_radius, units
 

@@ -15,10 +15,10 @@ import numpy as np
 
 from planescan_kernels import Backend, Cancel, Table
 
+from ..numerics import Array, first_of
 from ..orbits import (
     ALL_POINTS,
     FAULTS,
-    Array,
     Engine,
     Outcome,
     Output,
@@ -28,11 +28,10 @@ from ..orbits import (
     Source,
     Timing,
     column,
-    first_of,
     flags,
     is_one_of,
 )
-from ..systems import Rule
+from ..steppers import Rule
 from .atlas import Atlas
 from .labels import ESCAPED, MEANINGS, UNRESOLVED, UNSTABLE
 from .lengths import growing_runs

@@ -21,9 +21,11 @@ from planescan_kernels import Backend, Cancel, host_only
 from ..errors import PlanescanError, warn
 from ..execution import Execution, Progress, compiled_here, complete, interruptible, opened, watched
 from ..grids import Cells, Grid, sample, traced_rule
-from ..orbits import INTEGRATION_TOLERANCE, Array, Context, Plan, Points, Timing
+from ..numerics import Array
+from ..orbits import INTEGRATION_TOLERANCE, Context, Plan, Points, Timing
 from ..stores import Results, Sink, StoreLike, describe, histogram
-from ..systems import System, on_host
+from ..systems import System
+from ..wavefront import on_host
 from . import catalogue
 from .atlas import Atlas
 from .catalogue import Attractor

@@ -8,8 +8,9 @@ import numpy as np
 
 from planescan_kernels import Cancel
 
-from ..orbits import SAMPLES_PER_STRIDE, Array, Sampler
-from ..systems import Rule
+from ..numerics import Array
+from ..orbits import SAMPLES_PER_STRIDE, Sampler
+from ..steppers import Rule
 
 # Irregular, so that samples reach every band of an attractor, and every phase of a slow rotation.
 SCATTERED = (1, 3, 7, 13, 17, 23, 29, 37, 41, 53, 61, 71, 83, 97, 101, 113)

@@ -30,15 +30,13 @@ from planescan_kernels import (
     repeat,
 )
 
+from ..numerics import first_of, flush, generic_vector
 from ..orbits import (
     POINT_BUFFERS,
     POINT_WHOLES,
     Changes,
     Pipeline,
     can_widen,
-    first_of,
-    flush,
-    generic_vector,
     if_so,
     is_mixed,
     leaves_range,
@@ -46,7 +44,7 @@ from ..orbits import (
     stage,
     suits_single,
 )
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .atlas import ATLAS_BUFFERS, NOWHERE, locate
 from .labels import ESCAPED, UNRESOLVED
 

@@ -14,7 +14,7 @@ from ..errors import PlanescanError
 from ..execution import without_cuda
 from ..scan import scan
 from ..stores import VERSION
-from ..systems import cpu_backend
+from ..wavefront import cpu_backend
 
 
 def _trial(

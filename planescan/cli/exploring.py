@@ -6,7 +6,8 @@ import click
 
 from .. import models
 from ..explore import Origin, first_view, launch, require_bokeh
-from ..systems import AUTO, StroboscopicMap
+from ..systems import StroboscopicMap
+from ..tracing import AUTO
 from . import arguments
 from .arithmetic import WHOLE, number
 from .options import hardware, hardware_options, orbit_options, orbit_request

@@ -12,7 +12,7 @@ from .. import models
 from ..errors import PlanescanError, unknown_name
 from ..scan import scan
 from ..stores import Location, open_store, read_root, scan_axes
-from ..systems import AUTO
+from ..tracing import AUTO
 from . import arguments
 from .arithmetic import whole
 from .images import figure_options, saved_figure

@@ -10,7 +10,9 @@ import click
 from ..errors import PlanescanError
 from ..execution import BACKENDS
 from ..grids import DTYPES
-from ..systems import AUTO, FIRST_ORDER, Flow, FlowMap, StroboscopicMap
+from ..integration import FIRST_ORDER
+from ..systems import Flow, FlowMap, StroboscopicMap
+from ..tracing import AUTO
 from . import arguments
 from .arithmetic import WHOLE, number
 

@@ -16,7 +16,7 @@ from ..errors import listed, warn
 from ..execution import Progress
 from ..orbits import meanings
 from ..stores import Location, existing_sink, export_result, histogram, open_store, survey
-from ..systems import AUTO
+from ..tracing import AUTO
 from .arguments import load_system
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..errors import PlanescanError, unknown_name, warn
 from ..names import respelled, spelled
-from ..orbits import Array
+from ..numerics import Array
 from ..stores import open_store
 from . import arguments
 from .arithmetic import number

@@ -5,8 +5,8 @@ from .compiled import CompiledJob
 from .options import BACKENDS, Execution
 from .progress import Progress
 from .runner import choose_step_size, compiled_here, complete, opened, sweep, watched
-from .sizes import choose_tiling
 from .threads import interruptible
+from .tiling import choose_tiling
 
 __all__ = [
     "BACKENDS",

@@ -6,7 +6,7 @@ import jax
 
 from planescan_kernels import Backend, CudaBackend, nvidia_gpu_present, usable_cores
 
-from ..systems import cpu_backend, xla_backend
+from ..wavefront import cpu_backend, xla_backend
 from .job import Job, line_length, work_per_cell
 from .options import Execution
 

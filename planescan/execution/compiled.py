@@ -19,7 +19,7 @@ from planescan_kernels import (
 from ..errors import PlanescanError, warn
 from ..grids import Cells
 from ..stores import Results
-from ..systems import cpu_backend, xla_backend
+from ..wavefront import cpu_backend, xla_backend
 from .backends import cuda_backend, other_backend, wants_gpus
 from .job import Calculation, Job
 from .options import Execution

@@ -11,7 +11,8 @@ import xarray as xr
 from ..errors import PlanescanError
 from ..grids import Grid, settle_step_size
 from ..interrupts import never_losing_ctrl_c
-from ..orbits import Array, Output
+from ..numerics import Array
+from ..orbits import Output
 from ..stores import Location, MemorySink, Sink, StoreLike, StoreSink, claim, read_root, tally
 from .cluster import run_on_cluster
 from .compiled import BackendChanged, CompiledJob
@@ -19,8 +20,8 @@ from .job import Job
 from .options import Execution
 from .pilot import seconds_needed
 from .progress import Progress
-from .sizes import choose_tiling
 from .threads import run_on_threads
+from .tiling import choose_tiling
 
 
 def sweep(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset:

@@ -10,7 +10,7 @@ from planescan_kernels import Cancel
 from ..stores import Sink
 from .compiled import CompiledJob
 from .options import Execution
-from .sizes import lines_per_batch
+from .tiling import lines_per_batch
 from .work import TileWork, save
 
 Result = TypeVar("Result")

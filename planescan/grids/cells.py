@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..orbits import Array, Points
+from ..numerics import Array
+from ..orbits import Points
 from ..systems import Clock
 from .grid import Grid
 from .tiles import Region, Tiling

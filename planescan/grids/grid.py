@@ -14,19 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import PlanescanError, listed, unknown_name, warn, whole_number
 from ..limits import MOST_CELLS, MOST_VARIABLES
 from ..names import labelled, respelled
-from ..orbits import Array
-from ..systems import (
-    COMPLEX_STATE,
-    STEP_SIZE,
-    Flow,
-    FlowMap,
-    Parameters,
-    StartingParameters,
-    System,
-    checked_start,
-    evaluate,
-    named_start,
-)
+from ..numerics import Array
+from ..systems import Flow, FlowMap, StartingParameters, System, checked_start, named_start
+from ..tracing import COMPLEX_STATE, STEP_SIZE, Parameters, evaluate
 from .parameters import checked_parameters, is_number, parameter_of
 
 MIXED = "mixed"

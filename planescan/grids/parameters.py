@@ -9,8 +9,9 @@ import numpy as np
 
 from ..errors import PlanescanError, unknown_name
 from ..names import entry_steps, spelled
-from ..orbits import Array
-from ..systems import Entry, Flow, FlowMap, Map, System, scipy_order
+from ..numerics import Array
+from ..systems import Flow, FlowMap, Map, System
+from ..tracing import Entry, scipy_order
 
 
 def is_number(value: Any) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import PlanescanError, warn
-from ..orbits import Array
-from ..systems import Preview, Rule, evaluate
+from ..numerics import Array
+from ..steppers import Preview, Rule
+from ..tracing import evaluate
 from .grid import Grid
 
 # Stores hold values at the sample points, so how these are chosen is part of the format.

@@ -8,8 +8,10 @@ import numpy as np
 
 from planescan_kernels import host_only
 
-from ..orbits import Array
-from ..systems import AUTO, Flow, FlowMap, StroboscopicMap, System, chosen_step_size
+from ..numerics import Array
+from ..steppers import chosen_step_size
+from ..systems import Flow, FlowMap, StroboscopicMap, System
+from ..tracing import AUTO
 from .grid import Grid
 
 _SAMPLED = 64  # cells

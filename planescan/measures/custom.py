@@ -11,8 +11,10 @@ import numpy as np
 from planescan_kernels import Values
 
 from ..errors import PlanescanError
-from ..orbits import Array, Context, Observer, OnCycle, Outcome, Output, Reading, check_user_measure
-from ..systems import Dynamics, Rule, as_array, trace
+from ..numerics import Array
+from ..orbits import Context, Observer, OnCycle, Outcome, Output, Reading, check_user_measure
+from ..steppers import Dynamics, Rule
+from ..tracing import as_array, trace
 
 
 @dataclass(frozen=True)

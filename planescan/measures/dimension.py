@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from planescan_kernels import Cancel, Table
 
 from ..errors import PlanescanError, whole_number
-from ..orbits import SAMPLES_PER_STRIDE, Array, Context, Outcome, Output, Reading, Sampler, column
+from ..numerics import Array
+from ..orbits import SAMPLES_PER_STRIDE, Context, Outcome, Output, Reading, Sampler, column
 
 _RADII = 2.0 ** np.arange(-24, -2.9, 0.5)  # in units of the range of each variable
 _SPANS = (7, 10)  # the fewest and most radii in a scaling range: factors of 8 and 23

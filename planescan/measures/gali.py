@@ -11,20 +11,9 @@ from jax import lax
 from planescan_kernels import Values
 
 from ..errors import PlanescanError, whole_number
-from ..orbits import (
-    Array,
-    Block,
-    Context,
-    Observer,
-    OnCycle,
-    Outcome,
-    Output,
-    Reading,
-    flush,
-    generic_vector,
-    rescale,
-)
-from ..systems import Dynamics, Rule
+from ..numerics import Array, flush, generic_vector, rescale
+from ..orbits import Block, Context, Observer, OnCycle, Outcome, Output, Reading
+from ..steppers import Dynamics, Rule
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,19 +11,10 @@ from planescan_kernels import Values
 
 from ..defaults import Default
 from ..errors import PlanescanError, whole_number
-from ..orbits import (
-    Array,
-    Context,
-    Observer,
-    OnCycle,
-    Outcome,
-    Output,
-    Reading,
-    arranged,
-    eigenvalues,
-    ranks,
-)
-from ..systems import Dynamics, Flow, Rule, System, variable_index
+from ..numerics import Array, arranged, eigenvalues, ranks
+from ..orbits import Context, Observer, OnCycle, Outcome, Output, Reading
+from ..steppers import Dynamics, Rule
+from ..systems import Flow, System, variable_index
 
 LONGEST_PERIOD = 2**20
 _USUAL_FORCING = 16  # the longest `time_period` that the defaults are made for

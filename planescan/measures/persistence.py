@@ -10,9 +10,9 @@ import numpy as np
 
 from planescan_kernels import TICKET, Cancel, Table, Values, fetch, put
 
+from ..numerics import Array, first_of
 from ..orbits import (
     WANDERING,
-    Array,
     Block,
     Changes,
     Context,
@@ -24,7 +24,6 @@ from ..orbits import (
     Source,
     alone,
     column,
-    first_of,
     flags,
     is_one_of,
     next_item,
@@ -32,7 +31,8 @@ from ..orbits import (
     stage,
     tolerances,
 )
-from ..systems import Dynamics, Rule, Step
+from ..steppers import Dynamics, Rule
+from ..tracing import Step
 from .statistics import Mean, Quantity
 
 _DIES_OUT, _PERSISTS, _UNDECIDED = range(3)

@@ -12,8 +12,8 @@ import numpy as np
 from planescan_kernels import Values, repeat
 
 from ..errors import PlanescanError
+from ..numerics import Array, quotient
 from ..orbits import (
-    Array,
     Block,
     Context,
     Observer,
@@ -24,11 +24,12 @@ from ..orbits import (
     added,
     enclosed_fixed_point,
     look_ahead,
-    quotient,
     sums,
     survey,
 )
-from ..systems import Dynamics, Rule, checked_start, evaluate, variable_index
+from ..steppers import Dynamics, Rule
+from ..systems import checked_start, variable_index
+from ..tracing import evaluate
 
 
 @dataclass(frozen=True, kw_only=True)

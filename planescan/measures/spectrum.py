@@ -6,11 +6,10 @@ import numpy as np
 
 from planescan_kernels import Values
 
+from ..numerics import LN2, Array, arranged, flush, generic_vector, ranks, rescale, triangulate
 from ..orbits import (
     LARGEST_STATE,
-    LN2,
     NEUTRAL_E_FOLDS_WITHIN_ERROR,
-    Array,
     Block,
     Cause,
     Compounds,
@@ -22,18 +21,12 @@ from ..orbits import (
     Reading,
     Regime,
     added,
-    arranged,
     cleared,
-    flush,
-    generic_vector,
     is_one_of,
-    ranks,
-    rescale,
     sums,
-    triangulate,
     weighted_rates,
 )
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 
 
 class Frame(Observer):

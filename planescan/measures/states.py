@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 from planescan_kernels import Cancel, Table
 
 from ..errors import PlanescanError, whole_number
-from ..orbits import Array, Context, Output, Reading, Sampler, Source, column, last_stop
+from ..numerics import Array
+from ..orbits import Context, Output, Reading, Sampler, Source, column, last_stop
 
 
 @dataclass(frozen=True, kw_only=True)

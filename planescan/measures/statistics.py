@@ -12,8 +12,8 @@ import numpy as np
 from planescan_kernels import Values
 
 from ..errors import PlanescanError, unknown_name
+from ..numerics import Array
 from ..orbits import (
-    Array,
     Block,
     Context,
     Observer,
@@ -25,7 +25,7 @@ from ..orbits import (
     compensated,
     sums,
 )
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 
 KINDS = {
     "average": "mean",

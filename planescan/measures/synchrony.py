@@ -13,8 +13,10 @@ from planescan_kernels import Values
 
 from ..errors import PlanescanError, whole_number
 from ..limits import MOST_AUTO_STEPS
-from ..orbits import Array, Context, Observer, OnCycle, Outcome, Output, Reading
-from ..systems import Dynamics, Rule, variable_index
+from ..numerics import Array
+from ..orbits import Context, Observer, OnCycle, Outcome, Output, Reading
+from ..steppers import Dynamics, Rule
+from ..systems import variable_index
 
 _MOST_SHIFTS = 200
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from planescan_kernels import Values, rough
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .derailing import has_wild_step
 from .observer import Block, Observer, Observers, OnCycle
 from .sizes import coupled_sizes

@@ -8,15 +8,15 @@ from jax import lax
 
 from planescan_kernels import BUDGET, NEXT, Values, repeat
 
-from ..systems import Dynamics, Rule
+from ..numerics import first_of, flush
+from ..steppers import Dynamics, Rule
 from .faults import is_stuck
 from .observer import Block, Observers, close_blocks, each_observer
 from .precision import dithered, leaves_range
 from .rerun import FINER_DT
 from .row import Rerun, can_widen, is_mixed, tally
-from .scaling import flush
 from .sizes import coupled_sizes, sizes
-from .stage import Changes, first_of, if_so, stage
+from .stage import Changes, if_so, stage
 from .tangent import window
 from .timetable import Duty, counts_of, queue_of, times_of
 from .watch import Watch, new_mark

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Values
 
-from ..systems import Rule
+from ..steppers import Rule
 from .observer import Observers
 from .outcome import Outcome
 from .precision import moves

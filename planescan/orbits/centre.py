@@ -9,8 +9,8 @@ from jax import lax
 
 from planescan_kernels import repeat
 
-from ..systems import Dynamics
-from .linear import solve
+from ..numerics import solve
+from ..steppers import Dynamics
 
 _NEWTON_STEPS = 40
 

@@ -5,7 +5,7 @@ from jax import lax
 
 from planescan_kernels import BUDGET, NEXT, Values
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .observer import Block, Observers, close_blocks, each_observer
 from .row import observed, tally
 from .stage import Changes, stage

@@ -13,12 +13,10 @@ import numpy as np
 
 from planescan_kernels import Values
 
-from ..systems import Dynamics, Rule
-from .linear import log2_spectral_radius
+from ..numerics import LN2, Array, log2_spectral_radius, rescale
+from ..steppers import Dynamics, Rule
 from .observer import Observer, OnCycle
 from .outcome import Outcome
-from .scaling import LN2, rescale
-from .stage import Array
 
 LARGEST_STATE = 4  # beyond this the compounds outgrow a run of the QR method
 

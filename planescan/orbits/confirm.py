@@ -12,15 +12,14 @@ import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Values
 
-from ..systems import Dynamics, Rule
+from ..numerics import LN2, first_of, log2_spectral_radius, solve
+from ..steppers import Dynamics, Rule
 from .conserved import lap_rounding, without_conserved
 from .faults import is_at_rest, is_on_a_jump
-from .linear import log2_spectral_radius, solve
 from .returns import ROUGH_TOLERANCE, Return, allowance, distance, noise, tolerances, within
-from .scaling import LN2
 from .search import Occasion, Task, lap_from
 from .sizes import sizes
-from .stage import Changes, first_of, if_so, stage
+from .stage import Changes, if_so, stage
 from .stretch import multiplier
 
 _NEWTON_STEPS = 5

@@ -14,12 +14,12 @@ from jax import lax
 
 from planescan_kernels import Values
 
-from ..systems import Dynamics, Rule
+from ..numerics import Array, generic_vector, rescale
+from ..steppers import Dynamics, Rule
 from .observer import Block
-from .scaling import rescale
 from .sizes import sizes
-from .stage import Array, if_so
-from .tangent import Tangent, Transverse, generic_vector, tangent_of
+from .stage import if_so
+from .tangent import Tangent, Transverse, tangent_of
 
 
 def lap_rounding(rule: Rule, steps: jax.Array) -> jax.Array:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Values, put
 
-from ..systems import Rule
+from ..steppers import Rule
 from .stage import Changes, stage
 
 DEFERRED, ANY_DEFERRED = "deferred", "any deferred"

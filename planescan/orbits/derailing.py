@@ -10,7 +10,7 @@ from jax import lax
 
 from planescan_kernels import Values, repeat, rough, seldom
 
-from ..systems import leaves_domain
+from ..integration import leaves_domain
 from .observer import Block
 
 # A step is wild if its slopes disagree by this share of their size, and by as much as the

@@ -23,7 +23,7 @@ from planescan_kernels import (
     host_only,
 )
 
-from ..systems import Rule
+from ..steppers import Rule
 from .accuracy import StepError
 from .advance import advance, begin
 from .audit import audit, restart

@@ -10,10 +10,11 @@ from jax import lax
 
 from planescan_kernels import NEXT, Values, rough
 
-from ..systems import Dynamics, Fault, Rule
+from ..integration import Fault
+from ..numerics import generic_vector
+from ..steppers import Dynamics, Rule
 from .observer import LONGEST_BLOCK, Block
 from .stage import Changes, stage
-from .tangent import generic_vector
 
 
 @stage(goes=("verdict",), brief=True)

@@ -13,10 +13,10 @@ from jax import lax
 
 from planescan_kernels import BUDGET, NEXT, Values
 
-from ..systems import Dynamics, Rule
+from ..numerics import rescale
+from ..steppers import Dynamics, Rule
 from .returns import allowance, distance
 from .row import tally
-from .scaling import rescale
 from .section import LONGEST_CYCLE, Section
 from .sizes import sizes
 from .stage import Changes, if_so, stage

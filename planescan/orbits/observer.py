@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from planescan_kernels import Values
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 
 LONGEST_BLOCK = 256
 

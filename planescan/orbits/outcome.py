@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from planescan_kernels import Values
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .accuracy import INTEGRATION_TOLERANCE
 from .observer import Observer, Observers, carry_of
 from .regimes import Regime

@@ -7,12 +7,12 @@ import numpy as np
 
 from planescan_kernels import Cancel
 
+from ..numerics import Array
 from .accuracy import INTEGRATION_TOLERANCE
 from .causes import CAUSE
 from .engine import Engine
 from .points import Points
 from .reading import Context, Output, Reading
-from .stage import Array
 
 _STEPS_TAKEN = Reading(
     Output("steps_taken", np.int32, "steps taken"), lambda o: o.steps_taken, needs_verdict=True

@@ -10,8 +10,8 @@ from jax import lax
 
 from planescan_kernels import Table, Values, fetch
 
-from ..systems import Rule
-from .stage import Array
+from ..numerics import Array
+from ..steppers import Rule
 
 # What a stage must declare to call `point_of`.
 POINT_WHOLES = ("has starts", "has parameters", "wanted")

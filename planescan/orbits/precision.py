@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .reading import Context, Named, Output, Reading
 from .row import TALLIES
 

@@ -12,7 +12,7 @@ from jax import lax
 
 from planescan_kernels import BUDGET, NEXT, Values, repeat
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .recurrence import creep
 from .returns import ROUGH_TOLERANCE, allowance, within
 from .row import tally

@@ -12,10 +12,11 @@ from numpy.typing import DTypeLike
 from planescan_kernels import Backend, Cancel, Table
 
 from ..errors import PlanescanError
-from ..systems import Code, Rule
+from ..numerics import Array
+from ..steppers import Rule
+from ..tracing import Code
 from .observer import Observer
 from .outcome import Outcome
-from .stage import Array
 from .timing import Timing
 
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Backend, Kernel, Values, put
 
-from ..systems import Rule
+from ..steppers import Rule
 from .observer import Observers
 from .outcome import Outcome
 from .reading import Reading

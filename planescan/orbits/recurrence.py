@@ -6,7 +6,7 @@ from jax import lax
 
 from planescan_kernels import BUDGET, NEXT, Values, rough
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .returns import allowance, tolerances
 from .row import tally
 from .sizes import sizes

@@ -5,7 +5,8 @@ from enum import IntEnum
 import jax
 import jax.numpy as jnp
 
-from ..systems import Fault, Rule
+from ..integration import Fault
+from ..steppers import Rule
 
 
 class Regime(IntEnum):

@@ -16,13 +16,14 @@ import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Values, fetch
 
-from ..systems import Rule
+from ..numerics import Array, first_of
+from ..steppers import Rule
 from .observer import Observers, OnCycle
 from .readout import LAST_STAGES, last_stages
 from .regimes import WANDERING, Regime, is_one_of
 from .row import Rerun, findings, in_rounds, is_mixed, new_run, observed
 from .section import LONGEST_CYCLE
-from .stage import Array, Changes, first_of, if_so, stage
+from .stage import Changes, if_so, stage
 from .timetable import Leg, Run, ended, legs, queue_of
 from .timing import Timing
 

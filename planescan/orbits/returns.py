@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..systems import Rule
+from ..steppers import Rule
 
 ROUGH_TOLERANCE = 3e-3  # for a return that is worth polishing
 

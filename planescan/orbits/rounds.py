@@ -17,7 +17,8 @@ import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Values, fetch
 
-from ..systems import Rule
+from ..numerics import first_of
+from ..steppers import Rule
 from .accuracy import INTEGRATION_TOLERANCE
 from .causes import Cause
 from .conserved import deciding_tangent
@@ -26,7 +27,7 @@ from .outcome import Outcome
 from .regimes import Regime
 from .row import Rerun, is_mixed, new_run, observed
 from .sizes import sizes
-from .stage import Changes, first_of, if_so, stage
+from .stage import Changes, if_so, stage
 from .tangent import CHAOTIC_E_FOLDS, Tangent, is_sheared, tangent_of, weighted_rates
 from .timetable import Run, Times, counts_of, ended, legs, queue_of
 from .timing import Timing

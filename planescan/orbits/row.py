@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..systems import Rule
+from ..numerics import Array
+from ..steppers import Rule
 from .observer import Observers
-from .stage import Array
 
 TALLIES = ("single_steps", "double_steps")
 

@@ -23,10 +23,10 @@ from planescan_kernels import (
     fetch,
 )
 
-from ..systems import Dynamics, Rule
+from ..numerics import Array, first_of, flush
+from ..steppers import Dynamics, Rule
 from .points import ALL_POINTS, POINT_BUFFERS, POINT_WHOLES, Points, Source, point_of
-from .scaling import flush
-from .stage import Array, Changes, Pipeline, first_of, stage
+from .stage import Changes, Pipeline, stage
 
 SAMPLES_PER_STRIDE = 16
 _LONGEST_WAIT = 2**30  # steps that a row can count

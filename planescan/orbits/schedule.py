@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..systems import Rule
+from ..steppers import Rule
 from .observer import BEGUN, LONGEST_BLOCK, Observers, OnCycle
 from .rerun import fine_stride, reruns, shortest_for_laps
 from .rounds import later_rounds

@@ -14,12 +14,13 @@ import numpy as np
 
 from planescan_kernels import NEXT, Values
 
-from ..systems import Rule
+from ..numerics import first_of
+from ..steppers import Rule
 from .observer import Observers, carry_of
 from .returns import Return, tolerances
 from .row import in_rounds, is_mixed
 from .section import LONGEST_CYCLE
-from .stage import Changes, first_of, if_so, stage
+from .stage import Changes, if_so, stage
 from .tangent import Envelope, parts_at_the_end, suggests_cycle, weighted_rates
 from .timetable import Duty, counts_of, queue_of, times_of
 

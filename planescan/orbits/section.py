@@ -16,7 +16,7 @@ from jax import lax
 
 from planescan_kernels import repeat, rough
 
-from ..systems import Dynamics
+from ..steppers import Dynamics
 
 LONGEST_CYCLE = 2**17  # steps
 _LANDING_ROUNDS = 12

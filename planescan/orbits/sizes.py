@@ -10,8 +10,8 @@ from jax import lax
 
 from planescan_kernels import Values, rough
 
-from ..systems import BRISK_STEPS_OF_A_FLOW, Dynamics
-from .tangent import generic_vector
+from ..numerics import generic_vector
+from ..steppers import BRISK_STEPS_OF_A_FLOW, Dynamics
 
 _LONGEST_CHAIN = 3  # of variables at 0, each driven by the one before
 

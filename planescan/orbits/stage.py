@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import NDArray
 
 from planescan_kernels import (
     BUDGET,
@@ -23,9 +22,10 @@ from planescan_kernels import (
     Values,
 )
 
-from ..systems import Rule, compiled
+from ..numerics import Array
+from ..steppers import Rule
+from ..wavefront import compiled
 
-Array = NDArray[Any]
 Changes = dict[str, Any]  # columns, writes to buffers, and the next queue
 Columns = Mapping[str, Array]  # one row, with its first values
 
@@ -108,14 +108,6 @@ def _key(option: Any) -> Hashable:
     if isinstance(option, Mapping):
         return tuple((name, _key(value)) for name, value in option.items())
     return getattr(option, "key", option)
-
-
-def first_of(*cases: tuple[Any, Any], otherwise: Any) -> jax.Array:
-    """The value that goes with the first condition that holds."""
-    chosen = otherwise
-    for condition, value in reversed(cases):
-        chosen = jnp.where(condition, value, chosen)
-    return jnp.asarray(chosen)
 
 
 def if_so(condition: Any, changes: Changes, row: Mapping[str, Any]) -> Changes:

@@ -9,14 +9,14 @@ from jax import lax
 
 from planescan_kernels import NEXT, RETIRE, TICKET, Values, fetch
 
-from ..systems import Dynamics, Rule
+from ..numerics import first_of, generic_vector
+from ..steppers import Dynamics, Rule
 from .accuracy import first_error
 from .observer import Observers
 from .points import POINT_BUFFERS, POINT_WHOLES, point_of
 from .precision import suits_single
 from .row import TALLIES, Rerun, in_rounds, is_mixed, new_run, precision_columns, round_columns
-from .stage import Changes, first_of, stage
-from .tangent import generic_vector
+from .stage import Changes, stage
 from .timetable import queue_of
 
 

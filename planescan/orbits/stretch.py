@@ -17,12 +17,13 @@ from jax import lax
 
 from planescan_kernels import BUDGET, NEXT, Values, repeat
 
-from ..systems import Dynamics, Rule
+from ..numerics import Array, generic_vector
+from ..steppers import Dynamics, Rule
 from .row import tally
 from .search import Occasion
 from .sizes import sizes
-from .stage import Array, Changes, if_so, stage
-from .tangent import generic_vector, window
+from .stage import Changes, if_so, stage
+from .tangent import window
 
 _FEWEST_STEPS, _FEWEST_LAPS = 256, 4  # in the first round
 _MOST_STEPS_MIDWAY, _MOST_STEPS = 4096, 2**22  # float32 can count the second

@@ -4,7 +4,6 @@ The method is Benettin's, with each block's growth weighted by a smooth window. 
 curve the error then falls much faster than 1/steps, which tells it from weak chaos.
 """
 
-import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -15,21 +14,14 @@ from numpy.typing import NDArray
 
 from planescan_kernels import Values, rough
 
-from ..systems import Dynamics, Rule
+from ..numerics import LN2, flush, generic_vector, rescale
+from ..steppers import Dynamics, Rule
 from .observer import Block, Observer, OnCycle, added, cleared, sums
-from .scaling import LN2, flush, rescale
 from .timetable import Times
 
 CHAOTIC_E_FOLDS = 5  # in each half of the run
 NEUTRAL_E_FOLDS = 0.05
 NEUTRAL_E_FOLDS_WITHIN_ERROR = 0.5
-
-
-def generic_vector(size: int, seed: int = 0) -> NDArray[np.float64]:
-    """A unit vector with no symmetry, so that it lies in no invariant subspace by accident."""
-    turns = np.arange(1 + seed * size, 1 + (seed + 1) * size) ** 2 * (math.sqrt(5) - 1) / 2 % 1
-    vector = np.where(turns < 0.5, turns - 0.75, turns - 0.25)
-    return vector / math.sqrt(math.fsum(vector**2))
 
 
 def window(t: jax.Array) -> jax.Array:

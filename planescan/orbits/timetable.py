@@ -15,7 +15,7 @@ import numpy as np
 
 from planescan_kernels import Values, fetch
 
-from ..systems import Rule
+from ..steppers import Rule
 from .stage import LONGEST_VISIT
 from .timing import Timing
 

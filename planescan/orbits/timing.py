@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from ..errors import PlanescanError, whole_number
 from ..limits import MOST_AUTO_STEPS, MOST_STEPS
-from ..systems import AUTO, Rule
+from ..steppers import Rule
+from ..tracing import AUTO
 
 _WARM_UP = 1024
 # With "auto": the transient, the first round, and the most steps after the transient.

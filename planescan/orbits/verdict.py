@@ -11,7 +11,9 @@ import jax.numpy as jnp
 
 from planescan_kernels import NEXT, Values
 
-from ..systems import Fault, Rule
+from ..integration import Fault
+from ..numerics import first_of
+from ..steppers import Rule
 from .accuracy import StepError, relative_error
 from .causes import Cause
 from .conserved import deciding_tangent
@@ -22,7 +24,7 @@ from .recurrence import RETURNS, first_look
 from .regimes import FAULTS, Regime
 from .rounds import REVIEW_WHOLES, review
 from .row import Rerun, in_rounds
-from .stage import Changes, first_of, if_so, stage
+from .stage import Changes, if_so, stage
 from .tangent import (
     CHAOTIC_E_FOLDS,
     NEUTRAL_E_FOLDS_WITHIN_ERROR,

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from planescan_kernels import Values, rough
 
-from ..systems import Dynamics, Rule
+from ..steppers import Dynamics, Rule
 from .returns import allowance, tolerances, within
 from .section import Section
 

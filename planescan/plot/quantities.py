@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..errors import PlanescanError
 from ..orbits import CHAOTIC_E_FOLDS
-from ..systems import AUTO
+from ..tracing import AUTO
 from .canvas import label_axes, name_axis, paint_quantity
 from .colours import LINES, Palette, colour_map, palette
 from .keys import legend_above

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..errors import PlanescanError
-from ..orbits import Array
-from ..systems import BRISK_STEPS_OF_A_FLOW
+from ..numerics import Array
+from ..steppers import BRISK_STEPS_OF_A_FLOW
 from .equations import Equations
 from .newton import has_shorter_period, newton
 

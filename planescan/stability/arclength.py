@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..errors import warn
-from ..orbits import Array
+from ..numerics import Array
 from .equations import ROUNDING
-from .window import Window
+from .ranges import Window
 
 # (point, unit) to the residuals and their derivatives by the coordinates in that unit.
 Conditions = Callable[[Array, Array], tuple[Array, Array]]

@@ -11,8 +11,8 @@ from .arclength import Continuation, Path
 from .conditions import fixed_point_conditions
 from .crossings import Crossing, crossings
 from .normal_forms import normal_form
+from .ranges import Ranges, Window
 from .records import Bifurcation, Branch
-from .window import Ranges, Window
 
 
 def bifurcations(

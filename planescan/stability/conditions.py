@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 from .arclength import Conditions
 from .equations import Equations, Linearisation
 from .spectrum import Spectrum

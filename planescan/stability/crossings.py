@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import warn
-from ..orbits import Array
+from ..numerics import Array
 from .arclength import Arc, Continuation, Node, Path
 
 _NOISE = 1e-10  # the growth of a centre, which must not count as crossing to and fro

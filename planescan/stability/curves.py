@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import whole_number
 from ..limits import MOST_STARTS
-from ..orbits import Array
+from ..numerics import Array
 from ..systems import System
 from .arclength import Continuation, Path
 from .branches import follow
@@ -23,8 +23,8 @@ from .conditions import (
 )
 from .newton import newton
 from .normal_forms import normal_form
+from .ranges import Ranges, Window
 from .records import BifurcationCurve
-from .window import Ranges, Window
 
 _INSET = 0.013  # of the outermost lines, since an edge such as "no coupling" is often degenerate
 _ON_A_CURVE = 1e-3  # a few times the gap between a curve and its chords

@@ -16,8 +16,10 @@ from planescan_kernels import Values
 
 from ..errors import PlanescanError, whole_number
 from ..grids import Grid, settle_step_size
-from ..orbits import Array
-from ..systems import Code, Flow, Preview, RowFunction, Rule, System, evaluate
+from ..numerics import Array
+from ..steppers import Preview, Rule
+from ..systems import Flow, System
+from ..tracing import Code, RowFunction, evaluate
 from .spectrum import Spectrum
 
 ROUNDING = 16 * float(np.finfo(float).eps)  # of one step, relative to the size of its terms

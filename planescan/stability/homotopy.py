@@ -11,7 +11,7 @@ from jax import lax
 
 from planescan_kernels import Values
 
-from ..orbits import solve
+from ..numerics import solve
 from .equations import ROUNDING, Equations
 
 _MOST_TRIES = 2000

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 from .equations import ROUNDING, Equations
 
 _ITERATIONS = 100  # a triple root gains only a factor of 1.5 in each

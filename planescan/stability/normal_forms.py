@@ -6,7 +6,7 @@ Jacobian, q is its critical eigenvector, of unit length, and p the left one, wit
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 from .conditions import OSCILLATORY
 from .equations import Equations
 from .spectrum import Spectrum

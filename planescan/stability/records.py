@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

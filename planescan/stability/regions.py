@@ -15,13 +15,15 @@ from planescan_kernels import Backend, Cancel
 
 from ..execution import Execution, choose_step_size, sweep
 from ..grids import Cells, Grid
-from ..orbits import Array, Output, flags
+from ..numerics import Array
+from ..orbits import Output, flags
 from ..stores import Results, StoreLike, describe
-from ..systems import RowFunction, System
+from ..systems import System
+from ..tracing import RowFunction
 from .equations import Equations
 from .homotopy import carry
+from .ranges import Window, guess_grid
 from .spectrum import Spectrum
-from .window import Window, guess_grid
 
 # Relative to a variable's size at the anchor, these are 0 but for rounding.
 _ABSENT, _ABSENT_AT_A_BRANCH_POINT = 1e-13, 1e-7

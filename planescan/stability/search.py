@@ -8,12 +8,12 @@ import numpy as np
 from ..errors import PlanescanError, warn, whole_number
 from ..limits import MOST_STARTS
 from ..names import respelled
-from ..orbits import Array
+from ..numerics import Array
 from ..systems import System, variable_index
 from .equations import Equations
 from .newton import Roots, allowance, has_shorter_period, newton
+from .ranges import Ranges, checked_range, guess_grid
 from .records import FixedPoint
-from .window import Ranges, checked_range, guess_grid
 
 _ROUNDS = 4
 _SETTLING_STEPS = 64

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 
 # Rounding moves a double eigenvalue by the square root of the precision.
 NEUTRAL = 1e-7

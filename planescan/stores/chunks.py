@@ -11,7 +11,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore, StorePath
 
 from ..grids import Region
-from ..orbits import Array
+from ..numerics import Array
 from .metadata import Document
 
 _LITTLE_ENDIAN = {"name": "bytes"}, {"name": "bytes", "configuration": {"endian": "little"}}

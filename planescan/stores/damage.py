@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import PlanescanError, warn
-from ..orbits import Array
+from ..numerics import Array
 from .contents import Contents, Damaged
 from .metadata import DOCUMENT, LEDGER
 from .store import StoreSink

@@ -17,7 +17,8 @@ import xarray as xr
 
 from ..errors import PlanescanError, unknown_name
 from ..names import entry_steps
-from ..orbits import Array, meanings
+from ..numerics import Array
+from ..orbits import meanings
 
 _VALUES_READ, _VALUES_PRINTED = 2**21, 2**16  # at a time
 _LARGEST_MAT_ARRAY = 2**31 - 2**10  # bytes

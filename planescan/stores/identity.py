@@ -14,8 +14,9 @@ import jax
 import numpy as np
 
 from ..grids import MIXED, Grid, is_number, sample, step_size_record
-from ..orbits import Array
-from ..systems import Code, StartingParameters, evaluate
+from ..numerics import Array
+from ..systems import StartingParameters
+from ..tracing import Code, evaluate
 from .structures import STRUCTURES, changed_structures, describe_structures
 
 VERSION = version("planescan")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xarray.core import indexing
 
 from ..errors import PlanescanError
-from ..orbits import Array
+from ..numerics import Array
 from .contents import Contents
 from .metadata import CHECKSUMS
 from .sink import tally

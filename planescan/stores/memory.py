@@ -10,7 +10,8 @@ import xarray as xr
 
 from ..errors import PlanescanError
 from ..grids import Grid, Tiling
-from ..orbits import Array, Output
+from ..numerics import Array
+from ..orbits import Output
 from .sink import ENTRY_LENGTH, Results, coordinates
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import xarray as xr
 
-from ..orbits import Array
+from ..numerics import Array
 
 _CELLS_PER_SLAB = 2**23
 _CELLS_IN_CACHE = 2**16

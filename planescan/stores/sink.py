@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ..grids import Grid, Tiling
-from ..orbits import COUNTED_CAUSES, Array, Output
+from ..numerics import Array
+from ..orbits import COUNTED_CAUSES, Output
 
 Results = dict[str, Array]
 

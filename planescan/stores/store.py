@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from ..errors import PlanescanError
-from ..orbits import Array
+from ..numerics import Array
 from .contents import Contents
 from .lazy import lazy_dataset
 from .location import Location, StoreLike

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..grids import is_number
-from ..systems import Parameters
+from ..tracing import Parameters
 
 STRUCTURES = "structures"
 _PLAIN_TYPES = r"bool|u?int(8|16|32|64)|float(16|32|64)|complex(64|128)"

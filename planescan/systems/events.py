@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from ..errors import PlanescanError
-from .signature import REQUIRED, named_arguments
-from .tracing import as_array
+from ..tracing import REQUIRED, as_array, named_arguments
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,18 @@
-"""Systems in continuous time."""
+"""Systems in continuous time, and the maps that are made of them."""
 
-import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, Self
-
-import jax
-import jax.numpy as jnp
+from typing import Any
 
 from ..errors import PlanescanError, unknown_name
-from ..names import normal
-from . import schemes
-from .events import Event, as_level, called, checked_events, further_arguments
-from .flow_maps import TIME, ReturnMap, StroboscopicMap
+from ..integration import FIRST_ORDER
+from ..tracing import AUTO, REQUIRED, with_arguments
+from .differential_equation import DifferentialEquation
+from .flow_maps import ReturnMap, StroboscopicMap
 from .map import Map
-from .parameters import AUTO, duration
-from .signature import REQUIRED, scipy_order, with_arguments
-from .surfaces import Pieces, Surface
-from .switches import depends_on_argument
-from .system import System
 
 
-class Flow(System):
+class Flow(DifferentialEquation):
     """A differential equation: `rhs(state, **parameters)` gives the rate of change.
 
     It is integrated by the classical Runge-Kutta method with a fixed step, which is what
@@ -36,32 +27,6 @@ class Flow(System):
     The other arguments are those of `Map`.
     """
 
-    def __init__(
-        self,
-        rhs: Callable[..., Any],
-        state: str | Sequence[str],
-        *,
-        dt: float | Literal["auto"] = "auto",
-        events: Event | Sequence[Event] = (),
-        periodic: Mapping[str, float] | None = None,
-        initial: float | Sequence[float] | Callable[..., Any] | None = None,
-        name: str | None = None,
-        source: str = "",
-    ) -> None:
-        super().__init__(rhs, state, periodic, initial, name, source)
-        self.dt, self.events = _checked_dt(dt), checked_events(events)
-        functions = [part for event in self.events for part in (event.function, event.reset)]
-        arguments = self._with_those_of(functions)
-        self._takes_time = TIME in arguments
-        self.parameters = tuple(name for name in arguments if name != TIME)
-        self.defaults = {k: arguments[k] for k in self.parameters if arguments[k] is not REQUIRED}
-
-    def with_dt(self, dt: float | Literal["auto"]) -> Self:
-        """The same flow, integrated with another step."""
-        changed = copy.copy(self)
-        changed.dt = _checked_dt(dt)
-        return changed
-
     def discretised(self, scheme: str) -> Map:
         """A map with one more parameter, the step size `dt`, which can be scanned like any other.
 
@@ -70,8 +35,8 @@ class Flow(System):
                 "euler" is x + dt f, "piecewise_constant" is x exp(dt f / x), and "nonstandard"
                 is (x + dt f+) / (1 + dt f- / x). The last two keep populations positive.
         """
-        if scheme not in schemes.FIRST_ORDER:
-            raise unknown_name(scheme, "a scheme", schemes.FIRST_ORDER)
+        if scheme not in FIRST_ORDER:
+            raise unknown_name(scheme, "a scheme", FIRST_ORDER)
         if "dt" in (*self.parameters, *self.state):
             raise PlanescanError(f"The step size is named dt. Rename the dt of {self.name}.")
         if self.events:
@@ -82,7 +47,7 @@ class Flow(System):
 
         def step(state: Any, dt: Any, **values: Any) -> Any:
             self._require_autonomous(state, values)
-            return schemes.FIRST_ORDER[scheme](partial(self._rate, values=values), state, dt)
+            return FIRST_ORDER[scheme](partial(self._rate, values=values), state, dt)
 
         arguments = self._arguments() | {"dt": REQUIRED if self.dt == AUTO else self.dt}
         made = Map(with_arguments(step, arguments), self.state, **self._for_a_map(scheme))
@@ -111,88 +76,3 @@ class Flow(System):
             max_steps: An orbit that takes longer to come back has the regime `no_crossing`.
         """
         return ReturnMap(self, function, direction, max_steps)
-
-    @property
-    def _step_size(self) -> float | str:
-        return self.dt
-
-    def _rate(self, state: jax.Array, values: Mapping[str, Any]) -> jax.Array:
-        given = {TIME: jnp.zeros((), state.dtype), **values}
-        return self._as_state(called(self.equations, state, given), state.dtype)
-
-    def _surfaces(self, values_at: Callable[[jax.Array], Mapping[str, Any]]) -> list[Surface]:
-        """Their points may end with the time, from which `values_at` gives `t`."""
-        size = len(self.state)
-
-        def result(function: Callable[..., Any], point: jax.Array) -> Any:
-            return called(function, point[:size], {TIME: point[0] * 0, **values_at(point)})
-
-        def level(event: Event, name: str, point: jax.Array) -> jax.Array:
-            return as_level(result(event.function, point), f"The function of {name}", point.dtype)
-
-        def reset(event: Event, name: str, point: jax.Array) -> jax.Array:
-            state = self._as_state(result(event.reset, point), point.dtype, f"the reset of {name}")
-            return jnp.append(state, point[size:])
-
-        names = [f"event {k + 1} of {self.name}" for k in range(len(self.events))]
-        return [
-            Surface(partial(level, event, name), event.direction, partial(reset, event, name))
-            for event, name in zip(self.events, names, strict=True)
-        ]
-
-    def _timed_pieces(
-        self, point: jax.Array, values: Mapping[str, Any], logged: Any = None
-    ) -> Pieces:
-        """With the time as the last variable of a point."""
-
-        def at(point: jax.Array) -> Mapping[str, Any]:
-            return {**values, TIME: point[-1]}
-
-        def rate(point: jax.Array) -> jax.Array:
-            return jnp.append(self._rate(point[:-1], at(point)), jnp.ones_like(point[-1]))
-
-        return Pieces(self, rate, self._surfaces(at), point, logged)
-
-    def _require_autonomous(self, state: jax.Array, values: Mapping[str, Any]) -> None:
-        """While tracing, since only a trace shows whether `t` is used."""
-
-        def everything(t: jax.Array) -> Any:
-            now = {**values, TIME: t}
-            events = [(s.function, s.reset) for s in self._surfaces(lambda _: now)]
-            return self._rate(state, now), jax.tree.map(lambda part: part(state), events)
-
-        if self._takes_time and depends_on_argument(everything, jnp.zeros((), state.dtype)):
-            raise PlanescanError(
-                f"{self.name} depends on the time t. Use its map over one period of the forcing: "
-                "flow.stroboscopic(period)."
-            )
-
-    def _arguments(self) -> dict[str, Any]:
-        return {name: self.defaults.get(name, REQUIRED) for name in self.parameters}
-
-    def _with_those_of(self, functions: Sequence[Callable[..., Any]]) -> dict[str, Any]:
-        """The flow's arguments, and those that only these functions take."""
-        arguments = self._arguments()
-        for name, default in further_arguments(functions).items():
-            if name in map(normal, self.state):
-                raise PlanescanError(
-                    f"A function of an event or a section takes {name!r}, which is a state "
-                    f"variable of {self.name}. The state comes first, as one array: write "
-                    f"lambda state: state[{list(map(normal, self.state)).index(name)}]."
-                    + "".join(map(scipy_order, functions))
-                )
-            arguments.setdefault(name, default)
-        return arguments
-
-    def _for_a_map(self, how: str) -> dict[str, Any]:
-        name = f"{self.name}_{how}"
-        return {
-            "periodic": self.periodic,
-            "initial": self.initial,
-            "name": name,
-            "source": self.source,
-        }
-
-
-def _checked_dt(dt: Any) -> Any:
-    return AUTO if isinstance(dt, str) and dt == AUTO else duration("dt", dt, ', or "auto"')

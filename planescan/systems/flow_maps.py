@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,18 +10,12 @@ import numpy as np
 from jax import lax
 
 from ..errors import PlanescanError, unknown_name, whole_number
+from ..integration import Fault, Pieces, Surface, move, runge_kutta
+from ..tracing import AUTO, REQUIRED, STEP_SIZE, duration, named_arguments, with_arguments
+from .differential_equation import TIME, DifferentialEquation
 from .events import as_level, called, check_surface
-from .hybrid import Fault, move
 from .map import Map
-from .parameters import AUTO, STEP_SIZE, duration
-from .schemes import runge_kutta
-from .signature import REQUIRED, named_arguments, with_arguments
-from .surfaces import Pieces, Surface
 
-if TYPE_CHECKING:
-    from .flow import Flow
-
-TIME = "t"
 MOST_STEPS_IN_A_MAP = 2**21  # float32 counts them, also at an eighth of the size
 _PHASES = np.arange(1, 33) * (math.sqrt(5) - 1) / 2 % 1  # on no edge of a square wave
 
@@ -33,7 +27,7 @@ class FlowMap(Map):
 
     _step_size: float | str
 
-    def __init__(self, flow: "Flow", arguments: Values, how: str) -> None:
+    def __init__(self, flow: DifferentialEquation, arguments: Values, how: str) -> None:
         self.flow = flow
 
         def step(state: Any, **values: Any) -> Any:
@@ -44,11 +38,13 @@ class FlowMap(Map):
 
     def with_dt(self, dt: float | Literal["auto"]) -> Self:
         """The same map, with the flow integrated with another step."""
-        changed = self._of(self.flow.with_dt(dt))
+        return self._alike(self._of(self.flow.with_dt(dt)))
+
+    def _alike(self, changed: Self) -> Self:
         changed.name, changed.logarithmic = self.name, self.logarithmic
         return changed
 
-    def _of(self, flow: "Flow") -> Self:
+    def _of(self, flow: DifferentialEquation) -> Self:
         raise NotImplementedError
 
     def _outcome(self, state: jax.Array, /, **values: Any) -> tuple[jax.Array, Any]:
@@ -72,7 +68,9 @@ class FlowMap(Map):
 class StroboscopicMap(FlowMap):
     """Its step size is a share of the period."""
 
-    def __init__(self, flow: "Flow", period: float | Callable[..., Any], steps: int | None) -> None:
+    def __init__(
+        self, flow: DifferentialEquation, period: float | Callable[..., Any], steps: int | None
+    ) -> None:
         self._period = period
         self._needs = list(named_arguments(period, "period")) if callable(period) else []
         for name in self._needs:
@@ -94,11 +92,9 @@ class StroboscopicMap(FlowMap):
 
     def with_steps(self, steps: int) -> Self:
         """The same map, with so many steps in a period."""
-        changed = type(self)(self.flow, self._period, steps)
-        changed.name, changed.logarithmic = self.name, self.logarithmic
-        return changed
+        return self._alike(type(self)(self.flow, self._period, steps))
 
-    def _of(self, flow: "Flow") -> Self:
+    def _of(self, flow: DifferentialEquation) -> Self:
         return type(self)(flow, self._period, None)
 
     def _period_at(self, values: Values) -> Any:
@@ -154,7 +150,11 @@ class ReturnMap(FlowMap):
     """A crossing within the first step does not count, so the map is smooth about its section."""
 
     def __init__(
-        self, flow: "Flow", function: Callable[..., Any], direction: int, max_steps: int
+        self,
+        flow: DifferentialEquation,
+        function: Callable[..., Any],
+        direction: int,
+        max_steps: int,
     ) -> None:
         check_surface("a section", function, direction)
         self._section = function, direction, whole_number("max_steps", max_steps, 2, 2**24)
@@ -166,7 +166,7 @@ class ReturnMap(FlowMap):
             )
         super().__init__(flow, arguments, "poincare")
 
-    def _of(self, flow: "Flow") -> Self:
+    def _of(self, flow: DifferentialEquation) -> Self:
         return type(self)(flow, *self._section)
 
     def _rate(self, state: jax.Array, /, **values: Any) -> jax.Array:
@@ -180,7 +180,9 @@ class ReturnMap(FlowMap):
             return as_level(called(function, point, values), "The section's function", point.dtype)
 
         surfaces = [*flow._surfaces(lambda _: values), Surface(level, direction)]
-        pieces = Pieces(flow, lambda point: flow._rate(point, values), surfaces, state)
+        pieces = Pieces(
+            flow.name, flow._angles, lambda point: flow._rate(point, values), surfaces, state
+        )
         dt, zero = jnp.asarray(values[STEP_SIZE], state.dtype), jnp.zeros((), state.dtype)
 
         def step(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:

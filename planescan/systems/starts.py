@@ -10,10 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import PlanescanError
-from .parameters import Parameters
-from .signature import named_arguments, with_arguments
+from ..tracing import (
+    COMPLEX_STATE,
+    Code,
+    Parameters,
+    Traced,
+    as_array,
+    named_arguments,
+    trace,
+    with_arguments,
+)
 from .system import System, named_start
-from .tracing import COMPLEX_STATE, Code, Traced, as_array, trace
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,8 +12,7 @@ import numpy as np
 
 from ..errors import PlanescanError, listed, unknown_name, warn
 from ..names import labelled, normal, respelled, spelled
-from .signature import REQUIRED, named_arguments, scipy_order
-from .tracing import COMPLEX_STATE, as_array
+from ..tracing import COMPLEX_STATE, REQUIRED, as_array, named_arguments, scipy_order
 
 
 class System:

@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from ..orbits import Array, Regime
+from ..numerics import Array
+from ..orbits import Regime
 
 # A cell's code is its period if it has one, else one of these, else `code_of` its regime.
 UNSETTLED, UNKNOWN = 0, -1

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..orbits import Array, Regime
+from ..numerics import Array
+from ..orbits import Regime
 from .blocks import UNKNOWN, UNSETTLED, code_of
 from .runs import Runs
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..orbits import Array, Regime
+from ..numerics import Array
+from ..orbits import Regime
 from .contacts import Contacts
 from .runs import components
 

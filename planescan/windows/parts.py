@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 from .blocks import Block
 from .contacts import Contacts, Segments, contacts_of
 from .pieces import Pieces, pieces_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 from .blocks import Block
 from .runs import Runs
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..orbits import Array
+from ..numerics import Array
 
 
 class Runs(NamedTuple):

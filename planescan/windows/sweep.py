@@ -6,7 +6,7 @@ that of the blocks at hand, the edges, and the windows themselves.
 
 import numpy as np
 
-from ..orbits import Array
+from ..numerics import Array
 from .contacts import Contacts, Segments, contacts_of
 from .parts import Outline, Part, Rules, stacked
 from .pieces import Pieces

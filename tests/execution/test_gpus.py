@@ -17,7 +17,7 @@ from planescan.execution import Execution, backends, choose_tiling, compiled_her
 from planescan.grids import Grid
 from planescan.models import henon
 from planescan.scan import orbit_job
-from planescan.systems import kernel_cache
+from planescan.wavefront import kernel_cache
 from planescan_kernels import XlaBackend, nvidia_gpu_present
 from scans import assert_same_results, henon_plane, scan
 

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 import planescan as ps
 from explore.tab import Tab, browser_page, explore, opened
-from planescan.systems import kernel_cache
+from planescan.wavefront import kernel_cache
 from scans import assert_same_results, scan
 
 HENON = {"a": (1, 2), "b": (0, 0.35)}

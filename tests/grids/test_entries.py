@@ -14,7 +14,7 @@ import pytest
 
 import planescan as ps
 from planescan.grids import Grid
-from planescan.systems import Rule
+from planescan.steppers import Rule
 from scans import scan
 
 VALUES = np.array([0.25, 1.5, 3.0])

@@ -9,7 +9,8 @@ from jax import lax
 import planescan as ps
 from planescan.cli import arguments
 from planescan.grids import Grid, sample
-from planescan.systems import Rule, evaluate
+from planescan.steppers import Rule
+from planescan.tracing import evaluate
 
 TABLE = np.array([[0.1, 0.2], [0.3, 0.4], [0.5, 0.6], [0.7, 0.8]])
 LIST = [3, 0.5, 0.25, 0.125]

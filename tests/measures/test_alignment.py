@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.orbits import generic_vector
+from planescan.numerics import generic_vector
 from scans import scan
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from planescan.orbits import eigenvalues
-from planescan.systems import RowFunction
+from planescan.numerics import eigenvalues
+from planescan.tracing import RowFunction
 
 
 def computed(matrices):

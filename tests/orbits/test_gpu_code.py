@@ -17,7 +17,7 @@ from kernels.ptx_checks import (
 )
 from planescan.execution import backends
 from planescan.measures import NAMES
-from planescan.systems import kernel_cache
+from planescan.wavefront import kernel_cache
 from planescan_kernels import CudaBackend
 from planescan_kernels.lowering import lower
 from scans import assert_same_results, scan

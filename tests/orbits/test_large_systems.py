@@ -9,7 +9,7 @@ import pytest
 
 import planescan as ps
 from planescan.grids import Grid, traced_rule
-from planescan.orbits import solve, triangulate
+from planescan.numerics import solve, triangulate
 from planescan.orbits.row import row_columns
 from planescan.orbits.stretch import stretch, stretch_columns
 from planescan_kernels import BUDGET, NEXT

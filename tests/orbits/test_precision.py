@@ -7,7 +7,7 @@ import pytest
 
 import planescan as ps
 from planescan.models import henon, logistic, rm_euler, rm_exponential, rossler
-from planescan.orbits import STEP_COUNTS
+from planescan.orbits.precision import STEP_COUNTS
 from scans import (
     RICH,
     assert_same_results,

@@ -5,7 +5,7 @@ import pytest
 
 import planescan as ps
 from planescan.models import henon, rossler
-from planescan.systems import cpu_backend
+from planescan.wavefront import cpu_backend
 from planescan_kernels import BUDGET, Stage
 from planescan_kernels.cpu import CpuTable
 from scans import assert_same_results, henon_plane, regimes, scan

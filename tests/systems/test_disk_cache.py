@@ -4,7 +4,7 @@ import jax
 import pytest
 
 import planescan as ps
-from planescan.systems import disk_cache, kernel_cache
+from planescan.wavefront import disk_cache, kernel_cache
 from planescan_kernels import CpuBackend
 from scans import assert_same_results, scan
 

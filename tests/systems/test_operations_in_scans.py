@@ -10,7 +10,7 @@ from jax.extend.core import jaxpr_as_fun
 from jax.scipy import special
 
 import planescan as ps
-from planescan.systems.moduli import with_squared_moduli
+from planescan.tracing.moduli import with_squared_moduli
 from scans import scan
 
 

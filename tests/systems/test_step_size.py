@@ -10,7 +10,7 @@ import planescan as ps
 from planescan.cli import main
 from planescan.grids import Grid, settle_step_size, step_size
 from planescan.models import lorenz, rossler
-from planescan.systems import kernel_cache
+from planescan.wavefront import kernel_cache
 from scans import assert_same_results, regimes, scan
 
 

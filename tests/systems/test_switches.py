@@ -10,8 +10,8 @@ from jax import lax
 
 import planescan as ps
 from planescan.grids import Grid
-from planescan.systems import Rule
-from planescan.systems.switches import Switches
+from planescan.steppers import Rule
+from planescan.tracing import Switches
 from stepping import by_scipy, differences, stepped
 
 # Each is 1 above 0, and -1 just below.

@@ -19,7 +19,7 @@ from planescan_kernels import CALLS, PLAIN_CALLS, all_equations, interpret, roug
 
 from ..errors import warn
 from .fingerprint import operations
-from .tracing import Traced
+from .traced import Traced
 
 _COMPARISONS = {"gt": 1, "ge": 1, "lt": -1, "le": -1}  # the sign of a - b where each is true
 # From a result, the lowest and the highest operand that give it.

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from planescan_kernels import Backend, Cancel, Kernel, Values, rowwise, run_rowwise
 
-from .kernel_cache import compiled, on_host
-from .size import unrolled_size
-from .tracing import Code
+from ..wavefront import compiled, on_host
+from .traced import Code
+from .unrolling import unrolled_size
 
 Arrays = Mapping[str, NDArray[Any]]
 Shapes = Mapping[str, tuple[int, ...]]

@@ -10,11 +10,8 @@ import numpy as np
 
 from planescan_kernels import rough
 
-from .logarithms import Mask, image_in_logs, per_head, point_of
+from ..tracing import Mask, Switches, image_in_logs, per_head, point_of, where_marked
 from .schemes import runge_kutta
-from .size import where_marked
-from .switches import Switches
-from .system import System
 
 Function = Callable[[jax.Array], jax.Array]  # of a point in the user's units
 
@@ -39,6 +36,7 @@ class Pieces:
     """A flow at one cell's parameters. Its states are inner ones.
 
     Args:
+        periods: The period of each variable, or 0 for one that is no angle.
         example: A state. For a forced flow the time is a last variable, whose rate is 1.
         logged: Which of the system's variables are logarithms here.
         maxima_of: A variable whose maxima, or those of its sine if it is an angle, are a last
@@ -47,7 +45,8 @@ class Pieces:
 
     def __init__(
         self,
-        system: System,
+        name: str,
+        periods: Sequence[float],
         rate: Function,
         surfaces: Sequence[Surface],
         example: jax.Array,
@@ -56,16 +55,16 @@ class Pieces:
     ) -> None:
         self.surfaces, self.maxima_of, self._size = surfaces, maxima_of, len(example)
         self._logged, self._periods = np.zeros(self._size, bool), np.zeros(self._size)
-        self._periods[: len(system.state)] = [system.periodic.get(x, 0) for x in system.state]
-        self._logged[: len(system.state)] = False if logged is None else logged
+        self._periods[: len(periods)] = periods
+        self._logged[: len(periods)] = False if logged is None else logged
 
         def values(point: jax.Array) -> jax.Array:
             # Angles are wrapped between steps, so what jumps as they wrap must do so within one.
             point = point - self._whole_turns(point)
             return jnp.concatenate([rate(point), *(s.function(point)[None] for s in surfaces)])
 
-        self.are_one = not surfaces and not Switches(rate, example, system.name).count
-        self._switches = Switches(rate if self.are_one else values, example, system.name)
+        self.are_one = not surfaces and not Switches(rate, example, name).count
+        self._switches = Switches(rate if self.are_one else values, example, name)
         self.first_surface = self._switches.count
         directions = [s.direction for s in surfaces] + [-1] * (maxima_of is not None)
         self.directions = np.array(directions, example.dtype)

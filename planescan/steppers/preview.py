@@ -1,25 +1,20 @@
 """The first steps of a few orbits, on the host, and what they show of the equations."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from numpy.typing import NDArray
 
 from planescan_kernels import Values
 
 from ..errors import warn
+from ..numerics import Array
+from ..systems import StroboscopicMap
+from ..tracing import Code, RowFunction, evaluate, operations
 from .dynamics import Dynamics
-from .evaluate import RowFunction, evaluate
-from .fingerprint import operations
-from .flow_maps import StroboscopicMap
 from .rule import Rule
-from .tracing import Code
-
-Array = NDArray[Any]
 
 _STEPS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144)
 _MOST_DIRECTIONS, _SOME_DIRECTIONS = 32, 3

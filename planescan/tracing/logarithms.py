@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from ..numerics import negligible
 from .derivatives import Step
-from .schemes import negligible
-from .size import where_marked
+from .unrolling import where_marked
 
 Mask = NDArray[np.bool_]
 

@@ -13,19 +13,27 @@ from numpy.typing import NDArray
 
 from ..errors import PlanescanError, warn
 from ..limits import MOST_VARIABLES_IN_MATRICES
-from .clock import Clock
-from .derivatives import Step, differentiable
-from .fingerprint import constants
-from .flow import Flow
-from .flow_maps import FlowMap, ReturnMap, StroboscopicMap
-from .logarithms import rate_in_logs, step_in_logs
-from .parameters import STEP_SIZE, Parameters
-from .signature import with_arguments
-from .size import MOST_IN_REGISTERS, MOST_WITH_JACOBIAN, unrolled_size, where_marked
-from .switches import jumps
+from ..systems import Clock, Flow, FlowMap, ReturnMap, StroboscopicMap, System
+from ..tracing import (
+    MOST_IN_REGISTERS,
+    MOST_WITH_JACOBIAN,
+    STEP_SIZE,
+    Code,
+    Parameters,
+    Step,
+    Traced,
+    as_array,
+    constants,
+    differentiable,
+    jumps,
+    rate_in_logs,
+    step_in_logs,
+    trace,
+    unrolled_size,
+    where_marked,
+    with_arguments,
+)
 from .switching import Switching
-from .system import System
-from .tracing import Code, Traced, as_array, trace
 
 BRISK_STEPS_OF_A_FLOW = 32
 _SAMPLED_STEPS = 12

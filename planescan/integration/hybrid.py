@@ -18,7 +18,7 @@ from jax import lax
 from planescan_kernels import rough, seldom
 
 from .crossing import Crossing, cross
-from .location import Located, first_zero
+from .event_times import Located, first_zero
 from .schemes import disagreement, whole_and_halves
 from .surfaces import Pieces
 

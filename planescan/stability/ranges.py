@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import PlanescanError, listed, unknown_name, warn
 from ..grids import Grid, is_number, parameter_of
 from ..names import respelled
-from ..orbits import Array
+from ..numerics import Array
 from ..systems import System, checked_start
 from .anchor import find_anchor
 from .equations import Equations, require_fixed_rule

@@ -14,22 +14,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from numpy.typing import NDArray
 
 from planescan_kernels import Values
 
 from ..errors import PlanescanError
-from .evaluate import RowFunction
-from .flow import Flow
-from .flow_maps import MOST_STEPS_IN_A_MAP, FlowMap, StroboscopicMap
-from .hybrid import in_one_piece, move
-from .parameters import Parameters
-from .schemes import leaves_domain
-from .signature import REQUIRED, with_arguments
-from .size import unrolled_size
-from .tracing import Traced, trace
-
-Array = NDArray[Any]
+from ..integration import in_one_piece, leaves_domain, move
+from ..numerics import Array
+from ..systems import MOST_STEPS_IN_A_MAP, DifferentialEquation, Flow, FlowMap, StroboscopicMap
+from ..tracing import (
+    REQUIRED,
+    Parameters,
+    RowFunction,
+    Traced,
+    trace,
+    unrolled_size,
+    with_arguments,
+)
 
 # Shares of the motion. The first leaves a factor of 4 in the step to cells that were not sampled.
 _MEAN_ERROR, _STEP_ERROR = 3e-6, 3e-4
@@ -45,7 +45,7 @@ def chosen_step_size(
     """For orbits from these `starts`, in the user's units, at these parameter `values`."""
     flow = system if isinstance(system, Flow) else system.flow
     logged = np.array([x in system.logarithmic and system is flow for x in system.state])
-    angles = np.array([system.periodic.get(x, 0.0) for x in system.state])
+    angles = np.array(flow._angles)
     parameters = replace(parameters, dtype=np.dtype(np.float64))
     attempt = _attempt(system, flow, logged, parameters)
     size, vectors = len(logged), ("error", "motion", "reach")
@@ -102,7 +102,9 @@ def _rounded_down(value: float) -> float:
     return float(f"{math.floor(value / 10.0**power)}e{power}")
 
 
-def _attempt(system: Flow | FlowMap, flow: Flow, logged: Array, parameters: Parameters) -> Traced:
+def _attempt(
+    system: Flow | FlowMap, flow: DifferentialEquation, logged: Array, parameters: Parameters
+) -> Traced:
     """One step of any size, from a state whose last variable is the time."""
 
     def attempt(both: jax.Array, /, **values: Any) -> Values:

@@ -21,7 +21,7 @@ from planescan_kernels import rough
 
 from .moduli import with_squared_moduli
 from .rewriting import Replacements, rewritten
-from .tracing import Traced
+from .traced import Traced
 
 Step = Callable[[jax.Array, jax.Array], jax.Array]  # of the state and the parameters
 Changes = tuple[jax.Array | None, ...]  # of each argument; None for one that is held fixed

@@ -1,6 +1,7 @@
 """Keep numbers in range, exactly and alike on every back end."""
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -31,3 +32,8 @@ def quotient(a: jax.Array, b: jax.Array) -> jax.Array:
     """`a / b`, rounded once. Kernels multiply by a reciprocal unless a comparison follows."""
     result = a / b
     return jnp.where(result == 0, 0, result)
+
+
+def negligible(dtype: Any) -> float:
+    """A population this small no longer affects any growth rate, and leaves room to shrink."""
+    return 2.0 ** (jnp.finfo(dtype).minexp // 3)

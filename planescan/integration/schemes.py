@@ -9,6 +9,8 @@ from jax import lax
 
 from planescan_kernels import rough
 
+from ..numerics import negligible
+
 Rate = Callable[[jax.Array], jax.Array]
 ForcedRate = Callable[[Any, jax.Array], jax.Array]
 
@@ -53,11 +55,6 @@ def leaves_domain(rate: Rate, before: jax.Array, after: jax.Array, size: jax.Arr
     first = passes & (shares == shares.min())
     there = rate(jnp.where(first, 0, before + shares.min() * change))
     return (first & (rough(there * jnp.sign(change)) <= 0)).any()
-
-
-def negligible(dtype: Any) -> float:
-    """A population this small no longer affects any growth rate, and leaves room to shrink."""
-    return 2.0 ** (jnp.finfo(dtype).minexp // 3)
 
 
 def _off_zero(state: jax.Array) -> jax.Array:

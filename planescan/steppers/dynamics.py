@@ -11,11 +11,9 @@ from jax import lax
 
 from planescan_kernels import linear
 
-from .hybrid import Move
-from .logarithms import point_of, rate_in_logs
+from ..integration import Move, disagreement, runge_kutta, whole_and_halves
+from ..tracing import point_of, rate_in_logs, where_marked
 from .rule import Rule
-from .schemes import disagreement, runge_kutta, whole_and_halves
-from .size import where_marked
 
 
 @dataclass(frozen=True)

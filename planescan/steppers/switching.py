@@ -8,14 +8,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .derivatives import Step, differentiable
-from .flow import Flow
-from .hybrid import Move, in_one_piece, move
-from .logarithms import Mask
-from .parameters import STEP_SIZE, Parameters
-from .signature import with_arguments
-from .surfaces import Pieces, Surface
-from .tracing import Traced, trace
+from ..integration import Move, Pieces, Surface, in_one_piece, move
+from ..systems import Flow
+from ..tracing import (
+    STEP_SIZE,
+    Mask,
+    Parameters,
+    Step,
+    Traced,
+    differentiable,
+    trace,
+    with_arguments,
+)
 
 # A hop of the search for cycles ends this share of a step after its section. So a lap from there
 # holds each jump once, even if its length is slightly off.
@@ -55,7 +59,8 @@ class Switching:
             Surface(here(level), event.direction, here(reset))
             for (level, reset), event in zip(self._events, self._flow.events, strict=True)
         ]
-        return Pieces(self._flow, here(self._rate), surfaces, state, self._logged & inner, place)
+        flow, logged = self._flow, self._logged & inner
+        return Pieces(flow.name, flow._angles, here(self._rate), surfaces, state, logged, place)
 
     def _move(self, place: int | None, inner: bool = True) -> Traced:
         def step(state: jax.Array, parameters: jax.Array) -> Move:

@@ -1,0 +1,6 @@
+"""Small pieces of mathematics that a kernel can run, with no knowledge of dynamics."""
+
+from .arrays import Array, first_of, generic_vector
+from .eigenvalues import eigenvalues
+from .linear import arranged, log2_spectral_radius, ranks, solve, triangulate
+from .scaling import LN2, flush, negligible, quotient, rescale
