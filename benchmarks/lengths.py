@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 import planescan as ps
-from planescan.orbits import Regime
+from planescan.method import Regime
 from planescan.orbits.precision import STEP_COUNTS
 from timing import best_times
 

@@ -6,7 +6,7 @@ import sys
 import xarray as xr
 
 from .errors import warn
-from .orbits import CURES, Cause
+from .method import CURES, Cause
 from .stores import BY_CAUSE, histogram
 from .tracing import AUTO
 

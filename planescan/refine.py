@@ -14,10 +14,10 @@ from .caveats import with_caveats
 from .errors import PlanescanError, whole_number
 from .execution import CompiledJob, Execution, choose_tiling, compiled_here, complete, watched
 from .grids import Grid, settle_step_size
-from .limits import MOST_AUTO_STEPS, MOST_STEPS
 from .measures import NAMES
+from .method import Regime
 from .names import respelled
-from .orbits import Option, Regime
+from .orbits import Option
 from .scan import OrbitJob, orbit_job
 from .stores import (
     ENTRY_LENGTH,
@@ -75,9 +75,7 @@ def refine(
         raise replaced(str(store))
     first = _original_job(dataset, system, initial, params or {}, measure)
     effort = dataset.attrs["effort"]
-    most = MOST_STEPS // (effort * max(first.timing.transient, first.timing.steps))
-    if first.timing.max_steps:
-        most = MOST_AUTO_STEPS // (effort * first.timing.max_steps)
+    most = first.length.largest_factor // effort
     job = replace(first, effort=effort * whole_number("factor", factor, 2, most))
     with watched(job, execution) as shown:
         checker = compiled_here(first, execution)

@@ -18,8 +18,9 @@ from .errors import PlanescanError, unknown_name
 from .execution import Execution, sweep
 from .grids import Cells, Grid, sample, traced_rule
 from .measures import LONGEST_PERIOD, Period, options_for
+from .method import Criteria, Regime
 from .names import spelled
-from .orbits import Context, Option, Plan, Regime, Timing
+from .orbits import ChosenLength, Context, Measurement, Option, RunLength
 from .stores import BY_CAUSE, Results, StoreLike, describe
 from .systems import Flow, System
 from .tracing import AUTO
@@ -125,72 +126,64 @@ def orbit_job(
     stop_early: bool = True,
 ) -> "OrbitJob":
     """Check these arguments of `scan`."""
-    timing = _checked_timing(grid.system, transient, steps, max_steps)
+    length = _checked_length(grid.system, transient, steps, max_steps)
     options = options_for(measure)
     period = next((option for option in options if isinstance(option, Period)), Period())
-    period = (period._for_auto() if timing.max_steps else period)._for(grid.system)
+    period = (period._for_auto() if length.is_chosen else period)._for(grid.system)
     options = tuple(period if isinstance(option, Period) else option for option in options)
     followable = [name for name in grid.axes if name not in grid.system.state]
     follow = spelled(follow, followable)
     if follow is not None and follow not in followable:
         raise unknown_name(follow, "a parameter axis to follow", followable)
-    timing = replace(
-        timing,
+    length = replace(
+        length,
         max_period=int(period.max_period),
         stop_early=bool(stop_early),
         maxima_of=period._place(grid.system),
     )
-    return OrbitJob(grid, options, timing, follow)
+    return OrbitJob(grid, options, length, follow)
 
 
-def _checked_timing(system: System, transient: Any, steps: Any, max_steps: Any) -> Timing:
+def _checked_length(system: System, transient: Any, steps: Any, max_steps: Any) -> RunLength:
     if isinstance(steps, str):
         if steps != AUTO:
             raise PlanescanError(f'steps must be a whole number or "auto"; got {steps!r}.')
         given = None if isinstance(transient, Default) else transient
-        return Timing.automatic(given, max_steps, is_flow=isinstance(system, Flow))
+        criteria = Criteria.for_cases("flow") if isinstance(system, Flow) else Criteria.for_cases()
+        return ChosenLength.up_to(given, max_steps, criteria)
     if max_steps is not None:
         raise PlanescanError('max_steps goes with steps="auto". Pass that, or leave max_steps out.')
-    return Timing(*Timing.checked_lengths(transient, steps))
+    return RunLength.checked(transient, steps)
 
 
 @dataclass(frozen=True)
 class OrbitJob:
     grid: Grid
     options: tuple[Option, ...]
-    timing: Timing
+    length: RunLength
     follow: str | None = None
     effort: int = 1
     orbits_per_cell = 1
 
     @property
     def steps_per_cell(self) -> int:
-        timing = self.timing
+        length = self.longer
         rounds = 32 if isinstance(self.grid.system, Flow) else 8  # as many first ones
-        typical = min(timing.transient + rounds * timing.steps, timing.max_steps or timing.total)
-        if timing.max_steps and self.effort > 1:  # these cells have used up their steps before
-            typical = timing.max_steps
-        return self.effort * typical + 1024  # the search for cycles, roughly
+        typical = min(length.transient + rounds * length.steps, length.most_steps)
+        # Cells that are run again have used up their steps before. Each also searches for cycles.
+        return (length.most_steps if self.effort > 1 else typical) + 1024
 
     @property
-    def longer_timing(self) -> Timing:
-        timing, effort = self.timing, self.effort
-        if effort == 1:
-            return timing
-        if timing.max_steps:
-            longest = min(effort * timing.max_period, LONGEST_PERIOD)
-            return replace(timing, max_steps=effort * timing.max_steps, max_period=longest)
-        steps = effort * timing.steps
-        longest = min(max(effort * timing.max_period, steps // 4), LONGEST_PERIOD)
-        return replace(timing, transient=effort * timing.transient, steps=steps, max_period=longest)
+    def longer(self) -> RunLength:
+        return self.length.longer(self.effort, LONGEST_PERIOD) if self.effort > 1 else self.length
 
     @property
     def whole_axis(self) -> int | None:
         return None if self.follow is None else list(self.grid.axes).index(self.follow)
 
     def abridged(self, steps: int) -> "OrbitJob":
-        timing = Timing(0, steps, 1, stop_early=False, maxima_of=self.timing.maxima_of)
-        return replace(self, timing=timing, effort=1)
+        length = RunLength(0, steps, 1, stop_early=False, maxima_of=self.length.maxima_of)
+        return replace(self, length=length, effort=1)
 
     def prepare(self, backend: Backend) -> "OrbitCalculation":
         return OrbitCalculation(self, backend)
@@ -202,20 +195,22 @@ class OrbitJob:
 class OrbitCalculation:
     def __init__(self, job: OrbitJob, backend: Backend) -> None:
         self._job, self._rule = job, traced_rule(job.grid)
-        context = Context(self._rule, job.longer_timing, backend, sample(job.grid))
-        self._plan = Plan([option._reading(context) for option in job.options], context)
-        self.outputs = [reading.output for reading in self._plan.readings]
+        context = Context(self._rule, job.longer, backend, sample(job.grid))
+        self._measurement = Measurement(
+            [option._reading(context) for option in job.options], context
+        )
+        self.outputs = [reading.output for reading in self._measurement.readings]
 
     def settings(self) -> dict[str, Any]:
-        job, readings = self._job, self._plan.asked
+        job, readings = self._job, self._measurement.asked
         codes = {f"the measure {r.output.name}": r.code for r in readings if r.code}
         return describe(job.grid, {"the system": self._rule.code, **codes}) | {
             "measures": json.dumps({r.output.name: dict(r.settings) for r in readings}),
-            **job.timing.settings,
-            "stop_early": int(job.timing.stop_early),
+            **job.length.settings,
+            "stop_early": int(job.length.stop_early),
             "follow": job.follow or "",
-            **({BY_CAUSE: "{}"} if self._plan.judges else {}),
+            **({BY_CAUSE: "{}"} if self._measurement.judges else {}),
         }
 
     def compute(self, cells: Cells, cancel: Cancel) -> Results:
-        return self._plan.compute(cells.points(self._job.grid), cancel)
+        return self._measurement.compute(cells.points(self._job.grid), cancel)

@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from planescan_kernels import TICKET, Cancel, Table, Values, fetch, put
+from planescan_kernels import Cancel, Table
 
 from ..numerics import Array
-from ..orbits import Changes, alone, next_item, stage
+from ..orbits import CellRow
 from ..steppers import Rule
-from ..wavefront import cpu_backend
-from .shapes import CLOUD_MARGIN, Kind, Shape, finest_radius, units
+from ..wavefront import alone, cpu_backend, next_item, stage
+from .matching import NOWHERE, Entry, cloud_radius, nearest, units
+from .shapes import Kind, Shape
 
-NOWHERE = -1
 ATLAS_BUFFERS = {"boxes": float, "links": "i4", "radii": float, "metric": float}
 
 
@@ -32,7 +31,7 @@ class Atlas:
         points = np.concatenate([shape.points for shape in shapes] or [np.zeros((1, rule.size))])
         owners = np.repeat(np.arange(len(shapes)), [len(shape.points) for shape in shapes])
         unit = units(rule, np.abs(points).max(axis=0).astype(float), rule.known_sizes)
-        radii = [max(finest_radius(rule), _resolution(s, unit, rule)) for s in shapes]
+        radii = [max(rule.basin_criteria.finest_radius, _resolution(s, unit, rule)) for s in shapes]
         boxes, links = _tree(points, owners if shapes else np.array([NOWHERE]), unit)
         self._buffers = {
             "boxes": boxes.astype(rule.dtype),
@@ -56,36 +55,38 @@ class Atlas:
             return table.read("owners").reshape(points.shape[:-1])
 
 
-def locate(
-    rule: Rule, shared: Values, point: jax.Array, least_radius: Any = 0
-) -> tuple[jax.Array, jax.Array]:
+class _Tree(NamedTuple):
+    """The `Index` that `_tree` builds."""
+
+    row: CellRow
+
+    @property
+    def first(self) -> jax.Array:
+        return jnp.int32(1)
+
+    def has(self, number: jax.Array) -> jax.Array:
+        return number > 0
+
+    def entry(self, number: jax.Array) -> Entry:
+        centre, half_widths = self.row.fetch("boxes", number, (2, self.row.rule.size))
+        beyond, owner = self.row.fetch("links", number, (2,))
+        return Entry(centre, beyond, half_widths, 2 * number, owner)
+
+
+def locate(row: CellRow, point: jax.Array, least_radius: Any = 0) -> tuple[jax.Array, jax.Array]:
     """The shape that a point in the user's units is on, or `NOWHERE`, and that shape's radius."""
-    metric = fetch(shared["metric"], 0, (rule.size + 1,))
-
-    def visit(search: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-        node, least, nearest = search
-        centre, half = fetch(shared["boxes"], node, (2, rule.size))
-        beyond, owner = fetch(shared["links"], node, (2,))
-        outside = jnp.maximum(jnp.abs(rule.difference(point, centre)) - half, 0) * metric[:-1]
-        squared = outside @ outside
-        near, leaf = squared < least, owner != NOWHERE
-        return (
-            jnp.where(near & ~leaf, 2 * node, beyond),
-            jnp.where(near & leaf, squared, least),
-            jnp.where(near & leaf, owner, nearest),
-        )
-
+    metric = row.fetch("metric", 0, (row.rule.size + 1,))
     widest = jnp.maximum(metric[-1], least_radius)
-    first: tuple[jax.Array, ...] = jnp.int32(1), widest**2, jnp.int32(NOWHERE)
-    _, least, nearest = lax.while_loop(lambda search: search[0] > 0, visit, first)
-    radius = jnp.maximum(fetch(shared["radii"], nearest), least_radius)
-    return jnp.where(least <= radius**2, nearest, NOWHERE), radius
+    (squared,), (owner,) = nearest(row.rule, _Tree(row), point[None], metric[:-1], widest)
+    radius = jnp.maximum(row.fetch("radii", owner), least_radius)
+    return jnp.where(squared <= radius**2, owner, NOWHERE), radius
 
 
-@stage(wholes=("surplus",), buffers=ATLAS_BUFFERS | {"points": float, "owners": "i4"}, generic=True)
-def _locate_each(rule: Rule, row: Values, shared: Values) -> Changes:
-    owner, _ = locate(rule, shared, fetch(shared["points"], row[TICKET], (rule.size,)))
-    return next_item(row, shared) | {"owners": put(row[TICKET], owner)}
+@stage(ints=("surplus",), buffers=ATLAS_BUFFERS | {"points": float, "owners": "i4"}, generic=True)
+def _locate_each(row: CellRow) -> jax.Array:
+    owner, _ = locate(row, row.fetch("points", row.ticket, (row.rule.size,)))
+    row.put("owners", row.ticket, owner)
+    return next_item(row)
 
 
 def _tree(points: Array, owners: Array, unit: Array) -> tuple[Array, Array]:
@@ -121,9 +122,10 @@ def _resolution(shape: Shape, unit: Array, rule: Rule) -> float:
     if shape.kind is Kind.LOOP:
         gaps = points - np.roll(points, 1, axis=0)
         lengths = np.linalg.norm(gaps - angles * np.round(gaps), axis=1)
-        if rule.resets:  # a jump is no gap in the sample
+        if rule.stepper.resets:  # a jump is no gap in the sample
             lengths = 2 * np.median([np.roll(lengths, k) for k in range(5)], axis=0)
         return float(lengths.max())
     one, other = np.array_split(np.where(angles, points % 1 % 1, points), 2)  # -1e-20 % 1 is 1
     tree = KDTree(one, boxsize=angles.astype(float) if angles.any() else None)
-    return CLOUD_MARGIN * float(np.quantile(tree.query(other)[0], 0.99))
+    usual_gap = np.quantile(tree.query(other)[0], rule.basin_criteria.cloud_quantile)
+    return float(cloud_radius(rule, np.asarray(usual_gap)))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..method import Regime
 from ..numerics import Array
-from ..orbits import Regime, flags
+from ..orbits import flags
 from ..steppers import Rule
 from .shapes import Kind, Shape
 
@@ -85,7 +86,7 @@ def report(attractors: Sequence[Attractor], rule: Rule, fractions: Array) -> xr.
         )
         for name, label in _FIGURES.items()
     }
-    variables["attractor_regime"][2].update(flags({r: r.name.lower() for r in Regime.of(rule)}))
+    variables["attractor_regime"][2].update(flags({r: r.name.lower() for r in rule.regimes}))
     variables["attractor_fraction"] = ["attractor"], fractions, {"long_name": "share of the starts"}
     variables["attractor_points"] = (
         ["attractor", "point", "variable"],

@@ -2,15 +2,17 @@
 
 from contextlib import closing
 from itertools import count
+from typing import Any
 
 import numpy as np
 
 from planescan_kernels import Backend, Cancel, Table
 
 from ..numerics import Array
-from ..orbits import ALL_POINTS, Engine, Output, Pipeline, Points, Sampler, Source, Timing, alone
+from ..orbits import ALL_POINTS, Engine, Output, Points, RunLength, Sampler, Source
 from ..steppers import Rule
 from ..stores import Results
+from ..wavefront import Pipeline, alone
 from .grouping import (
     CLOUD_POINTS,
     OWN_POINTS,
@@ -33,18 +35,19 @@ COUNTS = (
     Output("escaped_starts", np.int32, "starts that escaped"),
     Output("unresolved_starts", np.int32, "starts that stayed unresolved"),
 )
+_UNTIL_SAMPLED: dict[str, Any] = {"any": "i4", "cloud": float, "samples": float}
 
 
 class Census:
     """`starts` has a row for each start. Every cell gets them all."""
 
     def __init__(
-        self, rule: Rule, timing: Timing, max_steps: int, starts: Array, backend: Backend
+        self, rule: Rule, length: RunLength, max_steps: int, starts: Array, backend: Backend
     ) -> None:
         self._rule, self._starts, self._backend = rule, rule.clock.appended(starts), backend
         ends = end_readings(rule)
         self._engines = [
-            Engine(rule, run, backend, ends) for run in growing_runs(timing, max_steps)
+            Engine(rule, run, backend, ends) for run in growing_runs(length, max_steps)
         ]
         self._names = {
             name: end.output.buffer for name, end in zip(Ends._fields, ends, strict=True)
@@ -70,15 +73,18 @@ class Census:
                 if not self._any(self._tally, table, cells, cancel):
                     break
                 self._run(self._mark, table, orbits, cancel)
-                source = Source(starts=self._names["whereabouts"], only=("unsure", 1))
+                source = Source(starts=self._names["final_state"], status="unsure", wanted=(1,))
             return {output.name: output.download(table, cells) for output in COUNTS}
 
     def _group(self, table: Table, cells: int, orbits: int, cancel: Cancel) -> None:
         self._run(self._mark, table, orbits, cancel)
-        own = Source(starts=self._names["whereabouts"], only=("left", Left.CLOUD))
+        own = Source(starts=self._names["final_state"], status="left", wanted=(Left.CLOUD,))
         self._sampler.run(table, orbits, cancel, (17, 53), OWN_POINTS, source=own, into="samples")
         leaders = Source(
-            starts="leader state", parameters="leader parameters", only=("leader is on", Left.CLOUD)
+            starts="leader state",
+            parameters="leader parameters",
+            status="leader is on",
+            wanted=(Left.CLOUD,),
         )
         for round_ in count():
             if not self._any(self._choose_leader, table, cells, cancel, round_):
@@ -107,10 +113,10 @@ class Census:
         self._engines[0].reserve(table, orbits)
         for output in COUNTS:
             output.reserve(table, cells)
-        for length, buffers in ((orbits, PER_ORBIT), (cells, PER_CELL), (1, {"any": "i4"})):
+        for length, buffers in ((orbits, PER_ORBIT), (cells, PER_CELL), (1, _UNTIL_SAMPLED)):
             for name, kind in buffers.items():
                 table.reserve(name, length, rule.dtype if kind is float else kind)
         for name in ("leader state", "unit"):
             table.reserve(name, cells * rule.size, rule.dtype)
         table.reserve("leader parameters", cells * rule.parameters.spec.size, rule.dtype)
-        table.write("window", np.asarray(rule.known_sizes, rule.dtype))
+        table.write("history", np.asarray(rule.known_sizes, rule.dtype))

@@ -17,7 +17,7 @@ from ..grids import Cells, Grid, traced_rule
 from ..limits import MOST_STARTS
 from ..names import respelled
 from ..numerics import Array
-from ..orbits import Timing
+from ..orbits import RunLength
 from ..stores import Results, StoreLike, describe
 from ..systems import System, named_start, variable_index
 from .census import COUNTS, Census
@@ -99,7 +99,7 @@ def multistability(
 @dataclass(frozen=True)
 class _CountJob:
     grid: Grid
-    timing: Timing
+    length: RunLength
     max_steps: int
     starts: Array
     effort = 1
@@ -107,7 +107,7 @@ class _CountJob:
 
     @property
     def steps_per_cell(self) -> int:
-        return 4 * len(self.starts) * self.timing.total
+        return 4 * len(self.starts) * self.length.total
 
     @property
     def orbits_per_cell(self) -> int:
@@ -128,7 +128,7 @@ class _Counting:
             job,
             traced_rule(job.grid, job.starts, np.abs(job.starts).max(axis=0)),
         )
-        self._census = Census(self._rule, job.timing, job.max_steps, job.starts, backend)
+        self._census = Census(self._rule, job.length, job.max_steps, job.starts, backend)
 
     def settings(self) -> dict[str, Any]:
         job = self._job
@@ -137,7 +137,7 @@ class _Counting:
             "max_steps": job.max_steps,
             "starts": json.dumps(job.starts.tolist()),
         }
-        return describe(job.grid, {"the system": self._rule.code}) | job.timing.settings | own
+        return describe(job.grid, {"the system": self._rule.code}) | job.length.settings | own
 
     def compute(self, cells: Cells, cancel: Cancel) -> Results:
         counts = {output.name: np.empty(cells.shape, output.dtype) for output in COUNTS}

@@ -15,16 +15,15 @@ from planescan_kernels import Cancel
 
 from ..measures import options_for
 from ..numerics import Array, generic_vector
-from ..orbits import SAMPLES_PER_STRIDE, Context, Plan, Points, Sampler, column
-from .atlas import NOWHERE, Atlas
+from ..orbits import SAMPLES_PER_STRIDE, Context, Measurement, Points, Sampler, note
+from .atlas import Atlas
 from .catalogue import MEASURES, Attractor, in_order
 from .labelling import Ends, Labeller
 from .labels import CLOUDS, CYCLES
+from .matching import NOWHERE
 from .shapes import SCATTERED, Kind, Shape, cycle_shape
 
 MOST_ATTRACTORS = 256
-_COPIES = 64
-_FAILED_TRIALS_PER_RUN = 4
 
 
 class Discovery:
@@ -32,15 +31,15 @@ class Discovery:
         self, context: Context, labeller: Labeller, max_steps: int, cancel: Cancel
     ) -> None:
         rule = self._rule = context.rule
-        self._labeller, self._cancel = labeller, cancel
+        self._labeller, self._cancel, self._criteria = labeller, cancel, rule.basin_criteria
         self._sampler = Sampler(rule, context.backend, with_clock=True)
-        self._end = column("state", rule)
-        self._trial_steps = max(context.timing.steps, max_steps // 8)
+        self._end = note("state", rule)
+        self._trial_steps = max(context.length.steps, max_steps // 8)
         trial = replace(
-            context, timing=replace(context.timing, transient=1024, steps=self._trial_steps)
+            context, length=replace(context.length, transient=1024, steps=self._trial_steps)
         )
         readings = [option._reading(trial) for option in options_for([*MEASURES, "zero_exponents"])]
-        self._plan = Plan([*readings, self._end], trial)
+        self._measurement = Measurement([*readings, self._end], trial)
 
     def extend(self, known: Sequence[Attractor], starts: Points) -> list[Attractor]:
         """`known`, followed by the further attractors that these starts reach."""
@@ -62,10 +61,12 @@ class Discovery:
         return self._sampler.samples(states, parameters, self._cancel, strides, **how)
 
     def _figures(self, states: Array, parameters: Array) -> dict[str, Array]:
-        return self._plan.compute(Points.listed(states, parameters, inner=True), self._cancel)
+        return self._measurement.compute(
+            Points.listed(states, parameters, inner=True), self._cancel
+        )
 
     def _learn(self, ends: Ends, found: list[Attractor]) -> None:
-        samples, failed = self._samples(ends.whereabouts, ends.parameters, [17]), list[Shape]()
+        samples, failed = self._samples(ends.final_state, ends.parameters, [17]), list[Shape]()
         cycles = np.flatnonzero(np.isin(ends.regime, CYCLES))
         while len(found) < MOST_ATTRACTORS:
             exact = self._atlas([a for a in found if a.shape.kind is not Kind.CLOUD])
@@ -74,39 +75,46 @@ class Discovery:
             found.append(self._cycle(Ends(*(values[cycles[:1]] for values in ends))))
             cycles = cycles[1:]
         others = np.flatnonzero(np.isin(ends.regime, CLOUDS))
-        while len(found) < MOST_ATTRACTORS and len(failed) < _FAILED_TRIALS_PER_RUN:
+        while len(found) < MOST_ATTRACTORS and len(failed) < self._criteria.failed_trials:
             placed = self._atlas(found, *failed).locate(samples[others]) != NOWHERE
-            if len(others := others[placed.mean(axis=1) < 0.5]) == 0:
+            if len(others := others[placed.mean(axis=1) < self._criteria.shared_samples]) == 0:
                 break
             shape, attractor = self._trial(Ends(*(values[others[:1]] for values in ends)))
             if attractor is None:
                 failed += [shape]
-            elif (self._atlas(found).locate(shape.points[::16]) != NOWHERE).mean() < 0.5:
+            elif (
+                self._atlas(found).locate(shape.points[::16]) != NOWHERE
+            ).mean() < self._criteria.shared_samples:
                 found.append(attractor)
             others = others[1:]
 
     def _cycle(self, one: Ends) -> Attractor:
-        point, parameters, duration = one.whereabouts, one.parameters, float(one.duration[0])
+        point, parameters, duration = one.final_state, one.parameters, float(one.duration[0])
         shape = cycle_shape(self._sampler, point, parameters, duration, self._cancel)
         figures = self._figures(point, parameters)
         return Attractor(shape, {name: figures[name][0] for name in MEASURES})
 
     def _trial(self, one: Ends) -> tuple[Shape, Attractor | None]:
         """Where the orbit is now, and the attractor if that is one."""
-        rule, parameters = self._rule, np.repeat(one.parameters, _COPIES, axis=0)
-        apart = [min(2**14, self._trial_steps // _COPIES) | 1] * (_COPIES // SAMPLES_PER_STRIDE)
-        (seeds,) = self._samples(one.whereabouts, one.parameters, apart, inner=True)
+        rule, count = self._rule, self._criteria.trial_copies
+        parameters = np.repeat(one.parameters, count, axis=0)
+        apart = [min(2**14, self._trial_steps // count) | 1] * (count // SAMPLES_PER_STRIDE)
+        (seeds,) = self._samples(one.final_state, one.parameters, apart, inner=True)
         before = self._samples(seeds, parameters, SCATTERED)
         first_copy = Shape(Kind.CLOUD, np.nan_to_num(before[0], posinf=0, neginf=0))
 
         # A nudge takes the copies off any symmetric subspace that only rounding kept them on.
-        nudges = np.array([generic_vector(rule.size, k) for k in range(_COPIES)]) * ~rule.counted
+        nudges = np.array([generic_vector(rule.size, k) for k in range(count)]) * ~rule.counted
         copies = (seeds * (1 + np.finfo(rule.dtype).eps ** 0.6 * nudges)).astype(rule.dtype)
         figures = self._figures(copies, parameters)
         after = self._samples(figures[self._end.output.name], parameters, SCATTERED)
         regime = max(CLOUDS, key=lambda r: (figures["regime"] == r).sum())
         alike, settled = figures["regime"] == regime, np.isin(figures["regime"], CYCLES)
-        if settled.any() or not np.isfinite([before, after]).all() or alike.mean() < 0.75:
+        if (
+            settled.any()
+            or not np.isfinite([before, after]).all()
+            or alike.mean() < self._criteria.trial_agreement
+        ):
             return first_copy, None
         # If nothing contracts, this is one of a continuum of tori, unless it fills the whole space.
         neutral = (
@@ -126,4 +134,4 @@ class Discovery:
     def _touch(self, copies: Array, cloud: Shape) -> bool:
         """Whether every copy spends a fair share of its time on the cloud."""
         on_it = self._atlas([], cloud).locate(copies) != NOWHERE
-        return bool((on_it.mean(axis=1) > 0.25).all())
+        return bool((on_it.mean(axis=1) > self._criteria.trial_overlap).all())

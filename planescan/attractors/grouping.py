@@ -5,24 +5,25 @@ orbits that lie on that one leave with it. Orbit k of a cell has the number `cel
 """
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from planescan_kernels import BUDGET, NEXT, RETIRE, TICKET, Backend, Stage, Values, fetch, put
+from planescan_kernels import RETIRE, Backend
 
+from ..method import FAULTS, Regime, is_one_of
 from ..numerics import first_of
-from ..orbits import FAULTS, Changes, Pipeline, Regime, is_one_of, next_item, stage
-from ..steppers import Dynamics, Rule
+from ..orbits import Cell, CellRow, integer, vector
+from ..steppers import Rule, Stepper
+from ..wavefront import Node, Part, Pipeline, next_item, stage
 from .labels import CLOUDS, CYCLES
-from .shapes import CLOUD_MARGIN, finest_radius, units
+from .matching import Entry, cloud_radius, nearest, units
 
 CLOUD_POINTS, OWN_POINTS = 2048, 32
 _GROUPS_OF_PROBES = 4
-_NEAR_A_LOOP = 1e-3
 
 
 class Left(IntEnum):
@@ -35,217 +36,200 @@ class Left(IntEnum):
 
 PER_ORBIT: dict[str, Any] = {"left": "i2", "unsure": "i2"}
 PER_CELL: dict[str, Any] = {"settled": "i2", "leader": "i4", "leader is on": "i2", "radius": float}
-_ENDS = {"whereabouts": float, "parameters": float, "regime": "i2", "duration": float}
+_ENDS = {"final_state": float, "parameters": float, "regime": "i2", "duration": float}
 _COUNTS = dict.fromkeys(("attractors", "escaped_starts", "unresolved_starts"), "i4")
 _LEADERS = dict.fromkeys(("leader state", "leader parameters", "unit"), float)
-_BUFFERS = PER_ORBIT | PER_CELL | _ENDS | _COUNTS | _LEADERS | {"any": "i4", "window": float}
-_declared: dict[str, Any] = {
-    "wholes": ("surplus", "starts", "round"),
-    "buffers": _BUFFERS,
-    "generic": True,
-}
+_BUFFERS = PER_ORBIT | PER_CELL | _ENDS | _COUNTS | _LEADERS | {"any": "i4", "history": float}
+_sorting_stage = stage(
+    ints=("surplus", "starts", "round"),
+    buffers=_BUFFERS | {"cloud": float, "samples": float},
+    generic=True,
+)
 
 
-def _short(value: Any) -> jax.Array:
-    return jnp.asarray(value).astype(jnp.int16)
-
-
-@stage(**_declared)
-def mark(rule: Rule, row: Values, shared: Values) -> Changes:
+@_sorting_stage
+def mark(row: CellRow) -> jax.Array:
     """For each orbit of a cell that is not settled: is it to be counted, and could it change?"""
-    orbit = row[TICKET]
-    regime = fetch(shared["regime"], orbit)
-    pending = fetch(shared["settled"], lax.div(orbit, shared["starts"])) == 0
+    orbit, regime = row.ticket, row.fetch("regime", row.ticket)
+    pending = row.fetch("settled", lax.div(orbit, row.shared["starts"])) == 0
     left = first_of(
         (pending & is_one_of(regime, *CYCLES), Left.CYCLE),
         (pending & is_one_of(regime, *CLOUDS), Left.CLOUD),
         otherwise=Left.NOTHING,
     )
-    unsure = pending & is_one_of(regime, *CLOUDS, Regime.UNRESOLVED)
-    writes = {"left": put(orbit, _short(left)), "unsure": put(orbit, _short(unsure))}
-    return next_item(row, shared) | writes
+    row.put("left", orbit, left)
+    row.put("unsure", orbit, pending & is_one_of(regime, *CLOUDS, Regime.UNRESOLVED))
+    return next_item(row)
 
 
-@stage(**_declared)
-def choose_leader(rule: Rule, row: Values, shared: Values) -> Changes:
-    cell = row[TICKET]
-    end = (cell + 1) * shared["starts"]
+@_sorting_stage
+def choose_leader(row: CellRow) -> jax.Array:
+    rule, cell, starts = row.rule, row.ticket, row.shared["starts"]
+    end = (cell + 1) * starts
     leader = lax.while_loop(
-        lambda orbit: (orbit < end) & (fetch(shared["left"], orbit) == Left.NOTHING),
+        lambda orbit: (orbit < end) & (row.fetch("left", orbit) == Left.NOTHING),
         lambda orbit: orbit + 1,
-        cell * shared["starts"],
+        cell * starts,
     )
     found = leader < end
-    recounts = (shared["round"] == 0) & (fetch(shared["settled"], cell) == 0)
-    parameters = fetch(shared["parameters"], leader, rule.parameters.spec.shape)
-    return next_item(row, shared) | {
-        "leader": put(cell, leader),
-        "leader is on": put(cell, jnp.where(found, fetch(shared["left"], leader), 0)),
-        "leader state": put(cell, fetch(shared["whereabouts"], leader, (rule.size,))),
-        "leader parameters": put(cell, parameters),
-        "attractors": put(cell, shared["round"] + found, found | recounts),
-        "any": put(0, jnp.int32(1), found),
-    }
+    recounts = (row.shared["round"] == 0) & (row.fetch("settled", cell) == 0)
+    row.put("leader", cell, leader)
+    row.put("leader is on", cell, jnp.where(found, row.fetch("left", leader), 0))
+    row.put("leader state", cell, row.fetch("final_state", leader, (rule.size,)))
+    row.put("leader parameters", cell, row.fetch("parameters", leader, rule.parameters.spec.shape))
+    row.put("attractors", cell, row.shared["round"] + found, found | recounts)
+    row.put("any", 0, 1, found)
+    return next_item(row)
 
 
-def _squared_gaps(
-    rule: Rule, shared: Values, first: Any, count: Any, probes: jax.Array, unit: jax.Array
-) -> jax.Array:
-    """From each probe to the nearest of `count` points in the buffer `cloud`."""
-    weights = 1 / unit
+class _Cloud(NamedTuple):
+    """An `Index` of the points from `first` on in the buffer `cloud`."""
 
-    def nearer(k: jax.Array, least: jax.Array) -> jax.Array:
-        point = fetch(shared["cloud"], first + k, (rule.size,))
-        gaps = jax.vmap(lambda probe: rule.difference(probe, point) * weights)(probes)
-        squared = (gaps * gaps).sum(axis=1)
-        return jnp.where(squared < least, squared, least)
+    row: CellRow
+    first: jax.Array
+    length: jax.Array
 
-    far = jnp.full(len(probes), jnp.inf, rule.dtype)
-    least: jax.Array = lax.fori_loop(jnp.int32(0), jnp.int32(count), nearer, far)
-    return least
+    def has(self, number: jax.Array) -> jax.Array:
+        return number < self.first + self.length
+
+    def entry(self, number: jax.Array) -> Entry:
+        return Entry(self.row.fetch("cloud", number, (self.row.rule.size,)), number + 1)
 
 
-@stage(wholes=("surplus",), buffers=_BUFFERS | {"cloud": float}, generic=True)
-def measure_cloud(rule: Rule, row: Values, shared: Values) -> Changes:
-    """Its units and radius, as `Atlas` takes them, from 128 of the gaps between its halves."""
-    cell, half = row[TICKET], CLOUD_POINTS // 2
-    first, has_one = cell * CLOUD_POINTS, fetch(shared["leader is on"], cell) == Left.CLOUD
+@_sorting_stage
+def measure_cloud(row: CellRow) -> jax.Array:
+    """Its units and radius. Its usual gap is the second widest of 128 between its halves."""
+    rule, cell, half = row.rule, row.ticket, CLOUD_POINTS // 2
+    first, has_one = cell * CLOUD_POINTS, row.fetch("leader is on", cell) == Left.CLOUD
+    first_half = _Cloud(row, first, has_one * jnp.int32(half))
     largest = lax.fori_loop(
         jnp.int32(0),
-        has_one * jnp.int32(CLOUD_POINTS),
-        lambda k, most: jnp.maximum(most, jnp.abs(fetch(shared["cloud"], first + k, (rule.size,)))),
+        2 * first_half.length,
+        lambda k, most: jnp.maximum(most, jnp.abs(first_half.entry(first + k).centre)),
         jnp.zeros(rule.size, rule.dtype),
     )
-    unit = units(rule, largest, fetch(shared["window"], 0, (rule.size,)))
+    unit = units(rule, largest, row.fetch("history", 0, (rule.size,)))
 
     def two_widest(group: jax.Array, widest: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         places = first + half + group + np.arange(0, half, half // OWN_POINTS, dtype=np.int32)
-        probes = jnp.stack([fetch(shared["cloud"], place, (rule.size,)) for place in places])
+        probes = jnp.stack([row.fetch("cloud", place, (rule.size,)) for place in places])
         top, second = widest
-        for gap in _squared_gaps(rule, shared, first, has_one * half, probes, unit):
+        for gap in nearest(rule, first_half, probes, 1 / unit)[0]:
             top, second = jnp.maximum(top, gap), jnp.maximum(second, jnp.minimum(top, gap))
         return top, second
 
     zero = jnp.zeros((), rule.dtype)
     _, second = lax.fori_loop(jnp.int32(0), jnp.int32(_GROUPS_OF_PROBES), two_widest, (zero, zero))
-    radius = jnp.maximum(CLOUD_MARGIN * jnp.sqrt(second), finest_radius(rule))
-    return next_item(row, shared) | {"unit": put(cell, unit), "radius": put(cell, radius)}
+    row.put("unit", cell, unit)
+    row.put("radius", cell, cloud_radius(rule, jnp.sqrt(second)))
+    return next_item(row)
 
 
-def _rival(shared: Values, orbit: jax.Array, kind: Left) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """Its cell, whether it is the leader, and whether it is left and in the leader's regime."""
-    cell = lax.div(orbit, shared["starts"])
-    leader, regimes = fetch(shared["leader"], cell), shared["regime"]
-    left = fetch(shared["left"], orbit) == kind
-    alike = fetch(regimes, orbit) == fetch(regimes, leader)
+def _rival(row: CellRow, kind: Left) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The orbit's cell, whether it leads, and whether it is left and in the leader's regime."""
+    orbit, cell = row.ticket, lax.div(row.ticket, row.shared["starts"])
+    leader, left = row.fetch("leader", cell), row.fetch("left", orbit) == kind
+    alike = row.fetch("regime", orbit) == row.fetch("regime", leader)
     return cell, left & (orbit == leader), left & alike & (orbit != leader)
 
 
-@stage(
-    wholes=("surplus", "starts"),
-    buffers=_BUFFERS | {"cloud": float, "samples": float},
-    generic=True,
-)
-def match_cloud(rule: Rule, row: Values, shared: Values) -> Changes:
+@_sorting_stage
+def match_cloud(row: CellRow) -> jax.Array:
     """An orbit is on the leader's cloud if most of its samples are."""
-    orbit = row[TICKET]
-    cell, leads, alike = _rival(shared, orbit, Left.CLOUD)
-    samples = fetch(shared["samples"], orbit, (OWN_POINTS, rule.size))
-    unit = fetch(shared["unit"], cell, (rule.size,))
-    gaps = _squared_gaps(rule, shared, cell * CLOUD_POINTS, alike * CLOUD_POINTS, samples, unit)
-    hits = (gaps <= fetch(shared["radius"], cell) ** 2).sum(dtype=jnp.int32)
-    leaves = leads | (alike & (hits > OWN_POINTS // 2))
-    return next_item(row, shared) | {"left": put(orbit, _short(Left.NOTHING), leaves)}
+    rule, (cell, leads, alike) = row.rule, _rival(row, Left.CLOUD)
+    samples = row.fetch("samples", row.ticket, (OWN_POINTS, rule.size))
+    cloud = _Cloud(row, cell * CLOUD_POINTS, alike * jnp.int32(CLOUD_POINTS))
+    gaps, _ = nearest(rule, cloud, samples, 1 / row.fetch("unit", cell, (rule.size,)))
+    hits = (gaps <= row.fetch("radius", cell) ** 2).sum(dtype=jnp.int32)
+    is_on_it = alike & (hits > int(rule.basin_criteria.shared_samples * OWN_POINTS))
+    row.put("left", row.ticket, int(Left.NOTHING), leads | is_on_it)
+    return next_item(row)
 
 
-@stage(wholes=("items", "starts"), goes=("lap",), buffers=_BUFFERS, generic=True)
-def _enter_cycle(rule: Rule, row: Values, shared: Values) -> Changes:
-    orbit = row[TICKET]
-    cell, leads, alike = _rival(shared, orbit, Left.CYCLE)
-    return {
-        "orbit": orbit,
-        "state": fetch(shared["whereabouts"], orbit, (rule.size,)),
-        "target": rule.outer(fetch(shared["leader state"], cell, (rule.size,))),
-        "parameters of orbit": fetch(shared["parameters"], orbit, rule.parameters.spec.shape),
-        "lap": jnp.ceil(fetch(shared["duration"], orbit)).astype(jnp.int32),
-        "done": 0,
-        "largest": 0,
-        "left": put(orbit, _short(Left.NOTHING), leads),
-        NEXT: first_of(
-            (orbit >= shared["items"], RETIRE), (alike, shared["to lap"]), otherwise=shared["again"]
-        ),
-    }
+class _Match(Part[Any]):
+    name = "match"
+    state = vector()
+    target = vector()  # the leader's point, in the user's units
+    largest = vector()
+    lap = integer()  # its steps
+    done = integer()
 
 
-@stage(goes=("enter",), buffers={"window": float, "left": "i2"})
-def _match_cycle(rule: Rule, row: Values, shared: Values) -> Changes:
-    """One lap finds the cycle's size, and the next whether it passes the leader's point."""
-    dynamics, lap = Dynamics(rule, row["parameters of orbit"]), row["lap"]
-    window = fetch(shared["window"], 0, (rule.size,))
-    stop = jnp.minimum(2 * lap + 1, row["done"] + shared[BUDGET])
-    radius = (
-        jnp.where(lap > 1, _NEAR_A_LOOP, finest_radius(rule))
-        if rule.is_flow
-        else finest_radius(rule)
+class _Row(CellRow):
+    match: _Match
+
+
+@stage(uses=("cell", "match"), ints=("items", "starts"), buffers=_BUFFERS, generic=True)
+def _enter_cycle(row: _Row) -> jax.Array:
+    rule, own, orbit, (cell, leads, alike) = (
+        row.rule,
+        row.match,
+        row.ticket,
+        _rival(row, Left.CYCLE),
     )
+    row.cell.number = orbit
+    row.cell.parameters = row.fetch("parameters", orbit, rule.parameters.spec.shape)
+    own.state = row.fetch("final_state", orbit, (rule.size,))
+    own.target = rule.outer(row.fetch("leader state", cell, (rule.size,)))
+    own.lap, own.done, own.largest = jnp.ceil(row.fetch("duration", orbit)), 0, 0
+    row.put("left", orbit, int(Left.NOTHING), leads)
+    is_over = orbit >= row.shared["items"]
+    return first_of((is_over, RETIRE), (alike, row.to("match")), otherwise=row.again)
+
+
+@stage(uses=("cell", "match"), buffers={"history": float, "left": "i2"})
+def _match_cycle(row: _Row) -> jax.Array:
+    """One lap finds the cycle's size, and the next whether it passes the leader's point."""
+    rule, stepper, own, criteria = row.rule, row.stepper, row.match, row.rule.basin_criteria
+    history = row.fetch("history", 0, (rule.size,))
+    stop = jnp.minimum(2 * own.lap + 1, own.done + row.budget)
+    radius = jnp.where((own.lap > 1) & rule.is_flow, criteria.loop_radius, criteria.finest_radius)
 
     def step(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         state, largest, done, _ = now
         largest = jnp.maximum(largest, jnp.abs(rule.outer(state)))
-        gap = _gap(dynamics, state, row["target"], units(rule, largest, window))
-        return dynamics.step(state), largest, done + 1, (done >= lap) & (gap @ gap <= radius**2)
+        gap = _gap(stepper, state, own.target, units(rule, largest, history))
+        return stepper.step(state), largest, done + 1, (done >= own.lap) & (gap @ gap <= radius**2)
 
-    first: tuple[jax.Array, ...] = row["state"], row["largest"], row["done"], jnp.bool_(False)
-    state, largest, done, met = lax.while_loop(lambda now: (now[2] < stop) & ~now[3], step, first)
-    return {
-        "state": state,
-        "largest": largest,
-        "done": done,
-        "left": put(row["orbit"], _short(Left.NOTHING), met),
-        NEXT: jnp.where(met | (done > 2 * lap), shared["to enter"], shared["again"]),
-    }
+    first: tuple[jax.Array, ...] = own.state, own.largest, own.done, jnp.bool_(False)
+    end = lax.while_loop(lambda now: (now[2] < stop) & ~now[3], step, first)
+    own.state, own.largest, own.done, met = end
+    row.put("left", row.cell.number, int(Left.NOTHING), met)
+    return jnp.where(met | (own.done > 2 * own.lap), row.to("enter"), row.again)
 
 
-def _gap(dynamics: Dynamics, state: jax.Array, target: jax.Array, unit: jax.Array) -> jax.Array:
+def _gap(stepper: Stepper, state: jax.Array, target: jax.Array, unit: jax.Array) -> jax.Array:
     """A flow first moves by that part of a step which brings it nearest."""
-    rule = dynamics.rule
+    rule = stepper.rule
     for _ in range(2 if rule.is_flow else 0):
-        point, rate = jax.jvp(rule.outer, (state,), (dynamics.field(state),))
+        point, rate = jax.jvp(rule.outer, (state,), (stepper.field(state),))
         time = (rule.difference(target, point) / unit) @ (rate / unit) / ((rate / unit) ** 2).sum()
-        share = jnp.where(jnp.abs(time) <= dynamics.dt, time / dynamics.dt, 0)
-        state = dynamics.scaled(share).coarse_and_fine(state)[0]
+        share = jnp.where(jnp.abs(time) <= stepper.dt, time / stepper.dt, 0)
+        state = stepper.scaled(share).coarse_and_fine(state)[0]
     return rule.difference(target, rule.outer(state)) / unit
 
 
 def match_cycles(rule: Rule, backend: Backend) -> Pipeline:
-    columns = {
-        **dict.fromkeys(("orbit", "lap", "done"), np.zeros((), np.int32)),
-        **dict.fromkeys(("state", "target", "largest"), np.zeros(rule.size, rule.dtype)),
-        "parameters of orbit": np.zeros(rule.parameters.spec.shape, rule.dtype),
-    }
-    stages = {"enter": _enter_cycle, "lap": _match_cycle}
-    return Pipeline(
-        backend, {k: Stage(f.kernel(backend, rule, columns)) for k, f in stages.items()}
-    )
+    graph = [Node("enter", _enter_cycle, ["match"]), Node("match", _match_cycle, ["enter"])]
+    return Pipeline(backend, rule, graph, _Row, [Cell(), _Match()])
 
 
-@stage(**_declared)
-def tally(rule: Rule, row: Values, shared: Values) -> Changes:
-    cell = row[TICKET]
+@_sorting_stage
+def tally(row: CellRow) -> jax.Array:
+    cell, starts = row.ticket, row.shared["starts"]
     kinds = (Regime.ESCAPED,), (Regime.UNRESOLVED,), (Regime.TOO_COARSE, *FAULTS), CLOUDS
 
     def count(k: jax.Array, counts: jax.Array) -> jax.Array:
-        regime = fetch(shared["regime"], cell * shared["starts"] + k)
+        regime = row.fetch("regime", cell * starts + k)
         return counts + jnp.stack([is_one_of(regime, *kind) for kind in kinds])
 
     none = jnp.zeros(len(kinds), jnp.int32)
-    escaped, unresolved, coarse, clouds = lax.fori_loop(jnp.int32(0), shared["starts"], count, none)
+    escaped, unresolved, coarse, clouds = lax.fori_loop(jnp.int32(0), starts, count, none)
     # Chaos beside another fate may be a transient on its way there.
-    fates = fetch(shared["attractors"], cell) + (escaped > 0)
+    fates = row.fetch("attractors", cell) + (escaped > 0)
     pending = ((fates > 1) & (clouds > 0)) | (unresolved > 0)
-    return next_item(row, shared) | {
-        "escaped_starts": put(cell, escaped),
-        "unresolved_starts": put(cell, unresolved + coarse),
-        "settled": put(cell, _short(~pending)),
-        "any": put(0, jnp.int32(1), pending),
-    }
+    row.put("escaped_starts", cell, escaped)
+    row.put("unresolved_starts", cell, unresolved + coarse)
+    row.put("settled", cell, ~pending)
+    row.put("any", 0, 1, pending)
+    return next_item(row)

@@ -15,21 +15,19 @@ import numpy as np
 
 from planescan_kernels import Backend, Cancel, Table
 
+from ..method import FAULTS, Regime, is_one_of
 from ..numerics import Array, first_of
 from ..orbits import (
     ALL_POINTS,
-    FAULTS,
     Engine,
-    Outcome,
+    Orbit,
     Output,
     Points,
     Reading,
-    Regime,
+    RunLength,
     Source,
-    Timing,
-    column,
     flags,
-    is_one_of,
+    note,
 )
 from ..steppers import Rule
 from .atlas import Atlas
@@ -43,7 +41,7 @@ BASIN = Output("basin", np.int16, "basin of attraction", attrs=flags(MEANINGS))
 class Ends(NamedTuple):
     """Where some orbits have got to, with a row for each."""
 
-    whereabouts: Array  # inner states
+    final_state: Array  # inner states
     parameters: Array
     regime: Array
     duration: Array
@@ -52,42 +50,44 @@ class Ends(NamedTuple):
 def end_readings(rule: Rule) -> list[Reading]:
     """In the order of `Ends`."""
     return [
-        column("whereabouts", rule),
-        column("parameters", rule),
-        Reading(Output("the regime", np.int16, ""), lambda o: o.regime, needs_verdict=True),
-        Reading(Output("the duration", rule.dtype, ""), lambda o: o.duration),
+        note("final state", rule),
+        note("parameters", rule),
+        Reading(
+            Output("the regime", np.int16, ""), lambda row: row.verdict.regime, needs_verdict=True
+        ),
+        Reading(Output("the duration", rule.dtype, ""), lambda row: row.cycle.duration),
     ]
 
 
-def _label(outcome: Outcome) -> jax.Array:
+def _label(row: Orbit) -> jax.Array:
     return first_of(
-        (outcome.regime == Regime.ESCAPED, ESCAPED),
-        (outcome.regime == Regime.UNSTABLE_CYCLE, UNSTABLE),
-        (outcome.escaped, UNRESOLVED),
+        (row.verdict.regime == Regime.ESCAPED, ESCAPED),
+        (row.verdict.regime == Regime.UNSTABLE_CYCLE, UNSTABLE),
+        (row.path.escaped, UNRESOLVED),
         # More steps will not help a cycle that is missing from the atlas.
-        ((outcome.period > 0) | outcome.too_coarse, LAST_LOOK),
+        ((row.cycle.period > 0) | row.accuracy.too_coarse, LAST_LOOK),
         otherwise=OPEN,
     )
 
 
-def _second_opinion(outcome: Outcome) -> jax.Array:
+def _second_opinion(row: Orbit) -> jax.Array:
     """An escape may have been the integrator's doing, or a step that failed."""
-    return jnp.where(is_one_of(outcome.regime, Regime.TOO_COARSE, *FAULTS), UNRESOLVED, ESCAPED)
+    return jnp.where(is_one_of(row.verdict.regime, Regime.TOO_COARSE, *FAULTS), UNRESOLVED, ESCAPED)
 
 
 class Labeller:
-    def __init__(self, rule: Rule, timing: Timing, max_steps: int, backend: Backend) -> None:
+    def __init__(self, rule: Rule, length: RunLength, max_steps: int, backend: Backend) -> None:
         self._backend, self._walk = backend, walk_pipeline(rule, backend)
         self._ends = end_readings(rule)
         readings = [Reading(BASIN, _label), *self._ends]
         self._runs = [
             (run.transient, Engine(rule, replace(run, transient=1024), backend, readings))
-            for run in growing_runs(timing, max_steps)
+            for run in growing_runs(length, max_steps)
         ]
         self._escapes = None
         if rule.integrates:
             opinion = Reading(BASIN, _second_opinion, needs_verdict=True)
-            self._escapes = Engine(rule, replace(timing, transient=1024), backend, [opinion])
+            self._escapes = Engine(rule, replace(length, transient=1024), backend, [opinion])
 
     def labels(
         self,
@@ -105,7 +105,9 @@ class Labeller:
             for steps, engine in self._runs:
                 if not self._walked(table, cells, source, steps, OPEN, cancel):
                     break
-                source = Source(starts=self._ends[0].output.buffer, only=(BASIN.buffer, OPEN))
+                source = Source(
+                    starts=self._ends[0].output.buffer, status=BASIN.buffer, wanted=(OPEN,)
+                )
                 engine.run(table, cells, cancel, source)
                 if learn:
                     left = np.isin(BASIN.download(table, cells), (OPEN, LAST_LOOK))
@@ -114,15 +116,17 @@ class Labeller:
             else:
                 self._walked(table, cells, source, 0, UNRESOLVED, cancel)
             if self._escapes:
-                self._escapes.run(table, cells, cancel, Source(only=(BASIN.buffer, ESCAPED)))
+                self._escapes.run(
+                    table, cells, cancel, Source(status=BASIN.buffer, wanted=(ESCAPED,))
+                )
             return BASIN.download(table, cells)
 
     def _walked(
         self, table: Table, cells: int, source: Source, steps: int, when_over: int, cancel: Cancel
     ) -> bool:
         """Says whether any cell is still open."""
-        names = source.buffers | {"labels": BASIN.buffer, "ends": self._ends[0].output.buffer}
-        shared = source.shared | {"most_blocks": blocks_in(steps), "when_over": when_over}
-        table.reserve("any open", 1, np.int32)
-        self._walk.run(table, cells, cancel, names, **shared)
-        return bool(table.read("any open")[0])
+        names = {"labels": BASIN.buffer, "ends": self._ends[0].output.buffer}
+        if source.status:  # the first walk takes every cell
+            source = replace(source, wanted=(OPEN, LAST_LOOK))
+        shared = {"most_blocks": blocks_in(steps), "when_over": when_over}
+        return self._walk.run(table, cells, cancel, source, (1, 1), names, **shared)

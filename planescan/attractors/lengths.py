@@ -7,7 +7,7 @@ from ..defaults import Default
 from ..errors import PlanescanError, whole_number
 from ..limits import MOST_STEPS
 from ..measures import Period
-from ..orbits import Timing
+from ..orbits import RunLength
 from ..systems import Clock, System
 
 MAX_PERIOD = Default(1024)
@@ -15,7 +15,7 @@ MAX_PERIOD = Default(1024)
 
 def checked_lengths(
     system: System, transient: int, steps: int, max_steps: int | None, max_period: int
-) -> tuple[Timing, int]:
+) -> tuple[RunLength, int]:
     """The first run, and the steps of all runs together."""
     if not Clock.of(system).repeats:
         cure = "Scan it without the noise" if system.key else "If it does, give it its time_period"
@@ -23,22 +23,22 @@ def checked_lengths(
             f"The rule of {system.name} never repeats, so it has no fixed attractors to tell "
             f"apart. {cure}, or scan over starts and measure the average or the last states."
         )
-    lengths = Timing.checked_lengths(transient, steps)
-    timing = Timing(*lengths, Period(max_period=max_period)._for(system).max_period)
+    length = RunLength.checked(transient, steps)
+    length = replace(length, max_period=Period(max_period=max_period)._for(system).max_period)
     most = (
-        50 * timing.total
+        50 * length.total
         if max_steps is None
         else whole_number("max_steps", max_steps, 1, 100 * MOST_STEPS)
     )
-    return timing, most
+    return length, most
 
 
-def growing_runs(timing: Timing, max_steps: int) -> Iterator[Timing]:
+def growing_runs(length: RunLength, max_steps: int) -> Iterator[RunLength]:
     """They add up to about `max_steps`. The first is the user's own."""
-    spent = timing.total
-    yield timing
+    spent = length.total
+    yield length
     while spent < max_steps:
-        length = min(3 * spent, max(max_steps - spent, timing.total))
-        steps = max(timing.steps, length // 8)
-        yield replace(timing, transient=max(0, length - steps), steps=steps)
-        spent += length
+        total = min(3 * spent, max(max_steps - spent, length.total))
+        steps = max(length.steps, total // 8)
+        yield replace(length, transient=max(0, total - steps), steps=steps)
+        spent += total

@@ -21,8 +21,9 @@ from planescan_kernels import Backend, Cancel, host_only
 from ..errors import PlanescanError, warn
 from ..execution import Execution, Progress, compiled_here, complete, interruptible, opened, watched
 from ..grids import Cells, Grid, sample, traced_rule
+from ..method import Criteria
 from ..numerics import Array
-from ..orbits import INTEGRATION_TOLERANCE, Context, Plan, Points, Timing
+from ..orbits import Context, Measurement, Points, RunLength
 from ..stores import Results, Sink, StoreLike, describe, histogram
 from ..systems import System
 from ..wavefront import on_host
@@ -100,7 +101,7 @@ def basins(
 @dataclass(frozen=True)
 class _BasinJob:
     grid: Grid
-    timing: Timing
+    length: RunLength
     max_steps: int
     attractors: Sequence[Attractor] = ()
     effort: int = 1  # the round
@@ -109,7 +110,7 @@ class _BasinJob:
 
     @property
     def steps_per_cell(self) -> int:
-        return self.timing.total
+        return self.length.total
 
     def prepare(self, backend: Backend) -> "_Labelling":
         return _Labelling(self, backend)
@@ -129,15 +130,15 @@ class _Labelling:
         window = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
         rule = traced_rule(grid, window=window)
         # Attractors are described, and steps are checked, in the full precision.
-        self.context = Context(replace(rule, single=None), job.timing, backend, sample(grid))
-        self.labeller = Labeller(rule, job.timing, job.max_steps, backend)
+        self.context = Context(replace(rule, single=None), job.length, backend, sample(grid))
+        self.labeller = Labeller(rule, job.length, job.max_steps, backend)
         self._atlas = Atlas([a.shape for a in job.attractors], rule)
 
     def settings(self) -> dict[str, Any]:
         job = self._job
         own = {"task": "basins", "max_steps": job.max_steps, "unfinished": 1}
         return (
-            describe(job.grid, {"the system": self.context.rule.code}) | job.timing.settings | own
+            describe(job.grid, {"the system": self.context.rule.code}) | job.length.settings | own
         )
 
     def compute(self, cells: Cells, cancel: Cancel) -> Results:
@@ -160,9 +161,9 @@ def _warn_if_too_coarse(
 ) -> None:
     starts = Points.listed(*job.grid.points(cells))
     with host_only():
-        plan = Plan([], replace(context, timing=replace(job.timing, transient=1024)))
+        plan = Measurement([], replace(context, length=replace(job.length, transient=1024)))
     errors = interruptible(partial(plan.compute, starts), execution)["integration_error"]
-    if (errors > INTEGRATION_TOLERANCE).any():
+    if (errors > Criteria.integration_error).any():
         warn(
             "dt is too coarse for some of these starts, so their basins may be wrong. "
             "Use a smaller one."

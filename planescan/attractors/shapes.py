@@ -1,8 +1,8 @@
-"""Attractors as sets of points, and the units in which distances to them are measured."""
+"""Attractors as sets of points."""
 
 import math
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,9 @@ from planescan_kernels import Cancel
 
 from ..numerics import Array
 from ..orbits import SAMPLES_PER_STRIDE, Sampler
-from ..steppers import Rule
 
 # Irregular, so that samples reach every band of an attractor, and every phase of a slow rotation.
 SCATTERED = (1, 3, 7, 13, 17, 23, 29, 37, 41, 53, 61, 71, 83, 97, 101, 113)
-CLOUD_MARGIN = 1.5  # on the gap that one sample in a hundred exceeds
 _LOOP_POINTS = 4096
 
 
@@ -42,7 +40,7 @@ def cycle_shape(
             lap = np.roll(lap, -lap[:, -1].argmin(), axis=0)
         return Shape(Kind.POINTS, lap)
     strides = _LOOP_POINTS // SAMPLES_PER_STRIDE
-    if sampler.rule.resets:  # one lap in even steps, so that a jump is one gap
+    if sampler.rule.stepper.resets:  # one lap in even steps, so that a jump is one gap
         stride = math.ceil(duration / _LOOP_POINTS)
         parameters = parameters.copy()
         parameters[:, sampler.rule.step_place] *= duration / (stride * _LOOP_POINTS)
@@ -51,17 +49,3 @@ def cycle_shape(
     stride = int(4 * duration / _LOOP_POINTS) | 1
     (laps,) = sampler.samples(point, parameters, cancel, [stride] * strides)
     return Shape(Kind.LOOP, laps[np.argsort(np.arange(_LOOP_POINTS) * stride % duration)])
-
-
-def finest_radius(rule: Rule) -> float:
-    return 1e-6 if rule.dtype == np.float64 else 1e-3
-
-
-def units(rule: Rule, largest: Any, window: Any) -> Any:
-    """For each variable, from its largest magnitude on the attractors. Arrays are NumPy's or JAX's.
-
-    `window` is the rule's history. It is the yardstick for a variable that dies out or rests at 0.
-    """
-    xp = largest.__array_namespace__()
-    size = xp.maximum(largest, (1e-4 if rule.dtype == np.float64 else 3e-2) * window)
-    return xp.where(rule.periods > 0, rule.periods.astype(size.dtype), xp.where(size > 0, size, 1))

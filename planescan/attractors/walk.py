@@ -9,178 +9,188 @@ starts again in float64. So does one that leaves the range of float32, as by esc
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from planescan_kernels import (
-    BUDGET,
-    NEXT,
-    RETIRE,
-    TICKET,
-    Backend,
-    Stage,
-    Values,
-    fetch,
-    put,
-    repeat,
-)
+from planescan_kernels import Backend
 
+from ..method import BasinCriteria
 from ..numerics import first_of, flush, generic_vector
 from ..orbits import (
-    POINT_BUFFERS,
-    POINT_WHOLES,
-    Changes,
-    Pipeline,
-    can_widen,
-    if_so,
-    is_mixed,
+    REPORT,
+    CellPipeline,
+    CellRow,
+    flag,
+    integer,
     leaves_range,
-    point_of,
-    stage,
+    starting,
     suits_single,
+    vector,
 )
-from ..steppers import Dynamics, Rule
-from .atlas import ATLAS_BUFFERS, NOWHERE, locate
+from ..steppers import Rule
+from ..wavefront import Node, Part, stage
+from .atlas import ATLAS_BUFFERS, locate
 from .labels import ESCAPED, UNRESOLVED
+from .matching import NOWHERE
 
 OPEN, LAST_LOOK = -5, -6  # labels that stand only while a batch is worked on
 _BLOCK = 17  # steps; a prime, so that samples visit different phases
-_SAMPLES = 16
-_NEAR_IN_SINGLE, _SHADOW, _PARTED = 1e-3, 1e-6, 1e-2  # relative distances
-_WAITS = {"sample": 1, "short wait": _SAMPLES - 1, "wait": 60, "long wait": 240}  # in blocks
+_WAITS = {"sample": 1, "short wait": 15, "wait": 60, "long wait": 240}  # in blocks
 
 
-@stage(wholes=("items", *POINT_WHOLES), goes=("look",), buffers=POINT_BUFFERS, generic=True)
-def _start(rule: Rule, row: Values, shared: Values) -> Changes:
-    """The first walk takes every cell. Later ones find labels in `status`."""
-    cell = row[TICKET]
-    state, parameters, is_open = point_of(rule, shared, cell)
-    last = fetch(shared["status"], cell) == LAST_LOOK
-    changes: Changes = dict.fromkeys(("age", "done", "hits"), 0)
-    if is_mixed(row):
-        changes |= {"single": suits_single(rule, state, parameters), "start": state}
-        changes["shadow"] = state * (
-            1 + _SHADOW * np.sign(generic_vector(rule.size)) * ~rule.in_clock
-        )
-    return changes | {
-        "cell": cell,
-        "state": state,
-        "parameters": parameters,
-        "owner": NOWHERE,
-        "last": last,
-        NEXT: first_of(
-            (cell >= shared["items"], RETIRE),
-            (is_open | last, shared["to look"]),
-            otherwise=shared["again"],
-        ),
-    }
+class _Walk(Part["_Row"]):
+    name = "walk"
+    state = vector()
+    age = integer()  # in blocks
+    done = integer()  # blocks of this wait
+    owner = integer()  # the attractor at the last look
+    hits = integer()  # the samples in a row that were on it
+    is_last = flag()  # it gets only one look
+
+    def set_out(self) -> None:
+        self.state, self.owner = self.row.cell.start, NOWHERE
+        self.age = self.done = self.hits = 0
+        self.is_last = self.row.fetch("status", self.row.cell.number) == LAST_LOOK
+
+    @property
+    def takes_float32(self) -> Any:
+        return False
+
+    def step(self) -> None:
+        self.state = self.row.stepper.step(self.state)
+
+    def close_block(self, first: jax.Array) -> None:
+        self.state = flush(self.state)
+
+    def leave_float32(self, is_lost: jax.Array) -> None:
+        pass
 
 
-@stage(wholes=("blocks",), goes=("look",))
-def _step(rule: Rule, row: Values, shared: Values) -> Changes:
-    dynamics = Dynamics(rule, row["parameters"])
-    stop = jnp.minimum(shared["blocks"], row["done"] + 1 + (shared[BUDGET] >> 4))
-    narrow = can_widen(rule, row)
+class _MixedWalk(_Walk):
+    single = flag()
+    shadow = vector()
 
-    def block(now: Values) -> Values:
-        states = {name: value for name, value in now.items() if name != "done"}
-        states = repeat(jnp.int32(_BLOCK), partial(jax.tree.map, dynamics.step), states)
-        states = jax.tree.map(flush, states)
-        if narrow:
-            state = states["state"]
-            size = rule.magnitude(jnp.maximum(jnp.abs(state), jnp.abs(row["start"])))
-            close = (jnp.abs(rule.difference(state, states["shadow"])) <= _PARTED * size).all()
-            kept = close & ~leaves_range(rule, now["state"], state)
-            states["state"] = jnp.where(kept, state, jnp.nan)
-        return states | {"done": now["done"] + 1}
+    def set_out(self) -> None:
+        super().set_out()
+        rule, cell = self.row.rule, self.row.cell
+        offset = rule.basin_criteria.shadow_offset * np.sign(generic_vector(rule.size))
+        self.shadow = cell.start * (1 + np.where(rule.in_clock, 0, offset))
+        self.single = suits_single(rule, cell.start, cell.parameters)
 
-    first = {name: row[name] for name in ("done", "state", *["shadow"] * narrow)}
-    end = lax.while_loop(lambda now: now["done"] < stop, block, first)
-    done = end["done"]
-    over = done == shared["blocks"]
-    return end | {
-        "done": jnp.where(over, 0, done),
-        "age": row["age"] + (done - row["done"]),
-        NEXT: jnp.where(over, shared["to look"], shared["again"]),
-    }
+    @property
+    def takes_float32(self) -> jax.Array:
+        return self.single
+
+    def leave_float32(self, is_lost: jax.Array) -> None:
+        self.single = False
+        with self.row.only_if(is_lost):
+            self.state, self.age = self.row.cell.start, 0
+
+
+class _WalkInFloat32(_MixedWalk):
+    """The same part, as the twin of `_step` sees it. A state that is lost becomes NaN."""
+
+    def step(self) -> None:
+        super().step()
+        self.shadow = self.row.stepper.step(self.shadow)
+
+    def close_block(self, first: jax.Array) -> None:
+        rule, state, self.shadow = self.row.rule, flush(self.state), flush(self.shadow)
+        size = rule.magnitude(jnp.maximum(jnp.abs(state), jnp.abs(self.row.cell.start)))
+        apart = jnp.abs(rule.difference(state, self.shadow))
+        close = (apart <= rule.basin_criteria.shadow_parting * size).all()
+        self.state = jnp.where(close & ~leaves_range(rule, first, state), state, jnp.nan)
+
+
+class _Row(CellRow):
+    walk: _Walk
+
+
+@stage(uses=("cell", "walk"))
+def _set_out(row: _Row) -> jax.Array:
+    row.walk.set_out()
+    return row.to("look")
+
+
+@stage(uses=("cell", "walk"), ints=("blocks",))
+def _step(row: _Row) -> jax.Array:
+    walk, before, blocks = row.walk, row.walk.done, row.shared["blocks"]
+    stop = jnp.minimum(blocks, before + 1 + (row.budget >> 4))
+
+    def block() -> None:
+        first = walk.state
+        row.repeat(jnp.int32(_BLOCK), walk.step, walk)
+        walk.close_block(first)
+        walk.done += 1
+
+    row.repeat_while(lambda: walk.done < stop, block, walk)
+    over = walk.done == blocks
+    walk.age += walk.done - before
+    walk.done = jnp.where(over, 0, walk.done)
+    return jnp.where(over, row.to("look"), row.again)
 
 
 @stage(
-    wholes=("most_blocks", "when_over"),
-    goes=("start", "look", *_WAITS, *(f"single {name}" for name in _WAITS)),
-    buffers=ATLAS_BUFFERS | {"labels": "i2", "ends": float, "any open": "i4"},
+    uses=("cell", "walk"),
+    ints=("most_blocks", "when_over"),
+    buffers=ATLAS_BUFFERS | {"labels": "i2", "ends": float, REPORT: "i4"},
     generic=True,
 )
-def _look(rule: Rule, row: Values, shared: Values) -> Changes:
-    point, single = rule.outer(row["state"]), row.get("single", False)
-    owner, radius = locate(rule, shared, point, _NEAR_IN_SINGLE * single)
+def _look(row: _Row) -> jax.Array:
+    walk, criteria = row.walk, row.rule.basin_criteria
+    point, single = row.rule.outer(walk.state), walk.takes_float32
+    owner, radius = locate(row, point, jnp.where(single, criteria.float32_radius, 0))
+    escaped = ~jnp.isfinite(point).all()
     # float32 settles nothing. It looks again in float64, from here or from the start.
-    lost = single & ~jnp.isfinite(point).all()
-    widens = lost | (single & (owner != NOWHERE))
+    widens = single & (escaped | (owner != NOWHERE))
     owner = jnp.where(single, NOWHERE, owner)
-    on_one, stayed = owner != NOWHERE, owner == row["owner"]
+    on_one, stayed = owner != NOWHERE, owner == walk.owner
     # An orbit that is on a cycle to six digits at both ends has not left it in between.
-    exact = radius <= 1e-6
-    hits = jnp.where(stayed, row["hits"] + jnp.where(exact, _SAMPLES - 1, 1), 1)
-    tired = row["last"] | (row["age"] >= shared["most_blocks"])
-    escaped, arrived = ~jnp.isfinite(point).all(), on_one & (hits >= _SAMPLES)
-    gives_up = tired & ~(on_one & (stayed | (row["owner"] == NOWHERE)))
-    label: jax.Array = first_of(
+    exact = radius <= BasinCriteria.finest_radius
+    hits = jnp.where(stayed, walk.hits + jnp.where(exact, _WAITS["short wait"], 1), 1)
+    arrived = on_one & (hits >= criteria.arrival_samples)
+    tired = walk.is_last | (walk.age >= row.shared["most_blocks"])
+    gives_up = tired & ~(on_one & (stayed | (walk.owner == NOWHERE)))
+    over = (escaped | arrived | gives_up) & ~widens
+    label = first_of(
         (escaped, ESCAPED),
         (arrived, owner),
-        (row["last"], UNRESOLVED),
-        otherwise=shared["when_over"],
+        (walk.is_last, UNRESOLVED),
+        otherwise=row.shared["when_over"],
     )
-    over = (escaped | arrived | gives_up) & ~widens
-    wait = {
-        name: jnp.where(single, shared[f"to single {name}"], shared[f"to {name}"])
-        for name in _WAITS
-    }
-    changes = {}
-    if is_mixed(row):
-        changes = if_so(lost, {"state": row["start"], "age": 0}, row) | {"single": single & ~widens}
-    return changes | {
-        "owner": owner,
-        "hits": hits,
-        "labels": put(row["cell"], label.astype(jnp.int16), over),
-        "ends": put(row["cell"], row["state"], over & (label == OPEN)),
-        "any open": put(0, jnp.int32(1), over & (label == OPEN)),
-        NEXT: first_of(
-            (over, shared["to start"]),
-            (widens, shared["to look"]),
-            (on_one & ~exact, wait["sample"]),
-            (on_one | (row["age"] < 2 * _WAITS["wait"]), wait["short wait"]),
-            (row["age"] < 4 * _WAITS["long wait"], wait["wait"]),
-            otherwise=wait["long wait"],
-        ),
-    }
+    row.put("labels", row.cell.number, label, over)
+    row.put("ends", row.cell.number, walk.state, over & (label == OPEN))
+    row.report_unsettled(over & (label == OPEN))
+    walk.owner, walk.hits = owner, hits
+    with row.only_if(widens):
+        walk.leave_float32(is_lost=escaped)
+
+    wait = {name: jnp.where(single, row.to(f"{name} in float32"), row.to(name)) for name in _WAITS}
+    return first_of(
+        (over, row.to("start")),
+        (widens, row.again),
+        (on_one & ~exact, wait["sample"]),
+        (on_one | (walk.age < 2 * _WAITS["wait"]), wait["short wait"]),
+        (walk.age < 4 * _WAITS["long wait"], wait["wait"]),
+        otherwise=wait["long wait"],
+    )
 
 
-def walk_pipeline(rule: Rule, backend: Backend) -> Pipeline:
-    columns: dict[str, Any] = {
-        "state": np.zeros(rule.size, rule.dtype),
-        "parameters": np.zeros(rule.parameters.spec.shape, rule.dtype),
-        "last": np.zeros((), bool),
-    } | dict.fromkeys(("cell", "age", "done", "owner", "hits"), np.zeros((), np.int32))
-    steps = {"": _step}
-    if rule.single:
-        columns |= {
-            "single": np.zeros((), bool),
-            "start": columns["state"],
-            "shadow": columns["state"],
-        }
-        steps["single "] = replace(_step, single=True)
-    start = replace(_start, generic=not rule.single).kernel(backend, rule, columns)
-    stages = {"start": Stage(start)}
-    for prefix, step in steps.items():
-        kernel = step.kernel(backend, rule, columns)
-        stages |= {prefix + name: Stage(kernel, {"blocks": n}) for name, n in _WAITS.items()}
-    return Pipeline(backend, stages | {"look": Stage(_look.kernel(backend, rule, columns))})
+def walk_pipeline(rule: Rule, backend: Backend) -> CellPipeline:
+    waits = [Node(name, _step, ["look"], shared={"blocks": n}) for name, n in _WAITS.items()]
+    twin = {
+        "stage": replace(_step, single=True),
+        "owners": [_MixedWalk],
+        "parts": [_WalkInFloat32()],
+    }
+    waits += [replace(node, name=f"{node.name} in float32", **twin) for node in waits]  # type: ignore[arg-type]
+    start = Node("start", starting(replace(_set_out, generic=not rule.single), rule), ["look"])
+    look = Node("look", _look, ["start", *(node.name for node in waits)])
+    walk = _MixedWalk() if rule.single else _Walk()
+    return CellPipeline(backend, rule, [start, *waits, look], _Row, [walk])
 
 
 def blocks_in(steps: int) -> int:

@@ -7,7 +7,8 @@ import numpy as np
 from planescan_kernels import Cancel
 
 from ..grids import Cells, Tiling
-from ..orbits import CAUSE, COUNTED_CAUSES, Output
+from ..method import COUNTED_CAUSES
+from ..orbits import CAUSE, Output
 from ..stores import Results, Sink
 from .compiled import CompiledJob
 from .job import Job

@@ -12,8 +12,8 @@ from planescan_kernels import Values
 
 from ..errors import PlanescanError
 from ..numerics import Array
-from ..orbits import Context, Observer, OnCycle, Outcome, Output, Reading, check_user_measure
-from ..steppers import Dynamics, Rule
+from ..orbits import Context, Observer, OnCycle, Orbit, Output, Reading, check_user_measure
+from ..steppers import Rule, Stepper
 from ..tracing import as_array, trace
 
 
@@ -42,7 +42,7 @@ class Measure:
         check_user_measure(self.name, self.start, self.update, self.result)
 
     def _reading(self, context: Context) -> Reading:
-        context.timing.require_fixed(self.name, "its value may depend on how many steps it sees")
+        context.length.require_fixed(self.name, "its value may depend on how many steps it sees")
         fold = _Fold(self, context.rule)
 
         def once(state: jax.Array, parameters: jax.Array) -> Any:
@@ -98,13 +98,13 @@ class _Fold(Observer):
         specs = self._named(self.start.returns)
         return {name: np.zeros(spec.shape, rule.dtype) for name, spec in specs.items()}
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return carry | self._named(self.start(dynamics.rule.outer(state), dynamics.parameters))
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        return carry | self._named(self.start(stepper.rule.outer(state), stepper.parameters))
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        leaves, outer = [carry[name] for name in self._names], dynamics.rule.outer(state)
-        return carry | self._named(self.update(leaves, outer, dynamics.parameters))
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        leaves, outer = [carry[name] for name in self._names], stepper.rule.outer(state)
+        return carry | self._named(self.update(leaves, outer, stepper.parameters))
 
-    def read(self, outcome: Outcome) -> jax.Array:
-        carry = outcome.of(self)
-        return self.result([carry[name] for name in self._names], outcome.parameters)
+    def read(self, row: Orbit) -> jax.Array:
+        carry = row.observers.of(self)
+        return self.result([carry[name] for name in self._names], row.cell.parameters)

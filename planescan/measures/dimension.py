@@ -14,7 +14,7 @@ from planescan_kernels import Cancel, Table
 
 from ..errors import PlanescanError, whole_number
 from ..numerics import Array
-from ..orbits import SAMPLES_PER_STRIDE, Context, Outcome, Output, Reading, Sampler, column
+from ..orbits import SAMPLES_PER_STRIDE, Context, Orbit, Output, Reading, Sampler, note
 
 _RADII = 2.0 ** np.arange(-24, -2.9, 0.5)  # in units of the range of each variable
 _SPANS = (7, 10)  # the fewest and most radii in a scaling range: factors of 8 and 23
@@ -141,12 +141,12 @@ class CorrelationDimension:
         label = "correlation dimension"
         output = Output(self.name, rule.dtype, label)
         error = Output(f"{self.name}_error", rule.dtype, f"error of the {label}")
-        ends = [column(name, rule) for name in ("state", "parameters")]
+        ends = [note(name, rule) for name in ("state", "parameters")]
         known = Output("known dimension", rule.dtype, "")
 
-        def of_cycle(outcome: Outcome) -> jax.Array:
+        def of_cycle(row: Orbit) -> jax.Array:
             """-1 if it must be estimated."""
-            return jnp.where(outcome.period > 0, outcome.on_cycle & rule.is_flow, -1)
+            return jnp.where(row.cycle.period > 0, row.on_cycle & rule.is_flow, -1)
 
         def estimate(table: Table, count: int, cancel: Cancel) -> dict[str, Array]:
             states, parameters = (end.output.download(table, count) for end in ends)

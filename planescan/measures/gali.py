@@ -12,8 +12,8 @@ from planescan_kernels import Values
 
 from ..errors import PlanescanError, whole_number
 from ..numerics import Array, flush, generic_vector, rescale
-from ..orbits import Block, Context, Observer, OnCycle, Outcome, Output, Reading
-from ..steppers import Dynamics, Rule
+from ..orbits import Block, Context, Observer, OnCycle, Orbit, Output, Reading
+from ..steppers import Rule, Stepper
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +46,7 @@ class Alignment(Observer):
     longest_block = 8
 
     def __init__(self, measure: str, count: int, context: Context) -> None:
-        context.timing.require_fixed(measure, "it falls as the run goes on")
+        context.length.require_fixed(measure, "it falls as the run goes on")
         if count > (most := context.rule.dimension):
             raise PlanescanError(
                 f"{measure} compares {count} directions, but the state of "
@@ -60,11 +60,11 @@ class Alignment(Observer):
         basis = np.eye(self.count, rule.dimension) - 2 * np.outer(mirror[: self.count], mirror)
         return {"basis": basis.astype(rule.dtype), "weights": np.eye(self.count, dtype=rule.dtype)}
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return {name: jnp.asarray(first) for name, first in self.columns(dynamics.rule).items()}
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        return {name: jnp.asarray(first) for name, first in self.columns(stepper.rule).items()}
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return carry | {"basis": dynamics.push(state, carry["basis"])}
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        return carry | {"basis": stepper.push(state, carry["basis"])}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
         size, form = jnp.abs(carry["basis"]).max(), jnp.finfo(block.state.dtype)
@@ -74,8 +74,8 @@ class Alignment(Observer):
         sharp = (jnp.diag(lower) > float(form.eps) ** 0.5).all() & (size > form.tiny / form.eps)
         return {"basis": flush(basis), "weights": flush(weights)}, ~sharp
 
-    def volume(self, outcome: Outcome) -> jax.Array:
-        return flush(jnp.diag(outcome.of(self)["weights"]).prod())
+    def volume(self, row: Orbit) -> jax.Array:
+        return flush(jnp.diag(row.observers.of(self)["weights"]).prod())
 
 
 def _unit(vector: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from ..orbits import Context, Output, Reading, Regime, flags
+from ..orbits import Context, Output, Reading, flags
 
 
 def mle(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "largest Lyapunov exponent")
-    return Reading(output, lambda o: o.mle / o.dynamics.time_step, needs_verdict=True)
+    return Reading(output, lambda row: row.verdict.mle / row.stepper.time_step, needs_verdict=True)
 
 
 def mle_error(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "error of the largest Lyapunov exponent")
-    return Reading(output, lambda o: o.mle_error / o.dynamics.time_step, needs_verdict=True)
+    return Reading(
+        output, lambda row: row.verdict.mle_error / row.stepper.time_step, needs_verdict=True
+    )
 
 
 def regime(name: str, context: Context) -> Reading:
-    attrs = flags({code: code.name.lower() for code in Regime.of(context.rule)})
+    attrs = flags({code: code.name.lower() for code in context.rule.regimes})
     output = Output(name, np.int8, "regime", attrs=attrs)
-    return Reading(output, lambda outcome: outcome.regime, needs_verdict=True)
+    return Reading(output, lambda row: row.verdict.regime, needs_verdict=True)

@@ -12,8 +12,8 @@ from planescan_kernels import Values
 from ..defaults import Default
 from ..errors import PlanescanError, whole_number
 from ..numerics import Array, arranged, eigenvalues, ranks
-from ..orbits import Context, Observer, OnCycle, Outcome, Output, Reading
-from ..steppers import Dynamics, Rule
+from ..orbits import Context, Observer, OnCycle, Orbit, Output, Reading
+from ..steppers import Rule, Stepper
 from ..systems import Flow, System, variable_index
 
 LONGEST_PERIOD = 2**20
@@ -77,18 +77,18 @@ class Period:
         rule, counted = context.rule, "period"
         if rule.is_flow:
             variable = rule.system.state[self._place(rule.system)]
-            counted = "resets in a cycle" if rule.resets else f"maxima of {variable}"
+            counted = "resets in a cycle" if rule.stepper.resets else f"maxima of {variable}"
 
-        def read(outcome: Outcome) -> jax.Array:
-            return (outcome.resets if outcome.rule.resets else outcome.period) * outcome.on_cycle
+        def read(row: Orbit) -> jax.Array:
+            return (row.cycle.resets if row.stepper.resets else row.cycle.period) * row.on_cycle
 
         settings = {name: value for name, value in asdict(self).items() if value is not None}
         return Reading(Output(self.name, np.int32, counted), read, settings=settings)
 
 
 def period_time(name: str, context: Context) -> Reading:
-    def read(outcome: Outcome) -> jax.Array:
-        return jnp.where(outcome.on_cycle, outcome.duration * outcome.dynamics.time_step, np.nan)
+    def read(row: Orbit) -> jax.Array:
+        return jnp.where(row.on_cycle, row.cycle.duration * row.stepper.time_step, np.nan)
 
     return Reading(Output(name, context.rule.dtype, "duration of one cycle"), read)
 
@@ -100,16 +100,16 @@ class _Monodromy(Observer):
     def columns(self, rule: Rule) -> dict[str, Array]:
         return {"transposed": np.eye(rule.dimension, dtype=rule.dtype)}
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return {"transposed": dynamics.push(state, carry["transposed"])}
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        return {"transposed": stepper.push(state, carry["transposed"])}
 
 
 def multipliers(name: str, context: Context) -> Reading:
     context.rule.require_room_for_matrices(name, "On a cycle, mle gives the size of the largest.")
 
-    def read(outcome: Outcome) -> jax.Array:
-        matrix = outcome.of(_Monodromy())["transposed"]
-        known = outcome.on_cycle & jnp.isfinite(matrix).all()
+    def read(row: Orbit) -> jax.Array:
+        matrix = row.observers.of(_Monodromy())["transposed"]
+        known = row.on_cycle & jnp.isfinite(matrix).all()
         real, imag = eigenvalues(jnp.where(known, matrix, 0))
         places = ranks(jnp.hypot(real, imag), imag)
         real, imag = arranged(real, places), arranged(imag, places)

@@ -8,31 +8,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from planescan_kernels import TICKET, Cancel, Table, Values, fetch, put
+from planescan_kernels import Cancel, Table, Values
 
+from ..method import WANDERING, is_one_of
 from ..numerics import Array, first_of
 from ..orbits import (
-    WANDERING,
     Block,
-    Changes,
+    CellRow,
     Context,
     Engine,
     Observer,
-    Outcome,
+    Orbit,
     Output,
     Reading,
     Source,
-    alone,
-    column,
     flags,
-    is_one_of,
-    next_item,
+    note,
     repelled_from_zero,
-    stage,
-    tolerances,
 )
-from ..steppers import Dynamics, Rule
+from ..steppers import Hybrid, Rule, Stepper
 from ..tracing import Step
+from ..wavefront import alone, next_item, stage
 from .statistics import Mean, Quantity
 
 _DIES_OUT, _PERSISTS, _UNDECIDED = range(3)
@@ -47,11 +43,11 @@ class _Heights(Observer):
     def columns(self, rule: Rule) -> dict[str, Array]:
         return dict.fromkeys(("block", "early", "late"), np.zeros(rule.dimension, rule.dtype))
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         return {name: jnp.zeros_like(value) for name, value in carry.items()}
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return carry | {"block": jnp.maximum(carry["block"], jnp.abs(dynamics.rule.visible(state)))}
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        return carry | {"block": jnp.maximum(carry["block"], jnp.abs(stepper.rule.visible(state)))}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
         early, late = (jnp.maximum(carry[half], carry["block"]) for half in ("early", "late"))
@@ -63,24 +59,27 @@ class _Heights(Observer):
 
 
 def persists(name: str, context: Context) -> Reading:
-    tolerance = tolerances(context.rule.dtype)[1]
+    tolerance = context.rule.criteria.late_return
 
-    def read(outcome: Outcome) -> jax.Array:
-        heights = outcome.of(_Heights())
+    def read(row: Orbit) -> jax.Array:
+        heights = row.observers.of(_Heights())
         peak, closure, start = (
-            values[: outcome.rule.dimension]
-            for values in (outcome.peak, outcome.closure, outcome.start)
+            values[: row.rule.dimension]
+            for values in (row.path.peak, row.cycle.closure, row.cell.start)
         )
         kept = heights["late"] / heights["early"]
-        settled = is_one_of(outcome.regime, *WANDERING)
+        settled = is_one_of(row.verdict.regime, *WANDERING)
         # On a cycle, a dying species is the one that is tiny and still changes from lap to lap.
         tiny = heights["late"] <= tolerance**0.5 * peak
         fading = tiny & (jnp.abs(closure) > 10 * tolerance)
-        underflowed = (repelled_from_zero(outcome) & (start != 0)).any()
+        underflowed = (repelled_from_zero(row) & (start != 0)).any()
         return first_of(
-            (outcome.escaped | outcome.too_coarse | (underflowed & (outcome.mle > 0)), _UNDECIDED),
+            (
+                row.path.escaped | row.accuracy.too_coarse | (underflowed & (row.verdict.mle > 0)),
+                _UNDECIDED,
+            ),
             (heights["late"] == 0, _DIES_OUT),
-            (outcome.period > 0, jnp.where(fading, _DIES_OUT, _PERSISTS)),
+            (row.cycle.period > 0, jnp.where(fading, _DIES_OUT, _PERSISTS)),
             (kept < 1e-3, _DIES_OUT),
             (jnp.where(settled, kept > 0.5, kept > 0.999), _PERSISTS),
             otherwise=_UNDECIDED,
@@ -97,10 +96,10 @@ def invasion_rate(name: str, context: Context) -> Reading:
     residents, expand = _holding_one_out(rule), alone(backend, rule, _one_orbit_per_species)
     growth = Mean(Quantity(_growth_when_rare, (), "growth when rare", of_step=True))
     rate = Output(name, rule.dtype, "")
-    engine = Engine(residents, context.timing, backend, [Reading(rate, growth.read, [growth])])
+    engine = Engine(residents, context.length, backend, [Reading(rate, growth.read, [growth])])
     output = Output(name, rule.dtype, "growth rate when rare", context.per_variable)
 
-    origins = [column(name, rule) for name in ("start", "parameters")]
+    origins = [note(name, rule) for name in ("start", "parameters")]
     source = Source(starts="resident starts", parameters="resident parameters")
 
     def run(table: Table, cells: int, cancel: Cancel) -> dict[str, Array]:
@@ -116,20 +115,19 @@ def invasion_rate(name: str, context: Context) -> Reading:
 
 
 @stage(
-    wholes=("surplus",),
+    ints=("surplus",),
     buffers=dict.fromkeys(
         ("starts", "parameters", "resident starts", "resident parameters"), float
     ),
 )
-def _one_orbit_per_species(rule: Rule, row: Values, shared: Values) -> Changes:
-    orbit = row[TICKET]
+def _one_orbit_per_species(row: CellRow) -> jax.Array:
+    rule, orbit = row.rule, row.ticket
     cell, absent = jnp.divmod(orbit, rule.dimension)
-    parameters = fetch(shared["parameters"], cell, rule.parameters.spec.shape)
+    parameters = row.fetch("parameters", cell, rule.parameters.spec.shape)
     marks = (absent == np.arange(rule.size, dtype=np.int32)).astype(rule.dtype)
-    return next_item(row, shared) | {
-        "resident starts": put(orbit, fetch(shared["starts"], cell, (rule.size,))),
-        "resident parameters": put(orbit, jnp.concatenate([parameters, marks])),
-    }
+    row.put("resident starts", orbit, row.fetch("starts", cell, (rule.size,)))
+    row.put("resident parameters", orbit, jnp.concatenate([parameters, marks]))
+    return next_item(row)
 
 
 def _holding_one_out(rule: Rule) -> Rule:
@@ -150,9 +148,7 @@ def _holding_one_out(rule: Rule) -> Rule:
         return without
 
     def decay(state: jax.Array, parameters: jax.Array) -> jax.Array:
-        return (
-            -0.1 / Dynamics(rule, parameters).dt * state if rule.is_flow else jnp.zeros_like(state)
-        )
+        return -0.1 / rule.at(parameters).dt * state if rule.is_flow else jnp.zeros_like(state)
 
     order = (*rule.parameters.order, *(f"without {place}" for place in range(size)))
     parameters = replace(rule.parameters, order=order)
@@ -161,28 +157,25 @@ def _holding_one_out(rule: Rule) -> Rule:
         parameters=parameters,
         field=held(rule.field, decay),
         field_of=lambda function: held(rule.field_of(function), decay),
-        around=lambda step: held(step, lambda state, _: 0.9 * state),
-        # Its failures give NaN, and need no name.
-        fault=rule.fault and (lambda state, _: jnp.zeros((), rule.dtype)),
-        rate=None,
+        stepper=rule.stepper.wrapped(lambda step: held(step, lambda state, _: 0.9 * state)),
         key=(rule.key, "one held out"),
         single=rule.single and _holding_one_out(rule.single),
     )
 
 
-def _growth_when_rare(state: jax.Array, dynamics: Dynamics) -> jax.Array:
+def _growth_when_rare(state: jax.Array, stepper: Stepper) -> jax.Array:
     """NaN if the species does not stay at 0 by itself, as with immigration."""
-    rule = dynamics.rule
-    parameters, marks = dynamics.parameters[: -rule.size], dynamics.parameters[-rule.size :]
+    rule = stepper.rule
+    parameters, marks = stepper.parameters[: -rule.size], stepper.parameters[-rule.size :]
     absent = marks > 0
     point = jnp.where(absent, 0, rule.outer(state))
-    function = rule.with_care().function
-    if rule.resets:  # they take their share, so it is the growth in a whole step
-        assert rule.switching is not None
-        function = rule.switching.lift(None, True, False)
+    function = rule.with_guarded_derivative().function
+    if stepper.resets:  # they take their share, so it is the growth in a whole step
+        assert isinstance(stepper, Hybrid)
+        function = stepper.steps.lift(None, guarded=True, inner=False)
     image, slope = jax.jvp(lambda x: function(x, parameters), (point,), (marks,))
     stays_out = (~absent | (image == 0)).all()
     growth = jnp.where(absent, slope, 0).sum()
-    if rule.resets or not rule.is_flow:
-        growth = jnp.log(jnp.abs(growth)) / dynamics.time_step
+    if stepper.resets or not rule.is_flow:
+        growth = jnp.log(jnp.abs(growth)) / stepper.time_step
     return jnp.where(stays_out, growth, jnp.nan)

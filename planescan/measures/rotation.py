@@ -18,18 +18,16 @@ from ..orbits import (
     Context,
     Observer,
     OnCycle,
-    Outcome,
+    Orbit,
     Output,
     Reading,
     added,
-    enclosed_fixed_point,
-    look_ahead,
     sums,
-    survey,
 )
-from ..steppers import Dynamics, Rule
+from ..steppers import Rule, Stepper
 from ..systems import checked_start, variable_index
 from ..tracing import evaluate
+from .centre import enclosed_fixed_point, look_ahead, survey
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +102,7 @@ class _Turns(Observer):
         zero = np.zeros((), rule.dtype)
         return {"block": zero} | sums(turns=zero, weight=zero)
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         return {name: jnp.zeros_like(value) for name, value in carry.items()}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
@@ -112,15 +110,15 @@ class _Turns(Observer):
         carry = added(carry, turns=weight * carry["block"], weight=weight * block.steps)
         return carry | {"block": jnp.zeros_like(carry["block"])}, False
 
-    def read(self, outcome: Outcome) -> jax.Array:
-        carry = outcome.of(self)
-        return self._exact_on_cycles(carry["turns"] / carry["weight"], outcome)
+    def read(self, row: Orbit) -> jax.Array:
+        carry = row.observers.of(self)
+        return self._exact_on_cycles(carry["turns"] / carry["weight"], row)
 
     @staticmethod
-    def _exact_on_cycles(rate: jax.Array, outcome: Outcome) -> jax.Array:
-        if outcome.rule.is_flow:
-            return jnp.where(outcome.at_rest & (outcome.period > 0), 0, rate / outcome.dynamics.dt)
-        period = outcome.period.astype(rate.dtype)
+    def _exact_on_cycles(rate: jax.Array, row: Orbit) -> jax.Array:
+        if row.rule.is_flow:
+            return jnp.where(row.cycle.at_rest & (row.cycle.period > 0), 0, rate / row.stepper.dt)
+        period = row.cycle.period.astype(rate.dtype)
         return jnp.where(period > 0, quotient(jnp.round(rate * period), period), rate)
 
 
@@ -129,11 +127,11 @@ class _AngleTurns(_Turns):
         self.place = place
         self.key = ("angle turns", place)
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        system = dynamics.rule.system
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        system = stepper.rule.system
         period = system.periodic[system.state[self.place]]
         return carry | {
-            "block": carry["block"] + (dynamics.lift(state) - state)[self.place] / period
+            "block": carry["block"] + (stepper.lift(state) - state)[self.place] / period
         }
 
 
@@ -151,18 +149,18 @@ class _PlaneTurns(_Turns):
     def _in_plane(self, state: jax.Array) -> jax.Array:
         return jnp.stack([state[place] for place in self.places])
 
-    def _turn(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> jax.Array:
+    def _turn(self, carry: Values, state: jax.Array, stepper: Stepper) -> jax.Array:
         """A multiple of the cosine and sine of the angle of the next step."""
         a, b = (
-            (self._in_plane(dynamics.rule.outer(point)) - carry["centre"]) * carry["scale"]
-            for point in (state, dynamics.step(state))
+            (self._in_plane(stepper.rule.outer(point)) - carry["centre"]) * carry["scale"]
+            for point in (state, stepper.step(state))
         )
         return _relative_to(a, b)
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        box = survey(state, dynamics)
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        box = survey(state, stepper)
         if self.centre is None:
-            centre = enclosed_fixed_point(box, self.places, dynamics)
+            centre = enclosed_fixed_point(box, self.places, stepper)
         else:
             centre = jnp.array(self.centre, state.dtype)
         extent = self._in_plane(box.high - box.low)
@@ -170,23 +168,23 @@ class _PlaneTurns(_Turns):
 
         def add_direction(pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
             point, total = pair
-            turn = self._turn(frame, point, dynamics)
+            turn = self._turn(frame, point, stepper)
             length = jnp.sqrt(turn @ turn) + jnp.finfo(turn.dtype).tiny
-            return dynamics.step(point), total + turn / length
+            return stepper.step(point), total + turn / length
 
-        _, heading = repeat(look_ahead(dynamics), add_direction, (state, jnp.zeros(2, state.dtype)))
+        _, heading = repeat(look_ahead(stepper), add_direction, (state, jnp.zeros(2, state.dtype)))
         typical = {"heading": heading, "typical": jnp.arctan2(heading[1], heading[0]) / math.tau}
-        return super().begin(carry, state, dynamics) | frame | typical
+        return super().begin(carry, state, stepper) | frame | typical
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        cos, sin = _relative_to(carry["heading"], self._turn(carry, state, dynamics))
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        cos, sin = _relative_to(carry["heading"], self._turn(carry, state, stepper))
         return carry | {"block": carry["block"] + jnp.arctan2(sin, cos) * (1 / math.tau)}
 
-    def read(self, outcome: Outcome) -> jax.Array:
-        carry = outcome.of(self)
+    def read(self, row: Orbit) -> jax.Array:
+        carry = row.observers.of(self)
         rate = carry["typical"] + carry["turns"] / carry["weight"]
-        rate = self._exact_on_cycles(jnp.abs(rate - jnp.round(rate)), outcome)
-        return rate if outcome.rule.is_flow else jnp.where(outcome.period == 1, 0, rate)
+        rate = self._exact_on_cycles(jnp.abs(rate - jnp.round(rate)), row)
+        return rate if row.rule.is_flow else jnp.where(row.cycle.period == 1, 0, rate)
 
 
 def _relative_to(a: jax.Array, b: jax.Array) -> jax.Array:

@@ -6,27 +6,23 @@ import numpy as np
 
 from planescan_kernels import Values
 
+from ..method import Cause, Regime, is_one_of
 from ..numerics import LN2, Array, arranged, flush, generic_vector, ranks, rescale, triangulate
 from ..orbits import (
-    LARGEST_STATE,
-    NEUTRAL_E_FOLDS_WITHIN_ERROR,
     Block,
-    Cause,
-    Compounds,
     Context,
     Observer,
     OnCycle,
-    Outcome,
+    Orbit,
     Output,
     Reading,
-    Regime,
     added,
     cleared,
-    is_one_of,
     sums,
     weighted_rates,
 )
-from ..steppers import Dynamics, Rule
+from ..steppers import Rule, Stepper
+from .compounds import LARGEST_STATE, Compounds
 
 
 class Frame(Observer):
@@ -41,13 +37,11 @@ class Frame(Observer):
         return {"vectors": vectors} | sums(
             growth=np.zeros((3, rule.dimension), rule.dtype),
             weight=np.zeros(3, rule.dtype),
-            plain=np.zeros(
-                rule.dimension + 1, rule.dtype
-            ),  # the growth with no window, and its steps
+            plain=np.zeros(rule.dimension + 1, rule.dtype),  # unweighted growth, and its steps
         )
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return carry | {"vectors": dynamics.push(state, carry["vectors"])}
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        return carry | {"vectors": stepper.push(state, carry["vectors"])}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
         vectors = carry["vectors"]
@@ -80,37 +74,38 @@ def _observers(rule: Rule) -> list[Observer]:
     return [frame, Compounds()] if 1 < rule.dimension <= LARGEST_STATE else [frame]
 
 
-def _exponents(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
+def _exponents(row: Orbit) -> tuple[jax.Array, jax.Array]:
     """The exponents in descending order, and their errors."""
-    rates, error = weighted_rates(outcome.of(Frame()))
-    plain = outcome.of(Frame())["plain"]
-    exponents = jnp.where(outcome.pools, plain[:-1] / plain[-1], rates[0])
+    rates, error = weighted_rates(row.observers.of(Frame()))
+    plain = row.observers.of(Frame())["plain"]
+    exponents = jnp.where(row.length.pools, plain[:-1] / plain[-1], rates[0])
     places = ranks(exponents)
     exponents, error = arranged(exponents, places), arranged(error, places)
-    if 1 < outcome.rule.dimension <= LARGEST_STATE:
-        on_cycle = Compounds().exponents(outcome)
+    if 1 < row.rule.dimension <= LARGEST_STATE:
+        on_cycle = Compounds().exponents(row)
     else:  # A cycle's first exponent is known exactly. What QR missed of it went to the second.
-        missed = outcome.mle - exponents[0]
+        missed = row.verdict.mle - exponents[0]
         mended = exponents.at[1:2].add(jnp.where(jnp.abs(missed) < 0.01, -missed, 0))
-        on_cycle = jnp.minimum(arranged(mended, ranks(mended)), outcome.mle).at[0].set(outcome.mle)
-    exponents = jnp.where(outcome.cause == Cause.NO_DERIVATIVE, jnp.nan, exponents)
-    return jnp.where(outcome.period > 0, on_cycle, exponents), error
+        on_cycle = (
+            jnp.minimum(arranged(mended, ranks(mended)), row.verdict.mle).at[0].set(row.verdict.mle)
+        )
+    exponents = jnp.where(row.verdict.cause == Cause.NO_DERIVATIVE, jnp.nan, exponents)
+    return jnp.where(row.cycle.period > 0, on_cycle, exponents), error
 
 
-def _signed(outcome: Outcome) -> tuple[jax.Array, jax.Array]:
+def _signed(row: Orbit) -> tuple[jax.Array, jax.Array]:
     """The exponents with 0 for those that cannot be told from it, and whether that is known."""
-    (exponents, error), regime = _exponents(outcome), outcome.regime
-    zero = jnp.abs(exponents) <= jnp.maximum(
-        2 * error, NEUTRAL_E_FOLDS_WITHIN_ERROR / outcome.steps
-    )
-    zero = zero.at[0].set(zero[0] & ~outcome.fluctuates) & (outcome.period == 0)
+    (exponents, error), regime = _exponents(row), row.verdict.regime
+    least = row.criteria.most_neutral_e_folds / row.length.measured
+    zero = jnp.abs(exponents) <= jnp.maximum(row.criteria.neutral_doubts * error, least)
+    zero = zero.at[0].set(zero[0] & ~row.fluctuates) & (row.cycle.period == 0)
     # A torus has a zero exponent for certain, and a moving flow has one more along its orbit.
     certain = (regime == Regime.QUASIPERIODIC).astype(jnp.int32)
-    if outcome.rule.is_flow:
+    if row.rule.is_flow:
         certain += is_one_of(regime, Regime.PERIODIC, Regime.QUASIPERIODIC, Regime.CHAOTIC)
-    certain += jnp.where(outcome.period > 0, outcome.conserved, 0)
+    certain += jnp.where(row.cycle.period > 0, row.cycle.conserved, 0)
     zero |= ranks(-jnp.abs(exponents)) < certain
-    known = ~outcome.escaped & ~is_one_of(regime, Regime.UNRESOLVED, Regime.TOO_COARSE)
+    known = ~row.path.escaped & ~is_one_of(regime, Regime.UNRESOLVED, Regime.TOO_COARSE)
     return jnp.where(zero, 0, exponents), known
 
 
@@ -119,15 +114,15 @@ def spectrum(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "Lyapunov exponent", dims)
     return Reading(
         output,
-        lambda o: _exponents(o)[0] / o.dynamics.time_step,
+        lambda row: _exponents(row)[0] / row.stepper.time_step,
         _observers(context.rule),
         needs_verdict=True,
     )
 
 
 def kaplan_yorke(name: str, context: Context) -> Reading:
-    def read(outcome: Outcome) -> jax.Array:
-        exponents, known = _signed(outcome)
+    def read(row: Orbit) -> jax.Array:
+        exponents, known = _signed(row)
         sums = jnp.cumsum(exponents)
         # Each exponent adds 1 while the sum stays non-negative, and then the part that fits.
         parts = jnp.where(sums >= 0, 1, jnp.fmax(1 - sums / exponents, 0))
@@ -141,8 +136,8 @@ def count(name: str, context: Context) -> Reading:
     """`positive_exponents` or `zero_exponents`."""
     sign = int(name == "positive_exponents")
 
-    def read(outcome: Outcome) -> jax.Array:
-        exponents, known = _signed(outcome)
+    def read(row: Orbit) -> jax.Array:
+        exponents, known = _signed(row)
         return jnp.where(known, (jnp.sign(exponents) == sign).sum(), -1)
 
     output = Output(name, np.int16, "number of " + name.replace("_", " "))

@@ -7,7 +7,7 @@ from planescan_kernels import Cancel, Table
 
 from ..errors import PlanescanError, whole_number
 from ..numerics import Array
-from ..orbits import Context, Output, Reading, Sampler, Source, column, last_stop
+from ..orbits import Context, Output, Reading, Sampler, Source, last_stop, note
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +26,8 @@ class States:
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
 
     def _reading(self, context: Context) -> Reading:
-        context.timing.require_fixed(self.name, "it keeps the same steps of every orbit")
-        rule, total = context.rule, context.timing.total
+        context.length.require_fixed(self.name, "it keeps the same steps of every orbit")
+        rule, total = context.rule, context.length.total
         first = total - (self.last - 1) * self.every
         if first < 0:
             raise PlanescanError(
@@ -37,11 +37,11 @@ class States:
 
         sampler, skip = (
             Sampler(rule, context.backend),
-            first - last_stop(context.timing, rule, first),
+            first - last_stop(context.length, rule, first),
         )
         dims = {"step": range(first, total + 1, self.every), **context.per_variable}
         output = Output(self.name, rule.dtype, "state", dims)
-        kept = column("checkpoint", rule)
+        kept = note("checkpoint", rule)
 
         def record(table: Table, cells: int, cancel: Cancel) -> dict[str, Array]:
             how: dict[str, Any] = {

@@ -17,7 +17,7 @@ from ..orbits import (
     Block,
     Context,
     Observer,
-    Outcome,
+    Orbit,
     Output,
     Reading,
     check_user_measure,
@@ -25,7 +25,7 @@ from ..orbits import (
     compensated,
     sums,
 )
-from ..steppers import Dynamics, Rule
+from ..steppers import Rule, Stepper
 
 KINDS = {
     "average": "mean",
@@ -39,7 +39,7 @@ KINDS = {
 class Quantity:
     """Something that can be computed from an inner state, or that belongs to the step from it."""
 
-    value: Callable[[jax.Array, Dynamics], jax.Array]
+    value: Callable[[jax.Array, Stepper], jax.Array]
     shape: tuple[int, ...]
     key: Hashable
     of_step: bool = False
@@ -61,34 +61,33 @@ class Mean(Observer):
         pool = {"earlier": zeros, "earlier steps": np.zeros((), zeros.dtype)}
         return {"block": zeros} | sums(mean=zeros) | pool
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         return cleared(carry, "block", "mean")
 
     def open_round(self, carry: Values, pooled: jax.Array) -> Values:
         terms = {"earlier": pooled * carry["mean"], "earlier steps": pooled}
         return carry | {n: jnp.where(pooled > 0, carry[n] + term, 0) for n, term in terms.items()}
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        total = carry["block"] + self._term(carry, state, dynamics)
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        total = carry["block"] + self._term(carry, state, stepper)
         # Each side of a jump weighs as much as its share of the step.
-        if dynamics.rule.resets and not self.quantity.of_step:
-            move = dynamics.move(state)
-            before, after = (self._term(carry, x, dynamics) for x in (move.before, move.after))
-            total += jnp.where(move.jumped, (move.when / dynamics.dt - 0.5) * (before - after), 0)
+        if stepper.resets and not self.quantity.of_step and (move := stepper.move(state)):
+            before, after = (self._term(carry, x, stepper) for x in (move.before, move.after))
+            total += jnp.where(move.jumped, (move.when / stepper.dt - 0.5) * (before - after), 0)
         return carry | {"block": total}
 
-    def _term(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> jax.Array:
-        return self.quantity.value(state, dynamics)
+    def _term(self, carry: Values, state: jax.Array, stepper: Stepper) -> jax.Array:
+        return self.quantity.value(state, stepper)
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
         carry = compensated(carry, mean=carry["block"] * block.share)
         return cleared(carry, "block"), False
 
-    def read(self, outcome: Outcome) -> jax.Array:
-        carry = outcome.of(self)
-        total = carry["earlier"] + outcome.steps * carry["mean"]
-        pooled = total / (carry["earlier steps"] + outcome.steps)
-        return jnp.where(outcome.pools, pooled, carry["mean"])
+    def read(self, row: Orbit) -> jax.Array:
+        carry = row.observers.of(self)
+        total = carry["earlier"] + row.length.measured * carry["mean"]
+        pooled = total / (carry["earlier steps"] + row.length.measured)
+        return jnp.where(row.length.pools, pooled, carry["mean"])
 
 
 class Spread(Mean):
@@ -98,17 +97,17 @@ class Spread(Mean):
         zeros = np.zeros((2, *self.quantity.shape), rule.dtype)
         return self._columns(zeros) | {"origin": zeros[0, ...]}
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        origin = self.quantity.value(state, dynamics)
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        origin = self.quantity.value(state, stepper)
         origin = jnp.where(carry["earlier steps"] > 0, carry["origin"], origin)
-        return super().begin(carry, state, dynamics) | {"origin": origin}
+        return super().begin(carry, state, stepper) | {"origin": origin}
 
-    def _term(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> jax.Array:
-        offset = self.quantity.value(state, dynamics) - carry["origin"]
+    def _term(self, carry: Values, state: jax.Array, stepper: Stepper) -> jax.Array:
+        offset = self.quantity.value(state, stepper) - carry["origin"]
         return jnp.stack([offset, offset * offset])
 
-    def read(self, outcome: Outcome) -> jax.Array:
-        moments = super().read(outcome)
+    def read(self, row: Orbit) -> jax.Array:
+        moments = super().read(row)
         return jnp.sqrt(jnp.maximum(moments[1] - moments[0] ** 2, 0))
 
 
@@ -120,20 +119,19 @@ class Extreme(Observer):
     def columns(self, rule: Rule) -> dict[str, Array]:
         return {"value": np.zeros(self.quantity.shape, rule.dtype)}
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        return {"value": self.quantity.value(state, dynamics)}
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        return {"value": self.quantity.value(state, stepper)}
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         keep = jnp.minimum if self.kind == "minimum" else jnp.maximum
         points = [state]
-        if dynamics.rule.switching is not None:  # extremes are often at a jump
-            move = dynamics.move(state)
-            points += map(dynamics.rule.wrap, (move.before, move.after))
-        values = (self.quantity.value(point, dynamics) for point in points)
+        if move := stepper.move(state):  # extremes are often at a jump
+            points += map(stepper.rule.wrap, (move.before, move.after))
+        values = (self.quantity.value(point, stepper) for point in points)
         return {"value": reduce(keep, values, carry["value"])}
 
-    def read(self, outcome: Outcome) -> jax.Array:
-        return outcome.of(self)["value"]
+    def read(self, row: Orbit) -> jax.Array:
+        return row.observers.of(self)["value"]
 
 
 def _observer(kind: str, quantity: Quantity) -> Mean | Extreme:
@@ -181,9 +179,9 @@ class Statistic:
         if single := context.rule.single:
             traces[single.dtype] = single.trace(self.function, self.name)
 
-        def value(state: jax.Array, dynamics: Dynamics) -> jax.Array:
-            outer = dynamics.rule.outer(state)
-            return jnp.reshape(traces[dynamics.rule.dtype](outer, dynamics.parameters), ())
+        def value(state: jax.Array, stepper: Stepper) -> jax.Array:
+            outer = stepper.rule.outer(state)
+            return jnp.reshape(traces[stepper.rule.dtype](outer, stepper.parameters), ())
 
         observer = _observer(self.kind, Quantity(value, (), traced.cache_key))
         output = Output(self.name, context.rule.dtype, f"{KINDS[self.kind]} of {self.name}")

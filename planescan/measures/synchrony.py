@@ -14,8 +14,8 @@ from planescan_kernels import Values
 from ..errors import PlanescanError, whole_number
 from ..limits import MOST_AUTO_STEPS
 from ..numerics import Array
-from ..orbits import Context, Observer, OnCycle, Outcome, Output, Reading
-from ..steppers import Dynamics, Rule
+from ..orbits import Context, Observer, OnCycle, Orbit, Output, Reading
+from ..steppers import Rule, Stepper
 from ..systems import variable_index
 
 _MOST_SHIFTS = 200
@@ -56,10 +56,10 @@ class Correlation:
             raise PlanescanError(
                 f"A correlation needs two variables; got {names}. Pass of=(..., ...)."
             )
-        timing = context.timing
-        longest = timing.max_steps // 8 if timing.max_steps and reach else timing.steps
+        length = context.length
+        longest = length.most_steps // 8 if length.is_chosen and reach else length.steps
         if -(-longest // self.every) < 2 * reach + 2:
-            name = "max_steps" if timing.max_steps else "steps"
+            name = "max_steps" if length.is_chosen else "steps"
             raise PlanescanError(f"The run is too short for these shifts. Raise {name}.")
         sums = _Sums([variable_index(rule.system, name) for name in names], reach, self.every)
         time_step = (rule.is_flow and rule.parameters.step_size) or 1.0
@@ -69,7 +69,7 @@ class Correlation:
             name: str, label: str, pick: Callable[[jax.Array], Any], **more: Any
         ) -> Reading:
             output = Output(name, rule.dtype, label, more.pop("dims", {}))
-            return Reading(output, lambda o: pick(sums.correlations(o)), [sums], **more)
+            return Reading(output, lambda row: pick(sums.correlations(row)), [sums], **more)
 
         def best_shift(values: jax.Array) -> jax.Array:
             nearest_first = np.argsort(np.abs(shifts), kind="stable")  # ties go to the least shift
@@ -86,7 +86,7 @@ class Correlation:
         ]
         settings = {"of": names, "max_shift": self.max_shift, "every": self.every}
         return reading(
-            self.name, label, lambda c: c[reach], settings=settings, extras=extras * bool(reach)
+            self.name, label, lambda c: c[reach], settings=settings, extras=extras if reach else ()
         )
 
 
@@ -105,16 +105,16 @@ class _Sums(Observer):
         ends = dict.fromkeys(("head", "tail", "products"), (self.reach + 1, 2))
         return {name: np.zeros(shape, rule.dtype) for name, shape in (shapes | ends).items()}
 
-    def _pair(self, state: jax.Array, dynamics: Dynamics) -> jax.Array:
-        outer = dynamics.rule.outer(state)
+    def _pair(self, state: jax.Array, stepper: Stepper) -> jax.Array:
+        outer = stepper.rule.outer(state)
         return jnp.stack([outer[place] for place in self.places])
 
-    def begin(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
+    def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         cleared = {name: jnp.zeros_like(value) for name, value in carry.items()}
-        return cleared | {"origin": self._pair(state, dynamics)}
+        return cleared | {"origin": self._pair(state, stepper)}
 
-    def observe(self, carry: Values, state: jax.Array, dynamics: Dynamics) -> Values:
-        pair = self._pair(state, dynamics) - carry["origin"]
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        pair = self._pair(state, stepper) - carry["origin"]
 
         def sample(sums: Values) -> Values:
             tail = jnp.concatenate([pair[None], sums["tail"][:-1]])  # the newest first
@@ -134,9 +134,9 @@ class _Sums(Observer):
         carry = lax.while_loop(lambda sums: sums["wait"] <= 0, sample, carry)
         return carry | {"wait": carry["wait"] - 1}
 
-    def correlations(self, outcome: Outcome) -> jax.Array:
+    def correlations(self, row: Orbit) -> jax.Array:
         """One for each shift, in ascending order."""
-        sums, dtype = outcome.of(self), outcome.rule.dtype
+        sums, dtype = row.observers.of(self), row.rule.dtype
         count = (sums["seen"] - np.arange(self.reach + 1, dtype=dtype))[:, None]
         noise = (16 * np.finfo(dtype).eps * sums["origin"]) ** 2
 

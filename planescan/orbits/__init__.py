@@ -1,15 +1,15 @@
 """Follow a batch of orbits on a back end, and say what became of each."""
 
-from .accuracy import INTEGRATION_TOLERANCE
-from .causes import CAUSE, COUNTED_CAUSES, CURES, Cause
-from .centre import enclosed_fixed_point, look_ahead, survey
-from .compounds import LARGEST_STATE, Compounds
+from .cell import REPORT, Cell, CellPipeline, CellRow, flag, integer, starting, vector
 from .engine import Engine
-from .observer import Block, Observer, OnCycle, added, cleared, compensated, sums
-from .outcome import Outcome
-from .plan import Plan
-from .points import ALL_POINTS, POINT_BUFFERS, POINT_WHOLES, Points, Source, point_of
-from .precision import leaves_range, suits_single
+from .lengths.legs import last_stop
+from .lengths.run_length import ChosenLength, RunLength
+from .measurement import CAUSE, Measurement
+from .observers.observer import Block, Observer, OnCycle, added, cleared, compensated, sums
+from .observers.tangent import weighted_rates
+from .points import ALL_POINTS, Points, Source
+from .precision.float32 import leaves_range, suits_single
+from .precision.tally import STEP_COUNTS
 from .reading import (
     Context,
     Named,
@@ -17,16 +17,10 @@ from .reading import (
     Output,
     Reading,
     check_user_measure,
-    column,
     flags,
     meanings,
+    note,
 )
-from .regimes import FAULTS, WANDERING, Regime, is_one_of
-from .returns import tolerances
-from .row import can_widen, is_mixed
+from .row import Orbit
 from .sampler import SAMPLES_PER_STRIDE, Sampler
-from .stage import Changes, Pipeline, alone, if_so, next_item, stage
-from .tangent import CHAOTIC_E_FOLDS, NEUTRAL_E_FOLDS_WITHIN_ERROR, weighted_rates
-from .timetable import last_stop
-from .timing import Timing
 from .verdict import repelled_from_zero

@@ -14,7 +14,7 @@ from ..numerics import Array
 from ..steppers import Rule
 
 # What a stage must declare to call `point_of`.
-POINT_WHOLES = ("has starts", "has parameters", "wanted")
+POINT_INTS = ("has starts", "has parameters", "wanted", "also wanted")
 POINT_BUFFERS = {
     **dict.fromkeys(("values", "own starts", "own parameters"), float),
     **dict.fromkeys(("form", "layout", "places"), "i4"),
@@ -75,23 +75,28 @@ class Source:
 
     Args:
         starts: A buffer of inner states.
-        only: A buffer of int16, and the value that it has for the cells that are to run.
+        status: A buffer of int16. Only the cells for which it has a `wanted` value are run.
+        wanted: One value or two.
     """
 
     starts: str | None = None
     parameters: str | None = None
-    only: tuple[str, int] | None = None
+    status: str | None = None
+    wanted: tuple[int, ...] = (0,)
 
     @property
     def buffers(self) -> dict[str, str]:
-        status = self.only and self.only[0]
-        names = {"own starts": self.starts, "own parameters": self.parameters, "status": status}
+        names = {
+            "own starts": self.starts,
+            "own parameters": self.parameters,
+            "status": self.status,
+        }
         return {name: there for name, there in names.items() if there}
 
     @property
     def shared(self) -> dict[str, Any]:
-        values = bool(self.starts), bool(self.parameters), self.only[1] if self.only else 0
-        return dict(zip(POINT_WHOLES, values, strict=True))
+        values = bool(self.starts), bool(self.parameters), self.wanted[0], self.wanted[-1]
+        return dict(zip(POINT_INTS, values, strict=True))
 
 
 ALL_POINTS = Source()
@@ -115,8 +120,9 @@ def point_of(rule: Rule, shared: Values, cell: jax.Array) -> Point:
         outer = jnp.concatenate([outer, values[rule.dimension : size]])
     state = jnp.where(inner, values[:size], rule.inner(outer))
     parameters = fetch(shared["own parameters"], cell, (count,))
+    status = fetch(shared["status"], cell)
     return Point(
         jnp.where(shared["has starts"] > 0, fetch(shared["own starts"], cell, (size,)), state),
         jnp.where(shared["has parameters"] > 0, parameters, values[size:]),
-        fetch(shared["status"], cell) == shared["wanted"],
+        (status == shared["wanted"]) | (status == shared["also wanted"]),
     )

@@ -15,9 +15,9 @@ from ..errors import PlanescanError
 from ..numerics import Array
 from ..steppers import Rule
 from ..tracing import Code
-from .observer import Observer
-from .outcome import Outcome
-from .timing import Timing
+from .lengths.run_length import RunLength
+from .observers.observer import Observer
+from .row import Orbit
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Reading:
     """
 
     output: Output
-    read: Callable[[Outcome], Any] | None
+    read: Callable[[Orbit], Any] | None
     observers: Sequence[Observer] = ()
     afterwards: Callable[[Table, int, Cancel], dict[str, Array]] | None = None
     notes: Sequence["Reading"] = ()
@@ -104,7 +104,7 @@ class Context:
     """The scan for which a measure is made ready. `sample` is a few (states, parameters)."""
 
     rule: Rule
-    timing: Timing
+    length: RunLength
     backend: Backend
     sample: tuple[Array, Array]
 
@@ -148,8 +148,17 @@ def check_user_measure(name: object, *functions: object) -> None:
         raise PlanescanError(f"The measure {name!r} must be given JAX functions; got {functions}.")
 
 
-def column(name: str, rule: Rule) -> Reading:
-    """A note of an attribute of `Outcome`, which is an inner state or the parameters."""
+_NOTES: dict[str, Callable[[Orbit], Any]] = {
+    "start": lambda row: row.cell.start,
+    "state": lambda row: row.path.state,
+    "checkpoint": lambda row: row.path.checkpoint,
+    "final state": lambda row: row.final_state,
+    "parameters": lambda row: row.cell.parameters,
+}
+
+
+def note(name: str, rule: Rule) -> Reading:
+    """One of the orbit's inner states, or its parameters, for a further run to start from."""
     length = rule.parameters.spec.size if name == "parameters" else rule.size
     output = Output(f"the {name}", rule.dtype, name, {"item": range(length)})
-    return Reading(output, lambda outcome: getattr(outcome, name), kept_if_escaped=True)
+    return Reading(output, _NOTES[name], kept_if_escaped=True)

@@ -1,16 +1,33 @@
-"""All that is known of one orbit: the columns of its row."""
+"""All that is known of one orbit: the parts of its row."""
 
-from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from ..numerics import Array
-from ..steppers import Rule
-from .observer import Observers
+from ..method import Criteria, Regime
+from ..wavefront import Part
+from .cell import CellRow, Span, flag, integer, real, vector
+from .lengths.legs import Counts, Times, counts_of, queue_of, times_of
 
-TALLIES = ("single_steps", "double_steps")
+if TYPE_CHECKING:  # these parts own code that reads the row
+    from .accuracy import Accuracy
+    from .cycles.brent import Brent
+    from .cycles.multiplier import Multiplier
+    from .cycles.observe import ObservedLap
+    from .cycles.search import Search
+    from .lengths.rounds import OneRound
+    from .observers.observer import Observers
+    from .precision.uniform import Precision
+    from .recurrence import Recurrence
+    from .reruns import Kept
+
+# What a run finds out, what it needs beside that, and the buffers of the timetable.
+FINDINGS = ("path", "cycle", "verdict", "accuracy", "observers")
+RUN = (*FINDINGS, "cell", "progress", "returns", "brent", "length", "precision")
+TIMETABLE = {"runs": "i4", "legs": "i4", "times": float, "queues": "i4"}
 
 
 class Rerun(IntEnum):
@@ -22,125 +39,135 @@ class Rerun(IntEnum):
     MANY_LAPS = 3
 
 
-def _columns(rule: Rule, **names: str) -> dict[str, Array]:
-    kinds = {
-        "flags": np.zeros((), bool),
-        "wholes": np.zeros((), np.int32),
-        "numbers": np.zeros((), rule.dtype),
-        "vectors": np.zeros(rule.size, rule.dtype),
-        "matrices": np.zeros((rule.size,) * 2 * rule.has_jacobian, rule.dtype),
-    }
-    return {name: kinds[kind] for kind, listed in names.items() for name in listed.split()}
+class Path(Part["Orbit"]):
+    """Where the orbit is."""
+
+    name = "path"
+    state = vector()
+    checkpoint = vector()  # the state at a step that a measure has named
+    peak = vector()  # the largest magnitude so far
+    coupled = vector(Span.RUN)  # from `coupled_scales`
+    escaped = flag(Span.ROUND)  # the state is not finite
+    failure = integer(Span.ROUND, Regime.ESCAPED)  # and this regime says why
+
+    @property
+    def scales(self) -> jax.Array:
+        """How large each variable is, also if it rests at 0."""
+        return jnp.maximum(self.peak, self.coupled)
 
 
-def findings(rule: Rule, observers: Observers) -> dict[str, Array]:
-    """What a run finds out, and a rerun must put back.
+class Progress(Part["Orbit"]):
+    """Its place in the timetable."""
 
-    `peak` is the largest magnitude so far, `coupled` is from `coupled_sizes`, and `checkpoint` is
-    the state at a step that a measure has named. `period` is that of a confirmed attractor, and 1
-    for a rest point. Of the last return that was seen, `cycle_point` is a point, `closure` each
-    variable's relative change over a lap, `duration` in steps, and `cycle_exponent` per step,
-    across a flow and across the `conserved` directions, which that column counts. Without a
-    Jacobian that exponent has a `cycle_error`. It holds so many `resets`. An orbit with a `fault`
-    counts as escaped.
-    """
-    return observed(rule, observers) | _columns(
-        rule,
-        flags="escaped at_rest",
-        wholes="period regime cause conserved" + " fault" * rule.can_fail + " resets" * rule.resets,
-        numbers="duration cycle_exponent mle mle_error integration_error"
-        + " cycle_error" * (not rule.has_jacobian),
-        vectors="state peak coupled checkpoint cycle_point closure",
-    )
+    name = "progress"
+    leg = integer()
+    done = integer(Span.ROUND)  # steps of that leg
+    level = integer(Span.RUN)  # how often its blocks were shortened
+    rerun = integer(Span.CELL)
+    task = integer(Span.ROUND)  # what the search for a cycle has just had done
+    block_start = vector()  # the state as the last block began, if a step can fail
 
+    @property
+    def counts(self) -> Counts:
+        return counts_of(self.row.shared, self.leg)
 
-def observed(rule: Rule, observers: Observers) -> dict[str, Array]:
-    return {
-        prefix + name: value
-        for prefix, observer in observers.items()
-        for name, value in observer.columns(rule).items()
-    }
+    @property
+    def times(self) -> Times:
+        return times_of(self.row.shared, self.leg)
+
+    @property
+    def queue(self) -> jax.Array:
+        """The one that serves this leg."""
+        return queue_of(self.row.shared, self.leg, self.row.precision.takes_float32, self.level)
 
 
-def _progress(rule: Rule) -> dict[str, Array]:
-    """The clock is the `leg` of the timetable and the steps `done` in it.
+class Cycle(Part["Orbit"]):
+    """The last return that was examined. Only a confirmed attractor has a `period`."""
 
-    `level` counts how often the blocks were shortened. `closed` says that the same return was seen
-    at two late times, `repelled` that it repelled at both, and `exact` that the last one closed to
-    within rounding. `returns` is -1 until they are counted, and `creep` the least so far. The
-    others belong to the watch.
-    """
-    flags = _columns(rule, flags="returned closed repelled exact")
-    torus = {"returns": np.full((), -1, rule.dtype), "creep": np.full((), np.inf, rule.dtype)}
-    return flags | torus | _columns(rule, wholes="leg done level task", numbers="slope since")
-
-
-def round_columns(rule: Rule) -> dict[str, Array]:
-    """Where lengths are chosen. `elapsed` steps came before this round, and `measured` in it.
-
-    `round` and `next_round` are places in `Timing.later_rounds`, and `pool` is a `Pool`.
-    """
-    wholes = "elapsed steps_taken round next_round last_regime"
-    numbers = "measured" + " maxima" * rule.is_flow
-    return _columns(rule, wholes=wholes, numbers=numbers) | {"pool": np.zeros(4, rule.dtype)}
+    name = "cycle"
+    period = integer(Span.ROUND)  # 1 for a rest point
+    point = vector(Span.ROUND)
+    closure = vector(Span.ROUND)  # each variable's relative change over a lap
+    duration = real(Span.ROUND)  # in steps
+    exponent = real(Span.ROUND)  # per step, across a flow and across the conserved directions
+    exponent_error = real(Span.ROUND)
+    conserved = integer(Span.ROUND)  # the number of those directions
+    resets = integer(Span.ROUND)
+    at_rest = flag(Span.ROUND)  # it is a flow's rest point
+    is_loop = flag(Span.ROUND)  # it is a flow's closed orbit
 
 
-def precision_columns(rule: Rule) -> dict[str, Array]:
-    """Where precision is mixed. The next steps may be `single`, and the last were if `rounded`."""
-    return _columns(rule, flags="single rounded was_rounded came_close")
+class Returns(Part["Orbit"]):
+    """What is known of returns that were no attracting cycle. `Evidence` says more."""
+
+    name = "returns"
+    earlier = vector()  # the state at three quarters of the run
+    closed = flag(Span.ROUND)  # the same return was seen from there and from the end
+    repelled = flag(Span.ROUND)  # and it repelled at both
+    exact = flag(Span.ROUND)  # the last one closed to within rounding
+    count = real(Span.ROUND, -1)
+    drift = real(Span.ROUND, np.inf)
 
 
-def tally_columns(rule: Rule) -> dict[str, Array]:
-    return _columns(rule, wholes=" ".join(TALLIES))
+class Verdict(Part["Orbit"]):
+    name = "verdict"
+    regime = integer(Span.ROUND)
+    cause = integer(Span.ROUND)
+    mle = real(Span.ROUND)  # per step
+    mle_error = real(Span.ROUND)
 
 
-def in_rounds(row: Mapping[str, Any]) -> bool:
-    """Whether lengths are chosen, so that the row has `round_columns`."""
-    return "elapsed" in row
+class Tally(Part["Orbit"]):
+    """Counts nothing, unless a subclass does."""
+
+    name = "tally"
+
+    def add(self, steps: jax.Array) -> None:
+        pass
 
 
-def is_mixed(row: Mapping[str, Any]) -> bool:
-    """Whether precision is mixed, so that the row says if its next steps are `single`."""
-    return "single" in row
+class Orbit(CellRow):
+    """A stage sees only the parts that it names. If the orbit has escaped, most mean nothing."""
 
+    path: Path
+    progress: Progress
+    cycle: Cycle
+    returns: Returns
+    verdict: Verdict
+    tally: Tally
+    recurrence: "Recurrence"
+    observed_lap: "ObservedLap"
+    kept: "Kept"
+    observers: "Observers"
+    # Policies, which `parts.py` chooses for the scan.
+    length: "OneRound"
+    precision: "Precision"
+    accuracy: "Accuracy"
+    brent: "Brent"
+    search: "Search"
+    multiplier: "Multiplier"
 
-def can_widen(rule: Rule, row: Mapping[str, Any]) -> bool:
-    """Whether a stage computes in float32, and the row could go on in float64."""
-    return is_mixed(row) and rule.dtype == np.float32
+    @property
+    def criteria(self) -> Criteria:
+        return self.rule.criteria
 
+    def begin(self, span: Span, state: jax.Array, leg: Any) -> None:
+        """Begin a round, a run or a cell from this state."""
+        self.reset(span)
+        self.path.state = self.path.checkpoint = self.returns.earlier = state
+        self.progress.leg = leg
 
-def tally(rule: Rule, row: Mapping[str, Any], steps: Any) -> dict[str, Any]:
-    """Count steps by their precision, if the row has `tally_columns`."""
-    name = "single_steps" if rule.dtype == np.float32 else "double_steps"
-    return {name: row[name] + steps.astype(np.int32)} if name in row else {}
+    @property
+    def on_cycle(self) -> jax.Array:
+        """Whether it is on an attracting cycle that can be trusted, which a rest point is not."""
+        return (self.cycle.period > 0) & ~self.cycle.at_rest & ~self.accuracy.too_coarse
 
+    @property
+    def final_state(self) -> jax.Array:
+        """The inner state that best stands for where it has ended."""
+        return jnp.where(self.cycle.period > 0, self.cycle.point, self.path.state)
 
-def row_columns(rule: Rule, observers: Observers) -> dict[str, Array]:
-    parameters = np.zeros(rule.parameters.spec.shape, rule.dtype)
-    cell = _columns(rule, wholes="cell cells_left rerun", vectors="start")
-    watch = _columns(
-        rule,
-        numbers="tolerance",
-        vectors="mark allowance top marked_top earlier" + " landing" * (rule.switching is not None),
-    )
-    search = _columns(
-        rule,
-        flags="of_maxima polished hasty away",
-        wholes="occasion kind last_kind last_lag newton_steps",
-        numbers="limit reach count hop lag lap_steps rough_lag doublings gap "
-        "search_tolerance first_multiplier horizon patience deadline" + " lap_resets" * rule.resets,
-        vectors="origin anchor point first_anchor predicted extent lowest highest",
-        matrices="jacobian" * rule.has_jacobian,
-    )
-    known = findings(rule, observers) | _progress(rule)
-    return {"parameters": parameters} | cell | known | watch | search
-
-
-def new_run(rule: Rule, observers: Observers, state: Any, leg: Any) -> dict[str, Any]:
-    """The columns as a run from `state` begins. Those of the search are set as it needs them."""
-    blank: Mapping[str, Any] = findings(rule, observers) | _progress(rule)
-    places = dict.fromkeys(("state", "checkpoint", "earlier"), state)
-    unmarked = dict.fromkeys(("mark", "allowance", "top", "marked_top", "tolerance"), np.nan)
-    if rule.switching is not None:
-        unmarked["landing"] = np.nan
-    return {**blank, **places, **unmarked, "peak": abs(state), "leg": leg}
+    @property
+    def fluctuates(self) -> jax.Array:
+        """Whether its means converge as slowly as those of a random sample."""
+        return (self.verdict.regime == Regime.CHAOTIC) | (self.verdict.regime == Regime.NONCHAOTIC)

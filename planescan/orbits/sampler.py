@@ -9,72 +9,56 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from planescan_kernels import (
-    BUDGET,
-    NEXT,
-    RETIRE,
-    TICKET,
-    Backend,
-    Cancel,
-    Stage,
-    Table,
-    Values,
-    Write,
-    fetch,
-)
+from planescan_kernels import Backend, Cancel, Table, Write
 
 from ..numerics import Array, first_of, flush
-from ..steppers import Dynamics, Rule
-from .points import ALL_POINTS, POINT_BUFFERS, POINT_WHOLES, Points, Source, point_of
-from .stage import Changes, Pipeline, stage
+from ..steppers import Rule
+from ..wavefront import Node, Part, stage
+from .cell import CellPipeline, CellRow, integer, starting, vector
+from .points import ALL_POINTS, Points, Source
 
 SAMPLES_PER_STRIDE = 16
 _LONGEST_WAIT = 2**30  # steps that a row can count
 
 
-@stage(
-    wholes=("items", "skip", "skip_waits", *POINT_WHOLES),
-    goes=("record",),
-    buffers=POINT_BUFFERS,
-    generic=True,
-)
-def _start(rule: Rule, row: Values, shared: Values) -> Changes:
-    cell = row[TICKET]
-    state, parameters, wanted = point_of(rule, shared, cell)
-    return {
-        "cell": cell,
-        "state": state,
-        "parameters": parameters,
-        "taken": 0,
-        "wait": shared["skip"],
-        "waits": shared["skip_waits"],
-        NEXT: first_of(
-            (cell >= shared["items"], RETIRE),
-            (~wanted, shared["again"]),
-            otherwise=shared["to record"],
-        ),
-    }
+class _Sampling(Part[Any]):
+    name = "sampling"
+    state = vector()
+    taken = integer()  # samples
+    wait = integer()  # the next is due after so many steps,
+    waits = integer()  # and then so many times `_LONGEST_WAIT`
+
+
+class _Row(CellRow):
+    sampling: _Sampling
+
+
+@stage(uses=("cell", "sampling"), ints=("skip", "skip_waits"), generic=True)
+def _set_out(row: _Row) -> jax.Array:
+    own = row.sampling
+    own.state, own.taken = row.cell.start, 0
+    own.wait, own.waits = row.shared["skip"], row.shared["skip_waits"]
+    return row.to("record")
 
 
 @stage(
-    wholes=("samples", "pattern", "inner"),
-    goes=("start",),
+    uses=("cell", "sampling"),
+    ints=("samples", "pattern", "inner"),
     buffers={"strides": "i4", "recorded": float},
 )
-def _record(rule: Rule, row: Values, shared: Values, width: int) -> Changes:
-    """The next sample is due after `wait` steps, and then `waits` times `_LONGEST_WAIT`."""
-    dynamics = Dynamics(rule, row["parameters"])
+def _record(row: _Row, width: int) -> jax.Array:
+    rule, stepper, shared, own = row.rule, row.stepper, row.shared, row.sampling
 
     def sample(carry: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], jax.Array]:
         state, wait, waits, taken, budget = carry
         wanted = taken < shared["samples"]
         steps = jnp.where(wanted, jnp.minimum(wait, budget), 0)
-        state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: dynamics.step(x), state)
+        state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: stepper.step(x), state)
         over = wanted & (steps == wait)
         due = over & (waits == 0)
         state = jnp.where(due, flush(state), state)
         place = lax.rem(lax.div(taken, np.int32(SAMPLES_PER_STRIDE)), shared["pattern"])
-        stride, more = fetch(shared["strides"], place, (2,))
+        stride, more = row.fetch("strides", place, (2,))
         wait = first_of((due, stride), (over, _LONGEST_WAIT), otherwise=wait - steps)
         waits = jnp.where(due, more, waits - over)
         # No step follows a sample that was not due, so those that are come first.
@@ -82,20 +66,13 @@ def _record(rule: Rule, row: Values, shared: Values, width: int) -> Changes:
         shown = jnp.where(shared["inner"] > 0, state, rule.outer(state))[:width]
         return (state, wait, waits, taken + due, budget), shown
 
-    first: tuple[jax.Array, ...] = (
-        *(row[name] for name in ("state", "wait", "waits", "taken")),
-        shared[BUDGET],
-    )
-    (state, wait, waits, taken, _), samples = lax.scan(sample, first, length=SAMPLES_PER_STRIDE)
-    index = (row["cell"] * shared["samples"] + row["taken"]) * width
-    return {
-        "state": state,
-        "wait": wait,
-        "waits": waits,
-        "taken": taken,
-        "recorded": Write(index, samples, (taken - row["taken"]) * width),
-        NEXT: jnp.where(taken < shared["samples"], shared["again"], shared["to start"]),
-    }
+    before = own.taken
+    first: tuple[jax.Array, ...] = own.state, own.wait, own.waits, before, row.budget
+    end, samples = lax.scan(sample, first, length=SAMPLES_PER_STRIDE)
+    own.state, own.wait, own.waits, own.taken, _ = end
+    index = (row.cell.number * shared["samples"] + before) * width
+    row.writes["recorded"] = Write(index, samples, (own.taken - before) * width)
+    return jnp.where(own.taken < shared["samples"], row.again, row.to("start"))
 
 
 class Sampler:
@@ -104,15 +81,11 @@ class Sampler:
     def __init__(self, rule: Rule, backend: Backend, *, with_clock: bool = False) -> None:
         self.rule, self._backend = rule, backend
         self._width = rule.size if with_clock else rule.dimension
-        columns: dict[str, Any] = {
-            "state": np.zeros(rule.size, rule.dtype),
-            "parameters": np.zeros(rule.parameters.spec.shape, rule.dtype),
-        } | dict.fromkeys(("cell", "taken", "wait", "waits"), np.zeros((), np.int32))
-        stages = {
-            "start": Stage(_start.kernel(backend, rule, columns)),
-            "record": Stage(_record.kernel(backend, rule, columns, width=self._width)),
-        }
-        self._pipeline = Pipeline(backend, stages)
+        graph = [
+            Node("start", starting(_set_out, rule), ["record"]),
+            Node("record", _record, ["start"], options={"width": self._width}),
+        ]
+        self._pipeline = CellPipeline(backend, rule, graph, _Row, [_Sampling()])
 
     def run(
         self,
@@ -133,9 +106,9 @@ class Sampler:
         """
         table.write("strides", np.array([_waits(stride) for stride in strides], np.int32))
         table.reserve(into, cells * samples * self._width, self.rule.dtype)
-        shared = dict(zip(("skip", "skip_waits"), _waits(skip), strict=True)) | source.shared
+        shared = dict(zip(("skip", "skip_waits"), _waits(skip), strict=True))
         shared |= {"samples": samples, "pattern": len(strides), "inner": inner}
-        self._pipeline.run(table, cells, cancel, source.buffers | {"recorded": into}, **shared)
+        self._pipeline.run(table, cells, cancel, source, (1, 1), {"recorded": into}, **shared)
 
     def samples(
         self, states: Array, parameters: Array, cancel: Cancel, strides: Sequence[int], **how: Any

@@ -1,69 +1,36 @@
-"""The stage that gives a free row its next cell."""
+"""Prepare a row for the orbit of a cell."""
 
 import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from planescan_kernels import NEXT, RETIRE, TICKET, Values, fetch
+from ..numerics import generic_vector
+from ..steppers import Rule
+from ..wavefront import stage
+from .cell import Span
+from .row import RUN, TIMETABLE, Orbit
 
-from ..numerics import first_of, generic_vector
-from ..steppers import Dynamics, Rule
-from .accuracy import first_error
-from .observer import Observers
-from .points import POINT_BUFFERS, POINT_WHOLES, point_of
-from .precision import suits_single
-from .row import TALLIES, Rerun, in_rounds, is_mixed, new_run, precision_columns, round_columns
-from .stage import Changes, stage
-from .timetable import queue_of
+START_BUFFERS = TIMETABLE | {"history": float}
 
 
-@stage(
-    wholes=("items", "continues", "line_stride", "line_length", *POINT_WHOLES),
-    goes=("start",),
-    buffers=POINT_BUFFERS | {"queues": "i4", "history": float},
-)
-def start(rule: Rule, row: Values, shared: Values, observers: Observers) -> Changes:
-    """Take a new line of cells, which is one cell without `follow`, or go on along the last."""
-    line, stride, length = row[TICKET], shared["line_stride"], shared["line_length"]
-    continues = shared["continues"] > 0
-    first = lax.div(line, stride) * stride * (length - 1) + line
-    cell = jnp.where(continues, row["cell"] + stride, first)
-    state, parameters, wanted = point_of(rule, shared, cell)
-    carries_on = continues & ~row["escaped"]
-    state = jnp.where(carries_on, _nudged(rule, row["state"], state), state)
-    changes = fresh_start(rule, row, shared, observers, state, parameters)
-    changes |= {name: 0 for name in TALLIES if name in row}
-    if is_mixed(row):
-        changes |= precision_columns(rule) | {"single": suits_single(rule, state, parameters)}
-    return changes | {
-        "cell": cell,
-        "cells_left": jnp.where(continues, row["cells_left"], length) - 1,
-        "parameters": parameters,
-        NEXT: first_of(
-            (~continues & (line >= shared["items"]), RETIRE),
-            (~continues & ~wanted, shared["to start"]),
-            otherwise=queue_of(shared, changes),
-        ),
-    }
+@stage(uses=(*RUN, "tally"), buffers=START_BUFFERS)
+def set_out(row: Orbit) -> jax.Array:
+    """Along a line of cells, each orbit starts where the last one ended."""
+    cell = row.cell
+    with row.only_if((row.shared["continues"] > 0) & ~row.path.escaped):
+        cell.start = _nudged(row.rule, row.path.state, cell.start)
+    begin_cell(row)
+    row.precision.set_out()
+    return row.progress.queue
 
 
-def fresh_start(
-    rule: Rule,
-    row: Values,
-    shared: Values,
-    observers: Observers,
-    state: jax.Array,
-    parameters: jax.Array,
-) -> Changes:
-    changes = new_run(rule, observers, state, 0)
-    changes |= {"rerun": Rerun.NONE, "start": state}
-    changes["peak"] = jnp.maximum(changes["peak"], fetch(shared["history"], 0, (rule.size,)))
-    if rule.integrates:
-        changes |= first_error(observers, Dynamics(rule, parameters), state, changes["peak"])
-    return changes | (round_columns(rule) if in_rounds(row) else {})
+def begin_cell(row: Orbit) -> None:
+    start = row.cell.start
+    row.begin(Span.CELL, start, leg=0)
+    row.path.peak = jnp.maximum(jnp.abs(start), row.fetch("history", 0, start.shape))
+    row.accuracy.set_out()
 
 
 def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:

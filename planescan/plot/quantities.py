@@ -17,7 +17,7 @@ from matplotlib.colors import (
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import PlanescanError
-from ..orbits import CHAOTIC_E_FOLDS
+from ..method import Criteria
 from ..tracing import AUTO
 from .canvas import label_axes, name_axis, paint_quantity
 from .colours import LINES, Palette, colour_map, palette
@@ -62,7 +62,7 @@ def lyapunov(
         steps = (view["steps_taken"] if "steps_taken" in view else result.attrs["max_steps"]) / 2
     e_folds = np.abs(exponent) * steps * result.attrs.get("dt", 1)
     doubtful = view.has_regime("unresolved") if "regime" in view else e_folds < 2
-    zero = view.has_regime("quasiperiodic") | (doubtful & (e_folds < 2 * CHAOTIC_E_FOLDS))
+    zero = view.has_regime("quasiperiodic") | (doubtful & (e_folds < Criteria.close_call_e_folds))
     zero |= exponent == 0  # as on a flow's cycle
     shown = np.where(zero, 1e-6 * low, np.clip(exponent, 2 * low, 2 * high))
     norm = TwoSlopeNorm(0, low, high)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import PlanescanError
 from ..numerics import Array
-from ..steppers import BRISK_STEPS_OF_A_FLOW
+from ..steppers import RungeKutta
 from .equations import Equations
 from .newton import has_shorter_period, newton
 
@@ -73,7 +73,7 @@ def _by_accident(equations: Equations, guess: Array, points: Array, scale: Array
 def _scale(equations: Equations, points: Array, sizes: Array) -> Array:
     """A variable that is 0 takes its size from what drives it, so that no unit is assumed."""
     sizes = np.where(equations.angles > 0, equations.angles, sizes)
-    sizes = np.maximum(sizes, BRISK_STEPS_OF_A_FLOW * equations.passing_sizes(points))
+    sizes = np.maximum(sizes, RungeKutta.steps_per_timescale * equations.passing_sizes(points))
     if sizes.all():
         return sizes
     residual, jacobian, sensitivity = (np.abs(part) for part in equations.linearise(points))

@@ -17,7 +17,7 @@ from planescan_kernels import Values
 from ..errors import PlanescanError, whole_number
 from ..grids import Grid, settle_step_size
 from ..numerics import Array
-from ..steppers import Preview, Rule
+from ..steppers import Preview, ReturnMapStepper, Rule
 from ..systems import Flow, System
 from ..tracing import Code, RowFunction, evaluate
 from .spectrum import Spectrum
@@ -72,7 +72,7 @@ class Equations:
                 f"{system.name} indexes or counts with {discrete[0]}, so a fixed point cannot be "
                 f"followed along it. Fix each value in turn: params={{{discrete[0]!r}: ...}}."
             )
-        self.rule = self._plain.with_care()
+        self.rule = self._plain.with_guarded_derivative()
         self.angles = np.array([system.periodic.get(name, 0.0) for name in system.state])
         # What the Jacobian exceeds the residual's derivative by.
         self.identity = np.eye(self.size) * (not self.is_flow)
@@ -171,10 +171,10 @@ class Equations:
 
     def passing_sizes(self, points: Array) -> Array:
         """How far the flow of a return map moves each variable, though its section may pin it."""
-        rate, step_size = self.rule.rate, self.rule.parameters.step_size
-        if rate is None or step_size is None:
+        stepper, step_size = self.rule.stepper, self.rule.parameters.step_size
+        if not isinstance(stepper, ReturnMapStepper) or step_size is None:
             return np.zeros(self.size)
-        rates = evaluate(Code(rate, [rate]), *self.columns(points).values())
+        rates = evaluate(Code(stepper.rate, [stepper.rate]), *self.columns(points).values())
         return np.asarray(np.median(np.nan_to_num(np.abs(rates)), axis=0) * step_size)
 
     def spectrum(self, points: Array) -> Spectrum:

@@ -1,6 +1,10 @@
 """How each kind of system takes a step, which is all that the engine knows of it."""
 
-from .dynamics import Dynamics
+from .flow import stepper_of_flow
+from .flow_map import ReturnMapStepper
+from .hybrid import Hybrid
 from .preview import Preview
-from .rule import BRISK_STEPS_OF_A_FLOW, Rule
+from .rule import Rule
+from .runge_kutta import RungeKutta
 from .step_choice import chosen_step_size
+from .stepper import Multiplier, Section, Stepper

@@ -13,7 +13,8 @@ from ..errors import warn
 from ..numerics import Array
 from ..systems import StroboscopicMap
 from ..tracing import Code, RowFunction, evaluate, operations
-from .dynamics import Dynamics
+from .flow_map import ReturnMapStepper
+from .hybrid import Hybrid
 from .rule import Rule
 
 _STEPS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144)
@@ -76,7 +77,8 @@ class Preview:
         """With what it seems to conserve."""
         counters = self._counters()
         conserves = self._rule.dimension > 1 and (bool(counters) or self._has_total())
-        conserves &= self._rule.switching is None  # one piece says nothing of the others
+        # One piece of a flow that jumps says nothing of the others.
+        conserves &= not isinstance(self._rule.stepper, Hybrid)
         key = (self._rule.key, counters)
         return replace(self._rule, conserves=conserves, counters=counters, key=key)
 
@@ -87,7 +89,7 @@ class Preview:
         moves = np.nan_to_num(np.abs(self._outer - self._outer[:, :1]), posinf=0)
         first = np.take_along_axis(moves, (moves > 0).argmax(axis=1)[:, None], axis=1)
         typical = np.median(first[:, 0, : self._rule.dimension], axis=0)
-        return np.asarray(self._rule.brisk_steps * typical)
+        return np.asarray(self._rule.stepper.steps_per_timescale * typical)
 
     @property
     @np.errstate(over="ignore")
@@ -99,10 +101,10 @@ class Preview:
         return np.asarray(self._eps ** (1 / 3) * self._sizes[..., self._moved])
 
     def _later(self, row: Values) -> Values:
-        dynamics = Dynamics(self._rule, row["parameters"])
+        stepper = self._rule.at(row["parameters"])
         steps = row["steps"].astype(jnp.int32)
-        state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: dynamics.step(x), row["state"])
-        image, slope = jax.jvp(dynamics.field, (state,), (row["vector"],))
+        state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: stepper.step(x), row["state"])
+        image, slope = jax.jvp(stepper.field, (state,), (row["vector"],))
         return {"end": state, "image": image, "slope": slope}
 
     def _evaluate(self, states: Array, vectors: Array, steps: Array) -> list[Array]:
@@ -124,7 +126,7 @@ class Preview:
         found = differences.mean(axis=-2)
         moved = np.abs(slopes) * self._sizes[..., self._moved, None]
         terms = np.abs(self._images) + moved.sum(axis=-2) * (self._rule.size / len(self._moved))
-        if self._rule.rate is not None:  # a variable that the section pins is mere rounding
+        if isinstance(self._rule.stepper, ReturnMapStepper):  # what the section pins is rounding
             terms = np.broadcast_to(terms.max(axis=-1, keepdims=True), terms.shape)
         noise = 64 * self._eps * terms[..., None, :] / self._step_sizes[..., None]
         straight = np.ptp(differences, axis=-2) <= 0.01 * np.abs(found)
@@ -203,9 +205,9 @@ class Preview:
     @np.errstate(all="ignore")
     def _has_total(self) -> bool:
         """Whether some orbit's moves, and all changes in them, miss a direction."""
-        rule, is_map = self._rule, not self._rule.is_flow
-        slopes = (self._slopes - is_map * self._directions) * self._sizes[..., self._moved, None]
-        moves = self._images - is_map * self._states
+        rule, change = self._rule, self._rule.stepper.change
+        slopes = change(self._slopes, self._directions) * self._sizes[..., self._moved, None]
+        moves = change(self._images, self._states)
         for vectors in np.concatenate([slopes, moves[:, :, None]], axis=2):
             vectors = vectors[np.isfinite(vectors).all(axis=(1, 2))][:8].reshape(-1, rule.size)
             if len(vectors) and self._miss_a_direction(vectors):

@@ -11,31 +11,25 @@ import numpy as np
 from jax import lax
 from numpy.typing import NDArray
 
-from ..errors import PlanescanError, warn
+from ..errors import PlanescanError
 from ..limits import MOST_VARIABLES_IN_MATRICES
-from ..systems import Clock, Flow, FlowMap, ReturnMap, StroboscopicMap, System
+from ..method import BasinCriteria, Case, Criteria, Regime, Space
+from ..systems import Clock, System
 from ..tracing import (
     MOST_IN_REGISTERS,
-    MOST_WITH_JACOBIAN,
     STEP_SIZE,
     Code,
     Parameters,
     Step,
     Traced,
     as_array,
-    constants,
     differentiable,
-    jumps,
-    rate_in_logs,
-    step_in_logs,
     trace,
     unrolled_size,
     where_marked,
-    with_arguments,
 )
-from .switching import Switching
+from .stepper import Stepper, stepper_for
 
-BRISK_STEPS_OF_A_FLOW = 32
 _SAMPLED_STEPS = 12
 
 
@@ -47,16 +41,13 @@ class Rule:
     those of the `Clock`.
 
     Args:
-        equations: The user's step or rate of change, in the user's units.
-        function: The same, with the derivative that `careful` names.
-        field: The same again, of the inner state.
-        key: Equal keys mean equal kernels.
+        stepper: How the system takes a step. `at` binds it to the parameters of a cell.
+        function: The stepper's equations, with the derivative that `guarded` names.
+        field: The same, of the inner state.
+        key: Equal keys mean equal equations.
         field_of: Makes `field` from `function`.
         unrolls: As for a kernel's `Program`.
-        switching: For a flow that jumps or is reset.
-        around: What is to be done to each of its steps, as `field_of` does to the field.
-        fault: For a map that integrates and can fail: gives the `Fault` of a step.
-        rate: For a return map: its flow's rate of change.
+        guarded: Whether the derivative is the slower one, which survives 0 times infinity.
         conserves: Whether the system seems to conserve something, such as a total or a counter.
         counters: The places of the variables that only count.
         history: How large each variable has been, in the user's units, for a task that takes
@@ -66,17 +57,13 @@ class Rule:
 
     system: System
     parameters: Parameters
-    equations: Traced
+    stepper: Stepper
     function: Step
     field: Step
     key: Hashable
     field_of: Callable[[Step], Step]
     unrolls: int | None
-    switching: Switching | None = None
-    around: Callable[[Any], Any] = lambda step: step
-    fault: Step | None = None
-    rate: Traced | None = None
-    careful: bool = False
+    guarded: bool = False
     conserves: bool = False
     counters: tuple[int, ...] = ()
     history: NDArray[Any] | None = None
@@ -84,28 +71,21 @@ class Rule:
 
     @classmethod
     def of(cls, system: System, parameters: Parameters) -> Self:
-        logged, further = _mask(system, system.logarithmic), dict[str, Any]()
-        if isinstance(system, FlowMap):
-            equations, further = _of_flow_map(system, parameters)
-        elif isinstance(system, Flow):
-            equations, further = _of_flow(system, parameters)
-        else:
-            equations = _traced(system, system.equations, parameters)
-        parts = [equations, *(further["switching"].parts if "switching" in further else ())]
-        in_logs = partial(rate_in_logs if isinstance(system, Flow) else step_in_logs, logged=logged)
+        stepper, logged = stepper_for(system, parameters), _mask(system, system.logarithmic)
+        in_logs = partial(stepper.in_logs, logged=logged)
         form = _periods(system).tobytes(), logged.tobytes(), astuple(Clock.of(system))
-        directions = tuple(event.direction for event in getattr(system, "events", ()))
-        key = (*(part.cache_key for part in parts), *form, _kind(system), directions)
-        function = differentiable(equations, careful=False)
-        unrolls = unrolled_size(len(system.state), *(part.jaxpr for part in parts))
-        field = in_logs(function)
-        return cls(system, parameters, equations, function, field, key, in_logs, unrolls, **further)
+        key = (*(p.cache_key for p in stepper.parts), *form, type(stepper).__name__, stepper.key)
+        function = differentiable(stepper.equations, careful=False)
+        unrolls = unrolled_size(len(system.state), *(part.jaxpr for part in stepper.parts))
+        return cls(system, parameters, stepper, function, in_logs(function), key, in_logs, unrolls)
 
-    def with_care(self) -> Self:
-        """The same rule, with the derivative that is slower but survives 0 times infinity."""
+    def at(self, parameters: jax.Array) -> Stepper:
+        return self.stepper.bound(self, parameters)
+
+    def with_guarded_derivative(self) -> Self:
         function = differentiable(self.equations, careful=True, held=self.clock.size)
-        field, key = self.field_of(function), (self.key, "careful")
-        return replace(self, function=function, field=field, key=key, careful=True, single=None)
+        field, key = self.field_of(function), (self.key, "guarded")
+        return replace(self, function=function, field=field, key=key, guarded=True, single=None)
 
     def mixed(self) -> Self:
         """With a twin in float32, unless that would wear away what the system conserves.
@@ -124,39 +104,66 @@ class Rule:
     def without_equations(self) -> Self:
         """Systems of the same form share the kernels that are made from this."""
         form = self.size, self.parameters.spec.size, self.periods.tobytes(), self.logged.tobytes()
-        missing: Any = None
-        clock = astuple(self.clock)
-        kind = _kind(self.system), self.can_fail, self.resets, self.step_place
-        key = (*form, *kind, self.counters, self.conserves, clock)
-        steps: Any = dict.fromkeys(("function", "field", "around"), _unavailable)
+        kind = type(self.stepper).__name__, self.stepper.resets, self.step_place
+        key = (*form, *kind, self.counters, self.conserves, astuple(self.clock))
         unrolls = self.unrolls if self.dimension > MOST_IN_REGISTERS else None
-        return replace(self, equations=missing, key=key, single=None, unrolls=unrolls, **steps)
+        return replace(self, function=_unavailable, field=_unavailable, key=key, unrolls=unrolls)
+
+    @property
+    def kernel_key(self) -> Hashable:
+        """Equal keys mean equal kernels."""
+        return self.key, self.dtype, self._cases
+
+    @property
+    def criteria(self) -> Criteria:
+        return Criteria.for_cases(*self._cases)
+
+    @property
+    def basin_criteria(self) -> BasinCriteria:
+        return BasinCriteria.for_cases(*self._cases)
+
+    @property
+    def _cases(self) -> tuple[Case, ...]:
+        holds: dict[Case, bool] = {
+            "flow": self.stepper.is_flow,
+            "float32": self.dtype == np.float32,
+            "mixed": self.single is not None,
+        }
+        return tuple(case for case in holds if holds[case])
+
+    @property
+    def space(self) -> Space:
+        """A reset gives a flow as much room as a further variable does."""
+        is_flow = self.stepper.is_flow
+        has_chaos = not is_flow or self.size + self.stepper.resets > 2
+        has_tori = has_chaos or len(self.system.periodic) == 2
+        return Space(is_flow, has_chaos, has_tori, self.clock.repeats, self.clock.key is not None)
+
+    @property
+    def regimes(self) -> list[Regime]:
+        """Those that the system can have."""
+        regimes = [Regime.ESCAPED, Regime.CHAOTIC, Regime.UNRESOLVED, *self.stepper.regimes]
+        if self.clock.repeats:
+            regimes += [Regime.PERIODIC, Regime.UNSTABLE_CYCLE]
+        else:
+            regimes.append(Regime.NONCHAOTIC)
+        return sorted(regimes if self.clock.key else [*regimes, Regime.QUASIPERIODIC])
+
+    @property
+    def equations(self) -> Traced:
+        return self.stepper.equations
 
     @property
     def is_flow(self) -> bool:
-        return isinstance(self.system, Flow)
+        return self.stepper.is_flow
 
     @property
     def integrates(self) -> bool:
-        return isinstance(self.system, Flow | FlowMap)
-
-    @property
-    def resets(self) -> bool:
-        return isinstance(self.system, Flow) and bool(self.system.events)
-
-    @property
-    def can_fail(self) -> bool:
-        """Whether a step can end in a `Fault`."""
-        return self.switching is not None or self.fault is not None
+        return self.stepper.integrates
 
     @property
     def step_place(self) -> int | None:
         return self.parameters.order.index(STEP_SIZE) if self.integrates else None
-
-    @property
-    def brisk_steps(self) -> int:
-        """Roughly how many steps it takes the state to change by its own size."""
-        return BRISK_STEPS_OF_A_FLOW if self.is_flow else 1
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -164,11 +171,7 @@ class Rule:
 
     @property
     def code(self) -> Code:
-        if self.switching is not None and self.resets:
-            whole = self.equations.derived(self.switching.everything, *self.switching.parts)
-            directions = str([event.direction for event in getattr(self.system, "events", ())])
-            return Code(whole, [replace(whole, cache_key=whole.cache_key + directions)])
-        return self.code_of(self.equations, [self.equations])
+        return self.stepper.code(self)
 
     def code_of(self, function: Step, parts: Sequence[Traced]) -> Code:
         """For the user's variables alone. With a clock it is an uneven mean over some steps."""
@@ -195,11 +198,6 @@ class Rule:
     @property
     def size(self) -> int:
         return self.dimension + self.clock.size
-
-    @property
-    def has_jacobian(self) -> bool:
-        """Whether the state is small enough for the engine to form one."""
-        return self.dimension <= MOST_WITH_JACOBIAN
 
     def require_room_for_matrices(self, purpose: str, cure: str) -> None:
         if self.dimension > MOST_VARIABLES_IN_MATRICES:
@@ -272,39 +270,6 @@ def _unavailable(*_: Any) -> jax.Array:
     raise AssertionError("this kernel is shared with other systems")
 
 
-def _kind(system: System) -> str:
-    kinds = Flow, StroboscopicMap, ReturnMap
-    return next((kind.__name__ for kind in kinds if isinstance(system, kind)), "Map")
-
-
-def _of_flow(flow: Flow, parameters: Parameters) -> tuple[Traced, dict[str, Any]]:
-    """Its equations, and any further fields of its rule."""
-
-    def rate(state: jax.Array, /, **values: Any) -> jax.Array:
-        flow._require_autonomous(state, values)
-        return flow._rate(state, values)
-
-    with_arguments(rate, flow._arguments()).__wrapped__ = flow.equations  # type: ignore[attr-defined]
-    equations = _traced(flow, rate, parameters)
-    if not flow.events and not jumps(equations, flow.name):
-        return equations, {}
-    logged = _mask(flow, flow.logarithmic)
-    return equations, {"switching": Switching(flow, equations, parameters, logged)}
-
-
-def _of_flow_map(system: FlowMap, parameters: Parameters) -> tuple[Traced, dict[str, Any]]:
-    def traced(function: Callable[..., Any]) -> Traced:
-        return _traced(system, system._with_parameters(function), parameters, lambda x: x)
-
-    both = traced(system._outcome)
-    further: dict[str, Any] = {}
-    if both.returns[1] is not None:
-        further["fault"] = lambda state, parameters: both(state, parameters)[1]
-    if isinstance(system, ReturnMap):
-        further["rate"] = traced(system._rate)
-    return both.derived(lambda state, parameters: both(state, parameters)[0]), further
-
-
 def _mask(system: System, variables: tuple[str, ...]) -> NDArray[np.bool_]:
     return Clock.of(system).appended(np.array([variable in variables for variable in system.state]))
 
@@ -312,27 +277,3 @@ def _mask(system: System, variables: tuple[str, ...]) -> NDArray[np.bool_]:
 def _periods(system: System) -> NDArray[np.float64]:
     periods = np.array([system.periodic.get(variable, 0.0) for variable in system.state])
     return Clock.of(system).appended(periods)
-
-
-def _traced(
-    system: System, function: Callable[..., Any], parameters: Parameters, tidy: Any = None
-) -> Traced:
-    dtype, clock = parameters.dtype, Clock.of(system)
-    leading = {"state": jax.ShapeDtypeStruct((len(system.state) + clock.size,), dtype)}
-    as_state = partial(system._as_state, dtype=dtype)
-    function = clock.supplied(function, lambda x, now: jnp.append(as_state(x), clock.tick(now)))
-    tidy = tidy or (jnp.asarray if clock.size else as_state)
-    traced = trace(function, system.name, leading, parameters, tidy, differentiable=True)
-    if dtype == np.float64 and any(map(_is_rounded_float32, constants(traced.jaxpr))):
-        warn(
-            f"{system.name} uses a float32 constant, which limits a float64 scan to 7 digits. "
-            "Outside the function, make constants with NumPy and not with jax.numpy."
-        )
-    return traced
-
-
-def _is_rounded_float32(value: Any) -> bool:
-    if getattr(value, "dtype", None) != np.float32:
-        return False
-    # Numbers such as 0.25 or 3 lose nothing. A rounded one fills its last bits.
-    return bool((np.asarray(value).view(np.uint32) & 0xFF).any())

@@ -19,6 +19,7 @@ from planescan_kernels import Values
 
 from ..errors import PlanescanError
 from ..integration import in_one_piece, leaves_domain, move
+from ..method import StepCriteria
 from ..numerics import Array
 from ..systems import MOST_STEPS_IN_A_MAP, DifferentialEquation, Flow, FlowMap, StroboscopicMap
 from ..tracing import (
@@ -31,12 +32,8 @@ from ..tracing import (
     with_arguments,
 )
 
-# Shares of the motion. The first leaves a factor of 4 in the step to cells that were not sampled.
-_MEAN_ERROR, _STEP_ERROR = 3e-6, 3e-4
-_STEPS, _FIRST_STEP = 8192, 2.0**-100
-_STEPS_PER_JUMP, _STEPS_PER_TURN = 8, 24  # at least; a turn is of an angle or of a forcing
-_NOISE = 1e-11  # of the largest variable
-_ANY_STEP = 0.01
+_CRITERIA = StepCriteria()
+_FIRST_STEP = 2.0**-100
 
 
 def chosen_step_size(
@@ -65,7 +62,7 @@ def chosen_step_size(
         if isinstance(system, StroboscopicMap):
             return 1 / _steps_in_a_period(system, measured["period"], steps)
     known = steps[np.isfinite(steps) & (steps > 0)]
-    return _rounded_down(known.min()) if len(known) else _ANY_STEP
+    return _rounded_down(known.min()) if len(known) else _CRITERIA.step_at_rest
 
 
 def _allowed(scouted: dict[str, Array], measured: dict[str, Array]) -> Array:
@@ -73,21 +70,25 @@ def _allowed(scouted: dict[str, Array], measured: dict[str, Array]) -> Array:
 
     One that is still growing, and may need ever shorter steps, has only a limited say.
     """
-    mean = np.fmin.reduce((_MEAN_ERROR * measured["motion"] / measured["error"]) ** 0.25, axis=1)
-    steps = np.fmin(np.fmin(mean, measured["shortest"] / 2), measured["pace"])
-    first = np.where(scouted["first"] > 0, scouted["first"] / 3, np.inf)
-    steps = np.where(scouted["last"] > 1e9 * first, np.fmin(steps, first), steps)
+    mean = np.fmin.reduce(
+        (_CRITERIA.mean_error * measured["motion"] / measured["error"]) ** 0.25, axis=1
+    )
+    shortest = measured["shortest"] / _CRITERIA.shortest_margin
+    steps = np.fmin(np.fmin(mean, shortest), measured["pace"])
+    first = np.where(scouted["first"] > 0, scouted["first"] / _CRITERIA.first_margin, np.inf)
+    steps = np.where(scouted["last"] > _CRITERIA.runaway * first, np.fmin(steps, first), steps)
     escaped = scouted["escaped"] + measured["escaped"] > 0
     grows = scouted["grows"] * measured["grows"] > 0
     settled = steps[~escaped & ~grows]
-    least = np.fmin(settled.min(initial=np.inf) / 2, first / (2 if len(settled) else 30))
+    margin = _CRITERIA.growing_margin if len(settled) else _CRITERIA.lone_growing_margin
+    least = np.fmin(settled.min(initial=np.inf), first) / margin
     steps = np.where(grows & np.isfinite(least), np.fmax(steps, least), steps)
     return np.where(escaped, first, steps)
 
 
 def _steps_in_a_period(system: StroboscopicMap, periods: Array, steps: Array) -> int:
     counts = np.abs(periods) / steps
-    count = counts[np.isfinite(counts)].max(initial=_STEPS_PER_TURN)
+    count = counts[np.isfinite(counts)].max(initial=_CRITERIA.steps_per_turn)
     if count > MOST_STEPS_IN_A_MAP:
         raise PlanescanError(
             f"{system.name} would need {count:.2g} steps in a period, so it is too stiff for a "
@@ -112,7 +113,7 @@ def _attempt(
         pieces = flow._timed_pieces(state, values, logged)
         (coarse, fine, _), taken = in_one_piece(pieces, state, dt), move(pieces, state, dt)
         period = system._period_at(values) if isinstance(system, StroboscopicMap) else 0
-        size = jnp.full_like(state, _NOISE**0.5 * jnp.abs(state[:-1]).max())
+        size = jnp.full_like(state, _CRITERIA.noise**0.5 * jnp.abs(state[:-1]).max())
         leaves = leaves_domain(lambda x: pieces.at(x).rate, state, taken.state, size)
         return {
             "error": jnp.where(leaves & ~taken.jumped, jnp.nan, jnp.abs(fine - coarse)[:-1]),
@@ -144,25 +145,26 @@ def _run(attempt: Traced, angles: Array, row: Values) -> Values:
     def step(now: Values) -> Values:
         state, dt = now["state"], now["last"]
         new, size = tried(state, dt), jnp.abs(state[:-1])
-        floor, error = _NOISE * size.max(), jnp.maximum(new["error"] - 4e-15 * size, 0)
+        floor, error = _CRITERIA.noise * size.max(), jnp.maximum(new["error"] - 4e-15 * size, 0)
         reach = jnp.maximum(now["reach"], new["motion"])
-        ratio = jnp.where(error == 0, 0, error / (reach + floor)).max() / _STEP_ERROR
+        ratio = jnp.where(error == 0, 0, error / (reach + floor)).max() / _CRITERIA.step_error
         turn = (new["motion"] * (angles > 0) / np.where(angles, angles, 1)).max()
         factor = jnp.fmax(ratio**-0.2, 0.2)
         most = jnp.where(new["jumped"], 0.5, jnp.where(now["jumps"] > 0, 1.25, 2))
-        most = jnp.where(turn > 1 / _STEPS_PER_TURN, 1, most)
-        binds, taken = (ratio > 0.01) & (ratio < 30), ratio < 30
+        most = jnp.where(turn > 1 / _CRITERIA.steps_per_turn, 1, most)
+        taken = ratio < _CRITERIA.rejected_error
+        binds = taken & (ratio > _CRITERIA.binding_error)
         # An orbit at rest says nothing of its flow, so it is nudged.
         rests = (new["motion"] == 0).all() & (dt > 1 / _FIRST_STEP)
         nudged = jnp.append(state[:-1] + 1e-6 * jnp.where(size > 0, size, 1), 0)
-        early = now["count"] < _STEPS // 3
+        early = now["count"] < _CRITERIA.trial_steps // 3
         moved = {
             "state": jnp.where(rests, nudged, new["state"]),
             "reach": reach,
             "peak": (peak := jnp.maximum(now["peak"], size)),
             "early shortest": jnp.where(early, now["shortest"], now["early shortest"]),
             "early peak": jnp.where(early, peak, now["early peak"]),
-            "error": now["error"] + jnp.where(ratio > 1e-4, error / dt**4, 0),
+            "error": now["error"] + jnp.where(ratio > _CRITERIA.counted_error, error / dt**4, 0),
             "motion": now["motion"] + new["motion"] + floor,
             "time": now["time"] + dt,
             "jumps": now["jumps"] + new["jumped"],
@@ -181,7 +183,9 @@ def _run(attempt: Traced, angles: Array, row: Values) -> Values:
         return changes | {"last": following, "count": now["count"] + 1}
 
     def runs_away(now: Values) -> jax.Array:
-        return ~(jnp.abs(now["state"]).max() < 1e100) | (now["last"] < 1e-9 * now["first"])
+        return ~(jnp.abs(now["state"]).max() < 1e100) | (
+            now["last"] < 1 / _CRITERIA.runaway * now["first"]
+        )
 
     zero, start = jnp.zeros(()), jnp.append(row["state"], 0)
     first = dict.fromkeys(("time", "jumps", "turns", "fault", "binding", "first", "count"), zero)
@@ -193,13 +197,18 @@ def _run(attempt: Traced, angles: Array, row: Values) -> Values:
         "shortest": zero + jnp.inf,
         "early shortest": zero,
     }
-    end = lax.while_loop(lambda now: (now["count"] < _STEPS) & ~runs_away(now), step, first)
-    grows = (end["peak"] > 1.5 * end["early peak"]).any()
-    needed = jnp.maximum(_STEPS_PER_JUMP * end["jumps"], _STEPS_PER_TURN * end["turns"])
+    end = lax.while_loop(
+        lambda now: (now["count"] < _CRITERIA.trial_steps) & ~runs_away(now), step, first
+    )
+    grows = (end["peak"] > _CRITERIA.growth * end["early peak"]).any()
+    grows &= end["shortest"] < _CRITERIA.shortening * end["early shortest"]
+    needed = jnp.maximum(
+        _CRITERIA.steps_per_jump * end["jumps"], _CRITERIA.steps_per_turn * end["turns"]
+    )
     kept = ("error", "motion", "reach", "first", "shortest", "last")
     return {name: end[name] for name in kept} | {
         "pace": end["time"] / needed,
-        "grows": (grows & (end["shortest"] < 0.8 * end["early shortest"])).astype(float),
+        "grows": grows.astype(float),
         "period": tried(start, zero)["period"],
         "escaped": (runs_away(end) & (end["fault"] == 0)).astype(float),
     }

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import PlanescanError
 from ..grids import Region, Tiling
+from ..method import Regime
 from ..numerics import Array
-from ..orbits import Regime
 from .chunks import Chunks
 from .identity import axis_digest, differences
 from .location import Location

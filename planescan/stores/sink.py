@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..grids import Grid, Tiling
+from ..method import COUNTED_CAUSES
 from ..numerics import Array
-from ..orbits import COUNTED_CAUSES, Output
+from ..orbits import Output
 
 Results = dict[str, Array]
 

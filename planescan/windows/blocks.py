@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
+from ..method import Regime
 from ..numerics import Array
-from ..orbits import Regime
 
 # A cell's code is its period if it has one, else one of these, else `code_of` its regime.
 UNSETTLED, UNKNOWN = 0, -1

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..method import Regime
 from ..numerics import Array
-from ..orbits import Regime
 from .blocks import UNKNOWN, UNSETTLED, code_of
 from .runs import Runs
 

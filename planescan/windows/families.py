@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..method import Regime
 from ..numerics import Array
-from ..orbits import Regime
 from .contacts import Contacts
 from .runs import components
 

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from planescan.orbits.stretch import stretch, stretch_columns
 
 import planescan as ps
 from planescan.grids import Grid, traced_rule
 from planescan.numerics import solve, triangulate
 from planescan.orbits.row import row_columns
-from planescan.orbits.stretch import stretch, stretch_columns
 from planescan_kernels import BUDGET, NEXT
 from scans import assert_same_results, regimes, scan
 

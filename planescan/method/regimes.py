@@ -1,0 +1,60 @@
+"""What an orbit can be found to do, and why it may be left unresolved."""
+
+from enum import IntEnum
+
+import jax
+import jax.numpy as jnp
+
+
+class Regime(IntEnum):
+    ESCAPED = 0
+    PERIODIC = 1
+    QUASIPERIODIC = 2
+    CHAOTIC = 3
+    UNSTABLE_CYCLE = 4
+    UNRESOLVED = 5
+    REST_POINT = 6  # only of a flow
+    TOO_COARSE = 7  # only of a system that is integrated
+    NONCHAOTIC = 8  # only of a map whose equations never repeat
+    # Only of a flow that switches or is reset, or of a return map.
+    SLIDING = 9
+    CHATTERING = 10
+    GRAZING = 11
+    NO_CROSSING = 12
+
+
+FAULTS = (Regime.SLIDING, Regime.CHATTERING, Regime.GRAZING, Regime.NO_CROSSING)
+# Settled, but not on a cycle.
+WANDERING = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.NONCHAOTIC)
+
+
+def is_one_of(regime: jax.Array, *regimes: Regime) -> jax.Array:
+    return jnp.stack([regime == one for one in regimes]).any()
+
+
+class Cause(IntEnum):
+    """Stores count cells in this order, so a new one goes last."""
+
+    NONE = 0
+    SHORT_RUN = 1
+    LONG_CYCLE = 2
+    NEUTRAL = 3
+    NO_RETURN = 4
+    UNDERFLOW = 5
+    NO_DERIVATIVE = 6
+
+
+COUNTED_CAUSES = tuple(cause.name.lower() for cause in Cause if cause)
+CURES = {
+    Cause.SHORT_RUN: "had too few steps. ps.refine, or planescan refine, reruns them with more.",
+    Cause.LONG_CYCLE: "seem to be on a cycle longer than max_period, or than half the run. "
+    "ps.refine looks for longer ones.",
+    Cause.NEUTRAL: "are on an orbit that neither attracts nor repels, as at a bifurcation or "
+    "without friction. More steps will not help; ps.fixed_points gives a cycle's multipliers.",
+    Cause.NO_RETURN: "do not come back to where they were. Declare any phase or counter with "
+    "periodic=. Otherwise ps.refine tells a slow cycle from a drift.",
+    Cause.UNDERFLOW: "have a variable that is 0 and would grow again. If it has underflowed, scan "
+    "system.in_log_coordinates().",
+    Cause.NO_DERIVATIVE: "meet a state at which the equations have no finite derivative, so their "
+    "exponents are NaN. Smooth them there, or supply one with jax.custom_jvp.",
+}

@@ -1,0 +1,144 @@
+"""Name what an orbit does, or admit that its run was too short to tell.
+
+Thresholds are on an exponent times the length of the run: the number of e-folds by which
+neighbouring orbits have parted. None depends on the units of the state.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..numerics import first_of
+from .criteria import Criteria
+from .evidence import Evidence, Growth
+from .regimes import Cause, Regime
+
+
+class Judgement(NamedTuple):
+    regime: jax.Array
+    cause: jax.Array  # if the regime is unresolved
+    singular: jax.Array  # the orbit has no exponent
+
+
+def classify(evidence: Evidence, criteria: Criteria) -> Judgement:
+    """An orbit counts as a torus until its `returns` have been counted."""
+    space, steps, growth = evidence.space, evidence.steps, evidence.growth
+    periodic = evidence.period > 0
+    singular = evidence.singular | (evidence.closed & jnp.isnan(evidence.cycle_exponent))
+    singular &= ~(periodic | evidence.repelled)
+    spreading, drifting = _spreading(evidence, criteria), _drifting(evidence, criteria)
+    wandering = ~(evidence.closed | singular | spreading)
+
+    long_enough = steps >= criteria.fewest_steps_for_chaos
+    parting = growth.rates[1:].min() * (steps / 2) > criteria.chaotic_e_folds
+    underflowed = parting & evidence.underflowed
+    chaotic = wandering & parting & ~underflowed & long_enough & space.has_chaos
+    closing = growth.rates[1:].max() * (steps / 2) < -criteria.nonchaotic_e_folds
+    nonchaotic = closing & (growth.error < -growth.rates[0]) & long_enough & ~singular
+
+    neutral, closed = _is_neutral(evidence, criteria), evidence.closed
+    if space.is_flow:
+        neutral, closed = _judged_by_drift(neutral, evidence, criteria)
+    recurs = (evidence.returns < 0) | (evidence.returns >= criteria.torus_returns)
+    torus = wandering & neutral & recurs & ~closed & ~drifting.any()
+
+    regime = first_of(
+        (evidence.integration_error > criteria.integration_error, Regime.TOO_COARSE),
+        (evidence.escaped, evidence.failure),
+        (periodic & evidence.at_rest, Regime.REST_POINT),
+        (periodic, Regime.PERIODIC),
+        (evidence.repelled, Regime.UNSTABLE_CYCLE),
+        (chaotic, Regime.CHAOTIC),
+        (nonchaotic & (not space.repeats), Regime.NONCHAOTIC),
+        # Noise leaves no curve, and so says nothing by returning.
+        (torus & (not space.is_noisy), Regime.QUASIPERIODIC),
+        otherwise=Regime.UNRESOLVED,
+    )
+
+    e_folds, extent = evidence.inner_growth.rates[0] * steps, evidence.high - evidence.low
+    # The third quarter stands for the end, since the last one has the odd steps too.
+    unabated = extent[2] > criteria.unabated * extent[0]
+    stalled = closed & (jnp.abs(e_folds) < criteria.most_neutral_e_folds)
+    lasting = jnp.isfinite(lasting_extent(evidence.low, evidence.high, criteria)).any()
+    unfound = (e_folds < -criteria.converged_e_folds) & (evidence.cycle_steps == 0) & lasting
+    cause = first_of(
+        (regime != Regime.UNRESOLVED, Cause.NONE),
+        (singular, Cause.NO_DERIVATIVE),
+        (underflowed, Cause.UNDERFLOW),
+        (spreading | (drifting & unabated).any() | (neutral & ~recurs), Cause.NO_RETURN),
+        (stalled | (neutral & space.is_noisy), Cause.NEUTRAL),
+        (unfound & space.repeats, Cause.LONG_CYCLE),
+        otherwise=Cause.SHORT_RUN,
+    )
+    return Judgement(regime, cause, singular)
+
+
+def is_close_call(
+    mle: jax.Array, error: jax.Array, steps: jax.Array, criteria: Criteria
+) -> jax.Array:
+    """Whether an exponent is too unsteady or too small to be told from zero."""
+    unsteady = jnp.abs(mle) < criteria.close_call_errors * error
+    return unsteady | (jnp.abs(mle) * steps < criteria.close_call_e_folds)
+
+
+def neutral_band(growth: Growth, steps: jax.Array, criteria: Criteria) -> jax.Array:
+    """The e-folds in a run that cannot be told from none."""
+    doubts = criteria.neutral_doubts * growth.error * steps
+    return jnp.clip(doubts, criteria.neutral_e_folds, criteria.most_neutral_e_folds)
+
+
+def is_sheared(evidence: Evidence, criteria: Criteria) -> jax.Array:
+    """On the tori of a conservative map a vector grows linearly, at a rate of 1 / its age."""
+    halves = evidence.inner_growth.rates[1:]
+    ages = evidence.age + evidence.steps * np.array([0.25, 0.75], halves.dtype)
+    slows = (halves[1] > 0) & (halves[1] < criteria.shear_decay * halves[0])
+    return slows & (halves * ages < criteria.shear_e_folds).all()
+
+
+def lasting_extent(low: jax.Array, high: jax.Array, criteria: Criteria) -> jax.Array:
+    """The range of each variable, or infinity for one whose range is shrinking away."""
+    extent = high - low
+    return jnp.where(extent[-1] < criteria.dying * extent[0], jnp.inf, extent.max(axis=0))
+
+
+def _is_neutral(evidence: Evidence, criteria: Criteria) -> jax.Array:
+    """Whether the exponent is zero, as far as this run and its integrator can show."""
+    growth, steps = evidence.inner_growth, evidence.steps
+    e_folds, doubt = jnp.abs(growth.rates[0]) * steps, growth.error * steps
+    bias = evidence.integration_error + 4 * float(jnp.finfo(doubt.dtype).eps)
+    # However slow a spiral is, its rate is steady, which the error on a torus is not.
+    noise = criteria.spiral_doubts * doubt + criteria.rounding_e_folds + steps * bias
+    zero = e_folds <= jnp.minimum(neutral_band(growth, steps, criteria), noise)
+    zero = (zero & (doubt < criteria.chaotic_e_folds)) | is_sheared(evidence, criteria)
+    return zero & (steps >= criteria.fewest_steps_for_torus)
+
+
+def _judged_by_drift(
+    neutral: jax.Array, evidence: Evidence, criteria: Criteria
+) -> tuple[jax.Array, jax.Array]:
+    """Whether a flow's orbit is neutral and whether it is closed. On a torus its maxima drift."""
+    drift = evidence.drift * evidence.steps
+    drift = jnp.where(jnp.isinf(evidence.drift), criteria.unseen_drift, drift)
+    stays = (drift < criteria.least_drift) | (not evidence.space.has_tori)
+    closed = evidence.closed | (neutral & stays)
+    # Over a few slow laps the exponent is unsteady, and so may be zero by chance.
+    doubt = evidence.inner_growth.error * evidence.steps
+    steady = evidence.second_look | (doubt < criteria.flow_doubt)
+    return neutral & (closed | ((drift > criteria.drift_doubts * doubt) & steady)), closed
+
+
+def _spreading(evidence: Evidence, criteria: Criteria) -> jax.Array:
+    """Whether some variable's range or size grows from each quarter to the next: an escape."""
+    low, high = evidence.low, evidence.high
+    spans = jnp.stack([high - low, jnp.maximum(jnp.abs(low), jnp.abs(high))], axis=1)
+    return (spans[1:] > criteria.spreading * spans[:-1]).all(axis=0).any()
+
+
+def _drifting(evidence: Evidence, criteria: Criteria) -> jax.Array:
+    """Which variables never come back, other than by dying out."""
+    low, high = evidence.low, evidence.high
+    one_way = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
+    size = jnp.maximum(jnp.abs(low), jnp.abs(high))
+    return one_way & (size[-1] > criteria.dying * size[0])

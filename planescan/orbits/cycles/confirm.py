@@ -1,0 +1,68 @@
+"""The stage after a lap: it has the return classified, or takes a step of Newton's method."""
+
+import jax
+import jax.numpy as jnp
+
+from ...method import Lap, Return, classify_return
+from ...numerics import first_of
+from ...wavefront import stage
+from ..row import Orbit
+from .multiplier import Estimate
+from .returns import allowance, distance, rounding
+from .search import Occasion, Task
+
+
+@stage(uses=("cell", "path", "progress", "cycle", "returns", "search", "multiplier"), brief=True)
+def confirm(row: Orbit) -> jax.Array:
+    estimate, polishes = row.multiplier.estimate(), row.progress.task == Task.POLISH
+    with row.only_if(~polishes):
+        returned = _judge(row, estimate)
+    with row.only_if(polishes):
+        laps_again = row.multiplier.polish(estimate)
+    needs_guard = ~polishes & returned & (jnp.isnan(estimate.logarithm) | estimate.suspect)
+    return first_of(
+        (needs_guard & row.can_go("second pass"), row.to("second pass")),
+        (polishes & laps_again, row.search.lap_queue),
+        otherwise=row.to("search"),
+    )
+
+
+def _judge(row: Orbit, estimate: Estimate) -> jax.Array:
+    """Says whether the orbit has returned at all."""
+    rule, own, cycle = row.rule, row.search, row.cycle
+    anchor, scales, tolerance = own.anchor, row.path.scales, own.tolerance
+    unit, change = allowance(rule, anchor, scales, tolerance), rule.difference(own.point, anchor)
+    allowed = jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)
+    lap = Lap(
+        tolerance=tolerance,
+        miss=distance(rule, own.point, anchor, unit),
+        gap=own.gap,
+        rounding=rounding(rule) / tolerance,
+        log_multiplier=estimate.logarithm,
+        proven=estimate.proven,
+        same_jacobian=_same_jacobian(row),
+        growing=(jnp.abs(anchor + change) > allowed).any(),
+        spurious=row.stepper.mimics_fixed_point(anchor, scales),
+    )
+    kind = own.kind = classify_return(own.examined(lap, unit), row.criteria)
+
+    attracts, returned = kind == Return.ATTRACTING, kind != Return.NONE
+    is_last = returned & (own.occasion == Occasion.LAST) & ~own.polished
+    cycle.period = jnp.where(attracts, own.lag, 0)
+    row.returns.exact |= is_last & (lap.miss <= lap.rounding)
+    with row.only_if(attracts | is_last):
+        cycle.point, cycle.closure = anchor, change / rule.magnitude(anchor)
+        cycle.duration, cycle.resets = own.lap_steps, own.lap_resets
+        cycle.exponent = estimate.logarithm / own.lap_steps
+        cycle.exponent_error = estimate.error / own.lap_steps
+        cycle.conserved = estimate.conserved
+        cycle.is_loop, cycle.at_rest = own.on_maxima, ~own.on_maxima & rule.is_flow
+    return returned
+
+
+def _same_jacobian(row: Orbit) -> jax.Array:
+    """Exposes an orbit that still wanders, on a scale far below the one at which it started."""
+    scales = row.path.scales
+    before, after = (row.stepper.push(x, scales) for x in (row.search.anchor, row.search.point))
+    allowed = row.criteria.jacobian_change * (jnp.abs(before) + scales)
+    return ~(jnp.abs(before - after) > allowed).any()

@@ -1,0 +1,103 @@
+"""The multiplier from the monodromy matrix, which also lets Newton's method find the cycle."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from ...numerics import LN2, log2_spectral_radius, rescale, solve
+from ...wavefront import Column
+from ..cell import integer, real, vector
+from .conserved import lap_rounding, without_conserved
+from .multiplier import Estimate, Multiplier
+from .returns import allowance, distance, within
+from .search import Occasion, Task
+
+
+class Monodromy(Multiplier):
+    """The product of the Jacobians round the lap."""
+
+    transposed = Column(shape=lambda rule: (rule.size, rule.size))  # divided by 2**log2_scale
+    log2_scale = real()
+    # Newton's method.
+    newton_steps = integer()
+    first_anchor = vector()
+    first_logarithm = real()  # of the multiplier there
+    predicted = vector()  # the cycle, by the first step
+
+    can_polish = True
+
+    def begin(self, again: jax.Array) -> None:
+        search = self.row.search
+        self.first_anchor = jnp.where(again, self.first_anchor, search.anchor)
+        self.newton_steps = 0
+        search.begin_lap(self.first_anchor)
+
+    def open_lap(self) -> None:
+        search = self.row.search
+        with self.row.only_if((search.count == 0) & (search.hop == 0)):
+            self.transposed, self.log2_scale = jnp.eye(self.row.rule.size), 0
+
+    @property
+    def vectors(self) -> jax.Array:
+        return self.transposed
+
+    def carry_on(self, vectors: Any) -> None:
+        self.transposed = vectors
+
+    def rescale(self) -> None:
+        self.transposed, exponent = rescale(self.transposed)
+        self.log2_scale += exponent
+
+    def estimate(self) -> Estimate:
+        """A neutral cycle is suspect, unless it was seen just before."""
+        rule, search, logarithm = self.row.rule, self.row.search, self._logarithm(self.transposed)
+        neutral = jnp.abs(logarithm) <= lap_rounding(rule, search.lap_steps)
+        suspect = neutral & (search.occasion != Occasion.EARLIER) & (rule.dimension > 1)
+        return Estimate(logarithm, suspect=suspect, transposed=self.transposed)
+
+    def polish(self, estimate: Estimate) -> jax.Array:
+        """The result counts only if the map is nearly linear and contracting all the way.
+
+        Then the orbit would have got there by itself.
+        """
+        row, rule, criteria = self.row, self.row.rule, self.row.criteria
+        start, anchor, scales = self.first_anchor, row.search.anchor, row.path.scales
+        unit = allowance(rule, start, scales, criteria.rough_return)
+        matrix = estimate.transposed.T * jnp.exp2(self.log2_scale) * unit / unit[:, None]
+        slope, miss = (
+            matrix - jnp.eye(rule.size, dtype=rule.dtype),
+            rule.difference(row.search.point, anchor),
+        )
+        end = jnp.where(rule.counted, anchor, rule.wrap(anchor - unit * solve(slope, miss / unit)))
+        is_first, now = self.newton_steps == 0, estimate.logarithm
+        predicted = self.predicted = jnp.where(is_first, end, self.predicted)
+        at_start = self.first_logarithm = jnp.where(is_first, now, self.first_logarithm)
+
+        whole_way = distance(rule, start, end, unit)
+        linear = distance(rule, predicted, end, unit) <= criteria.newton_curvature * whole_way
+        factor = criteria.newton_contraction
+        contracting = (factor * now < at_start) & (at_start < now / factor)
+        # On a torus the lap is nearly neutral, and Newton's method can leap to another attractor.
+        nearby = within(rule, end, start, criteria.newton_reach * scales)
+        hopeful = (at_start < 0) & within(rule, end, start, criteria.newton_detour * scales)
+        # A flow's laps are long, and the next change would be about the square of this one.
+        enough = 10 * criteria.late_return if rule.is_flow else criteria.close_return
+        arrived = within(rule, end, anchor, allowance(rule, end, scales, enough))
+        again = hopeful & ~arrived & (self.newton_steps + 1 < criteria.newton_steps)
+        self.newton_steps += 1
+        row.search.begin_lap(end)
+        succeeds = again | (linear & contracting & nearby)
+        row.progress.task = jnp.where(succeeds, Task.POLISH, Task.FAILED_POLISH)
+        return again
+
+    def _logarithm(self, matrix: jax.Array) -> jax.Array:
+        return (self.log2_scale + log2_spectral_radius(matrix)) * LN2
+
+
+class DeflatedMonodromy(Monodromy):
+    """For a system that may conserve something."""
+
+    def estimate(self) -> Estimate:
+        transposed, count = without_conserved(self.row, self.transposed, self.log2_scale)
+        return Estimate(self._logarithm(transposed), count, transposed=transposed)

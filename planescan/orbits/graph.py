@@ -1,0 +1,140 @@
+"""The stages of the engine and the edges between them, in the order in which rows mostly pass.
+
+A row goes start -> advance -> search -> verdict -> read out, and then takes the next cell. It
+leaves `advance` for `search` whenever it seems to have returned, and comes back if that was no
+cycle. The verdict may send it on a further round, or back to its start in float64.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..steppers import Rule
+from ..wavefront import Node, Part
+from .advance import advance, begin_measuring
+from .cell import starting
+from .cycles.brent import Brent
+from .cycles.confirm import confirm
+from .cycles.multiplier import lap
+from .cycles.observe import enter_cycle, observe_cycle
+from .cycles.power_method import PowerMethod, power_method
+from .cycles.probe import probe
+from .cycles.search import Search, SearchInSteps, search
+from .cycles.search_on_maxima import SearchOnMaxima, lap_on_maxima, probe_on_maxima
+from .faults import diagnose
+from .lengths.rounds import Rounds, next_round
+from .lengths.run_length import RunLength
+from .lengths.timetable import Runs
+from .observers.envelope import Envelope
+from .observers.observer import BEGUN, Observers, OnCycle
+from .observers.step_error import StepError
+from .observers.tangent import Tangent
+from .precision.mixed import Mixed, MixedInFloat32, check_float32, restart
+from .read_out import reading_out
+from .reading import Reading
+from .recurrence import count_returns
+from .reruns import rejoin, rerun
+from .second_pass import set_aside
+from .start import set_out
+from .verdict import verdict
+
+SINGLE_TIMES = "single times"  # the timetable's buffer of times, in float32
+# Steps in one visit, where rows differ in how many they need and should be regrouped often.
+_SHORT, _SHORTEST = 256, 64
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A stage that `jumps` sends its row on by the timetable."""
+
+    rule: Rule
+    length: RunLength
+    runs: Runs
+    observers: Observers
+    readings: Sequence[Reading]
+    judges: bool
+    has_second_pass: bool
+
+    def nodes(self) -> list[Node]:
+        return [*self._moving(), *self._searching(), *self._ending()]
+
+    def _moving(self) -> Iterator[Node]:
+        rule, observers, legs = self.rule, self.observers, self.runs.timetable.stages
+        start = starting(replace(set_out, generic=not (rule.integrates or rule.single)), rule)
+        yield Node("start", start, jumps=legs)
+        yield Node("follow", start, jumps=legs, shared={"continues": 1})
+        begun = observers.wanting(*BEGUN)
+        yield Node("begin measuring", begin_measuring, jumps=legs, when=any(begun), parts=[begun])
+        seen: dict[str, list[Part[Any]]] = {
+            "settle": [observers.only(lambda one: isinstance(one, StepError))],
+            "measure": [observers.only(lambda one: one.on_cycle is not OnCycle.ONLY_LAP)],
+            "finer": [Observers({}), Brent()],
+        }
+        for queue in self.runs.timetable.step_queues:
+            yield Node(
+                str(queue),
+                replace(advance, single=queue.single),
+                ("search", "diagnose", "verdict"),
+                jumps=legs,
+                budget=self.length.longest_visit,
+                parts=[*seen[queue.stage], *([MixedInFloat32()] if queue.single else [])],
+                options={"finer": queue.stage == "finer"},
+                shared={"stride": queue.stride, "shorter_level": queue.shorter_level},
+                buffers={"times": SINGLE_TIMES} if queue.single else {},
+            )
+
+    def _searching(self) -> Iterator[Node]:
+        guides = self.observers.only(lambda one: isinstance(one, Tangent | Envelope))
+        laps, after_lap = ("lap", "lap on maxima"), ("power method", "confirm")
+        yield Node(
+            "search",
+            search,
+            ("probe", "probe in float32", "probe on maxima", *laps, "verdict"),
+            jumps=self.runs.timetable.stages,
+            owners=[Search],
+            parts=[guides],
+        )
+        yield Node("probe", probe, ["search"], owners=[Search], budget=_SHORT)
+        twin, owners = replace(probe, single=True), [SearchInSteps, Mixed]
+        yield Node("probe in float32", twin, ["search"], owners=owners, budget=_SHORT)
+        yield Node("lap", lap, after_lap, owners=[Search], budget=_SHORTEST)
+        for name, stage, goes in (
+            ("probe on maxima", probe_on_maxima, ("search",)),
+            ("lap on maxima", lap_on_maxima, after_lap),
+        ):
+            options = {"place": self.length.maxima_of}
+            yield Node(name, stage, goes, owners=[SearchOnMaxima], budget=_SHORT, options=options)
+        yield Node(
+            "power method", power_method, ["confirm"], owners=[Search, PowerMethod], budget=_SHORT
+        )
+        yield Node("confirm", confirm, ("search", *laps, "second pass"), owners=[Search])
+
+    def _ending(self) -> Iterator[Node]:
+        legs, judges = self.runs.timetable.stages, self.judges
+        endings = ("enter cycle", "check float32", "read out")
+        counting = ("count returns", "count returns in float32")
+        yield Node("second pass", set_aside, ["start"], when=self.has_second_pass)
+        yield Node("diagnose", diagnose, ["verdict"], when=self.rule.stepper.can_fail)
+        yield Node(counting[0], count_returns, ["verdict"], when=judges, budget=_SHORTEST)
+        twin = replace(count_returns, single=True)
+        yield Node(counting[1], twin, ["verdict"], owners=[Mixed], budget=_SHORTEST)
+        goes = ("second pass", "next round", *counting, "rerun", "rejoin", *endings)
+        yield Node("verdict", verdict, goes, options={"judges": judges})
+        yield Node("next round", next_round, jumps=legs, owners=[Rounds])
+        yield Node("rerun", rerun, jumps=legs, when=self.runs.has_reruns)
+        yield Node("rejoin", rejoin, endings, when=self.runs.has_reruns)
+        lapping = self.observers.wanting(OnCycle.ONE_LAP, OnCycle.ONLY_LAP)
+        yield Node(
+            "enter cycle", enter_cycle, ["observe cycle"], when=any(lapping), parts=[lapping]
+        )
+        yield Node(
+            "observe cycle",
+            observe_cycle,
+            ["read out"],
+            when=any(lapping),
+            parts=[lapping],
+            budget=_SHORT,
+        )
+        yield Node("check float32", check_float32, ("restart", "read out"), owners=[Mixed])
+        yield Node("restart", restart, jumps=legs, owners=[Mixed])
+        yield Node("read out", reading_out(self.readings), ("start", "follow"))

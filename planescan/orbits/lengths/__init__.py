@@ -1,0 +1,1 @@
+"""How long each orbit runs, and the timetable that it follows."""

@@ -1,0 +1,1 @@
+"""What rides along an orbit in the kernel, and measures it."""

@@ -1,0 +1,91 @@
+"""Choose the parts of the row for a scan. Here the engine asks which case it serves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..steppers import Multiplier, Rule, Section
+from ..wavefront import Part
+from .accuracy import Accuracy, Integrated
+from .cycles.brent import Brent, BrentOnJumps, BrentOnMaxima, NoReturns
+from .cycles.monodromy import DeflatedMonodromy, Monodromy
+from .cycles.observe import ObservedLap
+from .cycles.power_method import PowerMethod
+from .cycles.search import SearchInSteps
+from .cycles.search_on_maxima import SearchOnMaxima
+from .lengths.rounds import OneRound, Rounds
+from .lengths.run_length import RunLength
+from .observers.envelope import Envelope
+from .observers.inside import Inside, InsideAndAcross
+from .observers.observer import Observer, Observers
+from .observers.step_error import StepErrorOfFlow, StepErrorOfFlowMap
+from .observers.tangent import Smoothed, Tangent, Transverse
+from .precision.mixed import Mixed
+from .precision.tally import STEP_COUNTS, StepTally
+from .precision.uniform import Precision
+from .reading import Reading
+from .recurrence import Recurrence
+from .reruns import Kept
+from .row import Cycle, Path, Progress, Returns, Tally, Verdict
+
+
+def needs_verdict(rule: Rule, length: RunLength, readings: Sequence[Reading]) -> bool:
+    """Lengths and precisions are chosen by the verdict too."""
+    return any([length.is_chosen, rule.single, *(reading.needs_verdict for reading in readings)])
+
+
+def observers_for(rule: Rule, length: RunLength, readings: Sequence[Reading]) -> Observers:
+    """A tangent also spares most orbits the long probe at the end of the run."""
+    judges, own = needs_verdict(rule, length, readings), list[Observer]()
+    tangent: Tangent
+    inside: Tangent
+    if rule.is_flow:
+        own.append(StepErrorOfFlow())
+        tangent, inside, probes_far = Transverse(), InsideAndAcross(), True
+    else:
+        own += [StepErrorOfFlowMap()] if rule.integrates else []
+        tangent, inside = Smoothed() if length.is_chosen else Tangent(), Inside()
+        probes_far = rule.clock.repeats and length.max_period > rule.criteria.short_probe
+    deciding = inside if rule.conserves else tangent
+    if judges:
+        own += [tangent, deciding, Envelope()]
+    elif probes_far:
+        own.append(deciding)
+    asked = (observer for reading in readings for observer in reading.observers)
+    distinct = {observer.key: observer for observer in (*own, *asked)}
+    return Observers(dict(enumerate(distinct.values())))
+
+
+def parts_for(
+    rule: Rule, length: RunLength, readings: Sequence[Reading], observers: Observers
+) -> list[Part[Any]]:
+    tallies = any(r.output.name == count.name for r in readings for count in STEP_COUNTS)
+    parts = [
+        *(Path(), Progress(), Cycle(), Returns(), Verdict(), Recurrence(), ObservedLap()),
+        observers,
+        StepTally() if tallies else Tally(),
+        Rounds() if length.is_chosen else OneRound(),
+        Mixed() if rule.single else Precision(),
+        Integrated() if rule.integrates else Accuracy(),
+        *_for_section(rule, length),
+        _for_multiplier(rule),
+    ]
+    return [*parts, Kept(parts)]
+
+
+def _for_section(rule: Rule, length: RunLength) -> list[Part[Any]]:
+    match rule.stepper.section(rule):
+        case Section.NONE:
+            return [NoReturns()]
+        case Section.EVERY_STEP:
+            return [Brent(), SearchInSteps()]
+        case Section.MAXIMA:
+            return [BrentOnMaxima(length.maxima_of, length.is_chosen), SearchOnMaxima()]
+        case Section.MAXIMA_AND_JUMPS:
+            return [BrentOnJumps(length.maxima_of, length.is_chosen), SearchOnMaxima()]
+
+
+def _for_multiplier(rule: Rule) -> Part[Any]:
+    if rule.stepper.multiplier(rule) is Multiplier.POWER_METHOD:
+        return PowerMethod()
+    deflates = rule.dimension > 1 and (rule.conserves or rule.guarded)
+    return DeflatedMonodromy() if deflates else Monodromy()

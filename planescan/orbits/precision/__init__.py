@@ -1,0 +1,1 @@
+"""In which precision each step is taken."""

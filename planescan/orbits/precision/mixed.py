@@ -1,0 +1,89 @@
+"""Mixed precision: most steps are in float32, and every cycle and every doubt goes to float64.
+
+Rows are of float64. The stages that take most steps have twins that compute in float32.
+"""
+
+import jax
+import jax.numpy as jnp
+
+from ...method import Regime, is_one_of
+from ...wavefront import stage
+from ..cell import Span, flag
+from ..observers.envelope import low_and_high
+from ..row import RUN, Orbit, Rerun
+from ..start import START_BUFFERS, begin_cell
+from .float32 import dithered, leaves_range, moves, suits_single
+from .uniform import Precision
+
+
+class Mixed(Precision):
+    single = flag(Span.CELL)
+    rounded = flag(Span.CELL)
+    was_rounded = flag()  # before a rerun
+    came_close = flag(Span.ROUND)  # a probe in float32 has found a close return
+
+    @property
+    def takes_float32(self) -> jax.Array:
+        return self.single
+
+    @property
+    def is_rounded(self) -> jax.Array:
+        return self.rounded
+
+    def set_out(self) -> None:
+        self.single = suits_single(self.row.rule, self.row.cell.start, self.row.cell.parameters)
+
+    def leave_float32(self) -> None:
+        self.single = False
+
+    def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
+        self.rounded &= ~finished
+
+    def close_probe(self, is_midway: jax.Array) -> None:
+        """A second such return, or one at the end of the run, is left to float64."""
+        self.single &= ~self.came_close & is_midway
+        self.came_close = True
+
+    def begin_rerun(self, may_round: jax.Array) -> None:
+        self.single &= may_round
+        self.was_rounded = self.rounded
+
+    def end_rerun(self) -> None:
+        self.rounded = self.was_rounded
+
+
+class MixedInFloat32(Mixed):
+    """The same part, as the twin of `advance` sees it."""
+
+    widens_late_returns = False  # what float32 cannot tell apart is left to float64
+
+    def close_block(
+        self, first: jax.Array, start: jax.Array, due: jax.Array, wanders: jax.Array
+    ) -> jax.Array:
+        row, path = self.row, self.row.path
+        with row.only_if(due & (wanders | (row.progress.rerun != Rerun.NONE))):
+            age = start + row.length.steps_before
+            path.state = dithered(row.rule, path.state, age, row.progress.done)
+        return leaves_range(row.rule, first, path.state)
+
+    def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
+        self.single = ~out_of_range
+        self.rounded |= moved
+
+
+@stage(uses=("cell", "path", "verdict", "observers", "precision"))
+def check_float32(row: Orbit) -> jax.Array:
+    """Of the verdicts from float32, only chaos and tori stand, if far larger than the rounding."""
+    low, high = low_and_high(row)
+    _, error = moves(row.rule, row.path.state, row.cell.parameters)
+    resolved = (error <= row.criteria.float32_extent * (high[-1] - low[-1])).all()
+    wanders = is_one_of(row.verdict.regime, Regime.CHAOTIC, Regime.QUASIPERIODIC)
+    stands = ~row.precision.is_rounded | (row.precision.takes_float32 & wanders & resolved)
+    return jnp.where(stands, row.to("read out"), row.to("restart"))
+
+
+@stage(uses=RUN, buffers=START_BUFFERS)
+def restart(row: Orbit) -> jax.Array:
+    """Begin the cell again, in float64."""
+    begin_cell(row)
+    return row.progress.queue

@@ -1,0 +1,52 @@
+"""The policy for precision, in its simple form: all steps are in the type of the scan."""
+
+from typing import Any
+
+import jax
+
+from ...wavefront import Part
+from ..row import Orbit
+
+
+class Precision(Part[Orbit]):
+    """Its methods are the moments at which a policy may change an orbit's precision."""
+
+    name = "precision"
+    widens_late_returns = True  # they get the tolerance `late_return`
+
+    @property
+    def takes_float32(self) -> Any:
+        """Whether the next steps are to be taken in float32, in a row of float64."""
+        return False
+
+    @property
+    def is_rounded(self) -> Any:
+        """Whether the last steps were."""
+        return False
+
+    def set_out(self) -> None:
+        pass
+
+    def leave_float32(self) -> None:
+        pass
+
+    def close_block(
+        self, first: jax.Array, start: jax.Array, due: jax.Array, wanders: jax.Array
+    ) -> Any:
+        """After a block from the state `first`, in a leg that began at the step `start`.
+
+        Says whether the block has left the range of float32, or False if it cannot.
+        """
+        return False
+
+    def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
+        pass
+
+    def close_probe(self, is_midway: jax.Array) -> None:
+        """After a probe in float32 that has found a close return."""
+
+    def begin_rerun(self, may_round: jax.Array) -> None:
+        pass
+
+    def end_rerun(self) -> None:
+        pass
