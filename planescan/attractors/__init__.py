@@ -4,13 +4,3 @@ from .boundaries import basin_entropy, uncertainty_exponent
 from .counting import multistability
 from .labels import ESCAPED, UNRESOLVED, UNSTABLE
 from .mapping import basins
-
-__all__ = [
-    "ESCAPED",
-    "UNRESOLVED",
-    "UNSTABLE",
-    "basin_entropy",
-    "basins",
-    "multistability",
-    "uncertainty_exponent",
-]

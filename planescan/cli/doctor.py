@@ -13,7 +13,7 @@ from .. import models
 from ..errors import PlanescanError
 from ..execution import without_cuda
 from ..scan import scan
-from ..stores import VERSION
+from ..version import __version__
 from ..wavefront import cpu_backend
 
 
@@ -53,7 +53,9 @@ def _check(backend: str) -> tuple[bool, str]:
 @click.command()
 def doctor() -> None:
     """List devices and back ends, and check that they agree. Exits 1 if one that is there fails."""
-    click.echo(f"planescan {VERSION}, JAX {jax.__version__}, Python {platform.python_version()}")
+    click.echo(
+        f"planescan {__version__}, JAX {jax.__version__}, Python {platform.python_version()}"
+    )
     cpu = cpu_backend()
     click.echo(f"cpu   {cpu.device}, {cpu.concurrency} cores")
     works = {}

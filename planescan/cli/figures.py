@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .. import models
+from .. import plot as plots
 from ..errors import PlanescanError, unknown_name
 from ..scan import scan
 from ..stores import Location, open_store, read_root, scan_axes
@@ -65,8 +66,6 @@ _KINDS = {
 def draw(
     results: dict[str, xr.Dataset], kinds: Sequence[str], file: Path, options: dict[str, Any]
 ) -> None:
-    from .. import plot as plots
-
     result, variables = next(iter(results.values())), arguments.words(options.get("variable", ()))
     pairs = [(name, _kind(name, results)) for name in kinds]
     functions: list[Any] = [getattr(plots, name) if kind else plots.measure for name, kind in pairs]

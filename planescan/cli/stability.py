@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import xarray as xr
 
+from .. import plot
 from .. import stability as tools
 from ..errors import PlanescanError
 from ..stores import open_store
@@ -96,23 +97,18 @@ def bifurcations(system: str, **options: Any) -> None:
     listed = found.bifurcations if len(ranges) == 1 else found
     click.echo("\n".join(map(str, listed)) or "No bifurcation found.")
     if options["plot"]:
-        from ..plot import overlay
-
         with saved_figure(options["plot"], options) as panels:
             ax = panels.next()
             if beneath is not None:
                 _draw_beneath(ax, beneath, len(ranges), options["variable"])
-            overlay(found, options["variable"], ax=ax)
+            plot.overlay(found, options["variable"], ax=ax)
 
 
 def _draw_beneath(ax: "Axes", result: xr.Dataset, rank: int, variable: str | None) -> None:
-    from .. import plot
-    from ..plot import stability
-
     plots: dict[str, Callable[..., object]] = (
         {"states": plot.bifurcation, "average": plot.average}
         if rank == 1
-        else {"stability": stability, "period": plot.isoperiodic, "mle": plot.lyapunov}
+        else {"stability": plot.stability, "period": plot.isoperiodic, "mle": plot.lyapunov}
     )
     usable = [draw for name, draw in plots.items() if name in result]
     if not usable:
@@ -144,8 +140,5 @@ def stability_scan(system: str, **options: Any) -> None:
     if not options["quiet"]:
         click.echo(shares(result["stability"]))
     if options["plot"]:
-        from ..plot import stability
-
         with saved_figure(options["plot"], options) as panels:
-            ax = panels.next()
-            stability(result, ax=ax)
+            plot.stability(result, ax=panels.next())

@@ -7,19 +7,3 @@ from .progress import Progress
 from .runner import choose_step_size, compiled_here, complete, opened, sweep, watched
 from .threads import interruptible
 from .tiling import choose_tiling
-
-__all__ = [
-    "BACKENDS",
-    "CompiledJob",
-    "Execution",
-    "Progress",
-    "choose_step_size",
-    "choose_tiling",
-    "compiled_here",
-    "complete",
-    "interruptible",
-    "opened",
-    "sweep",
-    "watched",
-    "without_cuda",
-]

@@ -6,18 +6,3 @@ from .parameters import is_number, parameter_of
 from .sampling import sample, traced_rule
 from .step_size import settle_step_size, step_size_record
 from .tiles import Region, Tiling
-
-__all__ = [
-    "DTYPES",
-    "MIXED",
-    "Cells",
-    "Grid",
-    "Region",
-    "Tiling",
-    "is_number",
-    "parameter_of",
-    "sample",
-    "settle_step_size",
-    "step_size_record",
-    "traced_rule",
-]

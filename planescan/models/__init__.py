@@ -1,53 +1,6 @@
 """Built-in systems. Each carries its source and a default start."""
 
-from .flows import lorenz, lotka_volterra, rosenzweig_macarthur, rossler, two_patch_flow
-from .forced import gopy, markus, noisy_ricker
-from .large import delayed_ricker, kuramoto, logistic_ring
-from .maps import (
-    beverton_holt,
-    circle,
-    henon,
-    ikeda,
-    invasion,
-    logistic,
-    newton,
-    nicholson_bailey,
-    prey_predator,
-    ricker,
-    rm_euler,
-    rm_exponential,
-    standard,
-    two_patch,
-)
-from .spiking import hindmarsh_rose, impact_oscillator, izhikevich
+import lazy_loader
 
-__all__ = [
-    "beverton_holt",
-    "circle",
-    "delayed_ricker",
-    "gopy",
-    "henon",
-    "hindmarsh_rose",
-    "ikeda",
-    "impact_oscillator",
-    "invasion",
-    "izhikevich",
-    "kuramoto",
-    "logistic",
-    "logistic_ring",
-    "lorenz",
-    "lotka_volterra",
-    "markus",
-    "newton",
-    "nicholson_bailey",
-    "noisy_ricker",
-    "prey_predator",
-    "ricker",
-    "rm_euler",
-    "rm_exponential",
-    "rosenzweig_macarthur",
-    "rossler",
-    "standard",
-    "two_patch",
-    "two_patch_flow",
-]
+# The names are listed in __init__.pyi. Each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,29 +3,7 @@
 The first axis of a result runs horizontally. Of a very large plane only every n-th cell is read.
 """
 
-from .attractors import basins
-from .categories import isoperiodic, persistence, regime
-from .orbits import bifurcation, portrait
-from .quantities import average, lyapunov, measure
-from .signals import correlation, series
-from .stability import overlay, stability
-from .tongues import rotation
-from .zoom import zoom_box
+import lazy_loader
 
-__all__ = [
-    "average",
-    "basins",
-    "bifurcation",
-    "correlation",
-    "isoperiodic",
-    "lyapunov",
-    "measure",
-    "overlay",
-    "persistence",
-    "portrait",
-    "regime",
-    "rotation",
-    "series",
-    "stability",
-    "zoom_box",
-]
+# The names are listed in __init__.pyi. Each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,15 +5,3 @@ from .curves import bifurcation_curves
 from .records import Bifurcation, BifurcationCurve, Branch, FixedPoint
 from .regions import stability_scan
 from .search import fixed_points
-
-__all__ = [
-    "Bifurcation",
-    "BifurcationCurve",
-    "Branch",
-    "FixedPoint",
-    "bifurcation_curves",
-    "bifurcations",
-    "branch",
-    "fixed_points",
-    "stability_scan",
-]

@@ -7,7 +7,6 @@ under the same versions of JAX and planescan. Values at fixed sample points hold
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
 from typing import Any
 
 import jax
@@ -17,9 +16,8 @@ from ..grids import MIXED, Grid, is_number, sample, step_size_record
 from ..numerics import Array
 from ..systems import StartingParameters
 from ..tracing import Code, evaluate
+from ..version import __version__
 from .structures import STRUCTURES, changed_structures, describe_structures
-
-VERSION = version("planescan")
 
 # These describe a result without deciding it.
 _INFORMATIVE = (
@@ -72,7 +70,7 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
         }
         for name, code in codes.items()
     }
-    versions = {"planescan_version": VERSION, "jax_version": jax.__version__}
+    versions = {"planescan_version": __version__, "jax_version": jax.__version__}
     return attrs | {"equations": json.dumps(equations)} | versions
 
 
