@@ -1,10 +1,10 @@
 """The program. Ctrl-C is taken care of before anything slow is imported."""
 
-from .stopping import stop_on_ctrl_c
+from .interrupts import stop_program_on_ctrl_c
 
 
 def run() -> None:
-    stop_on_ctrl_c()
+    stop_program_on_ctrl_c()
     from .cli import main
 
     main(prog_name="planescan")

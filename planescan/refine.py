@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 from . import models
 from .caveats import with_caveats
 from .errors import PlanescanError, whole_number
-from .execution import CompiledJob, Execution, choose_tiling, compiled_here, complete, watched
+from .execution import CompiledJob, Execution, choose_tiling, compiled_here, started
 from .grids import Grid, settle_step_size
 from .limits import MOST_AUTO_STEPS, MOST_STEPS
 from .measures import NAMES
@@ -30,6 +31,7 @@ from .stores import (
     open_store,
     replaced,
     stored_structures,
+    warn_of_other_method,
 )
 from .systems import Flow, System
 
@@ -47,6 +49,7 @@ def refine(
     threads: int | None = None,
     client: Any = None,
     progress: bool = True,
+    cancel: Event | None = None,
 ) -> xr.Dataset:
     """Rerun only the unresolved cells of a scan, with `factor` times the transient and the steps.
 
@@ -66,9 +69,7 @@ def refine(
 
     The other arguments are those of `scan`.
     """
-    execution = Execution(
-        backend=backend, devices=devices, threads=threads, client=client, progress=progress
-    )
+    execution = Execution.of_call(locals())
     store = result.encoding.get("store") if isinstance(result, xr.Dataset) else result
     dataset = result if store is None and isinstance(result, xr.Dataset) else open_store(store)  # type: ignore[arg-type]
     if isinstance(result, xr.Dataset) and _other_scan(result.attrs, dataset.attrs):
@@ -79,23 +80,24 @@ def refine(
     if first.timing.max_steps:
         most = MOST_AUTO_STEPS // (effort * first.timing.max_steps)
     job = replace(first, effort=effort * whole_number("factor", factor, 2, most))
-    with watched(job, execution) as shown:
+    with started(job, execution) as run:
         checker = compiled_here(first, execution)
-        if found := differences(dataset.attrs, checker.calculation.settings(), False):
+        if found := differences(dataset.attrs, checker.calculation.settings()):
             raise PlanescanError(
                 "This is not the scan that made the result:\n  "
                 + "\n  ".join(found)
                 + "\nPass the whole result, and the system, initial, params and measures that it "
                 "was made with."
             )
+        warn_of_other_method(dataset.attrs, "This result")
         with _sink(dataset, store, checker, execution) as sink:
-            complete(compiled_here(job, execution), sink, execution, shown)
+            run.complete(compiled_here(job, execution), sink)
             refined = sink.dataset()
     return with_caveats(refined, job.grid.size, progress)
 
 
 def _other_scan(opened: Mapping[str, Any], stored: Mapping[str, Any]) -> bool:
-    return "equations" in opened and bool(differences(opened, stored, False))
+    return "equations" in opened and bool(differences(opened, stored))
 
 
 @contextmanager

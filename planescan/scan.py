@@ -15,7 +15,7 @@ from planescan_kernels import Backend, Cancel
 from .caveats import with_caveats
 from .defaults import Default
 from .errors import PlanescanError, unknown_name
-from .execution import Execution, sweep
+from .execution import Execution, Job, run_job
 from .grids import Cells, Grid, sample, traced_rule
 from .measures import LONGEST_PERIOD, Period, options_for
 from .names import spelled
@@ -91,16 +91,7 @@ def scan(
         A dataset with one variable for each measure, whose first dimensions are the axes. If it
         is stored, its values are read only when they are used.
     """
-    execution = Execution(
-        backend=backend,
-        devices=devices,
-        threads=threads,
-        tile=tile,
-        overwrite=overwrite,
-        client=client,
-        progress=progress,
-        cancel=cancel,
-    )
+    execution = Execution.of_call(locals())
     grid = Grid(system, axes, initial, params, dtype, seed)
     job = orbit_job(
         grid,
@@ -111,7 +102,7 @@ def scan(
         follow=follow,
         stop_early=stop_early,
     )
-    return with_caveats(sweep(job, store, execution), grid.size, progress)
+    return with_caveats(run_job(job, store, execution), grid.size, progress)
 
 
 def orbit_job(
@@ -140,7 +131,8 @@ def orbit_job(
         stop_early=bool(stop_early),
         maxima_of=period._place(grid.system),
     )
-    return OrbitJob(grid, options, timing, follow)
+    whole_axis = None if follow is None else list(grid.axes).index(follow)
+    return OrbitJob(grid, options, timing, whole_axis=whole_axis)
 
 
 def _checked_timing(system: System, transient: Any, steps: Any, max_steps: Any) -> Timing:
@@ -155,13 +147,9 @@ def _checked_timing(system: System, transient: Any, steps: Any, max_steps: Any) 
 
 
 @dataclass(frozen=True)
-class OrbitJob:
-    grid: Grid
+class OrbitJob(Job):
     options: tuple[Option, ...]
     timing: Timing
-    follow: str | None = None
-    effort: int = 1
-    orbits_per_cell = 1
 
     @property
     def steps_per_cell(self) -> int:
@@ -183,10 +171,6 @@ class OrbitJob:
         steps = effort * timing.steps
         longest = min(max(effort * timing.max_period, steps // 4), LONGEST_PERIOD)
         return replace(timing, transient=effort * timing.transient, steps=steps, max_period=longest)
-
-    @property
-    def whole_axis(self) -> int | None:
-        return None if self.follow is None else list(self.grid.axes).index(self.follow)
 
     def abridged(self, steps: int) -> "OrbitJob":
         timing = Timing(0, steps, 1, stop_early=False, maxima_of=self.timing.maxima_of)
@@ -213,7 +197,7 @@ class OrbitCalculation:
             "measures": json.dumps({r.output.name: dict(r.settings) for r in readings}),
             **job.timing.settings,
             "stop_early": int(job.timing.stop_early),
-            "follow": job.follow or "",
+            "follow": "" if job.whole_axis is None else list(job.grid.axes)[job.whole_axis],
             **({BY_CAUSE: "{}"} if self._plan.judges else {}),
         }
 

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from planescan_kernels import Backend, Cancel
 
 from ..errors import PlanescanError, whole_number
-from ..execution import Execution, sweep
+from ..execution import Execution, Job, run_job
 from ..grids import Cells, Grid, traced_rule
 from ..limits import MOST_STARTS
 from ..names import respelled
@@ -46,6 +47,7 @@ def multistability(
     tile: int | None = None,
     client: Any = None,
     progress: bool = True,
+    cancel: Event | None = None,
 ) -> xr.Dataset:
     """The number of distinct attractors that random starts reach, for each cell of the parameters.
 
@@ -59,15 +61,7 @@ def multistability(
     Returns:
         `attractors`, and how many of the starts are `escaped_starts` and `unresolved_starts`.
     """
-    execution = Execution(
-        backend=backend,
-        devices=devices,
-        threads=threads,
-        tile=tile,
-        overwrite=overwrite,
-        client=client,
-        progress=progress,
-    )
+    execution = Execution.of_call(locals())
     if not (
         isinstance(starts, Mapping) and starts and all(np.shape(r) == (2,) for r in starts.values())
     ):
@@ -88,46 +82,31 @@ def multistability(
                 f"got {(low, high)}."
             )
         drawn[:, variable_index(system, name)] = random.uniform(low, high, len(drawn))
-    job = _CountJob(
-        grid,
-        *checked_lengths(system, transient, steps, max_steps, max_period),
-        drawn.astype(grid.dtype),
-    )
-    return sweep(job, store, execution)
+    lengths = checked_lengths(system, transient, steps, max_steps, max_period)
+    job = _CountJob(grid, *lengths, starts=drawn.astype(grid.dtype))
+    return run_job(job, store, execution)
 
 
 @dataclass(frozen=True)
-class _CountJob:
-    grid: Grid
+class _CountJob(Job):
     timing: Timing
     max_steps: int
-    starts: Array
-    effort = 1
-    whole_axis = None
+    starts: Array = field(kw_only=True)
 
     @property
     def steps_per_cell(self) -> int:
         return 4 * len(self.starts) * self.timing.total
 
-    @property
-    def orbits_per_cell(self) -> int:
-        return len(self.starts)
-
     def prepare(self, backend: Backend) -> "_Counting":
         return _Counting(self, backend)
-
-    def unresolved(self, results: Results) -> None:
-        return None
 
 
 class _Counting:
     outputs = COUNTS
 
     def __init__(self, job: _CountJob, backend: Backend) -> None:
-        self._job, self._rule = (
-            job,
-            traced_rule(job.grid, job.starts, np.abs(job.starts).max(axis=0)),
-        )
+        self._job = job
+        self._rule = traced_rule(job.grid, job.starts, np.abs(job.starts).max(axis=0))
         self._census = Census(self._rule, job.timing, job.max_steps, job.starts, backend)
 
     def settings(self) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from planescan_kernels import Backend, Cancel, host_only
 
 from ..errors import PlanescanError, warn
-from ..execution import Execution, Progress, compiled_here, complete, interruptible, opened, watched
+from ..execution import Execution, Job, Run, compiled_here, interruptible, started
 from ..grids import Cells, Grid, sample, traced_rule
 from ..numerics import Array
 from ..orbits import INTEGRATION_TOLERANCE, Context, Plan, Points, Timing
@@ -74,16 +74,7 @@ def basins(
         an unstable cycle, and -4 for unresolved. Along `attractor` there are `attractor_regime`,
         `_period`, `_mle`, `_spectrum`, `_average`, `_points` and `_fraction`.
     """
-    execution = Execution(
-        backend=backend,
-        devices=devices,
-        threads=threads,
-        tile=tile,
-        overwrite=overwrite,
-        client=client,
-        progress=progress,
-        cancel=cancel,
-    )
+    execution = Execution.of_call(locals())
     grid = Grid(system, axes, initial, params, dtype)
     if varied := [name for name in grid.axes if name not in system.state]:
         raise PlanescanError(
@@ -91,21 +82,19 @@ def basins(
             "with params=, or count attractors across parameters with multistability."
         )
     job = _BasinJob(grid, *checked_lengths(system, transient, steps, max_steps, max_period))
-    with watched(job, execution) as shown, opened(job, store, execution, shown) as (_, sink):
+    with started(job, execution) as run, run.opened(job, store) as (_, sink):
         if sink.attrs["unfinished"] or not sink.ledger()[:, 0].all():
-            _map(job, sink, execution, shown)
+            _map(job, sink, run)
         return sink.dataset()
 
 
 @dataclass(frozen=True)
-class _BasinJob:
-    grid: Grid
+class _BasinJob(Job):
+    """Its `effort` is the round of the search."""
+
     timing: Timing
     max_steps: int
     attractors: Sequence[Attractor] = ()
-    effort: int = 1  # the round
-    whole_axis = None
-    orbits_per_cell = 1
 
     @property
     def steps_per_cell(self) -> int:
@@ -126,8 +115,8 @@ class _Labelling:
         starts = zip(
             grid.system.state, grid.points(np.zeros(1, np.intp))[0][0].tolist(), strict=True
         )
-        window = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
-        rule = traced_rule(grid, window=window)
+        sizes = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
+        rule = traced_rule(grid, start_sizes=sizes)
         # Attractors are described, and steps are checked, in the full precision.
         self.context = Context(replace(rule, single=None), job.timing, backend, sample(grid))
         self.labeller = Labeller(rule, job.timing, job.max_steps, backend)
@@ -169,14 +158,14 @@ def _warn_if_too_coarse(
         )
 
 
-def _map(job: _BasinJob, sink: Sink, execution: Execution, progress: Progress) -> None:
-    grid = job.grid
+def _map(job: _BasinJob, sink: Sink, run: Run) -> None:
+    grid, execution = job.grid, run.execution
     with host_only():
         local = on_host(job.prepare)
     rule, attractors = local.context.rule, list[Attractor]()
     for round_, count in enumerate(_SAMPLES, 1):
         if (kept := sink.kept(f"attractors_{round_}")) is None:
-            progress.doing("looking for attractors")
+            run.progress.doing("looking for attractors")
             cells = (
                 _spread(grid.size, count) if round_ == 1 else _some_unresolved(grid, sink, count)
             )
@@ -190,7 +179,7 @@ def _map(job: _BasinJob, sink: Sink, execution: Execution, progress: Progress) -
             sink.keep(f"attractors_{round_}", kept := catalogue.to_arrays(found, rule))
         attractors = catalogue.from_arrays(kept)
         again = replace(job, attractors=attractors, effort=round_)
-        complete(compiled_here(again, execution), sink, execution, progress)
+        run.complete(compiled_here(again, execution), sink)
     if len(attractors) >= MOST_ATTRACTORS:
         warn(
             f"The search ends at {MOST_ATTRACTORS} attractors. "

@@ -1,6 +1,5 @@
 """The command line. A command's module is imported only to run it, so that --help is quick."""
 
-import sys
 import warnings
 from importlib import import_module
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 import click
 
 from ..errors import PlanescanError, PlanescanWarning
-from ..interrupts import never_losing_ctrl_c
-from ..stopping import INTERRUPTED, in_command, was_pressed
+from ..interrupts import stoppable_command
 
 _COMMANDS = {
     "basins": ("attractors", "Find attractors, and their basins over a grid of starts."),
@@ -53,32 +51,14 @@ class _Commands(click.Group):
                 f"Warning: {message}", err=True
             )
             try:
-                return self._heeding_ctrl_c(ctx)
+                with stoppable_command():
+                    return super().invoke(ctx)
             except BrokenPipeError:
                 raise  # click ends quietly
             except (PlanescanError, OSError) as error:
                 raise click.ClickException(str(error)) from error
             except MemoryError as error:
                 raise click.ClickException(f"Out of memory. {error}. Ask for less.") from error
-
-    def _heeding_ctrl_c(self, ctx: click.Context) -> Any:
-        """Other code may swallow the interrupt, or turn it into an error."""
-        notes: list[str] = []
-        try:
-            try:
-                in_command.set()
-                with never_losing_ctrl_c():
-                    result = super().invoke(ctx)
-            finally:
-                in_command.clear()
-            if not was_pressed.is_set():
-                return result
-        except BaseException as error:
-            if not (isinstance(error, KeyboardInterrupt) or was_pressed.is_set()):
-                raise
-            notes = getattr(error, "__notes__", []) * isinstance(error, KeyboardInterrupt)
-        click.echo(" ".join(["Stopped.", *notes]), err=True)
-        sys.exit(INTERRUPTED)
 
 
 @click.group(

@@ -15,7 +15,15 @@ from .. import models as built_in
 from ..errors import listed, warn
 from ..execution import Progress
 from ..orbits import meanings
-from ..stores import Location, existing_sink, export_result, histogram, open_store, survey
+from ..stores import (
+    Location,
+    existing_sink,
+    export_result,
+    histogram,
+    methods_of,
+    open_store,
+    survey,
+)
 from ..tracing import AUTO
 from .arguments import load_system
 
@@ -44,6 +52,7 @@ def summary(result: xr.Dataset) -> str:
         else "",
         "measures": ", ".join(outputs),
         "back end": f"{attrs['backend']} on {attrs['device']}" if "backend" in attrs else "",
+        "method": " and ".join(f"version {version}" for version in methods_of(attrs)),
         "computed": f"{cells - attrs['cells_missing']:,} of {cells:,} cells",
     }
     for name in outputs if attrs["cells_missing"] < cells else ():

@@ -2,8 +2,9 @@
 
 from .backends import without_cuda
 from .compiled import CompiledJob
+from .job import Job
 from .options import BACKENDS, Execution
 from .progress import Progress
-from .runner import choose_step_size, compiled_here, complete, opened, sweep, watched
+from .runner import Run, choose_step_size, compiled_here, run_job, started
 from .threads import interruptible
 from .tiling import choose_tiling

@@ -7,7 +7,7 @@ import jax
 from planescan_kernels import Backend, CudaBackend, nvidia_gpu_present, usable_cores
 
 from ..wavefront import cpu_backend, xla_backend
-from .job import Job, line_length, work_per_cell
+from .job import Job
 from .options import Execution
 
 # Both are estimates. A GPU's thread is about as much slower than a core as this,
@@ -26,7 +26,7 @@ def wants_gpus(job: Job, execution: Execution) -> bool:
 
 def _is_worth_a_gpu(job: Job) -> bool:
     cores, cells = usable_cores(), job.grid.size
-    at_once, steps = cells // line_length(job) * job.orbits_per_cell, cells * work_per_cell(job)
+    at_once, steps = cells // job.line_length * job.orbits_per_cell, cells * job.work_per_cell
     return at_once >= _ORBITS_PER_CORE * cores and steps >= _STEPS_PER_CORE * cores
 
 

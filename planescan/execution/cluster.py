@@ -3,7 +3,7 @@
 import threading
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
@@ -13,6 +13,7 @@ from planescan_kernels import Cancel
 
 from ..errors import PlanescanError
 from ..grids import Tiling
+from ..interrupts import check_cancel
 from ..stores import Results, Sink, StoreSink
 from .compiled import BackendChanged, CompiledJob
 from .job import Job
@@ -31,9 +32,9 @@ def run_on_cluster(
     tiles: Sequence[int],
     cells: Sequence[int],
     report: Callable[[int], object],
-    used: Callable[[str, str], None],
+    record: Callable[[Mapping[str, str]], None],
 ) -> None:
-    """`cells` is the number to compute in each tile. `used` is told each back end and device."""
+    """`cells` is the number to compute in each tile. `record` is told what ran for each."""
     import cloudpickle
     from distributed import as_completed
 
@@ -58,12 +59,12 @@ def run_on_cluster(
         submit_more()
         for future in running:
             tile = pending.pop(future)
-            results, backend, device = future.result()
-            used(backend, device)
+            results, what_ran = future.result()
+            record(what_ran)
             if not shared:
                 save(job, sink, tile, results)
             report(cells[tile])
-            execution.check_cancel()
+            check_cancel(execution.cancel)
             submit_more()
     finally:
         if pending:
@@ -80,7 +81,7 @@ def _prepared(order: bytes) -> tuple[CompiledJob, StoreSink | None]:
 
 def _run_tile(
     order: bytes, tiling: Tiling, tile: int, earlier: Results | None
-) -> tuple[Any, str, str]:
+) -> tuple[Any, dict[str, str]]:
     with _compiling:
         compiled, sink = _prepared(order)
     earlier = earlier and {name: values.copy() for name, values in earlier.items()}  # read-only
@@ -91,7 +92,7 @@ def _run_tile(
         work.fill(work.cells, compiled, Cancel())
     if sink:
         _save_with_retries(compiled.job, sink, tile, work.results)
-    return None if sink else work.results, compiled.backend.name, compiled.hardware
+    return None if sink else work.results, compiled.what_ran
 
 
 def _save_with_retries(job: Job, sink: Sink, tile: int, results: Results) -> None:

@@ -71,8 +71,10 @@ class CompiledJob:
         return sum(device.backend.concurrency for device in self._devices)
 
     @property
-    def hardware(self) -> str:
-        return describe_devices(device.backend.device for device in self._devices)
+    def what_ran(self) -> dict[str, str]:
+        """Attributes that are read after each tile. The result lists every value that they took."""
+        devices = describe_devices(device.backend.device for device in self._devices)
+        return {"backend": self.backend.name, "device": devices}
 
     def compute(self, cells: Cells, cancel: Cancel) -> Iterator[tuple[Cells, Results]]:
         """In several parts, if a device has no room for the whole."""

@@ -1,6 +1,8 @@
 """What the tile runner is given: a calculation over a grid."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from planescan_kernels import Backend, Cancel
 
 from ..grids import Cells, Grid
+from ..numerics import Array
 from ..orbits import Output
 from ..stores import Results
 
@@ -26,37 +29,42 @@ class Calculation(Protocol):
         """Each result has a row for each cell."""
 
 
-class Job(Protocol):
-    """It can be pickled, so that each worker of a cluster compiles it for its own hardware."""
+@dataclass(frozen=True)
+class Job(ABC):
+    """It can be pickled, so that each worker of a cluster compiles it for its own hardware.
+
+    Attributes:
+        effort: 1 for a first pass; else the factor on the steps of a pass over unresolved cells.
+        starts: The states that every cell runs from, if the grid does not give each cell its own.
+        whole_axis: If set, each cell along this axis depends on the one before.
+    """
+
+    grid: Grid
+    effort: int = field(default=1, kw_only=True)
+    starts: Array | None = field(default=None, kw_only=True)
+    whole_axis: int | None = field(default=None, kw_only=True)
 
     @property
-    def grid(self) -> Grid: ...
-
-    @property
+    @abstractmethod
     def steps_per_cell(self) -> int: ...
 
-    @property
-    def orbits_per_cell(self) -> int:
-        """How many of a device's rows one cell keeps busy."""
-
-    @property
-    def effort(self) -> int:
-        """1 for a first pass; else the factor on the steps of a pass over unresolved cells."""
-
-    @property
-    def whole_axis(self) -> int | None:
-        """If set, each cell along this axis depends on the one before."""
-
+    @abstractmethod
     def prepare(self, backend: Backend) -> Calculation: ...
 
     def unresolved(self, results: Results) -> NDArray[np.bool_] | None:
         """Which cells more steps might settle, if these results say."""
+        return None
 
+    @property
+    def orbits_per_cell(self) -> int:
+        """How many of a device's rows one cell keeps busy."""
+        return 1 if self.starts is None else len(self.starts)
 
-def line_length(job: Job) -> int:
-    return 1 if job.whole_axis is None else job.grid.shape[job.whole_axis]
+    @property
+    def line_length(self) -> int:
+        return 1 if self.whole_axis is None else self.grid.shape[self.whole_axis]
 
-
-def work_per_cell(job: Job) -> int:
-    """In steps of a small system, roughly."""
-    return job.steps_per_cell * max(1, len(job.grid.system.state) // 5)
+    @property
+    def work_per_cell(self) -> int:
+        """In steps of a small system, roughly."""
+        return self.steps_per_cell * max(1, len(self.grid.system.state) // 5)

@@ -1,18 +1,20 @@
 """How a job is to be run. None of this changes a result of the native back ends."""
 
-from collections.abc import Sequence
-from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from threading import Event
-from typing import Any
+from typing import Any, Self
 
 from ..errors import PlanescanError, unknown_name, whole_number
+from ..interrupts import check_cancel
 
 BACKENDS = ("auto", "cpu", "cuda", "xla")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Execution:
+    """The fields are arguments of the entry points, and `scan` documents them."""
+
     backend: str = "auto"
     devices: Sequence[int] | None = None
     threads: int | None = None
@@ -21,6 +23,11 @@ class Execution:
     progress: bool = True
     overwrite: bool = False
     cancel: Event | None = None
+
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any]) -> Self:
+        """`arguments` are the `locals()` of an entry point, which takes them by these names."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
@@ -47,8 +54,4 @@ class Execution:
             )
         if self.cancel is not None and not hasattr(self.cancel, "is_set"):
             raise PlanescanError(f"cancel must be a threading.Event; got {self.cancel!r}.")
-        self.check_cancel()
-
-    def check_cancel(self) -> None:
-        if self.cancel is not None and self.cancel.is_set():
-            raise CancelledError
+        check_cancel(self.cancel)

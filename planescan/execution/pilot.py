@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import PlanescanError
 from ..grids import Cells, Tiling
 from .compiled import CompiledJob
-from .job import Job, line_length
+from .job import Job
 from .options import Execution
 from .threads import interruptible
 
@@ -24,7 +24,7 @@ class Abridgeable(Protocol):
 
 def seconds_needed(compiled: CompiledJob, cells: int, execution: Execution) -> float:
     """From a short run of a few cells that do not stop early. It is 0 if none is called for."""
-    job, length = compiled.job, line_length(compiled.job)
+    job, length = compiled.job, compiled.job.line_length
     if not cells or job.steps_per_cell * length < _LONG_LINE or not isinstance(job, Abridgeable):
         return 0
     short = job.abridged(max(_FEWEST_STEPS, _PILOT_STEPS // length))

@@ -3,25 +3,71 @@
 A thread of its own does that, since the caller's may be compiling or reading a store.
 """
 
+import shutil
 import sys
 import threading
 import time
-from typing import Self
+from typing import Any, Self
 
-_SILENCE = 1.5  # seconds
-_LONGEST_SILENCE_IN_A_LOG = 3600
+from tqdm import tqdm
+
+# In seconds:
+_SILENCE = 1.5  # a job that is over sooner shows nothing
+_TICK = 0.2
+_SHORTEST_PAUSE_IN_A_LOG, _LONGEST_PAUSE_IN_A_LOG = 10, 3600
+
+
+class _Bar:
+    """One line that is redrawn, on a terminal or in a notebook. It appears with its first text."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._stream = name, sys.stderr
+        self._bar: tqdm[Any] | None = None
+
+    def pause(self, age: float) -> float:
+        return 0
+
+    def show(self, text: str, done: int = 0, total: int = 0) -> None:
+        if self._bar is None:
+            # tqdm would hide the bar on a terminal that reports no size.
+            columns, lines = shutil.get_terminal_size()
+            self._bar = tqdm(file=self._stream, bar_format=" ", ncols=columns - 1, nrows=lines)
+        meter = "{percentage:3.0f}%|{bar}| " if total else ""
+        self._bar.bar_format = "{desc}: " + meter + text
+        self._bar.n, self._bar.total = done, total
+        self._bar.set_description_str(self._name)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+class _Log:
+    """Plain lines, which become ever rarer."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._stream = name, sys.stderr
+
+    def pause(self, age: float) -> float:
+        return min(max(2 * age, _SHORTEST_PAUSE_IN_A_LOG), _LONGEST_PAUSE_IN_A_LOG)
+
+    def show(self, text: str, done: int = 0, total: int = 0) -> None:
+        share = f"{100 * done // total}% of {total:,} cells, " if total else ""
+        print(f"{self._name}: {share}{text}", file=self._stream, flush=True)
+
+    def close(self) -> None:
+        pass
 
 
 class Progress:
-    """One line that is redrawn on a terminal or in a notebook. A log gets ever rarer lines."""
+    """It makes its own estimate of the time left, since the first cell may take hours."""
 
     def __init__(self, name: str, shown: bool) -> None:
-        self.shown, self._name, self._stream = shown, name, sys.stderr
-        self._redraws = _is_watched()
+        self.shown, self._display = shown, _Bar(name) if _can_redraw() else _Log(name)
         self._lock, self._over = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._keep_showing, name="planescan", daemon=True)
-        self._began, self._due, self._width = time.monotonic(), _SILENCE, 0
-        self._has_estimated = False
+        self._began, self._due = time.monotonic(), _SILENCE
+        self._has_spoken = self._has_estimated = False
         self.doing("compiling")
 
     def __enter__(self) -> Self:
@@ -32,14 +78,14 @@ class Progress:
     def __exit__(self, failure: object, *_: object) -> None:
         self._over.set()
         with self._lock:
-            if self._width and failure is None:
+            if self._has_spoken and failure is None:
                 cells = f"{self._total:,} cells" if self._total else "done"
-                self._show(f"{cells} in {_duration(time.monotonic() - self._began)}")
-            if self._width and self._redraws:
-                print(file=self._stream, flush=True)
+                self._display.show(f"{cells} in {_duration(time.monotonic() - self._began)}")
+            self._display.close()
 
     def doing(self, activity: str) -> None:
-        self._activity, self._total = activity, 0
+        with self._lock:
+            self._activity, self._total, self._done = activity, 0, 0
 
     def counting(self, total: int, done: int) -> None:
         with self._lock:
@@ -56,7 +102,7 @@ class Progress:
             self._done, self._latest = self._done + cells, time.monotonic()
 
     def _keep_showing(self) -> None:
-        while not self._over.wait(0.2):
+        while not self._over.wait(_TICK):
             with self._lock:
                 if not self._over.is_set():
                     self._tick()
@@ -65,10 +111,9 @@ class Progress:
         age, left = time.monotonic() - self._began, self._seconds_left()
         is_news = left is not None and not self._has_estimated and age > _SILENCE
         if age >= self._due or is_news:
-            self._show(self._status(age, left))
+            self._display.show(self._status(age, left), self._done, self._total)
+            self._has_spoken, self._due = True, age + self._display.pause(age)
             self._has_estimated |= left is not None
-            pause = min(max(2 * age, 10), _LONGEST_SILENCE_IN_A_LOG)
-            self._due = age + (0 if self._redraws else pause)
 
     def _seconds_left(self) -> float | None:
         if not self._total or not (self._expected or self._done > self._first):
@@ -80,25 +125,13 @@ class Progress:
         return max(0, self._since + expected - time.monotonic())
 
     def _status(self, age: float, left: float | None) -> str:
+        spent = f"{_duration(age)} so far"
         if not self._total:
-            return f"{self._activity}, {_duration(age)} so far"
-        share = self._done / self._total
-        counts = f"{int(100 * share)}% of {self._total:,} cells, {_duration(age)} so far"
-        bar = f"[{'#' * int(12 * share):12}] "
-        return (
-            bar * self._redraws
-            + counts
-            + ("" if left is None else f", about {_duration(left)} left")
-        )
-
-    def _show(self, status: str) -> None:
-        line = f"{self._name}: {status}"
-        text = "\r" + line.ljust(self._width) if self._redraws else line + "\n"
-        self._width = len(line)
-        print(text, end="", file=self._stream, flush=True)
+            return f"{self._activity}, {spent}"
+        return spent if left is None else f"{spent}, about {_duration(left)} left"
 
 
-def _is_watched() -> bool:
+def _can_redraw() -> bool:
     is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     return is_notebook or bool(getattr(sys.stderr, "isatty", bool)())
 

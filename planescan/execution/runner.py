@@ -1,19 +1,31 @@
 """Carry a job through: find its sink, compute the tiles that it lacks, and report."""
 
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..errors import PlanescanError
 from ..grids import Grid, settle_step_size
-from ..interrupts import never_losing_ctrl_c
+from ..interrupts import advising_at_ctrl_c, never_losing_ctrl_c
 from ..numerics import Array
 from ..orbits import Output
-from ..stores import Location, MemorySink, Sink, StoreLike, StoreSink, claim, read_root, tally
+from ..stores import (
+    Location,
+    MemorySink,
+    Sink,
+    StoreLike,
+    StoreSink,
+    claim,
+    read_root,
+    tally,
+    this_method_noted,
+    with_earlier_values,
+)
 from .cluster import run_on_cluster
 from .compiled import BackendChanged, CompiledJob
 from .job import Job
@@ -24,41 +36,77 @@ from .threads import run_on_threads
 from .tiling import choose_tiling
 
 
-def sweep(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset:
-    with watched(job, execution) as progress, opened(job, store, execution, progress) as found:
-        complete(*found, execution, progress)
-        return found[1].dataset()
+def run_job(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset:
+    with started(job, execution) as run, run.opened(job, store) as (compiled, sink):
+        run.complete(compiled, sink)
+        return sink.dataset()
 
 
 @contextmanager
-def watched(job: Job, execution: Execution) -> Iterator[Progress]:
+def started(job: Job, execution: Execution) -> Iterator["Run"]:
     with never_losing_ctrl_c(), Progress(job.grid.system.name, execution.progress) as progress:
-        yield progress
+        yield Run(execution, progress)
 
 
-@contextmanager
-def opened(
-    job: Job, store: StoreLike | None, execution: Execution, progress: Progress
-) -> Iterator[tuple[CompiledJob, Sink]]:
-    """Compile the job, which checks it, and only then make or take up its sink."""
-    location = None if store is None else Location(store)
-    choose_step_size(job.grid, store, execution, getattr(job, "starts", None))
-    compiled = compiled_here(job, execution)
-    outputs = compiled.calculation.outputs
-    _check_names(job.grid, outputs)
-    tiling = choose_tiling(compiled, execution)
-    attrs = compiled.calculation.settings() | {
-        "outputs": json.dumps([output.name for output in outputs]),
-        "cells_missing": job.grid.size,
-    }
-    if job.unresolved({o.name: np.empty((0, *o.shape), o.dtype) for o in outputs}) is not None:
-        attrs["cells_unresolved"] = 0
-    if location is None:
-        yield compiled, MemorySink.blank(job.grid, outputs, tiling, attrs)
-    else:
-        progress.doing("checking the store")
-        with claim(location, job.grid, outputs, tiling, attrs, execution.overwrite) as sink:
-            yield compiled, sink
+@dataclass(frozen=True)
+class Run:
+    """One call of an entry point, which may make several passes over the tiles."""
+
+    execution: Execution
+    progress: Progress
+
+    @contextmanager
+    def opened(self, job: Job, store: StoreLike | None) -> Iterator[tuple[CompiledJob, Sink]]:
+        """Compile the job, which checks it, and only then make or take up its sink."""
+        grid, execution = job.grid, self.execution
+        location = None if store is None else Location(store)
+        choose_step_size(grid, store, execution, job.starts)
+        compiled = compiled_here(job, execution)
+        outputs = compiled.calculation.outputs
+        _check_names(grid, outputs)
+        tiling, attrs = choose_tiling(compiled, execution), _first_attributes(compiled)
+        if location is None:
+            yield compiled, MemorySink.blank(grid, outputs, tiling, attrs)
+        else:
+            self.progress.doing("checking the store")
+            with claim(location, grid, outputs, tiling, attrs, execution.overwrite) as sink:
+                yield compiled, sink
+
+    def complete(self, compiled: CompiledJob, sink: Sink) -> None:
+        """Bring every tile of the sink up to the job's effort."""
+        with _advising_to_resume(sink):
+            try:
+                self._complete(compiled, sink)
+            except BackendChanged:
+                self._complete(compiled, sink)
+
+    def _complete(self, compiled: CompiledJob, sink: Sink) -> None:
+        job, ledger = compiled.job, sink.ledger()
+        execution, progress = self.execution, self.progress
+        tiles = np.flatnonzero(ledger[:, 0] < job.effort).tolist()
+        cells = sink.tiling.sizes() if job.effort == 1 else ledger[:, 1]
+        remaining = int(cells[tiles].sum())
+        total = job.grid.size if job.effort == 1 else remaining
+
+        def record(what_ran: Mapping[str, str]) -> None:
+            sink.update(with_earlier_values(sink.attrs, what_ran))
+
+        if remaining:  # beforehand, so that a kill cannot leave cells of a method that is not named
+            sink.update(this_method_noted(sink.attrs))
+        progress.counting(total, total - remaining)
+        if execution.client is not None:
+            run_on_cluster(job, execution, sink, tiles, cells.tolist(), progress.advance, record)
+        else:
+            if progress.shown:
+                progress.expect(seconds_needed(compiled, remaining, execution))
+            run_on_threads(compiled, sink, tiles, remaining, execution, progress.advance, record)
+        ledger = sink.ledger(anew=True) if tiles else ledger
+        if lacking := np.count_nonzero(ledger[:, 0] < job.effort):
+            raise PlanescanError(
+                f"{lacking:,} tiles were computed but are not in the store. Use one that keeps "
+                "what is written, and that all workers see at the same path or URL."
+            )
+        sink.update(tally(sink.tiling, ledger, sink.attrs))
 
 
 def choose_step_size(
@@ -77,47 +125,22 @@ def compiled_here(job: Job, execution: Execution) -> CompiledJob:
     return CompiledJob(job, execution)
 
 
-def complete(compiled: CompiledJob, sink: Sink, execution: Execution, progress: Progress) -> None:
-    """Bring every tile of the sink up to the job's effort."""
-    try:
-        _complete(compiled, sink, execution, progress)
-    except BackendChanged:
-        _complete(compiled, sink, execution, progress)
+def _first_attributes(compiled: CompiledJob) -> dict[str, Any]:
+    """All that a result has before its first tile. `CompiledJob.what_ran` adds the others."""
+    job, outputs = compiled.job, compiled.calculation.outputs
+    attrs = compiled.calculation.settings() | {
+        "outputs": json.dumps([output.name for output in outputs]),
+        "cells_missing": job.grid.size,
+    }
+    if job.unresolved({o.name: np.empty((0, *o.shape), o.dtype) for o in outputs}) is not None:
+        attrs["cells_unresolved"] = 0
+    return attrs
 
 
-def _complete(compiled: CompiledJob, sink: Sink, execution: Execution, progress: Progress) -> None:
-    job, ledger = compiled.job, sink.ledger()
-    tiles = np.flatnonzero(ledger[:, 0] < job.effort).tolist()
-    cells = sink.tiling.sizes() if job.effort == 1 else ledger[:, 1]
-    remaining = int(cells[tiles].sum())
-    total = job.grid.size if job.effort == 1 else remaining
-
-    def used(backend: str, device: str) -> None:
-        for key, name in (("backend", backend), ("device", device)):
-            earlier = [part for part in sink.attrs.get(key, "").split("; ") if part]
-            sink.update({key: "; ".join(dict.fromkeys([*earlier, name]))})
-
-    progress.counting(total, total - remaining)
-    try:
-        if execution.client is not None:
-            run_on_cluster(job, execution, sink, tiles, cells.tolist(), progress.advance, used)
-        else:
-            if progress.shown:
-                progress.expect(seconds_needed(compiled, remaining, execution))
-            run_on_threads(compiled, sink, tiles, remaining, execution, progress.advance, used)
-    except KeyboardInterrupt as interrupt:
-        if isinstance(sink, StoreSink):
-            interrupt.add_note(
-                f"Finished tiles are in {sink.location.name}. The same call resumes."
-            )
-        raise
-    ledger = sink.ledger(anew=True) if tiles else ledger
-    if lacking := np.count_nonzero(ledger[:, 0] < job.effort):
-        raise PlanescanError(
-            f"{lacking:,} tiles were computed but are not in the store. Use one that keeps what "
-            "is written, and that all workers see at the same path or URL."
-        )
-    sink.update(tally(sink.tiling, ledger, sink.attrs))
+def _advising_to_resume(sink: Sink) -> AbstractContextManager[None]:
+    if not isinstance(sink, StoreSink):
+        return nullcontext()
+    return advising_at_ctrl_c(f"Finished tiles are in {sink.location.name}. The same call resumes.")
 
 
 def _check_names(grid: Grid, outputs: Sequence[Output]) -> None:

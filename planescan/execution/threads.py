@@ -1,12 +1,14 @@
 """Run tiles on this machine. Threads compute while the calling thread writes."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from planescan_kernels import Cancel
 
+from ..interrupts import wait_for
 from ..stores import Sink
 from .compiled import CompiledJob
 from .options import Execution
@@ -23,21 +25,20 @@ def run_on_threads(
     cells: int,
     execution: Execution,
     report: Callable[[int], object],
-    used: Callable[[str, str], None],
+    record: Callable[[Mapping[str, str]], None],
 ) -> None:
-    job, threads, cancel = compiled.job, execution.threads or compiled.concurrency, Cancel()
+    job, threads = compiled.job, execution.threads or compiled.concurrency
     lines = lines_per_batch(compiled, cells, threads)
     queue: deque[tuple[TileWork, list[Future[int]]]] = deque()
 
     def finish_oldest() -> None:
         work, batches = queue.popleft()
         for batch in batches:
-            report(_result(batch, execution))
-        used(compiled.backend.name, compiled.hardware)
+            report(wait_for(batch, execution.cancel))
+        record(compiled.what_ran)
         save(job, sink, work.tile, work.results)
 
-    pool = ThreadPoolExecutor(threads, "planescan")
-    try:
+    with _pool(threads) as (pool, cancel):
         for tile in tiles:
             earlier = sink.read(tile) if job.effort > 1 else None
             work = TileWork(job, compiled.calculation.outputs, sink.tiling, tile, earlier)
@@ -48,24 +49,20 @@ def run_on_threads(
                 finish_oldest()
         while queue:
             finish_oldest()
-    finally:
-        cancel.set()
-        pool.shutdown(cancel_futures=True)
 
 
 def interruptible(work: Callable[[Cancel], Result], execution: Execution) -> Result:
-    """Do it in another thread, since one that is in machine code cannot hear Ctrl-C."""
-    cancel = Cancel()
-    with ThreadPoolExecutor(1, "planescan") as pool:
-        try:
-            return _result(pool.submit(work, cancel), execution)
-        finally:
-            cancel.set()
+    """Do one piece of work that runs kernels, in such a way that it can be stopped."""
+    with _pool(1) as (pool, cancel):
+        return wait_for(pool.submit(work, cancel), execution.cancel)
 
 
-def _result(future: Future[Result], execution: Execution) -> Result:
-    pause = 0.2 if execution.cancel is None else 0.01  # on Windows an endless wait ignores Ctrl-C
-    while True:
-        execution.check_cancel()
-        if wait([future], timeout=pause).done:
-            return future.result()
+@contextmanager
+def _pool(threads: int) -> Iterator[tuple[ThreadPoolExecutor, Cancel]]:
+    """However the block ends, the kernels that were given this `Cancel` stop."""
+    pool, cancel = ThreadPoolExecutor(threads, "planescan"), Cancel()
+    try:
+        yield pool, cancel
+    finally:
+        cancel.set()
+        pool.shutdown(cancel_futures=True)

@@ -5,7 +5,6 @@ from ..grids import Tiling
 from ..limits import MOST_TILES
 from ..stores import cell_bytes
 from .compiled import CompiledJob
-from .job import line_length, work_per_cell
 from .options import Execution
 
 _ROWS_OF_A_CPU = 8192  # as a measure of its speed, beside the rows that fill a GPU
@@ -22,9 +21,9 @@ def choose_tiling(compiled: CompiledJob, execution: Execution) -> Tiling:
     if execution.client is not None and execution.backend == "cuda":
         rows = _ROWS_OF_A_GPU
     on_gpu, size = rows > _ROWS_OF_A_CPU, cell_bytes(compiled.calculation.outputs)
-    speed, length = max(rows, _ROWS_OF_A_CPU), line_length(job)
+    speed, length = max(rows, _ROWS_OF_A_CPU), job.line_length
     fewest = max(1, (rows if on_gpu else _FEWEST_LINES_ON_CPU) // job.orbits_per_cell)
-    by_time = max(fewest, _TILE_STEPS_PER_ROW * speed // work_per_cell(job))
+    by_time = max(fewest, _TILE_STEPS_PER_ROW * speed // job.work_per_cell)
     cells = min(by_time, max(_TILE_BYTES // size, 1), max(4 * rows, _TILE_CELLS))
     if length > 1:  # a row is a whole line, so it takes many cells to fill a table
         room = _BYTES_FOR_LINES_ON_GPU if on_gpu else _BYTES_FOR_LINES_ON_CPU
@@ -44,9 +43,9 @@ def choose_tiling(compiled: CompiledJob, execution: Execution) -> Tiling:
 def lines_per_batch(compiled: CompiledJob, cells: int, threads: int) -> int:
     """For sharing so many cells among threads. Without `follow` a line is one cell."""
     job, rows = compiled.job, compiled.backend.table_rows
-    lines, on_gpu = cells // line_length(job), rows > _ROWS_OF_A_CPU
+    lines, on_gpu = cells // job.line_length, rows > _ROWS_OF_A_CPU
     steps = _TILE_STEPS_PER_ROW * (rows if on_gpu else _ROWS_OF_A_CPU // _BATCHES_PER_TILE)
-    by_time = steps // (work_per_cell(job) * line_length(job))
+    by_time = steps // (job.work_per_cell * job.line_length)
     # More batches than one for each thread, since batches differ in cost.
     share = lines if threads == 1 else -(-lines // (4 * threads))
     full = (

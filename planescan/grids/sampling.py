@@ -48,10 +48,10 @@ def _check_computed(grid: Grid, starts: Array) -> None:
             warn(f"{fault} It does so in all the cells that were tried. Check the function.")
 
 
-def traced_rule(grid: Grid, starts: Array | None = None, window: Array | None = None) -> Rule:
+def traced_rule(grid: Grid, starts: Array | None = None, start_sizes: Array | None = None) -> Rule:
     """Checked at some cells, from their own starts or from these.
 
-    `window` is how large each variable starts at most. From it the rule gets its history.
+    `start_sizes` says how large each variable starts at most. From them the rule gets its history.
     """
     system = grid.system
     rule = Rule.of(system, grid.parameters)
@@ -75,7 +75,7 @@ def traced_rule(grid: Grid, starts: Array | None = None, window: Array | None = 
     preview = Preview(rule, states, parameters)
     preview.check()
     rule = preview.informed_rule().mixed() if grid.suits_single else preview.informed_rule()
-    if window is None:
+    if start_sizes is None:
         return rule
     moves = preview.first_moves  # these alone give a size to a velocity that starts at 0
-    return replace(rule, history=np.where(moves > 100 * window, moves, window))
+    return replace(rule, history=np.where(moves > 100 * start_sizes, moves, start_sizes))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from planescan_kernels import Backend, Cancel
 
-from ..execution import Execution, choose_step_size, sweep
-from ..grids import Cells, Grid
+from ..execution import Execution, Job, choose_step_size, run_job
+from ..grids import Cells
 from ..numerics import Array
 from ..orbits import Output, flags
 from ..stores import Results, StoreLike, describe
@@ -56,6 +57,7 @@ def stability_scan(
     tile: int | None = None,
     client: Any = None,
     progress: bool = True,
+    cancel: Event | None = None,
 ) -> xr.Dataset:
     """Follow one fixed point or cycle to every cell of a grid of parameters, and judge it there.
 
@@ -68,24 +70,19 @@ def stability_scan(
         A dataset with `stability` (codes with CF flags), `positive`, `unstable_directions`,
         `fixed_point`, and `spectral_radius` for a map or `spectral_abscissa` for a flow.
     """
-    how: dict[str, Any] = {"devices": devices, "threads": threads, "tile": tile, "client": client}
-    execution = Execution(backend=backend, progress=progress, overwrite=overwrite, **how)
+    execution = Execution.of_call(locals())
     grid = guess_grid(system, axes, guess, params)
     choose_step_size(grid, store, execution)
     window = Window.of_grid(grid, at, period, guess is None)
     job = StabilityJob(grid, window.equations.period, window.anchor, window.scale)
-    return sweep(job, store, execution)
+    return run_job(job, store, execution)
 
 
 @dataclass(frozen=True)
-class StabilityJob:
-    grid: Grid
+class StabilityJob(Job):
     period: int
     anchor: Array
     scale: Array
-    effort: int = 1
-    whole_axis: int | None = None
-    orbits_per_cell = 1
 
     @property
     def steps_per_cell(self) -> int:
@@ -93,9 +90,6 @@ class StabilityJob:
 
     def prepare(self, backend: Backend) -> "StabilityCalculation":
         return StabilityCalculation(self, backend)
-
-    def unresolved(self, results: Results) -> None:
-        return None
 
 
 class StabilityCalculation:

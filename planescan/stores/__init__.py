@@ -10,6 +10,7 @@ from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes
 from .metadata import read_root
 from .piecewise import histogram, slabs
+from .provenance import methods_of, this_method_noted, warn_of_other_method, with_earlier_values
 from .sink import BY_CAUSE, ENTRY_LENGTH, Results, Sink, tally
 from .store import StoreSink, existing_sink, open_store
 from .store import open_store as open

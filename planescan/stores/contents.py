@@ -183,6 +183,6 @@ class Contents:
             return False
         try:
             same = all(root.attrs[key] == self.attrs[key] for key in ("tile", "format_version"))
-            return same and not differences(root.attrs, self.attrs, False)
+            return same and not differences(root.attrs, self.attrs)
         except (KeyError, ValueError):
             return False

@@ -17,6 +17,7 @@ from .export import WRITERS
 from .identity import differences
 from .location import Location
 from .metadata import DOCUMENT, FORMAT, FORMAT_VERSION, LEDGER, Root, read_root
+from .provenance import warn_of_other_method
 from .sink import ENTRY_LENGTH, coordinates
 from .store import StoreSink
 
@@ -39,6 +40,7 @@ def claim(
     if root is None:
         _warn_if_named_like_a_file(location)
     elif root.members and not overwrite:
+        warn_of_other_method(root.attrs, location.name)
         sink = StoreSink(location, root)
         if not (root.attrs["cells_missing"] or root.attrs.get("unfinished")):
             found = survey(sink)

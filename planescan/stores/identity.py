@@ -9,31 +9,21 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from ..grids import MIXED, Grid, is_number, sample, step_size_record
 from ..numerics import Array
 from ..systems import StartingParameters
 from ..tracing import Code, evaluate
-from ..version import __version__
+from .provenance import LATER_METHODS, METHOD, versions
 from .structures import STRUCTURES, changed_structures, describe_structures
 
-# These describe a result without deciding it.
+# Attributes that begin like these describe a result, and do not tell one scan from another.
 _INFORMATIVE = (
-    "system",
-    "backend",
-    "device",
-    "tile",
-    "effort",
-    "cells_",
-    "option_",
-    "outputs",
-    "unfinished",
-    "kept",
-    "annex",
-    "checksums",
-    STRUCTURES,
+    *("system", "option_", STRUCTURES),  # the equations show whether these matter
+    *("backend", "device", METHOD, LATER_METHODS),  # what ran
+    *("effort", "cells_", "unfinished"),  # how far it has come
+    *("tile", "outputs", "kept", "annex", "checksums"),  # the layout of a store
 )
 # Only some scans have these.
 _OPTIONAL = ("param_", "dt", "flow_dt", "time_period", "seed", "initial_function")
@@ -70,8 +60,7 @@ def describe(grid: Grid, codes: Mapping[str, Code]) -> dict[str, Any]:
         }
         for name, code in codes.items()
     }
-    versions = {"planescan_version": __version__, "jax_version": jax.__version__}
-    return attrs | {"equations": json.dumps(equations)} | versions
+    return attrs | {"equations": json.dumps(equations)} | versions()
 
 
 def _describe_axis(axis: Array) -> dict[str, Any]:
@@ -83,16 +72,17 @@ def axis_digest(axis: Array) -> str:
     return hashlib.sha256(np.ascontiguousarray(axis, "<f8").data).hexdigest()
 
 
-def differences(stored: Mapping[str, Any], asked: Mapping[str, Any], same_axes: bool) -> list[str]:
+def differences(
+    stored: Mapping[str, Any], asked: Mapping[str, Any], same_axes: bool = False
+) -> list[str]:
     """In words. `same_axes` vouches for axes whose values differ only in their last bits."""
     found = list(
         _axis_differences(json.loads(stored["axes"]), json.loads(asked["axes"]), same_axes)
     )
     for key in dict.fromkeys([*asked, *(key for key in stored if key.startswith(_OPTIONAL))]):
         old, new = stored.get(key), asked.get(key)
-        if not key.startswith(_INFORMATIVE + _COMPARED_APART) and _plain(key, old) != _plain(
-            key, new
-        ):
+        is_compared = not key.startswith(_INFORMATIVE + _COMPARED_APART)
+        if is_compared and _plain(key, old) != _plain(key, new):
             label = key.replace("param_", "parameter ", 1)
             was, now = ("not set" if value is None else value for value in (old, new))
             found.append(f"{label}: {was} there, {now} here")

@@ -14,6 +14,7 @@ from ..errors import PlanescanError
 from ..numerics import Array
 from .contents import Contents
 from .metadata import CHECKSUMS
+from .provenance import METHOD, methods_of
 from .sink import tally
 
 _Places: TypeAlias = range | Array
@@ -52,6 +53,7 @@ class _Engine(xr.backends.BackendEntrypoint):
             attrs = {"long_name": "whether the cell has been computed"}
             coords["computed"] = xr.Variable(tuple(contents.axes), flags, attrs)
         settings = {key: value for key, value in contents.attrs.items() if key != CHECKSUMS}
+        settings[METHOD] = methods_of(settings)[0]  # an older store lacks it
         return xr.Dataset(variables, coords, settings | tally(contents.tiling, ledger, settings))
 
 
