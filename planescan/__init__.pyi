@@ -29,3 +29,5 @@ from .systems import Flow as Flow
 from .systems import Map as Map
 from .version import __version__ as __version__
 from .windows import windows as windows
+
+__all__: list[str]

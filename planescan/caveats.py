@@ -6,6 +6,7 @@ import sys
 import xarray as xr
 
 from .errors import warn
+from .grids import recorded_dt
 from .orbits import CURES, Cause
 from .stores import BY_CAUSE, histogram
 from .tracing import AUTO
@@ -31,13 +32,10 @@ def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
         warn(f"{count:,} of {cells:,} cells {CURES[Cause.NO_DERIVATIVE]}")
     error = result.get("integration_error")
     if error is not None and (count := histogram(error, lambda e: e > error.attrs["tolerance"])[1]):
+        dt = recorded_dt(result.attrs)
+        smaller = "..." if dt is None else f"{dt / 4:.2g}"
         warn(
             f"dt is too coarse in {count:,} of {cells:,} cells, so what they show may be the "
-            f"integrator's doing. Use a smaller one, as in system.with_dt({_smaller(result)})."
+            f"integrator's doing. Use a smaller one, as in system.with_dt({smaller})."
         )
     return result
-
-
-def _smaller(result: xr.Dataset) -> str:
-    dt = result.attrs.get("dt", result.attrs.get("flow_dt"))
-    return "..." if dt is None else f"{dt / 4:.2g}"

@@ -14,7 +14,7 @@ from . import models
 from .caveats import with_caveats
 from .errors import PlanescanError, whole_number
 from .execution import CompiledJob, Execution, choose_tiling, compiled_here, started
-from .grids import Grid, settle_step_size
+from .grids import DT, Grid, settle_step_size
 from .limits import MOST_AUTO_STEPS, MOST_STEPS
 from .measures import NAMES
 from .names import respelled
@@ -189,7 +189,7 @@ def _built_in(attrs: Mapping[str, Any]) -> System:
             "or --system file.py:name on the command line."
         )
     system: System = getattr(models, attrs["system"])
-    if isinstance(system, Flow) and "dt" in attrs:
-        system = system.with_dt(attrs["dt"])
+    if isinstance(system, Flow) and DT in attrs:
+        system = system.with_dt(attrs[DT])
     logged = attrs["logarithmic"].split()
     return system.in_log_coordinates(*logged) if logged else system

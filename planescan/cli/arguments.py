@@ -50,8 +50,9 @@ def load_object(text: str) -> Any:
         frames = (frame for frame, _ in traceback.walk_tb(end.__traceback__))
         names = next((f.f_globals for f in frames if f.f_code.co_filename == file), {})
         if end.code or normal(name) not in names:
+            status = f" with {end.code!r}" if end.code else ""
             raise PlanescanError(
-                f"{file} exits{f' with {end.code!r}' * bool(end.code)} while it is read. Move that "
+                f"{file} exits{status} while it is read. Move that "
                 'part under if __name__ == "__main__".'
             ) from None
     except Exception as error:
@@ -135,9 +136,10 @@ def _warn_if_like_matlab(text: str, first: float, step: float, last: int) -> Non
     fits = 10 * last <= steps < MOST_TYPED_VALUES and abs(steps - round(steps)) < 1e-6
     if (last <= 10 and fits) or (last == 1 and first != step):
         cure = f" For steps of {step:g}, write {first:g}:{last}:{round(steps) + 1}."
+        values = "1 value" if last == 1 else f"{last} values"
         warn(
-            f"{text} is read as LOW:HIGH:COUNT, so it is {last} value{'s' * (last > 1)} from "
-            f"{first:g} to {step:g}." + (cure if 1 <= steps < MOST_TYPED_VALUES else "")
+            f"{text} is read as LOW:HIGH:COUNT, so it is {values} from {first:g} to {step:g}."
+            + (cure if 1 <= steps < MOST_TYPED_VALUES else "")
         )
 
 

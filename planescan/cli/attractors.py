@@ -7,8 +7,8 @@ import click
 from .. import attractors
 from . import arguments
 from .arithmetic import REAL, WHOLE
-from .options import execution, execution_options, grid_options, options_of, request
-from .scanning import report
+from .options import execution_options, grid_options, options_of
+from .scanning import run_over_grid
 
 _length_options = options_of(
     click.option(
@@ -21,22 +21,17 @@ _length_options = options_of(
 )
 
 
-def _lengths(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: options[name] for name in ("max_steps", "max_period")}
-
-
 @click.command()
 @grid_options
 @_length_options
 @execution_options
-def basins(**options: Any) -> None:
+def basins(max_steps: float | None, max_period: int, **options: Any) -> None:
     """Find the attractors of SYSTEM, and their basins over a grid of starts.
 
     \b
     planescan basins rm_euler -a x=0:14:700 -a y=0:40:700 -o basins.zarr
     """
-    with execution(options) as settings:
-        report(attractors.basins(**request(options), **_lengths(options), **settings), options)
+    run_over_grid(attractors.basins, options, max_steps=max_steps, max_period=max_period)
 
 
 @click.command()
@@ -55,9 +50,6 @@ def basins(**options: Any) -> None:
 @execution_options
 def multistability(**options: Any) -> None:
     """Count the attractors of SYSTEM that coexist, over a grid of parameters."""
-    own = {name: options[name] for name in ("samples", "seed")} | _lengths(options)
+    own = {name: options[name] for name in ("samples", "seed", "max_steps", "max_period")}
     starts = arguments.assignments(options["starts"], arguments.bounds)
-    with execution(options) as settings:
-        report(
-            attractors.multistability(**request(options), starts=starts, **own, **settings), options
-        )
+    run_over_grid(attractors.multistability, options, starts=starts, **own)

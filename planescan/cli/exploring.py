@@ -1,5 +1,6 @@
 """The command that serves the explorer."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -10,13 +11,13 @@ from ..systems import StroboscopicMap
 from ..tracing import AUTO
 from . import arguments
 from .arithmetic import WHOLE, number
-from .options import hardware, hardware_options, orbit_options, orbit_request
+from .options import hardware, hardware_options, noise_option, orbit_options, orbit_request
 
 
 @click.command()
 @click.option("-a", "--axis", multiple=True, metavar="NAME=LOW:HIGH", help="Two: across, then up.")
 @orbit_options(AUTO)
-@click.option("--seed", type=WHOLE, default=0, help="Chooses the noise of a map with a key.")
+@noise_option
 @hardware_options
 @click.option("--folder", metavar="PATH", default=".", help="Where saved views go.")
 @click.option("--port", type=WHOLE, default=0, help="0 takes a free one.")
@@ -37,19 +38,21 @@ def explore(**options: Any) -> None:
 
 
 def _origin(options: dict[str, Any], request: dict[str, Any]) -> Origin:
-    """The page itself writes a step that the scan records."""
-    system, scheme, start = options["system"], options["discretise"], options["initial"]
-    code, words = _as_code(system), [system]
-    dt, is_unrecorded = options["dt"], scheme or isinstance(request["system"], StroboscopicMap)
-    if dt not in (None, AUTO) and is_unrecorded:
-        code, words = f"{code}.with_dt({number(dt)!r})", [*words, "--dt", dt]
+    """The system as it was typed, with the changes that `orbit_request` makes to it."""
+    system, scheme, dt = options["system"], options["discretise"], options["dt"]
+    origin = Origin(_as_code(system), [system])
+    if callable(request["initial"]):
+        origin = replace(origin, start_code=_as_code(start := options["initial"]), start_word=start)
+    # The page itself writes a step that the scan records.
+    if dt not in (None, AUTO) and (scheme or isinstance(request["system"], StroboscopicMap)):
+        origin = origin.then(f"with_dt({number(dt)!r})", "--dt", dt)
     if count := options["steps_per_period"]:
-        code, words = f"{code}.with_steps({count})", [*words, "--steps-per-period", str(count)]
+        origin = origin.then(f"with_steps({count})", "--steps-per-period", str(count))
     if scheme:
-        code, words = f"{code}.discretised({scheme!r})", [*words, "--discretise", scheme]
+        origin = origin.then(f"discretised({scheme!r})", "--discretise", scheme)
     if options["log_coordinates"]:
-        code, words = f"{code}.in_log_coordinates()", [*words, "--log-coordinates"]
-    return Origin(code, words, *([_as_code(start), start] if callable(request["initial"]) else []))
+        origin = origin.then("in_log_coordinates()", "--log-coordinates")
+    return origin
 
 
 def _as_code(typed: str) -> str:

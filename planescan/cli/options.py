@@ -18,14 +18,23 @@ from .arithmetic import WHOLE, number
 
 Command = Callable[..., None]
 
-overwrite_option = click.option("--overwrite", is_flag=True, help="Replace a store that is there.")
-
 
 def options_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     """Several decorators as one. Help lists them in this order."""
     return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
+param_option = click.option(
+    "-p", "--param", multiple=True, metavar="NAME=VALUE", help="A fixed parameter."
+)
+noise_option = click.option(
+    "--seed", type=WHOLE, default=0, help="Chooses the noise of a map with a key."
+)
+store_options = options_of(
+    click.option("-o", "--store", metavar="PATH", help="Where to keep it. Repeat to resume."),
+    click.option("--overwrite", is_flag=True, help="Replace a store that is there."),
+    click.option("--tile", type=WHOLE, help="The most cells in a tile."),
+)
 hardware_options = options_of(
     click.option("--backend", type=click.Choice(BACKENDS), default="auto"),
     click.option("--devices", metavar="0,1", help="GPUs to use.  [default: all]"),
@@ -50,9 +59,10 @@ def hardware(options: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def execution(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The keyword arguments that `execution_options` stand for."""
-    settings, address = hardware(options) | {"progress": not options["quiet"]}, options["scheduler"]
-    if address is None:
+    """The keyword arguments that `execution_options` stand for, and any `store_options`."""
+    settings = hardware(options) | {"progress": not options["quiet"]}
+    settings |= {name: options[name] for name in ("store", "overwrite", "tile") if name in options}
+    if (address := options["scheduler"]) is None:
         yield settings
         return
     try:
@@ -74,12 +84,10 @@ def orbit_options(steps: str) -> Callable[[Command], Command]:
     """`steps` is the default of --steps."""
     start = "The start, x=X,y=Y, or a function as file.py:name.  [default: the system's]"
     transient = f"Steps to discard.  [default: {'as needed' if steps == AUTO else 10000}]"
-    measured = f"Steps to measure, or {'for scan, ' * (steps != AUTO)}auto."
+    measured = f"Steps to measure, or {'auto' if steps == AUTO else 'for scan, auto'}."
     return options_of(
         click.argument("system"),
-        click.option(
-            "-p", "--param", multiple=True, metavar="NAME=VALUE", help="A fixed parameter."
-        ),
+        param_option,
         click.option("-i", "--initial", metavar="X,Y", help=start),
         click.option("--transient", metavar="N", help=transient),
         click.option("--steps", default=steps, metavar="N", help=measured),
@@ -100,9 +108,7 @@ grid_options = options_of(
         help="What varies. Add :log for log spacing, or list values with commas.",
     ),
     orbit_options("10000"),
-    click.option("-o", "--store", metavar="PATH", help="Where to keep it. Repeat to resume."),
-    overwrite_option,
-    click.option("--tile", type=WHOLE, help="The most cells in a tile."),
+    store_options,
 )
 
 
@@ -126,12 +132,4 @@ def orbit_request(options: dict[str, Any]) -> dict[str, Any]:
         **({} if options["transient"] is None else {"transient": number(options["transient"])}),
         "steps": AUTO if options["steps"] == AUTO else number(options["steps"]),
         "dtype": options["dtype"],
-    }
-
-
-def request(options: dict[str, Any]) -> dict[str, Any]:
-    """The arguments that `grid_options` stand for."""
-    return orbit_request(options) | {
-        "axes": arguments.assignments(options["axis"], arguments.axis),
-        **{name: options[name] for name in ("store", "overwrite", "tile")},
     }

@@ -14,6 +14,7 @@ import xarray as xr
 from .. import models as built_in
 from ..errors import listed, warn
 from ..execution import Progress
+from ..grids import STEPS_PER_PERIOD, recorded_dt
 from ..orbits import meanings
 from ..stores import (
     Location,
@@ -43,8 +44,8 @@ def summary(result: xr.Dataset) -> str:
         "parameters": ", ".join(f"{k[6:]}={v}" for k, v in attrs.items() if k.startswith("param_")),
         "start": listed(f"{name}={value}" for name, value in start.items() if name not in axes),
         "steps": _lengths(attrs),
-        "dt": str(attrs.get("dt", attrs.get("flow_dt", ""))),
-        "steps a period": str(attrs.get("steps_per_period", "")),
+        "dt": str(recorded_dt(attrs) or ""),
+        "steps a period": str(attrs.get(STEPS_PER_PERIOD, "")),
         "seed": str(attrs.get("seed", "")),
         "dtype": attrs["dtype"],
         "refined": f"to {attrs['effort']:,} times as many"
@@ -80,18 +81,18 @@ def _lengths(attrs: Mapping[str, Any]) -> str:
 
 def shares(codes: xr.DataArray) -> str:
     counts = histogram(codes)
-    named = ((counts[code], word) for code, word in _words(codes).items())
+    named = ((counts[code], word) for code, word in words_for(codes).items())
     return ", ".join(f"{count / codes.size:.2%} {word}" for count, word in named if count)
 
 
-def _words(codes: xr.DataArray) -> dict[int, str]:
+def words_for(codes: xr.DataArray) -> dict[int, str]:
     return {code: word for word, code in meanings(codes).items()}
 
 
 def _value(variable: xr.DataArray) -> str:
     if "flag_meanings" in variable.attrs:
         return " ".join(
-            _words(variable).get(code, str(code)) for code in variable.values.ravel().tolist()
+            words_for(variable).get(code, str(code)) for code in variable.values.ravel().tolist()
         )
     return np.array2string(variable.values, precision=6, threshold=12).replace("\n", "")
 

@@ -1,5 +1,6 @@
 """The commands that scan orbits."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..refine import refine as run_refine
 from ..scan import scan as run_scan
 from . import arguments
 from .arithmetic import WHOLE
-from .options import execution, execution_options, grid_options, request
+from .options import execution, execution_options, grid_options, noise_option, orbit_request
 from .reports import summary
 
 
@@ -19,10 +20,15 @@ def _measure(name: str) -> Any:
     return arguments.load_object(name) if ":" in name else name
 
 
-def report(result: xr.Dataset, options: dict[str, Any]) -> None:
+def run_over_grid(entry: Callable[..., xr.Dataset], options: dict[str, Any], **own: Any) -> None:
+    """Call an entry point with its `own` arguments and those of `grid_options`, and report."""
+    with execution(options) as settings:
+        request = orbit_request(options)
+        axes = arguments.assignments(options["axis"], arguments.axis)
+        result = entry(axes=axes, **request, **own, **settings)
     if not options["quiet"]:
         click.echo(summary(result))
-        if options.get("axis") and options["store"] is None:
+        if axes and options["store"] is None:
             click.echo("The cells were not kept. Add -o result.zarr to store them.", err=True)
 
 
@@ -62,20 +68,16 @@ def _measures(options: dict[str, Any]) -> list[Any]:
     "--every", type=WHOLE, default=1, help="Steps between kept states, and between shifts."
 )
 @click.option("--follow", metavar="AXIS", help="Start each cell where the one before ended.")
-@click.option("--seed", type=WHOLE, default=0, help="Chooses the noise of a map with a key.")
+@noise_option
 @execution_options
-def scan(**options: Any) -> None:
+def scan(follow: str | None, max_steps: int | None, seed: int, **options: Any) -> None:
     """Scan SYSTEM: a built-in name, or file.py:name.
 
     \b
     planescan scan henon -a a=1:2:1000 -a b=0:0.35:1000 -o henon.zarr
     """
-    own = {
-        "measure": _measures(options),
-        **{name: options[name] for name in ("follow", "max_steps", "seed")},
-    }
-    with execution(options) as settings:
-        report(run_scan(**request(options), **own, **settings), options)
+    measure = _measures(options)
+    run_over_grid(run_scan, options, measure=measure, follow=follow, max_steps=max_steps, seed=seed)
 
 
 @click.command()
@@ -96,4 +98,5 @@ def refine(store: str, system: str | None, **options: Any) -> None:
             measure=[_measure(name) for name in arguments.words(options["measure"])],
             **settings,
         )
-    report(result, options)
+    if not options["quiet"]:
+        click.echo(summary(result))

@@ -14,21 +14,21 @@ from ..stores import open_store
 from . import arguments
 from .arithmetic import WHOLE, number
 from .images import figure_options, saved_figure
-from .options import Command, execution, execution_options, overwrite_option
+from .options import Command, execution, execution_options, options_of, param_option, store_options
 from .reports import shares
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_param = click.option("-p", "--param", multiple=True, metavar="NAME=VALUE", help="Fix a parameter.")
 _period = click.option("--period", type=WHOLE, default=1, help="The least period of the cycle.")
-_image = click.option("--plot", type=click.Path(path_type=Path), help="Draw into this image file.")
-
-
-def _following(command: Command) -> Command:
-    guess = click.option("-g", "--guess", metavar="X,Y", help="[default: the system's start]")
-    at = click.option("--at", multiple=True, metavar="NAME=VALUE", help="Where the guess holds.")
-    return _param(guess(at(_period(_image(figure_options(command))))))
+_following = options_of(
+    param_option,
+    click.option("-g", "--guess", metavar="X,Y", help="[default: the system's start]"),
+    click.option("--at", multiple=True, metavar="NAME=VALUE", help="Where the guess holds."),
+    _period,
+    click.option("--plot", type=click.Path(path_type=Path), help="Draw into this image file."),
+    figure_options,
+)
 
 
 def _followed(options: dict[str, Any]) -> dict[str, Any]:
@@ -50,7 +50,7 @@ def _ranges(name: str, help: str) -> Callable[[Command], Command]:
 @click.command("fixed-points")
 @click.argument("system")
 @_ranges("box", "The range of a state variable.")
-@_param
+@param_option
 @_period
 @click.option(
     "--starts", type=WHOLE, default=1024, help="How many points to begin the search with."
@@ -83,10 +83,8 @@ def bifurcations(system: str, **options: Any) -> None:
     \b
     planescan bifurcations rm_exponential -r K=1:10 -g 1.6,5
     """
-    chosen, ranges = (
-        arguments.load_system(system),
-        arguments.assignments(options["range"], arguments.bounds),
-    )
+    chosen = arguments.load_system(system)
+    ranges = arguments.assignments(options["range"], arguments.bounds)
     if len(ranges) not in (1, 2):
         raise PlanescanError("Give one or two parameters to vary, as in -r K=1:10.")
     if options["over"] and not options["plot"]:
@@ -120,9 +118,7 @@ def _draw_beneath(ax: "Axes", result: xr.Dataset, rank: int, variable: str | Non
 @click.argument("system")
 @click.option("-a", "--axis", multiple=True, metavar="NAME=LOW:HIGH:COUNT", help="As for scan.")
 @_following
-@click.option("-o", "--store", metavar="PATH", help="Where to keep the results. Repeat to resume.")
-@overwrite_option
-@click.option("--tile", type=WHOLE, help="The most cells in a tile.")
+@store_options
 @execution_options
 def stability_scan(system: str, **options: Any) -> None:
     """Judge a fixed point or cycle of SYSTEM in every cell of a grid.
@@ -135,7 +131,7 @@ def stability_scan(system: str, **options: Any) -> None:
             arguments.load_system(system),
             arguments.assignments(options["axis"], arguments.axis),
             **_followed(options),
-            **settings | {name: options[name] for name in ("store", "overwrite", "tile")},
+            **settings,
         )
     if not options["quiet"]:
         click.echo(shares(result["stability"]))

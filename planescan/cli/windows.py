@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PlanescanError
-from ..orbits import meanings
 from ..windows import windows as find_windows
 from .arithmetic import whole
+from .reports import words_for
 from .selection import at_option, selected
 
 
@@ -30,8 +30,7 @@ def windows(store: str, min_cells: int, at: tuple[str, ...], output: Path | None
         raise PlanescanError(f"The table is written as CSV. Name it {output.stem}.csv.")
     found = find_windows(selected(store, at), min_cells)
     table = found.to_dataframe()
-    words = {code: word for word, code in meanings(found["surroundings"]).items()}
-    table["surroundings"] = table["surroundings"].map(words)
+    table["surroundings"] = table["surroundings"].map(words_for(found["surroundings"]))
     if output:
         output.parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(output)

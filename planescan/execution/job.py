@@ -55,6 +55,10 @@ class Job(ABC):
         """Which cells more steps might settle, if these results say."""
         return None
 
+    def abridged(self, steps: int) -> "Job | None":
+        """The same work for each step, with about so many steps in a cell, if it can be cut."""
+        return None
+
     @property
     def orbits_per_cell(self) -> int:
         """How many of a device's rows one cell keeps busy."""

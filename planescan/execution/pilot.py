@@ -2,32 +2,25 @@
 
 import time
 from functools import partial
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from ..errors import PlanescanError
 from ..grids import Cells, Tiling
 from .compiled import CompiledJob
-from .job import Job
 from .options import Execution
 from .threads import interruptible
 
 _LONG_LINE, _PILOT_STEPS, _FEWEST_STEPS = 2**22, 2**18, 1024
 
 
-@runtime_checkable
-class Abridgeable(Protocol):
-    def abridged(self, steps: int) -> Job:
-        """The same work for each step, with about so many steps in a cell."""
-
-
 def seconds_needed(compiled: CompiledJob, cells: int, execution: Execution) -> float:
     """From a short run of a few cells that do not stop early. It is 0 if none is called for."""
     job, length = compiled.job, compiled.job.line_length
-    if not cells or job.steps_per_cell * length < _LONG_LINE or not isinstance(job, Abridgeable):
+    if not cells or job.steps_per_cell * length < _LONG_LINE:
         return 0
-    short = job.abridged(max(_FEWEST_STEPS, _PILOT_STEPS // length))
+    if (short := job.abridged(max(_FEWEST_STEPS, _PILOT_STEPS // length))) is None:
+        return 0
     try:
         calculation, grid = short.prepare(compiled.backend), job.grid
     except PlanescanError:  # a measure needs a longer run, so the first batch gives the estimate
@@ -35,9 +28,8 @@ def seconds_needed(compiled: CompiledJob, cells: int, execution: Execution) -> f
     threads = min(execution.threads or compiled.concurrency, cells // length)
     lines = 64 if compiled.backend.name == "cpu" else compiled.backend.table_rows
     boxes = Tiling.of(grid.shape, min(lines * length, cells // threads), job.whole_axis)
-    middle = int(
-        np.ravel_multi_index([count // 2 for count in (1, *boxes.counts)], (1, *boxes.counts))
-    )
+    counts = (1, *boxes.counts)  # a grid may have no axes
+    middle = int(np.ravel_multi_index([count // 2 for count in counts], counts))
     some, began = Cells(boxes.region(middle), job.whole_axis), time.monotonic()
     interruptible(partial(calculation.compute, some), execution)
     pace = (time.monotonic() - began) / (some.count * short.steps_per_cell)

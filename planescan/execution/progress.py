@@ -17,53 +17,16 @@ _TICK = 0.2
 _SHORTEST_PAUSE_IN_A_LOG, _LONGEST_PAUSE_IN_A_LOG = 10, 3600
 
 
-class _Bar:
-    """One line that is redrawn, on a terminal or in a notebook. It appears with its first text."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._stream = name, sys.stderr
-        self._bar: tqdm[Any] | None = None
-
-    def pause(self, age: float) -> float:
-        return 0
-
-    def show(self, text: str, done: int = 0, total: int = 0) -> None:
-        if self._bar is None:
-            # tqdm would hide the bar on a terminal that reports no size.
-            columns, lines = shutil.get_terminal_size()
-            self._bar = tqdm(file=self._stream, bar_format=" ", ncols=columns - 1, nrows=lines)
-        meter = "{percentage:3.0f}%|{bar}| " if total else ""
-        self._bar.bar_format = "{desc}: " + meter + text
-        self._bar.n, self._bar.total = done, total
-        self._bar.set_description_str(self._name)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-
-
-class _Log:
-    """Plain lines, which become ever rarer."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._stream = name, sys.stderr
-
-    def pause(self, age: float) -> float:
-        return min(max(2 * age, _SHORTEST_PAUSE_IN_A_LOG), _LONGEST_PAUSE_IN_A_LOG)
-
-    def show(self, text: str, done: int = 0, total: int = 0) -> None:
-        share = f"{100 * done // total}% of {total:,} cells, " if total else ""
-        print(f"{self._name}: {share}{text}", file=self._stream, flush=True)
-
-    def close(self) -> None:
-        pass
-
-
 class Progress:
-    """It makes its own estimate of the time left, since the first cell may take hours."""
+    """A terminal or a notebook gets a bar that is redrawn. A log gets ever rarer plain lines.
+
+    The estimate of the time left is not tqdm's, which has none until the first cell is done.
+    """
 
     def __init__(self, name: str, shown: bool) -> None:
-        self.shown, self._display = shown, _Bar(name) if _can_redraw() else _Log(name)
+        self.shown, self._name, self._stream = shown, name, sys.stderr
+        self._redraws = _can_redraw()
+        self._bar: tqdm[Any] | None = None
         self._lock, self._over = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._keep_showing, name="planescan", daemon=True)
         self._began, self._due = time.monotonic(), _SILENCE
@@ -80,8 +43,9 @@ class Progress:
         with self._lock:
             if self._has_spoken and failure is None:
                 cells = f"{self._total:,} cells" if self._total else "done"
-                self._display.show(f"{cells} in {_duration(time.monotonic() - self._began)}")
-            self._display.close()
+                self._show(f"{cells} in {_duration(time.monotonic() - self._began)}")
+            if self._bar is not None:
+                self._bar.close()
 
     def doing(self, activity: str) -> None:
         with self._lock:
@@ -111,8 +75,9 @@ class Progress:
         age, left = time.monotonic() - self._began, self._seconds_left()
         is_news = left is not None and not self._has_estimated and age > _SILENCE
         if age >= self._due or is_news:
-            self._display.show(self._status(age, left), self._done, self._total)
-            self._has_spoken, self._due = True, age + self._display.pause(age)
+            self._show(self._status(age, left), self._total)
+            pause = min(max(2 * age, _SHORTEST_PAUSE_IN_A_LOG), _LONGEST_PAUSE_IN_A_LOG)
+            self._has_spoken, self._due = True, age if self._redraws else age + pause
             self._has_estimated |= left is not None
 
     def _seconds_left(self) -> float | None:
@@ -129,6 +94,20 @@ class Progress:
         if not self._total:
             return f"{self._activity}, {spent}"
         return spent if left is None else f"{spent}, about {_duration(left)} left"
+
+    def _show(self, status: str, total: int = 0) -> None:
+        """With the share that is done, if there is a `total`."""
+        if not self._redraws:
+            share = f"{100 * self._done // total}% of {total:,} cells, " if total else ""
+            return print(f"{self._name}: {share}{status}", file=self._stream, flush=True)
+        if self._bar is None:
+            # Left to itself, tqdm hides the bar on a terminal that reports no size.
+            columns, lines = shutil.get_terminal_size()
+            self._bar = tqdm(file=self._stream, bar_format=" ", ncols=columns - 1, nrows=lines)
+        meter = "{percentage:3.0f}%|{bar}| " if total else ""
+        self._bar.bar_format = "{desc}: " + meter + status
+        self._bar.n, self._bar.total = self._done, total
+        self._bar.set_description_str(self._name)
 
 
 def _can_redraw() -> bool:

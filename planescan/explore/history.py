@@ -36,7 +36,8 @@ class History:
         return 0 <= self._place + by < len(self._visits)
 
     def move(self, by: int) -> Visit:
-        self._place += by * self.can_move(by)
+        if self.can_move(by):
+            self._place += by
         for place, visit in enumerate(self._visits):
             if abs(place - self._place) > _RESULTS_KEPT:
                 visit.result = None

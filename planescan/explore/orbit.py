@@ -31,14 +31,11 @@ class Orbit:
 
     def states(self, variable: str) -> Array:
         """None of an orbit that has left the floats."""
-        values = self.run["states"].values
-        return values[:, self.view.system.state.index(variable)][: len(values) * self.is_bounded]
+        states = self.run["states"].values
+        values = states[:, self.view.system.state.index(variable)]
+        return values if (np.abs(states) < 1e300).all() else values[:0]
 
-    @property
-    def is_bounded(self) -> bool:
-        return bool((np.abs(self.run["states"].values) < 1e300).all())
-
-    def window(self, variable: str, *, wide: bool = False) -> tuple[float, float]:
+    def range_of(self, variable: str, *, wide: bool = False) -> tuple[float, float]:
         """A range that holds the orbit. A `wide` one has room for the start and for neighbours."""
         system, start = self.view.system, self.view.start
         if variable in system.periodic:
@@ -67,15 +64,16 @@ def follow(view: View, point: Point, plane: xr.Dataset, cancel: Event) -> Orbit:
         steps = _STEPS_OF_A_FLOW if isinstance(view.system, ps.Flow) else _STEPS_OF_A_MAP
         lengths = {"transient": transient, "steps": steps}
     wanted: list[Any] = [ps.States(last=min(_STATES, lengths["steps"]))]
-    wanted += ["spectrum"] * (len(view.system.state) <= _MOST_VARIABLES_IN_A_SPECTRUM)
+    if len(view.system.state) <= _MOST_VARIABLES_IN_A_SPECTRUM:
+        wanted.append("spectrum")
     return Orbit(view, point, cell, view.scan(axes, wanted, cancel, **lengths).isel(only))
 
 
-def basins_around(orbit: Orbit, window: Ranges, cancel: Event) -> xr.Dataset:
-    """The variables that are not in the `window` start as the orbit did."""
+def basins_around(orbit: Orbit, ranges: Ranges, cancel: Event) -> xr.Dataset:
+    """The variables that are not in the `ranges` start as the orbit did."""
     view, state = orbit.view, orbit.view.system.state
-    held = {name: [x] for name, x in orbit.point.items() if name in state and name not in window}
-    axes = {name: np.linspace(*ends, _BASIN_CELLS) for name, ends in window.items()}
+    held = {name: [x] for name, x in orbit.point.items() if name in state and name not in ranges}
+    axes = {name: np.linspace(*ends, _BASIN_CELLS) for name, ends in ranges.items()}
     arguments = view.arguments({**axes, **held}, cancel)
     arguments["params"] |= {name: x for name, x in orbit.point.items() if name not in state}
     options = {k: v for k, v in view.options.items() if k != "seed" and v != "auto"}

@@ -59,7 +59,8 @@ class OrbitPanel:
         )
 
     def _make_portrait(self) -> Any:
-        sides = {"x_range": Range1d(), "y_range": Range1d()}
+        self._sides = Range1d(), Range1d()
+        sides = {"x_range": self._sides[0], "y_range": self._sides[1]}
         tools: dict[str, Any] = {"tools": "pan,wheel_zoom", "toolbar_location": None}
         self._portrait = made = plot("portrait", height=270, **sides, **tools, **_WIDE)
         self._states = ColumnDataSource({"x": [], "y": []}, name="states")
@@ -102,9 +103,9 @@ class OrbitPanel:
         spectrum = spectrum[~np.isnan(spectrum)]
         bars = np.where(np.isfinite(spectrum), spectrum, np.nan)
         self._spectrum.data = {"rank": np.arange(len(bars)), "exponent": bars}
-        listed = [f"{x:.4g}" for x in spectrum[:_MOST_LISTED]] + ["..."] * (
-            len(bars) > _MOST_LISTED
-        )
+        listed = [f"{x:.4g}" for x in spectrum[:_MOST_LISTED]]
+        if len(bars) > _MOST_LISTED:
+            listed.append("...")
         lacking = "none" if "spectrum" in orbit.run else "too many for a click"
         self._exponents.text = f"Lyapunov exponents: {', '.join(listed) or lacking}"
         self._head(orbit.point, values_in_words(orbit.cell))
@@ -133,7 +134,7 @@ class OrbitPanel:
         values = [orbit.states(name) for name in names]
         x, y = values if len(names) == 2 else (values[0][:-1], values[0][1:])
         label_axes(self._portrait, names[0], names[1] if len(names) == 2 else f"next {names[0]}")
-        self._aim([orbit.window(name) for name in names])
+        self._aim([orbit.range_of(name) for name in names])
         rests = len(x) > 0 and np.allclose(values, np.array(values)[:, :1], rtol=1e-6, atol=1e-12)
         is_curve = self._is_flow and not rests and not system.periodic.keys() & set(names)
         is_cycle = rests or (not self._is_flow and orbit.cell["period"].item() > 0)
@@ -151,14 +152,10 @@ class OrbitPanel:
         for key, name in zip(self._series_keys, (names[0], names[-1]), strict=False):
             key.label = {"value": name}
 
-    def _aim(self, window: Sequence[tuple[float, float]]) -> None:
+    def _aim(self, ranges: Sequence[tuple[float, float]]) -> None:
         self._was_moved = False
-        for side, (low, high) in zip(self._sides, (window[0], window[-1]), strict=True):
+        for side, (low, high) in zip(self._sides, (ranges[0], ranges[-1]), strict=True):
             side.update(start=low, end=high)
-
-    @property
-    def _sides(self) -> tuple[Range1d, Range1d]:
-        return self._portrait.x_range, self._portrait.y_range
 
     def _find_basins(self) -> None:
         """Well round the orbit, unless the user has chosen what the portrait shows."""
@@ -166,12 +163,12 @@ class OrbitPanel:
             return
         names = self._variables
         if not self._was_moved:
-            self._aim([orbit.window(name, wide=True) for name in names])
+            self._aim([orbit.range_of(name, wide=True) for name in names])
         ends: list[Any] = [(side.start, side.end) for side in self._sides]
-        window = dict(zip(names, ends, strict=False))
+        ranges = dict(zip(names, ends, strict=False))
 
         def job(cancel: Event) -> Iterator[Picture]:
-            yield paint(basins_around(orbit, window, cancel), "basin")
+            yield paint(basins_around(orbit, ranges, cancel), "basin")
 
         def show(picture: Picture) -> None:
             if len(names) == 2:

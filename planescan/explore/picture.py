@@ -74,7 +74,7 @@ def paint(result: xr.Dataset, layer: str) -> Picture:
 
 def _entries(legend: Legend) -> str:
     title = legend.get_title().get_text()
-    return f"<b>{escape(title)}</b>" * bool(title) + "".join(
+    return (f"<b>{escape(title)}</b>" if title else "") + "".join(
         f'<span><i class="swatch" style="background: {to_hex(patch.get_facecolor())}"></i>'
         f"{escape(text.get_text())}</span>"
         for patch, text in zip(legend.get_patches(), legend.texts, strict=True)

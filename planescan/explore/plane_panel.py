@@ -32,7 +32,7 @@ class PlanePanel:
         self._document, self._names = document, list(view.ranges)
         self._moved, self._resized, self._clicked = moved, resized, clicked
         self._is_aiming = self._is_moving = False
-        across, up = (Range1d(*ends) for ends in view.ranges.values())
+        self._sides = across, up = [Range1d(*ends) for ends in view.ranges.values()]
         self._plot = plane = plot(
             "plane",
             "pan,box_zoom,wheel_zoom",
@@ -79,10 +79,6 @@ class PlanePanel:
 
     def forget_readout(self) -> None:
         self._readout.text = _HINT
-
-    @property
-    def _sides(self) -> tuple[Range1d, Range1d]:
-        return self._plot.x_range, self._plot.y_range
 
     def _notice_move(self) -> None:
         if not (self._is_aiming or self._is_moving):

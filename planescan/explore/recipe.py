@@ -2,7 +2,8 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,6 @@ import numpy as np
 import planescan as ps
 
 from .view import VERDICT, Shape, View
-
-_USUAL = {"steps": 10_000, "dtype": "float64", "seed": 0, "backend": "auto"}
 
 
 @dataclass(frozen=True)
@@ -28,16 +27,17 @@ class Origin:
         name = next((n for n in ps.models.__all__ if getattr(ps.models, n) is system), None)
         return cls() if name is None else cls(f"ps.models.{name}", [name])
 
+    def then(self, call: str, *flag: str) -> Self:
+        """The system that a call of one of its methods makes, and the flag that stands for that."""
+        return replace(self, code=f"{self.code}.{call}", words=[*self.words, *flag])
+
 
 def python_call(view: View, origin: Origin, shape: Shape, measures: Sequence[str]) -> str:
     axes = (
         f"{name!r}: np.linspace({low!r}, {high!r}, {count})"
         for (name, (low, high)), count in zip(view.ranges.items(), shape, strict=True)
     )
-    given = [
-        origin.code + (f".{view.step.method}({view.step.value!r})" if view.step else ""),
-        "axes",
-    ]
+    given = [_with_step(origin, view).code, "axes"]
     params = [f"{name!r}: params[{name!r}]" for name in view.structures]
     if params := params + _items(view.changed_numbers):
         given.append(f"params={{{', '.join(params)}}}")
@@ -45,11 +45,12 @@ def python_call(view: View, origin: Origin, shape: Shape, measures: Sequence[str
         given.append(f"initial={origin.start_code}")
     elif start:
         given.append(f"initial={{{', '.join(_items(start))}}}")
-    given += [f"measure={list(measures)}"] * (tuple(measures) != VERDICT)
+    if tuple(measures) != VERDICT:
+        given.append(f"measure={list(measures)}")
     given += [f"{name}={value!r}" for name, value in _options(view).items()]
     call = f"result = ps.scan({', '.join(given)})"
-    imports = f"import {'runpy, ' * ('runpy.' in call)}numpy as np, planescan as ps"
-    return f"{imports}\naxes = {{{', '.join(axes)}}}\n{call}"
+    libraries = "runpy, numpy as np" if "runpy." in call else "numpy as np"
+    return f"import {libraries}, planescan as ps\naxes = {{{', '.join(axes)}}}\n{call}"
 
 
 def command(view: View, origin: Origin, shape: Shape, measures: Sequence[str]) -> str:
@@ -57,7 +58,7 @@ def command(view: View, origin: Origin, shape: Shape, measures: Sequence[str]) -
         return (
             f"# A command cannot set {', '.join(map(repr, view.structures))}. Use the Python call."
         )
-    words = ["planescan", "scan", *origin.words]
+    words = ["planescan", "scan", *_with_step(origin, view).words]
     for (name, (low, high)), count in zip(view.ranges.items(), shape, strict=True):
         words += ["-a", f"{name}={low!r}:{high!r}:{count}"]
     for name, value in view.changed_numbers.items():
@@ -66,11 +67,17 @@ def command(view: View, origin: Origin, shape: Shape, measures: Sequence[str]) -
         words += ["-i", origin.start_word]
     elif start:
         words += ["-i", ",".join(f"{name}={value!r}" for name, value in start.items())]
-    words += ["-m", ",".join(measures)] * (tuple(measures) != VERDICT)
+    if tuple(measures) != VERDICT:
+        words += ["-m", ",".join(measures)]
     for name, option in _options(view).items():
         words += [f"--{name}", ",".join(map(str, option if isinstance(option, list) else [option]))]
-    words += [view.step.flag, repr(view.step.value)] if view.step else []
     return shlex.join([*words, "-o", "plane.zarr"])
+
+
+def _with_step(origin: Origin, view: View) -> Origin:
+    if (step := view.step) is None:
+        return origin
+    return origin.then(f"{step.method}({step.value!r})", step.flag, repr(step.value))
 
 
 def _items(numbers: Mapping[str, float]) -> list[str]:
@@ -80,4 +87,6 @@ def _items(numbers: Mapping[str, float]) -> list[str]:
 def _options(view: View) -> dict[str, Any]:
     """Those that `scan` would not choose itself, as plain values."""
     given = {name: np.asarray(x).tolist() for name, x in {**view.options, **view.hardware}.items()}
-    return {name: x for name, x in given.items() if x != _USUAL.get(name)}
+    defaults = {name: argument.default for name, argument in signature(ps.scan).parameters.items()}
+    defaults["transient"] = None  # a number always counts, since "auto" would choose another
+    return {name: x for name, x in given.items() if x != defaults.get(name)}

@@ -14,7 +14,7 @@ import planescan as ps
 Item = TypeVar("Item")
 
 
-_PATIENCE = 1  # seconds; a page that is gone takes nothing
+_SECONDS_TO_DELIVER = 1  # a page that is gone takes nothing
 
 
 class Worker:
@@ -73,7 +73,7 @@ class Worker:
 
         if not cancel.is_set() and self._document.session_context:
             self._document.add_next_tick_callback(deliver)
-            sent.wait(_PATIENCE)
+            sent.wait(_SECONDS_TO_DELIVER)
 
 
 def _one_of_each(messages: list[str]) -> str:

@@ -4,5 +4,12 @@ from .cells import Cells
 from .grid import DTYPES, MIXED, Grid
 from .parameters import is_number, parameter_of
 from .sampling import sample, traced_rule
-from .step_size import settle_step_size, step_size_record
+from .step_size import (
+    DT,
+    FLOW_DT,
+    STEPS_PER_PERIOD,
+    recorded_dt,
+    settle_step_size,
+    step_size_record,
+)
 from .tiles import Region, Tiling

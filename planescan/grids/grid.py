@@ -65,7 +65,7 @@ class Grid:
         order = [p for p in system.parameters if p in self.axes or is_number(fixed[p])]
         seed = whole_number("seed", seed, 0, _LARGEST_SEED)
         integers = {k: np.unique(axis) for k, axis in self.axes.items() if axis.dtype.kind == "i"}
-        hidden = [STEP_SIZE] * isinstance(system, Flow | FlowMap)
+        hidden = [STEP_SIZE] if isinstance(system, Flow | FlowMap) else []
         plain = Parameters((*order, *entries, *hidden), fixed, self.dtype, seed, entries, integers)
         self.parameters = self._with_functions(plain, initial, {*self.axes, *drawn})
         self.start = self._start(initial, drawn)

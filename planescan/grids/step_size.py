@@ -14,6 +14,9 @@ from ..systems import Flow, FlowMap, StroboscopicMap, System
 from ..tracing import AUTO
 from .grid import Grid
 
+# The attributes that record it: for a flow, a return map's flow, and a stroboscopic map.
+DT, FLOW_DT, STEPS_PER_PERIOD = "dt", "flow_dt", "steps_per_period"
+
 _SAMPLED = 64  # cells
 _SAMPLED_VARIABLES = 1024  # a large system gets fewer cells
 
@@ -48,10 +51,15 @@ def step_size_record(grid: Grid) -> dict[str, Any]:
     return {_attribute(system): value}
 
 
+def recorded_dt(attrs: Mapping[str, Any]) -> float | None:
+    """The integrator's step in time, if the result is of a flow or of a return map."""
+    return attrs.get(DT, attrs.get(FLOW_DT))
+
+
 def _attribute(system: System) -> str:
     if isinstance(system, StroboscopicMap):
-        return "steps_per_period"
-    return "dt" if isinstance(system, Flow) else "flow_dt"
+        return STEPS_PER_PERIOD
+    return DT if isinstance(system, Flow) else FLOW_DT
 
 
 def _cells(grid: Grid, count: int) -> Array:

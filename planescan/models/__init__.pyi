@@ -26,3 +26,5 @@ from .maps import two_patch as two_patch
 from .spiking import hindmarsh_rose as hindmarsh_rose
 from .spiking import impact_oscillator as impact_oscillator
 from .spiking import izhikevich as izhikevich
+
+__all__: list[str]

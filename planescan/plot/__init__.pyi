@@ -13,3 +13,5 @@ from .stability import overlay as overlay
 from .stability import stability as stability
 from .tongues import rotation as rotation
 from .zoom import zoom_box as zoom_box
+
+__all__: list[str]

@@ -13,12 +13,13 @@ from matplotlib.patheffects import Normal, Stroke
 
 from ..attractors import ESCAPED as ESCAPED_LABEL
 from ..attractors import UNRESOLVED, UNSTABLE
+from ..numerics import Array
 from ..orbits import meanings
 from .canvas import edges_of, name_axis, paint_classes
 from .colours import AREAS, NOT_COMPUTED, OTHER, Classes, Colours, blend, palette, recoloured
 from .keys import legend_beside, legend_entries
 from .layout import new_axes
-from .view import Array, View
+from .view import View
 
 
 def basins(

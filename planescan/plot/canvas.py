@@ -9,11 +9,12 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 from matplotlib.ticker import AutoLocator
 
+from ..numerics import Array
 from .colours import ESCAPED, FAULTS, NOT_COMPUTED, TOO_COARSE, Classes
 from .image import Cells, Cover
 from .keys import colour_bar, legend_above, legend_entries
 from .layout import Layout
-from .view import Array, View
+from .view import View
 
 
 def _is_even(values: Array) -> bool:

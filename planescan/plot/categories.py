@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..errors import whole_number
+from ..numerics import Array
 from ..orbits import meanings
 from .canvas import exceptions, paint_classes
 from .colours import AREAS, NO_PERIOD, OTHER, UNRESOLVED, Colours, palette, recoloured
@@ -15,7 +16,7 @@ from .keys import legend_beside
 from .labels import Wish, label_count, regions, write
 from .layout import new_axes
 from .period_colours import period_colour
-from .view import Array, View
+from .view import View
 
 _USUAL_PERIODS, _USUAL_LABELS = 16, 20
 _REST_POINT, _NO_RESETS = "#dedede", "#4d4d4d"

@@ -13,7 +13,7 @@ from matplotlib.colors import Colormap, is_color_like, to_hex, to_rgb
 from matplotlib.typing import ColorType
 
 from ..errors import PlanescanError, unknown_name
-from .view import Array
+from ..numerics import Array
 
 Palette: TypeAlias = str | Colormap | Sequence[ColorType]
 Colours: TypeAlias = Palette | Mapping[Any, ColorType]

@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.image import AxesImage
 from matplotlib.transforms import Affine2D
 
-from .view import Array
+from ..numerics import Array
 
 _PIXELS_IF_UNEVEN = 1200, 4800  # the fewest and the most along one side of a vector file's image
 
@@ -58,7 +58,7 @@ class Cells(AxesImage):
             context = renderer.new_gc()
             context.set_clip_rectangle(ax.bbox)
             context.set_gid(self.get_gid())  # type: ignore[arg-type]
-            stretch = [Affine2D().scale(right - left, top - bottom)] * is_vector
+            stretch = [Affine2D().scale(right - left, top - bottom)] if is_vector else []
             renderer.draw_image(context, left, bottom, pixels, *stretch)
             context.restore()
         self.stale = False

@@ -14,8 +14,8 @@ from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation, Transform
 
+from ..numerics import Array
 from .layout import Following, Layout, points
-from .view import Array
 
 _MOST_ENTRIES = 48
 _SMALLEST_FONT = 6.0  # points, as journals ask
@@ -76,7 +76,7 @@ class _Key:
         return self._sizes[shape]
 
     def _best(self, ax: Axes, room: Array, renderer: RendererBase | None) -> _Shape:
-        for columns in (1, 2, 3) * self._may_be_beside:
+        for columns in (1, 2, 3) if self._may_be_beside else ():
             for shape in (_Shape(False, columns, font) for font in self._fonts):
                 width, height = self.size(ax, shape, renderer)
                 if width <= _MOST_WIDTH_BESIDE * room[0] and height <= room[1]:
@@ -139,7 +139,8 @@ class _Keys(list[_Key]):
             assert key.shape
             if key.shape.is_above:
                 key.legend.set_bbox_to_anchor((0, 1), _shifted(ax, 0, rise + _GAP))
-                rise += key.size(ax, key.shape, renderer)[1] + _GAP * key.legend.get_visible()
+                gap = _GAP if key.legend.get_visible() else 0
+                rise += key.size(ax, key.shape, renderer)[1] + gap
             else:
                 clear = 30 if ax.name == "3d" else _GAP  # of the labels on the z axis
                 key.legend.set_bbox_to_anchor((1, 1), _shifted(ax, clear, 0))

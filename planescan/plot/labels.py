@@ -10,10 +10,10 @@ from matplotlib.text import Text
 from scipy.ndimage import distance_transform_edt
 
 from ..errors import whole_number
+from ..numerics import Array
 from ..windows import label
 from .keys import small_font
 from .layout import Layout, points
-from .view import Array
 
 _MOST_TRIED, _MOST_SPOTS = 80, 400
 _CELLS_FOR_DEPTH = 600  # along an axis
@@ -30,8 +30,9 @@ class Wish(NamedTuple):
 
 
 def label_count(labels: Any, usual: int) -> int:
-    is_flag = isinstance(labels, bool | np.bool_)
-    return usual * bool(labels) if is_flag else whole_number("labels", labels, 0)
+    if isinstance(labels, bool | np.bool_):
+        return usual if labels else 0
+    return whole_number("labels", labels, 0)
 
 
 def regions(codes: Array, coordinates: list[Array]) -> Iterator[tuple[int, Array, float]]:

@@ -12,8 +12,8 @@ from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from matplotlib.transforms import Bbox, BboxBase
 
 from ..errors import PlanescanError
+from ..numerics import Array
 from .saving import save_for_print
-from .view import Array
 
 _MARGIN = 2 / 72  # inches
 _SHARES_OF_GAPS = (0.8, 0.7, 0.2, 0.3)  # left, below, right and above; ticks are left and below

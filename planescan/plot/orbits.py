@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ..errors import PlanescanError
+from ..numerics import Array
 from .canvas import label_axes, name_axis
 from .colours import LINES, Palette, palette
 from .keys import legend_above
 from .layout import Layout, new_axes
 from .quantities import draw_exponents
-from .view import Array, Results, View, layers_of, with_units
+from .view import Results, View, layers_of, with_units
 
 _PANEL, _GAP = 0.35, 0.04  # the exponents' height and distance, as shares of the plot's
 
@@ -44,7 +45,7 @@ def bifurcation(
         shown = next((kind for kind in ("spectrum", "mle") if exponents and kind in view), None)
         if shown:
             beneath = beneath or _panel_beneath(ax)
-            draw_exponents(beneath, view, np.where(view.unusable, np.nan, view[shown].T).T, colour)
+            draw_exponents(beneath, view, view.usable(shown), colour)
             word = "exponents" if shown == "spectrum" else "exponent"
             beneath.set(xlabel="", ylabel=with_units(word, view.result[shown]))
     if beneath:
@@ -106,8 +107,7 @@ def portrait(
 
 def _is_a_curve(view: View, states: Array) -> bool:
     """A moving flow, with no steps left out and no angle whose wrapping a line would cross."""
-    attrs = view.result.attrs
-    if "dt" not in attrs or json.loads(attrs.get("periodic", "{}")):
+    if not view.is_flow or json.loads(view.result.attrs.get("periodic", "{}")):
         return False
     moves = not np.allclose(states, states[0], rtol=1e-6, atol=0)
     return moves and bool((np.diff(view.result["step"].values) == 1).all())

@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 from matplotlib.colors import to_hex, to_rgba_array
 
+from ..numerics import Array
 from .colours import ESCAPED, NO_PERIOD, OTHER
-from .view import Array
 
 _FIRST = ("#0072b2", "#e69f00", "#009e73", "#882255", "#56b4e9", "#f0e442")
 _LONGEST = 509  # then they repeat; a prime, so that a cascade does not

@@ -17,13 +17,14 @@ from matplotlib.colors import (
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import PlanescanError
+from ..numerics import Array
 from ..orbits import CHAOTIC_E_FOLDS
 from ..tracing import AUTO
 from .canvas import label_axes, name_axis, paint_quantity
 from .colours import LINES, Palette, colour_map, palette
 from .keys import legend_above
 from .layout import Layout, new_axes
-from .view import Array, View, with_units
+from .view import View, with_units
 
 _SHADES = np.linspace(0, 1, 256)
 _CHAOS = LinearSegmentedColormap.from_list("chaos", ["#ffe135", "#f58218", "#c4161c", "#6e0a3c"])
@@ -45,7 +46,7 @@ def lyapunov(
     of another `cmap` is at zero.
     """
     view = View(result, "mle", [1, 2])
-    exponent, label = np.where(view.unusable, np.nan, view["mle"]), view.label("mle")
+    exponent, label = view.usable("mle"), view.label("mle")
     low, high = _robust_limits(exponent) if limits is None else checked_limits(limits)
     if not low < 0 < high:
         raise PlanescanError(
@@ -60,7 +61,7 @@ def lyapunov(
     steps = result.attrs.get("steps", 1e9)
     if steps == AUTO:  # the verdict is from the last round, which is about half
         steps = (view["steps_taken"] if "steps_taken" in view else result.attrs["max_steps"]) / 2
-    e_folds = np.abs(exponent) * steps * result.attrs.get("dt", 1)
+    e_folds = np.abs(exponent) * steps * view.time_step
     doubtful = view.has_regime("unresolved") if "regime" in view else e_folds < 2
     zero = view.has_regime("quasiperiodic") | (doubtful & (e_folds < 2 * CHAOTIC_E_FOLDS))
     zero |= exponent == 0  # as on a flow's cycle

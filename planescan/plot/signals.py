@@ -24,12 +24,12 @@ def series(
     view = View(result, "states", [0])
     chosen, states = view.variables(variables), view.per_variable("states")
     colours, ax = variable_colours(chosen, colors), new_axes(ax)
-    times = result["step"].values * result.attrs.get("dt", 1)
-    marker = "." if "dt" not in result.attrs and len(times) <= 200 else ""
+    times = result["step"].values * view.time_step
+    marker = "." if not view.is_flow and len(times) <= 200 else ""
     style: dict[str, Any] = {"linewidth": 0.9, "marker": marker, "markersize": 3}
     for (name, place), colour in zip(chosen.items(), colours, strict=True):
         ax.plot(times, states[:, place], color=colour, label=name, **style)
-    ax.set_xlabel(view.label("step", "time" if "dt" in result.attrs else "step"))
+    ax.set_xlabel(view.label("step", "time" if view.is_flow else "step"))
     ax.set_ylabel(with_units(", ".join(chosen), result["states"]))
     ax.margins(x=0)
     if len(chosen) > 1:
@@ -49,9 +49,7 @@ def correlation(results: Results, *, colors: Palette | None = None, ax: Axes | N
         )
         if "best_shift" in view and "best_correlation" in view:
             ax.plot(view["best_shift"], view["best_correlation"], "o", color=colour, markersize=4)
-    ax.set_xlabel(
-        view.label("shift", f"shift in {'time' if 'dt' in view.result.attrs else 'steps'}")
-    )
+    ax.set_xlabel(view.label("shift", f"shift in {'time' if view.is_flow else 'steps'}"))
     ax.set(ylabel=view.label("shifted_correlation"), ylim=(-1.05, 1.05))
     ax.margins(x=0)
     if len(found) > 1:

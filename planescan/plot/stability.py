@@ -10,13 +10,14 @@ from matplotlib.lines import Line2D
 
 from ..errors import PlanescanError, unknown_name
 from ..names import spelled
+from ..numerics import Array
 from ..orbits import meanings
 from ..stability import BifurcationCurve, Branch
 from .canvas import exceptions, name_axis, paint_classes
 from .colours import LINES, OTHER, Colours, blend, recoloured
 from .keys import legend_above, legend_beside
 from .layout import Layout, new_axes
-from .view import Array, View
+from .view import View
 
 _REGIONS = {  # the colour, the label for a map, and the label for a flow
     "stable": ("#2f6db5", "stable", "stable"),
@@ -82,7 +83,8 @@ def _other_fates(view: View, scan: xr.Dataset, stable: Array) -> dict[str, Array
         settled = ~orbits.has_regime("unresolved") & ~orbits.missing
         other = orbits["period"] != view.result.attrs["followed_period"]
         fates["the orbit goes elsewhere"] = settled & other
-    fates["the orbit escapes" + " or fails" * orbits.may_have_failed] = orbits.escaped
+    lost_orbit = "the orbit escapes or fails" if orbits.may_have_failed else "the orbit escapes"
+    fates[lost_orbit] = orbits.escaped
     if "persists" in orbits:
         lost = orbits.per_variable("persists") == meanings(scan["persists"])["dies_out"]
         fates |= {f"{name} dies out": lost[..., k] for name, k in orbits.variables(None).items()}

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.transforms import offset_copy
 
+from ..numerics import Array
 from .canvas import label_axes, paint_quantity
 from .colours import LINES, colour_map
 from .labels import Wish, label_count, regions, write
 from .layout import new_axes
 from .quantities import checked_limits
-from .view import Array, View
+from .view import View
 
 _CANDIDATES, _USUAL_LABELS = 200, 12
 
@@ -29,7 +30,7 @@ def rotation(
 ) -> Axes:
     """A staircase along one axis, or colours over two. Up to `labels` tongues are marked p/q."""
     view, most = View(result, "rotation", [1, 2]), label_count(labels, _USUAL_LABELS)
-    turns, label = np.where(view.unusable, np.nan, view["rotation"]), view.label("rotation")
+    turns, label = view.usable("rotation"), view.label("rotation")
     ends = None if limits is None else checked_limits(limits)
     colours, ax = colour_map(cmap), new_axes(ax)
     fractions = list(_fractions(turns, result.attrs.get("max_period", 256)))

@@ -5,14 +5,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ..errors import PlanescanError, unknown_name
+from ..grids import DT
 from ..names import spelled
-from ..orbits import meanings as meanings
+from ..numerics import Array
+from ..orbits import meanings
 from ..stores import with_axes
-
-Array = NDArray[Any]
 
 Results: TypeAlias = xr.Dataset | Sequence[xr.Dataset] | Mapping[Any, xr.Dataset]
 
@@ -33,6 +32,7 @@ class View:
         self._orders = {a: np.argsort(self.result[a].values, kind="stable") for a in axes}
         self.coordinates = [self.result[a].values[self._orders[a]] for a in axes]
         self.shape = tuple(map(len, self.coordinates))
+        self.is_flow, self.time_step = DT in result.attrs, result.attrs.get(DT, 1)
 
     def __contains__(self, name: str) -> bool:
         return name in self.result
@@ -50,6 +50,10 @@ class View:
             attrs.get("long_name", attrs.get("standard_name", own)), self.result[name]
         )
 
+    def usable(self, name: str) -> Array:
+        """A variable with NaN in the `unusable` cells."""
+        return np.where(self.unusable.T, np.nan, self[name].T).T
+
     @property
     def missing(self) -> Array:
         return ~self["computed"] if "computed" in self else np.zeros(self.shape, bool)
@@ -66,7 +70,7 @@ class View:
     @property
     def may_have_failed(self) -> bool:
         """Whether some `escaped` cells may be of a flow that slid, chattered or never came back."""
-        is_integrated = "integration_error" in self or "dt" in self.result.attrs
+        is_integrated = "integration_error" in self or self.is_flow
         return is_integrated and "mle" in self and "regime" not in self
 
     @property

@@ -1,4 +1,4 @@
-"""Follow a curve of solutions by pseudo-arclength continuation, in the units of a window."""
+"""Follow a curve of solutions by pseudo-arclength continuation, in the units of a domain."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 from ..errors import warn
 from ..numerics import Array
 from .equations import ROUNDING
-from .ranges import Window
+from .ranges import Domain
 
 # (point, unit) to the residuals and their derivatives by the coordinates in that unit.
 Conditions = Callable[[Array, Array], tuple[Array, Array]]
@@ -37,7 +37,7 @@ class Path(NamedTuple):
 class Continuation:
     """The curve on which `conditions` hold. It ends where a point is no longer `admissible`."""
 
-    window: Window
+    domain: Domain
     conditions: Conditions
     name: str
     admissible: Callable[[Array], bool] = lambda _: True
@@ -58,7 +58,7 @@ class Continuation:
 
     def follow(self, point: Array) -> Path:
         """The whole curve through a solution, in the sense in which its last coordinate grows."""
-        unit = self.window.unit(point)
+        unit = self.domain.unit(point)
         with np.errstate(all="ignore"):
             tangent = np.linalg.svd(np.nan_to_num(self.conditions(point, unit)[1]))[2][-1] * unit
         start = Node(point, tangent * np.copysign(1, tangent[-1]))
@@ -69,14 +69,14 @@ class Continuation:
         return Path([Node(node.point, -node.tangent) for node in behind] + ahead.nodes, False)
 
     def _march(self, start: Node) -> Path:
-        window, size = self.window, self.window.equations.size
+        domain, size = self.domain, self.domain.equations.size
         nodes, length, refused = [start], _LONGEST_STEP / 4, False
         for _ in range(_MOST_STEPS):
             here = nodes[-1]
-            unit = window.unit(here.point)
+            unit = domain.unit(here.point)
             direction = _normalised(here.tangent / unit)
             room, edge = self._room(here.point, direction * unit)
-            growth = np.abs(here.point[:size] / window.scale).max()
+            growth = np.abs(here.point[:size] / domain.scale).max()
             if room < 10 * _SHORTEST_STEP or growth > _UNBOUNDED:
                 return Path(nodes, False)
             if length < _SHORTEST_STEP:
@@ -94,7 +94,7 @@ class Continuation:
                 nodes.append(node)
                 length = min(1.5 * length, _LONGEST_STEP)
         warn(
-            f"The {self.name} cannot be followed beyond {window.describe(nodes[-1].point)}, where "
+            f"The {self.name} cannot be followed beyond {domain.describe(nodes[-1].point)}, where "
             "the equations may be singular or not smooth. For the rest, give a guess past there."
         )
         return Path(nodes, False)
@@ -111,26 +111,26 @@ class Continuation:
         return Node(node.point, node.tangent * np.sign(cosine))
 
     def _settle_inside(self, point: Array) -> bool:
-        """Whether the point is in the window, once put on any edge that it misses by rounding."""
-        low, high, values = self.window.low, self.window.high, point[self.window.equations.size :]
+        """Whether the point is in the domain, once put on any edge that it misses by rounding."""
+        low, high, values = self.domain.low, self.domain.high, point[self.domain.equations.size :]
         for edge in (low, high):
             near = np.abs(values - edge) <= 1e-12 * (high - low) + ROUNDING * np.abs(edge)
             values[near] = edge[near]
         return bool(((low <= values) & (values <= high)).all())
 
     def _room(self, point: Array, velocity: Array) -> tuple[float, int]:
-        """How long a step reaches the edge of the window, and in which coordinate."""
-        window, size = self.window, self.window.equations.size
+        """How long a step reaches the edge of the domain, and in which coordinate."""
+        domain, size = self.domain, self.domain.equations.size
         rates = velocity[size:]
-        gaps = np.where(rates > 0, window.high, window.low) - point[size:]
-        moving = np.abs(rates) > 1e-9 * window.unit(point)[size:]  # else it runs along that edge
+        gaps = np.where(rates > 0, domain.high, domain.low) - point[size:]
+        moving = np.abs(rates) > 1e-9 * domain.unit(point)[size:]  # else it runs along that edge
         lengths = np.divide(gaps, rates, out=np.full_like(gaps, np.inf), where=moving)
         return float(lengths.min()), size + int(lengths.argmin())
 
     def _closing(self, start: Node, here: Node, following: Node) -> Node | None:
         """The start again, if this step passes through it."""
-        unit = self.window.unit(here.point)
-        gap = self.window.equations.difference(start.point, here.point)
+        unit = self.domain.unit(here.point)
+        gap = self.domain.equations.difference(start.point, here.point)
         chord = (following.point - here.point) / unit
         share = (gap / unit) @ chord / (chord @ chord)
         miss = np.linalg.norm(gap / unit - share * chord) / np.linalg.norm(chord)
@@ -145,7 +145,7 @@ class Arc:
     """
 
     def __init__(self, continuation: Continuation, first: Node, last: Node) -> None:
-        self._origin, self._unit = first.point, continuation.window.unit(first.point)
+        self._origin, self._unit = first.point, continuation.domain.unit(first.point)
         self._chord = (last.point - first.point) / self._unit
         normal = _normalised(self._chord)
         # How far each tangent leads away from the chord, over the chord's length.

@@ -11,7 +11,7 @@ from .arclength import Continuation, Path
 from .conditions import fixed_point_conditions
 from .crossings import Crossing, crossings
 from .normal_forms import normal_form
-from .ranges import Ranges, Window
+from .ranges import Domain, Ranges
 from .records import Bifurcation, Branch
 
 
@@ -56,7 +56,7 @@ def branch(
 
     The arguments are those of `bifurcations`.
     """
-    line = Window.of_ranges(system, window, 1, guess, at, params, period)
+    line = Domain.of_ranges(system, window, 1, guess, at, params, period)
     path, found = follow(line)
     positions = [*range(len(path.nodes)), *(crossing.position for crossing in found)]
     points = np.array([node.point for node in path.nodes] + [c.point for c in found])
@@ -73,8 +73,8 @@ def branch(
     )
 
 
-def follow(line: Window) -> tuple[Path, list[Crossing]]:
-    """The branch through the anchor of a window with one parameter."""
+def follow(line: Domain) -> tuple[Path, list[Crossing]]:
+    """The branch through the anchor of a domain with one parameter."""
     fixed = line.equations.period == 1
     continuation = Continuation(
         line, fixed_point_conditions(line.equations), "fixed point" if fixed else "cycle"
@@ -83,7 +83,7 @@ def follow(line: Window) -> tuple[Path, list[Crossing]]:
     return path, crossings(continuation, path)
 
 
-def _record(line: Window, crossing: Crossing) -> Bifurcation:
+def _record(line: Domain, crossing: Crossing) -> Bifurcation:
     equations, point = line.equations, crossing.point
     coefficient, criticality = normal_form(equations, crossing.kind, point, crossing.multiplier)
     return Bifurcation(

@@ -35,14 +35,14 @@ def crossings(continuation: Continuation, path: Path) -> list[Crossing]:
     nodes = list(path.nodes)
     if path.closed:  # overlap, lest a crossing hide in the seam
         nodes.append(Node(nodes[-1].point + nodes[1].point - nodes[0].point, nodes[1].tangent))
-    finder, window = _Finder(continuation, nodes), continuation.window
+    finder, domain = _Finder(continuation, nodes), continuation.domain
     found: list[Crossing] = []
     for crossing in (*finder.of_multipliers(), *finder.of_direction()):
         # A cycle may come by again in another phase.
-        orbit = window.equations.orbits(crossing.point[None])[0]
-        tolerance = _SAME_POINT * window.unit(crossing.point)
+        orbit = domain.equations.orbits(crossing.point[None])[0]
+        tolerance = _SAME_POINT * domain.unit(crossing.point)
         if not any(
-            (np.abs(window.equations.difference(orbit, other.point)) < tolerance).all(axis=1).any()
+            (np.abs(domain.equations.difference(orbit, other.point)) < tolerance).all(axis=1).any()
             for other in found
             if other.kind == crossing.kind
         ):
@@ -52,11 +52,11 @@ def crossings(continuation: Continuation, path: Path) -> list[Crossing]:
 
 class _Finder:
     def __init__(self, continuation: Continuation, nodes: list[Node]) -> None:
-        self._window, self._equations = continuation.window, continuation.window.equations
+        self._domain, self._equations = continuation.domain, continuation.domain.equations
         self._nodes = nodes
         self._arc = cache(lambda first, last: Arc(continuation, nodes[first], nodes[last]))
         self._spectra = self._equations.spectrum(np.array([node.point for node in nodes]))
-        rates = [node.tangent / self._window.unit(node.point) for node in nodes]
+        rates = [node.tangent / self._domain.unit(node.point) for node in nodes]
         self._heading = np.array([rate[-1] / np.linalg.norm(rate) for rate in rates])
         self._folds: list[float] = []
 
@@ -78,7 +78,7 @@ class _Finder:
                     yield self._crossing(span, share, place)
                 else:
                     warn(
-                        f"A multiplier jumps at {self._window.describe(point)}, where the "
+                        f"A multiplier jumps at {self._domain.describe(point)}, where the "
                         "equations are not smooth. This is not reported as a bifurcation."
                     )
 

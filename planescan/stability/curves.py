@@ -23,7 +23,7 @@ from .conditions import (
 )
 from .newton import newton
 from .normal_forms import normal_form
-from .ranges import Ranges, Window
+from .ranges import Domain, Ranges
 from .records import BifurcationCurve
 
 _INSET = 0.013  # of the outermost lines, since an edge such as "no coupling" is often degenerate
@@ -52,7 +52,7 @@ def bifurcation_curves(
     The other arguments are those of `bifurcations`.
     """
     count = whole_number("lines", lines, 1, MOST_STARTS)
-    plane = Window.of_ranges(system, window, 2, guess, at, params, period)
+    plane = Domain.of_ranges(system, window, 2, guess, at, params, period)
     traced: list[tuple[str, Array]] = []
     for met, seed in _seeds(plane, count):
         # A line that just touches a fold curve, or passes through its cusp, sees a branch point.
@@ -63,7 +63,7 @@ def bifurcation_curves(
     return [_record(plane, kind, points) for kind, points in traced if len(points) > 1]
 
 
-def _seeds(plane: Window, count: int) -> Iterator[tuple[str, Array]]:
+def _seeds(plane: Domain, count: int) -> Iterator[tuple[str, Array]]:
     """The bifurcations on the two lines through the anchor, and on lines across those."""
     shares = np.linspace(_INSET, 1 - _INSET, count)
     for axis in (0, 1):
@@ -76,8 +76,8 @@ def _seeds(plane: Window, count: int) -> Iterator[tuple[str, Array]]:
 
 
 def _search_line(
-    plane: Window, start: Array, axis: int
-) -> tuple[Window, Path, list[tuple[str, Array]]]:
+    plane: Domain, start: Array, axis: int
+) -> tuple[Domain, Path, list[tuple[str, Array]]]:
     size = plane.equations.size
     line = replace(
         plane,
@@ -97,7 +97,7 @@ def _in_plane(point: Array, start: Array, axis: int) -> Array:
     return full
 
 
-def _passages(line: Window, path: Path, value: float) -> Iterator[Array]:
+def _passages(line: Domain, path: Path, value: float) -> Iterator[Array]:
     """The fixed points of a branch at one value of its parameter. Folds make them several."""
     for a, b in pairwise(node.point for node in path.nodes):
         if (a[-1] <= value) != (b[-1] <= value):
@@ -107,13 +107,13 @@ def _passages(line: Window, path: Path, value: float) -> Iterator[Array]:
                 yield root.points[0]
 
 
-def _persists(plane: Window, branch_point: Array) -> bool:
+def _persists(plane: Domain, branch_point: Array) -> bool:
     """Whether the branches still cross when the other parameter changes."""
     residual, _ = branch_point_conditions(plane.equations)(branch_point, plane.unit(branch_point))
     return bool(np.abs(residual).max() < 1e-6)
 
 
-def _continuation(plane: Window, kind: str, seed: Array) -> Continuation:
+def _continuation(plane: Domain, kind: str, seed: Array) -> Continuation:
     equations, name = plane.equations, f"{kind} curve"
     spectrum = equations.spectrum(seed[None])[0]
     repeated = np.count_nonzero(np.abs(factors(spectrum, kind)) < spectrum.margin().max()) > 1
@@ -131,7 +131,7 @@ def _continuation(plane: Window, kind: str, seed: Array) -> Continuation:
     return Continuation(plane, conditions, name, oscillates)
 
 
-def _lies_on(plane: Window, seed: Array, points: Array) -> bool:
+def _lies_on(plane: Domain, seed: Array, points: Array) -> bool:
     unit = plane.unit(seed)
     chords = np.diff(points, axis=0, append=points[-1:]) / unit
     gaps = plane.equations.difference(plane.equations.orbits(seed[None])[0][:, None], points) / unit
@@ -140,7 +140,7 @@ def _lies_on(plane: Window, seed: Array, points: Array) -> bool:
     return bool(np.linalg.norm(gaps - shares[..., None] * chords, axis=2).min() < _ON_A_CURVE)
 
 
-def _record(plane: Window, kind: str, points: Array) -> BifurcationCurve:
+def _record(plane: Domain, kind: str, points: Array) -> BifurcationCurve:
     equations = plane.equations
     spectra, coefficients = equations.spectrum(points), []
     unstable = spectra.signs() > 0

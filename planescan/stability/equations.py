@@ -4,7 +4,7 @@ A *point* here is a state in the user's units, followed by the values of the fre
 """
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -21,6 +21,8 @@ from ..steppers import Preview, Rule
 from ..systems import Flow, System
 from ..tracing import Code, RowFunction, evaluate
 from .spectrum import Spectrum
+
+_Shapes = Mapping[str, tuple[int, ...]]
 
 ROUNDING = 16 * float(np.finfo(float).eps)  # of one step, relative to the size of its terms
 
@@ -75,36 +77,27 @@ class Equations:
         self.rule = self._plain.with_care()
         self.angles = np.array([system.periodic.get(name, 0.0) for name in system.state])
         # What the Jacobian exceeds the residual's derivative by.
-        self.identity = np.eye(self.size) * (not self.is_flow)
+        self.identity = np.zeros((self.size, self.size)) if self.is_flow else np.eye(self.size)
         self.key = (self.rule.key, self.period)
         self._base = grid.given(np.zeros(1, np.intp))[1]
         self._places = tuple(map(grid.parameters.order.index, free))
         self._kept = slice(self.size, None)  # the columns of the parameters that are still free
         vector = (self.size,)
-        self.shapes = {"state": vector, "parameters": self._base.shape[1:]}
-        self._linearise = RowFunction(
-            ("linearise", self.key, self._places),
-            self.rule.equations.off_orbit(self._first_order),
-            self.shapes,
-            {"residual": vector, "slopes": (self.size, self.size + len(free))},
-            unrolls=self.rule.unrolls,
+        slopes = {"residual": vector, "slopes": (self.size, self.size + len(free))}
+        self._linearise = self.kernel(
+            ("linearise", self.key, self._places), self._first_order, {}, slopes
         )
-        self._forms = RowFunction(
-            ("forms", self.key),
-            self.rule.equations.off_orbit(self._higher_order),
-            self.shapes | {"vectors": (3, self.size)},
-            {"second": vector, "third": vector},
-            unrolls=self.rule.unrolls,
-        )
-        self._step = RowFunction(
-            ("one step", self.rule.key),
-            self.rule.equations.off_orbit(
-                lambda row: {"image": self.step(row["state"], row["parameters"])}
-            ),
-            self.shapes,
-            {"image": vector},
-            unrolls=self.rule.unrolls,
-        )
+        vectors, forms = {"vectors": (3, self.size)}, {"second": vector, "third": vector}
+        self._forms = self.kernel(("forms", self.key), self._higher_order, vectors, forms)
+        self._step = self.kernel(("one step", self.rule.key), self._image, {}, {"image": vector})
+
+    def kernel(
+        self, key: Hashable, function: Callable[[Values], Values], given: _Shapes, wanted: _Shapes
+    ) -> RowFunction:
+        """A function of a row, which has a state, the parameters and the `given` columns."""
+        shapes = {"state": (self.size,), "parameters": self._base.shape[1:], **given}
+        off_orbit = self.rule.equations.off_orbit(function)
+        return RowFunction(key, off_orbit, shapes, wanted, unrolls=self.rule.unrolls)
 
     def check(self, points: Array) -> None:
         """Warn of what the first steps from these points show to be wrong with the system."""
@@ -123,7 +116,7 @@ class Equations:
         image: jax.Array = self.rule.function(self.rule.wrap(state), parameters)
         return image
 
-    def lap(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
+    def cycle_map(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
         """The map applied `period` times, or a flow's rate."""
         if self.period == 1:
             return self.step(state, parameters)
@@ -133,8 +126,11 @@ class Equations:
         return end
 
     def residual(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
-        image = self.lap(state, parameters)
+        image = self.cycle_map(state, parameters)
         return image if self.is_flow else self.rule.difference(image, state)
+
+    def _image(self, row: Values) -> Values:
+        return {"image": self.step(row["state"], row["parameters"])}
 
     def _first_order(self, row: Values) -> Values:
         state, parameters = row["state"], row["parameters"]
@@ -142,11 +138,14 @@ class Equations:
         def by_parameter(place: int) -> jax.Array:
             def varied(value: jax.Array) -> jax.Array:
                 values = [value if k == place else p for k, p in enumerate(parameters)]
-                return self.lap(state, jnp.stack(values))
+                return self.cycle_map(state, jnp.stack(values))
 
             return jax.jvp(varied, (parameters[place],), (jnp.ones(()),))[1]
 
-        columns = [*jax.jacfwd(self.lap)(state, parameters).T, *map(by_parameter, self._places)]
+        columns = [
+            *jax.jacfwd(self.cycle_map)(state, parameters).T,
+            *map(by_parameter, self._places),
+        ]
         return {"residual": self.residual(state, parameters), "slopes": jnp.stack(columns, axis=1)}
 
     def _higher_order(self, row: Values) -> Values:
@@ -156,7 +155,7 @@ class Equations:
         plain = copy.copy(self)
         plain.rule = self._plain  # the careful derivative is mended to the first order only
         u, v, w = row["vectors"]
-        second = along(v, along(u, partial(plain.lap, parameters=row["parameters"])))
+        second = along(v, along(u, partial(plain.cycle_map, parameters=row["parameters"])))
         return dict(zip(("second", "third"), jax.jvp(second, (row["state"],), (w,)), strict=True))
 
     def columns(self, points: Array) -> dict[str, Array]:

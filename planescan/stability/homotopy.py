@@ -25,7 +25,7 @@ class _Solution(NamedTuple):
     converged: jax.Array
 
 
-class _Progress(NamedTuple):
+class _Position(NamedTuple):
     solution: _Solution
     share: jax.Array
     stride: jax.Array
@@ -48,7 +48,7 @@ def carry(equations: Equations, row: Values) -> Values:
         )
         return solution
 
-    def attempt(now: _Progress) -> _Progress:
+    def attempt(now: _Position) -> _Position:
         # A step that would end just short of the cell goes all the way.
         share = jnp.where(now.share + 1.1 * now.stride < 1, now.share + now.stride, 1)
         old, stride, first = now.solution, share - now.share, now.tries == 0
@@ -64,14 +64,14 @@ def carry(equations: Equations, row: Values) -> Values:
         # A cell that is exactly on a branch point has no velocity to compare.
         arrived = (share == 1) & (jnp.abs(new.state - predicted) <= 1e-7 * scale).all()
         good = new.converged & (smooth.all() | arrived | first)
-        return _Progress(
+        return _Position(
             jax.tree.map(lambda a, b: jnp.where(good, a, b), new, old),
             jnp.where(good, share, now.share),
             jnp.where(first, 0.25, jnp.minimum(stride * jnp.where(good, 1.5, 0.4), 0.25)),
             now.tries + 1,
         )
 
-    def unfinished(now: _Progress) -> jax.Array:
+    def unfinished(now: _Position) -> jax.Array:
         # Steps shrink without end before a fold. Stop while rounding still tells branches apart.
         sizes = jnp.abs(row["origin"] + now.share * change)
         reach = jnp.where(change == 0, jnp.inf, sizes / jnp.abs(change)).min(initial=jnp.inf)
@@ -80,7 +80,7 @@ def carry(equations: Equations, row: Values) -> Values:
 
     # The first try has no length. It only finds the velocity.
     start = _Solution(row["state"], 0 * scale, 0 * jnp.outer(scale, scale), zero > 0)
-    end = lax.while_loop(unfinished, attempt, _Progress(start, zero, zero, zero))
+    end = lax.while_loop(unfinished, attempt, _Position(start, zero, zero, zero))
     state = equations.rule.wrap(end.solution.state)
     lowest, shorter = _go_round(equations, state, row["parameters"], scale)
     results = {"point": state, "jacobian": end.solution.jacobian, "lowest": lowest}
@@ -99,8 +99,8 @@ def _newton(
     scale: jax.Array,
 ) -> _Solution:
     residual = equations.residual(state, parameters)
-    jacobian = jax.jacfwd(equations.lap)(state, parameters)
-    push = jax.jvp(lambda p: equations.lap(state, p), (parameters,), (change,))[1]
+    jacobian = jax.jacfwd(equations.cycle_map)(state, parameters)
+    push = jax.jvp(lambda p: equations.cycle_map(state, p), (parameters,), (change,))[1]
     size = jnp.maximum(jnp.abs(state), scale)
     slope = (jacobian - equations.identity) * size / size[:, None]
     terms = (jnp.abs(jacobian) + equations.identity) @ _unit(state, scale)

@@ -51,7 +51,7 @@ def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:
 
 
 @dataclass(frozen=True)
-class Window:
+class Domain:
     """The ranges of the free parameters, and one fixed point within them."""
 
     equations: Equations
@@ -71,11 +71,11 @@ class Window:
                 f"as in {example}; got {ranges!r}."
             )
         axes = {name: checked_range(name, ends) for name, ends in ranges.items()}
-        window = cls.of_grid(guess_grid(system, axes, guess, params), at, period, guess is None)
-        values = window.anchor[window.equations.size :]
-        if ((values < window.low) | (values > window.high)).any():
+        domain = cls.of_grid(guess_grid(system, axes, guess, params), at, period, guess is None)
+        values = domain.anchor[domain.equations.size :]
+        if ((values < domain.low) | (values > domain.high)).any():
             raise PlanescanError(f"at={at!r} is outside {axes}. Widen the range, or omit at.")
-        return window
+        return domain
 
     @classmethod
     def of_grid(cls, grid: Grid, at: Any, period: int, default_guess: bool) -> Self:

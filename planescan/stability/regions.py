@@ -20,10 +20,9 @@ from ..numerics import Array
 from ..orbits import Output, flags
 from ..stores import Results, StoreLike, describe
 from ..systems import System
-from ..tracing import RowFunction
 from .equations import Equations
 from .homotopy import carry
-from .ranges import Window, guess_grid
+from .ranges import Domain, guess_grid
 from .spectrum import Spectrum
 
 # Relative to a variable's size at the anchor, these are 0 but for rounding.
@@ -73,8 +72,8 @@ def stability_scan(
     execution = Execution.of_call(locals())
     grid = guess_grid(system, axes, guess, params)
     choose_step_size(grid, store, execution)
-    window = Window.of_grid(grid, at, period, guess is None)
-    job = StabilityJob(grid, window.equations.period, window.anchor, window.scale)
+    domain = Domain.of_grid(grid, at, period, guess is None)
+    job = StabilityJob(grid, domain.equations.period, domain.anchor, domain.scale)
     return run_job(job, store, execution)
 
 
@@ -104,11 +103,9 @@ class StabilityCalculation:
         }
         size = equations.size
         wanted = {"point": (size,), "jacobian": (size, size), "lowest": (size,)}
-        given = equations.shapes | {name: row.shape for name, row in self._same_in_all.items()}
-        function = equations.rule.equations.off_orbit(partial(carry, equations))
-        self._carry = RowFunction(
-            ("carry", equations.key), function, given, wanted, unrolls=equations.rule.unrolls
-        )
+        given = {name: row.shape for name, row in self._same_in_all.items()}
+        function = partial(carry, equations)
+        self._carry = equations.kernel(("carry", equations.key), function, given, wanted)
         self._carry.compile(backend)
 
     def settings(self) -> dict[str, Any]:

@@ -62,7 +62,9 @@ def _distinct(names: Iterable[str]) -> list[str]:
 def _write_csv(result: xr.Dataset, file: Path) -> None:
     """A row for each cell."""
     axes = list(json.loads(result.attrs["axes"]))
-    names = [*json.loads(result.attrs["outputs"]), *["computed"] * ("computed" in result.coords)]
+    names = json.loads(result.attrs["outputs"])
+    if "computed" in result.coords:
+        names.append("computed")
     cells, shape = result[names], [result.sizes[axis] for axis in axes]
     first = _columns(cells.isel(dict.fromkeys(axes, slice(1))), axes, names)
     # A spreadsheet would take these for formulas.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..grids import MIXED, Grid, is_number, sample, step_size_record
+from ..grids import DT, FLOW_DT, MIXED, Grid, is_number, sample, step_size_record
 from ..numerics import Array
 from ..systems import StartingParameters
 from ..tracing import Code, evaluate
@@ -26,7 +26,7 @@ _INFORMATIVE = (
     *("tile", "outputs", "kept", "annex", "checksums"),  # the layout of a store
 )
 # Only some scans have these.
-_OPTIONAL = ("param_", "dt", "flow_dt", "time_period", "seed", "initial_function")
+_OPTIONAL = ("param_", DT, FLOW_DT, "time_period", "seed", "initial_function")
 _COMPARED_APART = ("axes", "equations", "jax_version", "planescan_version", "format_version")
 
 

@@ -1,7 +1,9 @@
 """A store as a dataset whose values are read, and checked, when they are used."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import compress, product
 from typing import Any, TypeAlias
 
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 from xarray.core import indexing
 
 from ..errors import PlanescanError
+from ..grids import Tiling
 from ..numerics import Array
 from .contents import Contents
 from .metadata import CHECKSUMS
@@ -37,10 +40,11 @@ class _Engine(xr.backends.BackendEntrypoint):
     """Through it xarray keeps what has been read, and lets it be changed in memory."""
 
     def open_dataset(self, contents: Any, *, drop_variables: Any = None) -> xr.Dataset:  # type: ignore[override]
-        ledger, variables = contents.ledger(), {}
+        ledger, tiling, variables = contents.ledger(), contents.tiling, {}
         done = ledger[:, 0] > 0
         for name in contents.outputs:
-            chunks, values = contents.chunks(name), _Stored(contents, name, done)
+            chunks, read = contents.chunks(name), partial(_checked_tiles, contents, name)
+            values = _ByTile(tiling, done, read, chunks.shape, chunks.dtype, chunks.fill)
             sizes = {"preferred_chunks": dict(zip(chunks.dims, chunks.chunk_shape, strict=True))}
             lazy = indexing.LazilyIndexedArray(values)
             variables[name] = xr.Variable(chunks.dims, lazy, chunks.attrs, sizes)
@@ -49,38 +53,38 @@ class _Engine(xr.backends.BackendEntrypoint):
         dims = dict.fromkeys(dim for variable in variables.values() for dim in variable.dims)
         coords = {dim: _small(contents, dim) for dim in dims if dim in contents.root.arrays}
         if not done.all():
-            flags = indexing.LazilyIndexedArray(_Computed(contents, done))
+            read = partial(_all_true, tiling)
+            values = _ByTile(tiling, done, read, tiling.shape, done.dtype, False)
+            flags = indexing.LazilyIndexedArray(values)
             attrs = {"long_name": "whether the cell has been computed"}
             coords["computed"] = xr.Variable(tuple(contents.axes), flags, attrs)
         settings = {key: value for key, value in contents.attrs.items() if key != CHECKSUMS}
         settings[METHOD] = methods_of(settings)[0]  # an older store lacks it
-        return xr.Dataset(variables, coords, settings | tally(contents.tiling, ledger, settings))
+        return xr.Dataset(variables, coords, settings | tally(tiling, ledger, settings))
 
 
 def _small(contents: Contents, name: Any) -> xr.Variable:
-    return xr.Variable(
-        contents.chunks(name).dims, contents.whole(name), contents.chunks(name).attrs
-    )
+    chunks = contents.chunks(name)
+    return xr.Variable(chunks.dims, contents.whole(name), chunks.attrs)
 
 
+@dataclass(eq=False)
 class _ByTile(xr.backends.BackendArray):
     """An array that is put together from the computed tiles that a selection touches."""
 
+    tiling: Tiling
+    done: NDArray[np.bool_]  # for each tile
+    read_tiles: Callable[[Sequence[int]], Iterator[Array]]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-
-    def __init__(self, contents: Contents, done: NDArray[np.bool_], fill: Any) -> None:
-        self._contents, self._done, self._fill = contents, done, fill
-
-    def _tiles(self, tiles: Sequence[int]) -> Iterator[Array]:
-        raise NotImplementedError
+    fill: Any  # for the other tiles
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
-        tiling = self._contents.tiling
+        tiling = self.tiling
         wanted: list[Any] = [
             range(size)[part] if isinstance(part, slice) else np.atleast_1d(part) % size
             for part, size in zip(key, self.shape, strict=True)
@@ -92,10 +96,10 @@ class _ByTile(xr.backends.BackendArray):
             tile = 0
             for (place, _, _), count in zip(parts, tiling.counts, strict=False):
                 tile = tile * count + place
-            if self._done[tile]:
+            if self.done[tile]:
                 pieces[tile] = parts
-        result = np.full(list(map(len, wanted)), self._fill, self.dtype)
-        for values, parts in zip(self._tiles(list(pieces)), pieces.values(), strict=True):
+        result = np.full(list(map(len, wanted)), self.fill, self.dtype)
+        for values, parts in zip(self.read_tiles(list(pieces)), pieces.values(), strict=True):
             result[_outer([part[1] for part in parts])] = values[
                 _outer([part[2] for part in parts])
             ]
@@ -130,29 +134,19 @@ def _outer(places: Sequence[_Places]) -> Any:
     return tuple(index) if sum(not isinstance(at, slice) for at in index) < 2 else np.ix_(*places)
 
 
-class _Stored(_ByTile):
-    def __init__(self, contents: Contents, name: str, done: NDArray[np.bool_]) -> None:
-        chunks = contents.chunks(name)
-        super().__init__(contents, done, chunks.fill)
-        self._name, self.shape, self.dtype = name, chunks.shape, chunks.dtype
-
-    def _tiles(self, tiles: Sequence[int]) -> Iterator[Array]:
-        try:
-            yield from self._contents.tiles(self._name, tiles)
-        except PlanescanError:
-            self._check_identity()
-            raise
-        self._check_identity()  # afterwards, so that it vouches for all that was read
-
-    def _check_identity(self) -> None:
-        if self._contents.is_replaced():
-            raise replaced(self._contents.location.name) from None
+def _checked_tiles(contents: Contents, name: str, tiles: Sequence[int]) -> Iterator[Array]:
+    try:
+        yield from contents.tiles(name, tiles)
+    except PlanescanError:
+        _check_identity(contents)
+        raise
+    _check_identity(contents)  # afterwards, so that it vouches for all that was read
 
 
-class _Computed(_ByTile):
-    def __init__(self, contents: Contents, done: NDArray[np.bool_]) -> None:
-        super().__init__(contents, done, False)
-        self.shape, self.dtype = contents.tiling.shape, done.dtype
+def _check_identity(contents: Contents) -> None:
+    if contents.is_replaced():
+        raise replaced(contents.location.name) from None
 
-    def _tiles(self, tiles: Sequence[int]) -> Iterator[Array]:
-        return (np.broadcast_to(True, self._contents.tiling.tile) for _ in tiles)
+
+def _all_true(tiling: Tiling, tiles: Sequence[int]) -> Iterator[Array]:
+    return (np.broadcast_to(True, tiling.tile) for _ in tiles)

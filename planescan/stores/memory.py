@@ -23,7 +23,6 @@ class MemorySink:
     def __init__(self, dataset: xr.Dataset, tiling: Tiling, ledger: Array) -> None:
         self._dataset, self.tiling, self._ledger = dataset, tiling, ledger
         self._arrays = {str(name): variable.data for name, variable in dataset.data_vars.items()}
-        self._kept: dict[str, dict[str, Array]] = {}
 
     @classmethod
     def blank(
@@ -66,10 +65,10 @@ class MemorySink:
         self._dataset.attrs.update(attrs)
 
     def keep(self, name: str, arrays: Mapping[str, Array]) -> None:
-        self._kept[name] = dict(arrays)
+        """A result in memory is never resumed, so nothing need be set aside."""
 
     def kept(self, name: str) -> dict[str, Array] | None:
-        return self._kept.get(name)
+        return None
 
     def annex(self, summary: xr.Dataset) -> None:
         self._dataset.update(summary)

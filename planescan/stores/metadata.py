@@ -72,7 +72,7 @@ class Root:
                 shape=shape,
                 chunks=chunks or tuple(max(1, size) for size in shape),
                 dtype=str if np.dtype(dtype).kind == "U" else dtype,
-                compressors=[*[ZstdCodec()] * (name != LEDGER), Crc32cCodec()],
+                compressors=[Crc32cCodec()] if name == LEDGER else [ZstdCodec(), Crc32cCodec()],
                 chunk_key_encoding=_KEY_ENCODINGS[twins % len(_KEY_ENCODINGS)],
                 zarr_format=3,
                 **options,

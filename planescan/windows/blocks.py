@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
+from ..grids import DT
 from ..numerics import Array
 from ..orbits import Regime
 
@@ -91,7 +92,7 @@ def _whole(values: Array, dtype: type) -> Array:
 
 def _deciding_exponent(result: xr.Dataset) -> xr.DataArray | None:
     """On a flow's cycle the largest is 0, so the second tells how stable it is."""
-    place = int("dt" in result.attrs)
+    place = 1 if DT in result.attrs else 0
     if "mle" in result and not place:
         return result["mle"]
     if "spectrum" in result and result["spectrum"].sizes.get("exponent", 0) > place:

@@ -22,7 +22,7 @@ class Sweep:
         self.contacts = Contacts.none()
         # The pieces in the cells next to the coming blocks. Lines have a blank at either end.
         height, width = rules.shape
-        self._above, self._below = np.full((2, width * (height > 1) + 2), -1)
+        self._above, self._below = np.full((2, width + 2 if height > 1 else 2), -1)
         self._beside = np.zeros(0, np.int64)
         # Segments wait for the next block, or for the next one that begins at a certain column.
         self._waiting: dict[int | None, Segments] = {}

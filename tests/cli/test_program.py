@@ -27,6 +27,13 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "jax", "xarray", "zarr"} & set(said)
 
 
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, planescan as ps; ps.plot, ps.models.__all__, ps.__version__\n"
+    loaded = python(code + "print(*sys.modules)").communicate()[0].split()
+    assert "planescan.plot" in loaded
+    assert not {"numpy", "jax", "matplotlib"} & set(loaded)
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("first", ["scan", "refine", "stores", "execution", "models", "plot"])
 def test_any_module_may_be_imported_first(first):
