@@ -53,9 +53,8 @@ def _check(backend: str) -> tuple[bool, str]:
 @click.command()
 def doctor() -> None:
     """List devices and back ends, and check that they agree. Exits 1 if one that is there fails."""
-    click.echo(
-        f"planescan {__version__}, JAX {jax.__version__}, Python {platform.python_version()}"
-    )
+    python = platform.python_version()
+    click.echo(f"planescan {__version__}, JAX {jax.__version__}, Python {python}")
     cpu = cpu_backend()
     click.echo(f"cpu   {cpu.device}, {cpu.concurrency} cores")
     works = {}

@@ -42,7 +42,9 @@ def _origin(options: dict[str, Any], request: dict[str, Any]) -> Origin:
     system, scheme, dt = options["system"], options["discretise"], options["dt"]
     origin = Origin(_as_code(system), [system])
     if callable(request["initial"]):
-        origin = replace(origin, start_code=_as_code(start := options["initial"]), start_word=start)
+        origin = replace(
+            origin, start_code=_as_code(options["initial"]), start_word=options["initial"]
+        )
     # The page itself writes a step that the scan records.
     if dt not in (None, AUTO) and (scheme or isinstance(request["system"], StroboscopicMap)):
         origin = origin.then(f"with_dt({number(dt)!r})", "--dt", dt)

@@ -13,5 +13,5 @@ from .piecewise import histogram, slabs
 from .provenance import methods_of, this_method_noted, warn_of_other_method, with_earlier_values
 from .sink import BY_CAUSE, ENTRY_LENGTH, Results, Sink, tally
 from .store import StoreSink, existing_sink, open_store
-from .store import open_store as open
+from .store import open_store as open  # its public name
 from .structures import stored_structures

@@ -14,6 +14,7 @@ from .chunks import Chunks
 from .identity import axis_digest, differences
 from .location import Location
 from .metadata import DOCUMENT, LEDGER, Root, parsed
+from .provenance import methods_of
 
 _CHUNKS_AT_ONCE, _ENTRIES_AT_ONCE = 8, 256
 _MISSING, _ALTERED = "is missing", "is cut short or altered"
@@ -170,7 +171,7 @@ class Contents:
         return Damaged(f"{self.location.name} is damaged: {fault}. {cure}", fault, tile)
 
     def is_replaced(self) -> bool:
-        """Whether the location has ceased to hold this scan, in these tiles."""
+        """Whether the location has ceased to hold this scan, in these tiles and by this method."""
         (text,) = self.location.get([DOCUMENT])
         if text is None or text != self._accepted:
             if not self._is_same_scan(parsed(text)):
@@ -183,6 +184,7 @@ class Contents:
             return False
         try:
             same = all(root.attrs[key] == self.attrs[key] for key in ("tile", "format_version"))
+            same = same and methods_of(root.attrs)[0] == methods_of(self.attrs)[0]
             return same and not differences(root.attrs, self.attrs)
         except (KeyError, ValueError):
             return False

@@ -39,8 +39,9 @@ def claim(
     found = None
     if root is None:
         _warn_if_named_like_a_file(location)
-    elif root.members and not overwrite:
+    elif not overwrite:
         warn_of_other_method(root.attrs, location.name)
+    if root is not None and root.members and not overwrite:
         sink = StoreSink(location, root)
         if not (root.attrs["cells_missing"] or root.attrs.get("unfinished")):
             found = survey(sink)

@@ -40,11 +40,10 @@ def this_method_noted(attrs: Mapping[str, Any]) -> dict[str, Any]:
 def warn_of_other_method(attrs: Mapping[str, Any], name: str) -> None:
     if others := [version for version in methods_of(attrs) if version != METHOD_VERSION]:
         warn(
-            f"{name} has cells from method version {' and '.join(map(str, others))}, and this "
+            f"{name} was computed with method version {' and '.join(map(str, others))}, and this "
             f"planescan has method version {METHOD_VERSION}, which may judge an orbit differently. "
-            "Those cells are kept, and any that are computed now follow the present method. For a "
-            "result of one method, scan anew: into another store, or with overwrite=True or "
-            "--overwrite."
+            "Its cells are kept, and any new ones follow the present method. For a result of one "
+            "method, scan anew: into another store, or with overwrite=True or --overwrite."
         )
 
 

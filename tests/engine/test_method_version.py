@@ -88,9 +88,12 @@ def test_refine_under_another_method_warns(store, upgrade, stored):
 
 
 def test_overwriting_gives_a_store_of_one_method(store, upgrade):
+    earlier = ps.open(store)
     upgrade()
     attrs = scan(store=store, overwrite=True).attrs
     assert (attrs["method_version"], "later_method_versions" in attrs) == (NEXT, False)
+    with pytest.raises(ps.PlanescanError, match="replaced since"):
+        earlier.load()
 
 
 def test_a_store_of_format_2_without_the_attribute_is_of_method_2(store):
