@@ -15,7 +15,7 @@ from planescan_kernels import Backend, Cancel
 from .caveats import with_caveats
 from .defaults import Default
 from .errors import PlanescanError, unknown_name
-from .execution import Execution, sweep
+from .execution import Execution, Job, run_job
 from .grids import Cells, Grid, sample, traced_rule
 from .measures import LONGEST_PERIOD, Period, options_for
 from .method import Criteria, Regime
@@ -92,16 +92,7 @@ def scan(
         A dataset with one variable for each measure, whose first dimensions are the axes. If it
         is stored, its values are read only when they are used.
     """
-    execution = Execution(
-        backend=backend,
-        devices=devices,
-        threads=threads,
-        tile=tile,
-        overwrite=overwrite,
-        client=client,
-        progress=progress,
-        cancel=cancel,
-    )
+    execution = Execution.of_call(locals())
     grid = Grid(system, axes, initial, params, dtype, seed)
     job = orbit_job(
         grid,
@@ -112,7 +103,7 @@ def scan(
         follow=follow,
         stop_early=stop_early,
     )
-    return with_caveats(sweep(job, store, execution), grid.size, progress)
+    return with_caveats(run_job(job, store, execution), grid.size, progress)
 
 
 def orbit_job(
@@ -141,7 +132,8 @@ def orbit_job(
         stop_early=bool(stop_early),
         maxima_of=period._place(grid.system),
     )
-    return OrbitJob(grid, options, length, follow)
+    whole_axis = None if follow is None else list(grid.axes).index(follow)
+    return OrbitJob(grid, options, length, whole_axis=whole_axis)
 
 
 def _checked_length(system: System, transient: Any, steps: Any, max_steps: Any) -> RunLength:
@@ -157,13 +149,9 @@ def _checked_length(system: System, transient: Any, steps: Any, max_steps: Any) 
 
 
 @dataclass(frozen=True)
-class OrbitJob:
-    grid: Grid
+class OrbitJob(Job):
     options: tuple[Option, ...]
     length: RunLength
-    follow: str | None = None
-    effort: int = 1
-    orbits_per_cell = 1
 
     @property
     def steps_per_cell(self) -> int:
@@ -176,10 +164,6 @@ class OrbitJob:
     @property
     def longer(self) -> RunLength:
         return self.length.longer(self.effort, LONGEST_PERIOD) if self.effort > 1 else self.length
-
-    @property
-    def whole_axis(self) -> int | None:
-        return None if self.follow is None else list(self.grid.axes).index(self.follow)
 
     def abridged(self, steps: int) -> "OrbitJob":
         length = RunLength(0, steps, 1, stop_early=False, maxima_of=self.length.maxima_of)
@@ -208,7 +192,7 @@ class OrbitCalculation:
             "measures": json.dumps({r.output.name: dict(r.settings) for r in readings}),
             **job.length.settings,
             "stop_early": int(job.length.stop_early),
-            "follow": job.follow or "",
+            "follow": "" if job.whole_axis is None else list(job.grid.axes)[job.whole_axis],
             **({BY_CAUSE: "{}"} if self._measurement.judges else {}),
         }
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,15 @@ from numpy.typing import ArrayLike
 
 from planescan_kernels import Backend, Cancel
 
-from ..execution import Execution, choose_step_size, sweep
-from ..grids import Cells, Grid
+from ..execution import Execution, Job, choose_step_size, run_job
+from ..grids import Cells
 from ..numerics import Array
 from ..orbits import Output, flags
 from ..stores import Results, StoreLike, describe
 from ..systems import System
-from ..tracing import RowFunction
 from .equations import Equations
 from .homotopy import carry
-from .ranges import Window, guess_grid
+from .ranges import Domain, guess_grid
 from .spectrum import Spectrum
 
 # Relative to a variable's size at the anchor, these are 0 but for rounding.
@@ -56,6 +56,7 @@ def stability_scan(
     tile: int | None = None,
     client: Any = None,
     progress: bool = True,
+    cancel: Event | None = None,
 ) -> xr.Dataset:
     """Follow one fixed point or cycle to every cell of a grid of parameters, and judge it there.
 
@@ -68,24 +69,19 @@ def stability_scan(
         A dataset with `stability` (codes with CF flags), `positive`, `unstable_directions`,
         `fixed_point`, and `spectral_radius` for a map or `spectral_abscissa` for a flow.
     """
-    how: dict[str, Any] = {"devices": devices, "threads": threads, "tile": tile, "client": client}
-    execution = Execution(backend=backend, progress=progress, overwrite=overwrite, **how)
+    execution = Execution.of_call(locals())
     grid = guess_grid(system, axes, guess, params)
     choose_step_size(grid, store, execution)
-    window = Window.of_grid(grid, at, period, guess is None)
-    job = StabilityJob(grid, window.equations.period, window.anchor, window.scale)
-    return sweep(job, store, execution)
+    domain = Domain.of_grid(grid, at, period, guess is None)
+    job = StabilityJob(grid, domain.equations.period, domain.anchor, domain.scale)
+    return run_job(job, store, execution)
 
 
 @dataclass(frozen=True)
-class StabilityJob:
-    grid: Grid
+class StabilityJob(Job):
     period: int
     anchor: Array
     scale: Array
-    effort: int = 1
-    whole_axis: int | None = None
-    orbits_per_cell = 1
 
     @property
     def steps_per_cell(self) -> int:
@@ -93,9 +89,6 @@ class StabilityJob:
 
     def prepare(self, backend: Backend) -> "StabilityCalculation":
         return StabilityCalculation(self, backend)
-
-    def unresolved(self, results: Results) -> None:
-        return None
 
 
 class StabilityCalculation:
@@ -110,11 +103,9 @@ class StabilityCalculation:
         }
         size = equations.size
         wanted = {"point": (size,), "jacobian": (size, size), "lowest": (size,)}
-        given = equations.shapes | {name: row.shape for name, row in self._same_in_all.items()}
-        function = equations.rule.equations.off_orbit(partial(carry, equations))
-        self._carry = RowFunction(
-            ("carry", equations.key), function, given, wanted, unrolls=equations.rule.unrolls
-        )
+        given = {name: row.shape for name, row in self._same_in_all.items()}
+        function = partial(carry, equations)
+        self._carry = equations.kernel(("carry", equations.key), function, given, wanted)
         self._carry.compile(backend)
 
     def settings(self) -> dict[str, Any]:

@@ -1,0 +1,33 @@
+from . import models as models
+from . import plot as plot
+from .attractors import basin_entropy as basin_entropy
+from .attractors import basins as basins
+from .attractors import multistability as multistability
+from .attractors import uncertainty_exponent as uncertainty_exponent
+from .errors import PlanescanError as PlanescanError
+from .errors import PlanescanWarning as PlanescanWarning
+from .explore import explore as explore
+from .measures import Correlation as Correlation
+from .measures import CorrelationDimension as CorrelationDimension
+from .measures import Gali as Gali
+from .measures import Measure as Measure
+from .measures import Period as Period
+from .measures import Rotation as Rotation
+from .measures import States as States
+from .measures import Statistic as Statistic
+from .measures import correlation_dimension as correlation_dimension
+from .refine import refine as refine
+from .scan import scan as scan
+from .stability import bifurcation_curves as bifurcation_curves
+from .stability import bifurcations as bifurcations
+from .stability import branch as branch
+from .stability import fixed_points as fixed_points
+from .stability import stability_scan as stability_scan
+from .stores import open as open
+from .systems import Event as Event
+from .systems import Flow as Flow
+from .systems import Map as Map
+from .version import __version__ as __version__
+from .windows import windows as windows
+
+__all__: list[str]
