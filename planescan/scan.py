@@ -178,8 +178,8 @@ class OrbitJob(Job):
 
 class OrbitCalculation:
     def __init__(self, job: OrbitJob, backend: Backend) -> None:
-        self._job, self._rule = job, traced_rule(job.grid)
-        context = Context(self._rule, job.longer, backend, sample(job.grid))
+        self._job, self.rule = job, traced_rule(job.grid)
+        context = Context(self.rule, job.longer, backend, sample(job.grid))
         self._measurement = Measurement(
             [option._reading(context) for option in job.options], context
         )
@@ -188,7 +188,7 @@ class OrbitCalculation:
     def settings(self) -> dict[str, Any]:
         job, readings = self._job, self._measurement.asked
         codes = {f"the measure {r.output.name}": r.code for r in readings if r.code}
-        return describe(job.grid, {"the system": self._rule.code, **codes}) | {
+        return describe(job.grid, {"the system": self.rule.code, **codes}) | {
             "measures": json.dumps({r.output.name: dict(r.settings) for r in readings}),
             **job.length.settings,
             "stop_early": int(job.length.stop_early),

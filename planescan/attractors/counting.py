@@ -106,8 +106,8 @@ class _Counting:
 
     def __init__(self, job: _CountJob, backend: Backend) -> None:
         self._job = job
-        self._rule = traced_rule(job.grid, job.starts, np.abs(job.starts).max(axis=0))
-        self._census = Census(self._rule, job.length, job.max_steps, job.starts, backend)
+        self.rule = traced_rule(job.grid, job.starts, np.abs(job.starts).max(axis=0))
+        self._census = Census(self.rule, job.length, job.max_steps, job.starts, backend)
 
     def settings(self) -> dict[str, Any]:
         job = self._job
@@ -116,7 +116,7 @@ class _Counting:
             "max_steps": job.max_steps,
             "starts": json.dumps(job.starts.tolist()),
         }
-        return describe(job.grid, {"the system": self._rule.code}) | job.length.settings | own
+        return describe(job.grid, {"the system": self.rule.code}) | job.length.settings | own
 
     def compute(self, cells: Cells, cancel: Cancel) -> Results:
         counts = {output.name: np.empty(cells.shape, output.dtype) for output in COUNTS}

@@ -117,7 +117,7 @@ class _Labelling:
             grid.system.state, grid.points(np.zeros(1, np.intp))[0][0].tolist(), strict=True
         )
         sizes = np.array([np.abs(grid.axes.get(name, x)).max() for name, x in starts])
-        rule = traced_rule(grid, start_sizes=sizes)
+        rule = self.rule = traced_rule(grid, start_sizes=sizes)
         # Attractors are described, and steps are checked, in the full precision.
         self.context = Context(replace(rule, single=None), job.length, backend, sample(grid))
         self.labeller = Labeller(rule, job.length, job.max_steps, backend)

@@ -74,7 +74,8 @@ class CompiledJob:
     def what_ran(self) -> dict[str, str]:
         """Attributes that are read after each tile. The result lists every value that they took."""
         devices = describe_devices(device.backend.device for device in self._devices)
-        return {"backend": self.backend.name, "device": devices}
+        own = {k: v for one in self._devices for k, v in one.calculation.rule.what_ran.items()}
+        return {"backend": self.backend.name, "device": devices, **own}
 
     def compute(self, cells: Cells, cancel: Cancel) -> Iterator[tuple[Cells, Results]]:
         """In several parts, if a device has no room for the whole."""

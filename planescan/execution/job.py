@@ -13,11 +13,14 @@ from planescan_kernels import Backend, Cancel
 from ..grids import Cells, Grid
 from ..numerics import Array
 from ..orbits import Output
+from ..steppers import Rule
 from ..stores import Results
 
 
 class Calculation(Protocol):
     """A job, compiled for one back end. Several threads use it at once."""
+
+    rule: Rule
 
     @property
     def outputs(self) -> Sequence[Output]: ...

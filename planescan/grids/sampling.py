@@ -75,6 +75,8 @@ def traced_rule(grid: Grid, starts: Array | None = None, start_sizes: Array | No
     preview = Preview(rule, states, parameters)
     preview.check()
     rule = preview.informed_rule().mixed() if grid.suits_single else preview.informed_rule()
+    if grid.is_mixed:
+        rule.what_ran["precision"] = "mixed" if rule.single else "float64"
     if start_sizes is None:
         return rule
     moves = preview.first_moves  # these alone give a size to a velocity that starts at 0

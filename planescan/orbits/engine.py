@@ -83,4 +83,5 @@ class Engine:
             try:
                 return Engine(self.rule.with_guarded_derivative(), *same, has_second_pass=False)
             except UnsupportedOperation:  # too large, so those cells stay unresolved
+                self.rule.what_ran["derivative"] = "plain"
                 return Engine(self.rule, *same, has_second_pass=False)

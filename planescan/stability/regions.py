@@ -95,7 +95,7 @@ class StabilityCalculation:
     def __init__(self, job: StabilityJob, backend: Backend) -> None:
         equations = Equations(job.grid, list(job.grid.axes), job.period)
         self._job, self._equations, self.outputs = job, equations, _outputs(equations)
-        anchor = equations.columns(job.anchor[None])
+        self.rule, anchor = equations.rule, equations.columns(job.anchor[None])
         self._same_in_all = {
             "state": anchor["state"][0],
             "origin": anchor["parameters"][0],

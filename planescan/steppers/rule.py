@@ -1,5 +1,6 @@
 """A system traced for one scan, as the kernels use it."""
 
+import dataclasses
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial
@@ -53,6 +54,8 @@ class Rule:
         history: How large each variable has been, in the user's units, for a task that takes
             orbits up again where earlier runs left them.
         single: The same rule in float32, where the precision is mixed.
+        what_ran: Attributes of the result that say where a scan has fallen back on another way.
+            All rules that are made from one another share them.
     """
 
     system: System
@@ -68,6 +71,7 @@ class Rule:
     counters: tuple[int, ...] = ()
     history: NDArray[Any] | None = None
     single: "Rule | None" = None
+    what_ran: dict[str, str] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, system: System, parameters: Parameters) -> Self:

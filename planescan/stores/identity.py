@@ -21,7 +21,7 @@ from .structures import STRUCTURES, changed_structures, describe_structures
 # Attributes that begin like these describe a result, and do not tell one scan from another.
 _INFORMATIVE = (
     *("system", "option_", STRUCTURES),  # the equations show whether these matter
-    *("backend", "device", METHOD, LATER_METHODS),  # what ran
+    *("backend", "device", "precision", "derivative", METHOD, LATER_METHODS),  # what ran
     *("effort", "cells_", "unfinished"),  # how far it has come
     *("tile", "outputs", "kept", "annex", "checksums"),  # the layout of a store
 )
