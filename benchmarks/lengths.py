@@ -9,7 +9,7 @@ import xarray as xr
 
 import planescan as ps
 from planescan.method import Regime
-from planescan.orbits.precision import STEP_COUNTS
+from planescan.orbits import STEP_COUNTS
 from timing import best_times
 
 MEASURES = ["mle", ps.Period(max_period=4096), "regime"]

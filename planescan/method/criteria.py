@@ -138,7 +138,7 @@ class AccuracyCriteria(Thresholds):
 
 
 @dataclass(frozen=True)
-class Criteria(RegimeCriteria, CycleCriteria, LengthCriteria, AccuracyCriteria):
+class Criteria(AccuracyCriteria, LengthCriteria, CycleCriteria, RegimeCriteria):
     """All that decides a cell of a scan."""
 
     @property
