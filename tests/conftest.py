@@ -6,12 +6,26 @@ import pytest
 # Tracing makes millions of objects, and collecting as often as usual takes a tenth of the time.
 gc.set_threshold(50_000, 20, 100)
 
+pytest.register_assert_rewrite("batches", "commands", "scans", "tab")
+
+
+def pytest_configure(config):
+    """`pytest -m gpu` looks in every folder, and not only in those of the usual run."""
+    if config.option.markexpr and config.args_source == config.ArgsSource.TESTPATHS:
+        config.args = [str(config.rootpath / "tests")]
+
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_kernel_cache(tmp_path_factory):
-    """Not the user's. Subprocesses and parallel workers share it."""
-    folder = tmp_path_factory.getbasetemp()
-    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+def _shared_kernel_cache(request):
+    """Workers, subprocesses and later runs share it. It is the user's only if the user names it."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PLANESCAN_CACHE_DIR", str(folder / "kernels"))
+        if "PLANESCAN_CACHE_DIR" not in os.environ:
+            folder = request.config.rootpath / ".pytest_cache" / "d" / "kernels"
+            patch.setenv("PLANESCAN_CACHE_DIR", str(folder))
         yield
+
+
+@pytest.fixture
+def backend():
+    """backends/test_xla_hard_cases.py runs the tests that take this again, with "xla"."""
+    return "cpu"

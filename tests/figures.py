@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 
@@ -26,3 +27,7 @@ def colour_at(ax, *point):
 
 def legend(ax):
     return {p.get_label(): to_rgb(p.get_facecolor()) for p in ax.get_legend().legend_handles}
+
+
+def has_a_picture(file):
+    return imread(file).std() > 0.05

@@ -1,12 +1,11 @@
 """Shorthands for scans in tests."""
 
+import json
+
 import numpy as np
-import pytest
 
 import planescan as ps
 
-# XLA takes ten times as long to compile, so most of its turns are left to CI.
-BACKENDS = ["cpu", pytest.param("xla", marks=pytest.mark.exhaustive)]
 RICH = {"r": 4.0, "alpha": 0.6, "beta": 0.5, "h": 20.0, "m": 0.1}
 SECOND = {"r": 2.16, "K": 35.0, "s": 0.5, "L": 20.0, "alpha": 0.62, "beta": 0.43}
 SECOND_START = (22.5, 34.08, 22.5, 27.52)
@@ -54,3 +53,33 @@ def wrong_share(result, system):
     differs |= abs(result["mle"] - long["mle"]) > 0.02
     settled = [np.array(regimes(one)) != "unresolved" for one in (result, long)]
     return np.mean(differs.values & settled[0] & settled[1])
+
+
+def basins(system, axes, **options):
+    return ps.basins(system, axes, **{"progress": False, "backend": "cpu"} | options)
+
+
+def causes(result):
+    """How many cells are unresolved for each reason."""
+    return json.loads(result.attrs["cells_unresolved_by_cause"])
+
+
+def lineage(found):
+    """For each window its period, its parent's, and its surroundings."""
+    period = [*found["period"].values.tolist(), None]
+    parents = [period[k] for k in found["parent"].values]
+    return list(zip(period, parents, words(found["surroundings"]), strict=False))
+
+
+def mixed(system, axes=None, **options):
+    return scan(system, axes, dtype="mixed", **options)
+
+
+def auto(system, axes=None, **options):
+    return scan(system, axes, steps="auto", **options)
+
+
+def assert_as_in_float64(system, **options):
+    result, exact = mixed(system, **options), scan(system, **options)
+    assert_same_results(result[["period", "regime"]], exact[["period", "regime"]])
+    np.testing.assert_allclose(result["mle"], exact["mle"], rtol=1e-14)

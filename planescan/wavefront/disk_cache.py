@@ -3,7 +3,7 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -17,6 +17,9 @@ import planescan_kernels
 
 _MOST_FILES = 4000  # of some 20 kB each
 _DIGEST_BYTES = 32
+# No code of these packages goes into a kernel, except a model's equations, which are in its key.
+# Every other file counts, so that a new package cannot be left out by mistake.
+_MAKE_NO_KERNELS = ("cli", "execution", "explore", "models", "plot", "stores", "windows")
 
 
 def file_for(key: Hashable) -> Path | None:
@@ -55,10 +58,18 @@ def _drop_oldest(folder: Path) -> None:
 @cache
 def _compiler() -> str:
     """All that makes code of a key: the libraries, and the source, so that edits count too."""
-    digest = hashlib.sha256(f"{jax.__version__} {llvmlite.__version__} {np.__version__}".encode())
-    for package in (Path(__file__).parents[1], Path(planescan_kernels.__file__).parent):
-        for source in sorted(package.rglob("*.py")):
-            digest.update(source.read_bytes())
+    versions = f"{jax.__version__} {llvmlite.__version__} {np.__version__}"
+    ours = digest_of(Path(__file__).parents[1], left_out=_MAKE_NO_KERNELS)
+    return f"{versions} {ours} {digest_of(Path(planescan_kernels.__file__).parent)}"
+
+
+def digest_of(package: Path, left_out: Container[str] = ()) -> str:
+    """Of the names and contents of its files, data included, but for some of its subpackages."""
+    digest = hashlib.sha256()
+    for file in sorted(package.rglob("*")):
+        name = file.relative_to(package)
+        if file.is_file() and "__pycache__" not in name.parts and name.parts[0] not in left_out:
+            digest.update(os.fsencode(name) + hashlib.sha256(file.read_bytes()).digest())
     return digest.hexdigest()
 
 

@@ -6,13 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import planescan as ps
 from batches import assert_same_arrays, assert_same_bits, job_for, run_job
 from kernels.arm import CAN_RUN_ARM, arm_object, run_arm_object
 from kernels.samples import SAMPLES, on_cpu, sample
+from planescan.execution import backends
 from planescan_kernels import CpuBackend
 from planescan_kernels.cpu import Processor, best_width, host_processor, machine_code
 from planescan_kernels.host_module import host_module
 from planescan_kernels.lowering import lower
+from scans import assert_same_results, harvesting_plane, scan
 
 
 @pytest.mark.parametrize("width", [1, 3])
@@ -70,3 +73,15 @@ def test_avx512_scales_part_of_a_vector(width):
     assert machine_code(module.text, processor)
     if host.vector_bytes == 64:
         assert_same_arrays(run_job(CpuBackend(width=width), job), run_job(CpuBackend(width=1), job))
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_a_scan_has_the_same_bits_at_any_width_in_any_tiles(dtype, monkeypatch):
+    def run(**options):
+        options |= {"measure": ["mle", "period", "regime", "average"], "steps": 3001}
+        return scan(ps.models.rm_exponential, harvesting_plane(13), dtype=dtype, **options)
+
+    expected = run()
+    for width, tile in ((1, None), (8, 37)):
+        monkeypatch.setattr(backends, "cpu_backend", lambda width=width: CpuBackend(width=width))
+        assert_same_results(run(tile=tile), expected)

@@ -41,7 +41,6 @@ def test_a_static_count_puts_eight_steps_in_a_loop_body():
     assert lowered.compile().as_text().count(" sine(") == 8
 
 
-@pytest.mark.exhaustive
 def test_tables_and_constants_go_to_the_right_devices():
     run_python(
         """

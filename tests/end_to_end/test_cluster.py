@@ -18,7 +18,6 @@ from scans import assert_same_results, henon_plane, scan
 distributed = pytest.importorskip("distributed")
 
 
-@pytest.mark.exhaustive
 def test_cluster(tmp_path, monkeypatch):
     """One test, since starting workers is what takes the time."""
     monkeypatch.chdir(tmp_path)

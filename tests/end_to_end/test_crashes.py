@@ -33,7 +33,6 @@ def wait_until(condition, process):
         time.sleep(0.002)
 
 
-@pytest.mark.exhaustive
 def test_killed_at_random_moments(tmp_path):
     path, random, finished = tmp_path / "killed.zarr", np.random.default_rng(0), {}
     for attempt in range(3):
@@ -54,7 +53,6 @@ def test_killed_at_random_moments(tmp_path):
     assert_same_results(resumed, scan(ps.models.henon, henon_plane(40, 40)))
 
 
-@pytest.mark.exhaustive
 def test_a_second_run_is_kept_out_and_ctrl_c_stops_the_first(tmp_path):
     path = tmp_path / "busy.zarr"
     with start(path, "--steps", "1e12", "--threads", "1") as process:  # it would take days

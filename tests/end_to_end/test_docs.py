@@ -4,18 +4,13 @@ import re
 import shlex
 import sys
 import webbrowser
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 from click.testing import CliRunner
 
-import planescan as ps
+from manual import PAGES
 from planescan.cli import main
-from planescan.measures import NAMES
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -24,11 +19,8 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(page, id=page.name, marks=[pytest.mark.exhaustive] * (page.stem == "flows"))
-        for page in PAGES
-        if blocks(page, "python") or blocks(page, "console")
-    ],
+    [page for page in PAGES if blocks(page, "python") or blocks(page, "console")],
+    ids=lambda page: page.name,
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -41,16 +33,3 @@ def test_examples(page, tmp_path, monkeypatch):
     for line in "".join(blocks(page, "console")).splitlines():
         result = CliRunner().invoke(main, shlex.split(line.removeprefix("$ planescan")))
         assert result.exit_code == 0, f"{line}\n{result.output}"
-
-
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
-
-
-def test_every_measure_plot_and_command_is_described():
-    pages = {"measures": NAMES, "figures": ps.plot.__all__, "command-line": main.commands}
-    for page, names in pages.items():
-        text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
-        assert [name for name in names if not re.search(f"`{name}[` ]", text)] == []

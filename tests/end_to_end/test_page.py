@@ -16,9 +16,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 import planescan as ps
-from explore.tab import Tab, browser_page, explore, opened
-from planescan.wavefront import kernel_cache
+from internals import kernels_in_memory
 from scans import assert_same_results, scan
+from tab import Tab, browser_page, explore, opened
 
 HENON = {"a": (1, 2), "b": (0, 0.35)}
 SHORT = {"transient": 300, "steps": 300}
@@ -36,7 +36,7 @@ def assert_says(words, cell):
 def test_zoom_click_and_change_a_parameter():
     with opened(ps.models.henon, {"a": (1, 1.4), "x": (-0.5, 0.5)}) as tab:
         tab.wait_for("exponents", "Lyapunov")
-        whole, compiled = tab.text("call"), set(kernel_cache._kernels)
+        whole, compiled = tab.text("call"), set(kernels_in_memory())
         tab.mouse.move(*tab.spot(0.6, 0.5))
         with tab.new_view():
             tab.mouse.wheel(0, -300)
@@ -73,7 +73,7 @@ def test_zoom_click_and_change_a_parameter():
             assert set(x) <= set(tab.data("states", "x"))
             exponents = map(float, tab.text("exponents").split(":")[1].split(","))
             assert sum(exponents) == pytest.approx(np.log(0.2), abs=1e-3)  # the determinant
-        assert set(kernel_cache._kernels) <= compiled
+        assert set(kernels_in_memory()) <= compiled
 
         for typed, message in (("__import__('os')", "b must be a finite number"), ("nan", "'nan'")):
             tab.type("b", typed)
@@ -85,7 +85,6 @@ def test_zoom_click_and_change_a_parameter():
         assert (tab.field("b").input_value(), tab.text("notice")) == ("0.3", "")
 
 
-@pytest.mark.exhaustive
 def test_names_stay_text_and_a_refused_view_gives_way(tmp_path):
     name, key = "../<img src=x onerror='throw 1'>{{7*7}}", "<b>$$x$$<script>throw 2<"
     system = ps.Map(
@@ -118,7 +117,6 @@ def test_names_stay_text_and_a_refused_view_gives_way(tmp_path):
         assert [file.name for file in tmp_path.iterdir()] == ["img_src_x_onerror_throw_1_7_7-1.pdf"]
 
 
-@pytest.mark.exhaustive
 def test_rotation_basins_and_saving(tmp_path):
     (tmp_path / "circle-1.zarr").write_text("another's")
     with opened(ps.models.circle, {"omega": (0, 1), "K": (0, 1)}, folder=tmp_path, **SHORT) as tab:
@@ -145,7 +143,6 @@ def test_rotation_basins_and_saving(tmp_path):
         assert (tmp_path / "circle-1.zarr").read_text() == "another's"
 
 
-@pytest.mark.exhaustive
 def test_a_flow_warns_on_the_page_and_its_variables_can_be_chosen():
     with opened(ps.models.rossler.with_dt(0.02), {"a": (0.05, 0.2), "c": (2, 4)}, **SHORT) as tab:
         tab.point_at(0.5, 0.2, click=True)
@@ -183,7 +180,6 @@ def tunnel(port):
     loop.call_soon_threadsafe(server.close)
 
 
-@pytest.mark.exhaustive
 def test_in_a_frame_through_a_tunnel_on_a_fine_screen(tmp_path):
     with (
         browser_page(scale=2) as page,
@@ -200,7 +196,6 @@ def test_in_a_frame_through_a_tunnel_on_a_fine_screen(tmp_path):
         assert_says(words, result.sel(point))
 
 
-@pytest.mark.exhaustive
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_the_command_serves_a_file_until_ctrl_c(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -235,7 +230,6 @@ def test_the_command_serves_a_file_until_ctrl_c(tmp_path, monkeypatch):
             process.kill()
 
 
-@pytest.mark.exhaustive
 def test_stale_work_is_cancelled(monkeypatch):
     real, endless, ended = ps.scan, threading.Event(), threading.Event()
 
@@ -261,7 +255,6 @@ def test_stale_work_is_cancelled(monkeypatch):
         assert tab.field("a to").input_value() == "2.0"
 
 
-@pytest.mark.exhaustive
 def test_a_drag_pans_and_a_box_zooms():
     def drag(*corners):
         start, end = (tab.spot(*corner) for corner in corners)

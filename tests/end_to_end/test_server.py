@@ -16,8 +16,8 @@ import pytest
 from click.testing import CliRunner
 
 import planescan as ps
-from explore.tab import explore
 from planescan.cli import main
+from tab import explore
 
 HENON = {"a": (1, 2), "b": (0, 0.35)}
 UPGRADE = {
@@ -153,14 +153,12 @@ def test_without_the_extra_the_command_says_how_to_install_it(monkeypatch):
     assert (result.exit_code, "pip install 'planescan[explore]'" in result.output) == (1, True)
 
 
-@pytest.mark.exhaustive
 def test_all_else_loads_without_bokeh():
     code = "import sys; sys.modules['bokeh'] = sys.modules['tornado'] = None\n"
     code += "from planescan import *; import planescan.cli.exploring; print(explore.__name__)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "explore\n"
 
 
-@pytest.mark.exhaustive
 def test_a_notebook_gets_a_frame_and_goes_on():
     nbclient, cells = pytest.importorskip("nbclient"), pytest.importorskip("nbformat").v4
     code = f"import planescan as ps; e = ps.explore(ps.models.henon, {HENON})"

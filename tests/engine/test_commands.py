@@ -1,13 +1,12 @@
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from matplotlib.image import imread
 
 import planescan as ps
-from planescan.cli import main
+from commands import run
+from figures import has_a_picture
 from scans import assert_same_results, scan
 
 OWN_FILE = """
@@ -31,16 +30,6 @@ def _folder(tmp_path, monkeypatch):
     Path("broken.py").write_text("import planescan\n1 / 0\n")
 
 
-def run(line, status=0):
-    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result.output
-
-
-def has_a_picture(file):
-    return imread(file).std() > 0.05
-
-
 def test_scan_info_plot_refine():
     run(
         "scan henon -a a=1:1.4:9 -a b=0.01:0.3:5:log -i -0.1,0 -o h.zarr "
@@ -62,19 +51,6 @@ def test_own_system_and_measure_for_one_orbit():
     assert all(part in output for part in (f"{np.log(1.5):.6f}", "chaotic", "0.7499"))
 
 
-def test_every_kind_of_plot():
-    measures = "-m mle,rotation,average,persists,states,kaplan_yorke --steps 1000"
-    run(f"scan invasion -a r0=2:9:5 -a alpha1=1,3 {measures} --last 20 -o a.zarr -q")
-    run(f"scan invasion -a r0=9:2:5 -a alpha1=1,3 {measures} --follow r0 -o b.zarr -q")
-    for kinds in (
-        "rotation average persistence kaplan_yorke",
-        "bifurcation -v p --with b.zarr --at alpha1=3",
-        "portrait -v h,p,q --at r0=9",
-    ):
-        run(f"plot a.zarr {kinds} -o out/figure.png --dpi 40")
-        assert has_a_picture("out/figure.png")
-
-
 def test_basins_and_multistability():
     output = run("basins rm_euler -a x=0.1:14:20 -a y=0.1:40:20 -o b.zarr")
     assert "period 53" in output
@@ -84,32 +60,6 @@ def test_basins_and_multistability():
     for name in "bm":
         run(f"plot {name}.zarr --dpi 40")
         assert has_a_picture(f"{name}.png")
-
-
-@pytest.mark.exhaustive
-def test_flows():
-    run(
-        "scan rossler -p c=6 --dt 0.05 -m regime --correlate x,y "
-        "--max-shift 40 --every 10 --last 99 -o f.zarr"
-    )
-    assert ps.open("f.zarr")["shift"].values[-1] == 2
-    run("plot f.zarr series correlation --dpi 40")
-    assert has_a_picture("f.png")
-    assert "53" in run("scan rosenzweig_macarthur --discretise euler -p dt=1 -m period")
-
-
-def test_demo():
-    assert "Drew" in run("demo --size 20 --backend cpu")
-    assert {26, 27, 28} <= set(
-        ps.open("planescan-demo/harvesting-20.zarr")["period"].values.ravel()
-    )
-    assert has_a_picture("planescan-demo/harvesting-20.png")
-
-
-def test_demo_keeps_the_steps_of_its_store():
-    store = "planescan-demo/harvesting-4.zarr"
-    run(f"scan rm_exponential -a e1=0:8:4 -a e2=0:25:4 -o {store}")
-    assert "10,000 after 10,000" in run("demo --size 4")
 
 
 def test_chosen_lengths():
@@ -209,3 +159,36 @@ def test_a_bad_look_is_explained_and_leaves_the_old_file(monkeypatch):
     ]:
         assert message in run(f"plot h.zarr isoperiodic {options}", 1)
     assert Path("h.png").read_text() == "old"
+
+
+def test_options_take_arithmetic_and_starts_take_names():
+    run("scan henon -a a=1/2:pi/3:3 -i y=0.2,x=0.1 --max-period 1e3 --steps 2^9 -o s")
+    attrs = ps.open("s").attrs
+    assert (attrs["max_period"], attrs["steps"], attrs["initial"]) == (1000, 512, [0.1, 0.2])
+    assert "not a whole number" in run("scan henon --max-period 1.5", 2)
+    assert "--overwrite" in run("scan henon -o s", 1)
+    assert "1 of 1 cells" in run("scan henon -o s --overwrite")
+
+
+def test_files_get_the_names_that_are_meant():
+    said = run("scan logistic -a r=3:4:5 -m mle -o out.csv")
+    assert "planescan export out.zarr out.csv" in said
+    Path("out.csv").rename("b=0.3")
+    assert "Drew b=0.3.png" in run("plot b=0.3")
+    assert "Wrote" in run("export b=0.3 out.csv")
+    assert Path("out.csv").read_text().startswith("r,mle\n3.0,")
+
+
+def test_a_value_beyond_an_axis_warns():
+    run("scan henon -a a=1:1.4:3 -a b=0.1:0.3:3 -m mle -o s")
+    assert "a=1.4 is taken" in run("plot s --at a=100")
+    assert "Warning" not in run("plot s --at a=1.45")
+
+
+def test_a_file_that_exits():
+    model = "import sys, planescan as ps\nm = ps.Map(lambda x, µ=0.5: µ * x, 'x', initial=1)\n"
+    Path("ends.py").write_text(model + "sys.exit()", encoding="utf-8")
+    Path("fails.py").write_text(model + "sys.exit(3)", encoding="utf-8")
+    assert "-1.386294" in run("scan ends.py:m -p µ=1/4")
+    assert "exits with 3" in run("scan fails.py:m", 1)
+    assert "exits while" in run("scan ends.py:later", 1)

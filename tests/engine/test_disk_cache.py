@@ -1,10 +1,9 @@
-from collections import OrderedDict
+"""Kernels are kept between processes."""
 
-import jax
 import pytest
 
 import planescan as ps
-from planescan.wavefront import disk_cache, kernel_cache
+from internals import first_step_in_a_kernel, forget_kernels, grid_of
 from planescan_kernels import CpuBackend
 from scans import assert_same_results, scan
 
@@ -18,7 +17,7 @@ def restart(monkeypatch, tmp_path):
 
     def run(top=1):
         made.clear()
-        monkeypatch.setattr(kernel_cache, "_kernels", OrderedDict())
+        forget_kernels(monkeypatch)
         return scan(
             ps.Map(lambda x, r: r * x * (top - x), "x"), {"r": [2.5, 3.5]}, initial=0.3
         ), len(made)
@@ -43,22 +42,8 @@ def test_kernels_are_reused_but_never_for_other_equations_or_when_damaged(restar
     assert (other["mle"] != expected["mle"]).any()
 
 
-def test_a_cache_that_cannot_be_written_does_no_harm(restart, tmp_path, monkeypatch):
+def test_a_cache_that_cannot_be_written_does_no_harm(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("PLANESCAN_CACHE_DIR", str(tmp_path / "file"))
-    assert restart()[0]["period"].values.tolist() == [1, 4]
-
-
-@pytest.mark.exhaustive
-def test_forced_noisy_and_large_systems_are_kept_too(monkeypatch):
-    def step(x, n, key, r):
-        return r * x + n + jax.random.normal(key, x.shape)
-
-    keys = []
-    monkeypatch.setattr(
-        disk_cache, "file_for", lambda key, f=disk_cache.file_for: keys.append(f(key))
-    )
-    system = ps.Map(step, [f"x{k}" for k in range(9)], time="n", time_period=2, key="key")
-    scan(system, {"r": [0.5]}, initial=lambda r: [r] * 9, steps=64)
-    assert keys
-    assert all(keys)
+    forget_kernels(monkeypatch)
+    assert first_step_in_a_kernel(grid_of(ps.models.logistic, {"r": [2.0]}, 0.25)) == 0.375

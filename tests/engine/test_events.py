@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import impact_oscillator, izhikevich, lorenz
-from scans import scan
+from planescan.models import impact_oscillator, izhikevich, lorenz, rossler
 from stepping import by_scipy, differences, stepped
 
 
@@ -63,10 +62,7 @@ def test_a_start_on_a_wall_rebounds_only_if_it_heads_into_it():
         np.testing.assert_allclose(stepped(BOX, (0, speed), 1, r=0.5).state, [end, end], atol=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("direction", "count"),
-    [(1, 3), *(pytest.param(*x, marks=pytest.mark.exhaustive) for x in [(-1, 4), (0, 7)])],
-)
+@pytest.mark.parametrize(("direction", "count"), [(1, 3), (-1, 4), (0, 7)])
 def test_an_event_that_is_passed_through_fires_once_in_its_direction(direction, count):
     counted = ps.Event(lambda s: s[0], direction=direction, reset=lambda s: (s[0], s[1], s[2] + 1))
     flow = ps.Flow(lambda s: (s[1], -s[0], 0), ("x", "v", "n"), dt=0.1, events=counted)
@@ -86,7 +82,6 @@ def test_two_neurons_that_fire_at_once_keep_their_own_saltation():
     np.testing.assert_allclose(result.jacobian, np.diag((2 - result.state) / 1.5), atol=1e-8)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("threshold", [0.0, 1e-3, math.tau])
 def test_an_event_where_an_angle_wraps(threshold):
     turn = ps.Event(lambda s, at: s[0] - at, direction=1, reset=lambda s: (s[0], s[1] + 1))
@@ -97,7 +92,6 @@ def test_an_event_where_an_angle_wraps(threshold):
     np.testing.assert_allclose(end, [21 % math.tau, 3], atol=1e-9)
 
 
-@pytest.mark.exhaustive
 def test_a_reset_in_log_coordinates():
     cull = ps.Event(lambda s: s[0] - 2, direction=1, reset=lambda s: s / 2)
     flow = ps.Flow(lambda s: s, "x", dt=0.1, events=cull).in_log_coordinates()
@@ -116,7 +110,6 @@ def test_impacts_of_a_forced_flow():
     np.testing.assert_allclose(result.jacobian, differences(by_others, start, 1e-5), rtol=1e-5)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("zero", [lambda s, t: jnp.sin(math.tau * t), lambda s, t: t - 1])
 def test_a_kick_at_each_whole_period_comes_once(zero):
     kick = ps.Event(zero, direction=1, reset=lambda s: s + 1)
@@ -131,36 +124,21 @@ def test_events_add_the_parameters_that_only_they_take():
     assert lorenz.parameters == ("sigma", "rho", "beta")
 
 
-def with_event(function=lambda s: s[0], reset=lambda s: s, dt=0.1):
-    flow = ps.Flow(lambda s: -s, ("x", "y"), dt=dt, events=ps.Event(function, reset=reset))
-    return scan(flow, initial=(1, 1))
+def test_crossings_and_their_derivative_agree_with_scipy():
+    def crossings(start):
+        rising = (lambda t, s: s[1]), 1, lambda s: s
+        seen = by_scipy(lambda t, s: rossler.equations(s, c=6), start, 14, [rising])[1]
+        return seen[1][1]
+
+    start = np.array([1.0, -6.0, 0.02])
+    result = stepped(rossler.with_dt(0.01).poincare(lambda s: s[1]), start, 2, c=6)
+    np.testing.assert_allclose(result.state, crossings(start), atol=1e-6)
+    np.testing.assert_allclose(result.jacobian, differences(crossings, start, 1e-4), atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("act", "message"),
-    [
-        (lambda: ps.Event(30, reset=lambda s: s), "must give a number that is 0 there"),
-        (lambda: ps.Event(lambda s: s[0], reset=(0, 0)), "reset must be a function"),
-        (lambda: ps.Event(lambda s: s[0], direction="up", reset=lambda s: s), "1 for a rising"),
-        (lambda: ps.Flow(lambda s: s, "x", events=[lambda s: s[0]]), "list of ps.Event"),
-        (lambda: with_event(lambda s: s[0] > 1), "returns true or false"),
-        (lambda: with_event(lambda s: s), "returns 2 numbers"),
-        (lambda: with_event(reset=lambda s: 0), "reset of event 1 .* has length 1"),
-        (lambda: with_event(reset=lambda s: 0, dt="auto"), "reset of event 1 .* has length 1"),
-        (
-            lambda: with_event(reset=lambda s: s if s[0] > 0 else -s),
-            "(?s)reset of event 1.*Python if.*line",
-        ),
-        (lambda: with_event(lambda s, level: s[0] - level), "no value for 'level'"),
-        (lambda: with_event(lambda x, y: y), r"state variable.*state\[1\]"),
-        (lambda: with_event(lambda t, u: u[0]), r"SciPy's order f\(t, y\)"),
-        (lambda: with_event(lambda s, t: t - 1), "stroboscopic"),
-        (lambda: izhikevich.discretised("euler"), "has events"),
-        (lambda: scan(izhikevich, measure=ps.Period(of="v")), "counts its resets"),
-        (lambda: lorenz.poincare(lambda s, t: t), "not of the time"),
-        (lambda: lorenz.poincare(lambda s: s[0], direction=2), "1 for a rising"),
-    ],
-)
-def test_bad_events(act, message):
-    with pytest.raises(ps.PlanescanError, match=message):
-        act()
+def test_a_section_at_an_event_gives_the_state_after_its_reset():
+    spikes = izhikevich.with_dt(0.02).poincare(lambda state: state[0] - 30)
+    result = stepped(spikes, (-60, -110), 80, d=-10)
+    np.testing.assert_allclose(result.state, [-56, -99.05316 - 10], atol=0.02)
+    lap = stepped(spikes, result.state, 1, d=-10).jacobian
+    assert lap[1, 1] == pytest.approx(-math.exp(-0.03167 * 8.6766), abs=1e-3)

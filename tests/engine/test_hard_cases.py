@@ -1,22 +1,28 @@
-"""Small inputs on which tools of this kind go wrong, on the native and the reference back end."""
+"""Small inputs on which tools of this kind go wrong. backends/ runs them on `xla` too."""
 
 import math
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import planescan as ps
 import scans
 from planescan.models import circle, henon, logistic, ricker, rm_exponential
-from scans import BACKENDS, RICH, regimes, words
+from scans import RICH, regimes, words
+from systems import (
+    CURVE,
+    LINEAR,
+    RICCATI,
+    TENT,
+    line,
+)
 
 
-@pytest.fixture(params=BACKENDS)
-def scan(request):
-    return partial(scans.scan, backend=request.param)
+@pytest.fixture
+def scan(backend):
+    return partial(scans.scan, backend=backend)
 
 
 def test_superstable_cycle(scan):
@@ -34,15 +40,15 @@ def test_tangent_of_a_map_that_is_not_invertible(scan):
 
 @pytest.mark.parametrize("rate", [0.5, 0.7])
 def test_tangent_that_collapses_at_once(scan, rate):
-    system = ps.Map(lambda s, rate: (1e-30 * s[0] + 1, rate * s[1]), ("x", "y"))
-    result = scan(system, initial=(1, 1), params={"rate": rate}, measure=["mle", "spectrum"])
+    params = {"xx": 1e-30, "shift": 1, "yy": rate}
+    result = scan(LINEAR, initial=(1, 1), params=params, measure=["mle", "spectrum"])
     assert float(result["mle"]) == pytest.approx(math.log(rate), abs=1e-9)
     np.testing.assert_allclose(result["spectrum"], np.log([rate, 1e-30]), atol=1e-9)
 
 
 def test_tangent_that_underflows_within_a_block(scan):
-    system = ps.Map(lambda x: 1e-30 * x + 1, "x")
-    result = scan(system, initial=0.3, stop_early=False, measure=["mle", "spectrum"])
+    options = {"stop_early": False, "measure": ["mle", "spectrum"]}
+    result = scan(CURVE, params=line(1e-30, 1), initial=0.3, **options)
     np.testing.assert_allclose([result["mle"], result["spectrum"][0]], math.log(1e-30), atol=1e-9)
 
 
@@ -66,8 +72,7 @@ def test_small_is_not_closed(scan):
 
 
 def test_cold_tangent(scan):
-    system = ps.Map(lambda s: (0.9 * s[0], 0.5 * s[1]), ("x", "y"))
-    result = scan(system, initial=(1, 1), transient=100, steps=100)
+    result = scan(LINEAR, params={"xx": 0.9, "yy": 0.5}, initial=(1, 1), transient=100, steps=100)
     assert float(result["mle"]) == pytest.approx(math.log(0.9), abs=1e-9)
 
 
@@ -102,9 +107,8 @@ def test_rotation_is_about_the_enclosed_fixed_point(scan):
 
 
 def test_start_on_a_repeller(scan):
-    cubic = ps.Map(lambda x: x + 0.1 * (x - x**3), "x")
     for result, slope in (
-        (scan(cubic, initial=0), 1.1),
+        (scan(CURVE, initial=0), 1.1),
         (scan(logistic, params={"r": 3.2}, initial=0), 3.2),
     ):
         assert (regimes(result), result["period"]) == ("unstable_cycle", 0)
@@ -112,7 +116,7 @@ def test_start_on_a_repeller(scan):
 
 
 def test_rounding_that_kills_chaos(scan):
-    result = scan(ps.Map(lambda x: 1 - jnp.abs(2 * x - 1), "x"), initial=0.3)
+    result = scan(CURVE, params=TENT, initial=0.3)
     assert (regimes(result), result["period"]) == ("unstable_cycle", 0)
 
 
@@ -158,7 +162,6 @@ def test_every_orbit_escapes_early(scan, options):
 
 
 def test_every_start_or_flow_escapes_early(scan):
-    blow_up = ps.Flow(lambda x: x * x, "x", dt=0.01, initial=1)
-    assert regimes(scan(blow_up, transient=0, steps=1000)) == "escaped"
+    assert regimes(scan(RICCATI, params={"square": 1}, transient=0, steps=1000)) == "escaped"
     options = {"starts": {"x": (0.1, 0.9)}, "transient": 0, "steps": 1000, "progress": False}
     assert ps.multistability(logistic, {"r": [4.5]}, **options)["escaped_starts"] == 32

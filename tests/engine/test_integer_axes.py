@@ -7,10 +7,8 @@ import pytest
 from jax import lax
 
 import planescan as ps
-from planescan.cli import arguments
-from planescan.grids import Grid, sample
-from planescan.steppers import Rule
-from planescan.tracing import evaluate
+from internals import first_step_in_a_kernel, grid_of, key_of_kernels
+from planescan.grids import sample
 
 TABLE = np.array([[0.1, 0.2], [0.3, 0.4], [0.5, 0.6], [0.7, 0.8]])
 LIST = [3, 0.5, 0.25, 0.125]
@@ -19,10 +17,7 @@ START = np.array([-1.5, 2.0, 3.0, 5.0])
 
 
 def first_step(step, axes):
-    """In a native kernel."""
-    system = ps.Map(step, ("a", "b", "c", "d"), initial=START)
-    grid = Grid(system, axes, None, None, "float64")
-    return evaluate(Rule.of(system, grid.parameters).code, *grid.points(np.arange(grid.size)))
+    return first_step_in_a_kernel(grid_of(ps.Map(step, ("a", "b", "c", "d"), initial=START), axes))
 
 
 @pytest.mark.parametrize(
@@ -67,9 +62,9 @@ def test_an_entry_can_be_an_integer():
 
 def test_integers_used_as_reals_are_the_same_scan_as_reals():
     system = ps.Map(lambda x, k: x / k + k**-1 + k**20 + jnp.exp(k), "x", initial=1.0)
-    whole, real = (Grid(system, {"k": k}, None, None, "float64") for k in ([9, 30], [9.0, 30.0]))
+    whole, real = (grid_of(system, {"k": k}) for k in ([9, 30], [9.0, 30.0]))
     assert (whole.axes["k"].dtype, real.axes["k"].dtype) == (np.int64, np.float64)
-    assert Rule.of(system, whole.parameters).key == Rule.of(system, real.parameters).key
+    assert key_of_kernels(whole) == key_of_kernels(real)
     np.testing.assert_array_equal(np.hstack(sample(whole)), np.hstack(sample(real)), strict=True)
 
 
@@ -96,10 +91,3 @@ def test_no_fixed_point_is_followed_along_an_index():
     system = ps.Map(lambda x, k: LIST[k] * x + 1, "x", initial=1.0)
     with pytest.raises(ps.PlanescanError, match="indexes or counts with k"):
         ps.stability_scan(system, {"k": K})
-
-
-def test_typed_axes_are_integers_if_all_that_is_typed_and_meant_is():
-    kinds = [
-        arguments.axis(text).dtype.kind for text in ("1:4:4", "1,5", "1:4:5", "1.0:4:4", "1,5.")
-    ]
-    assert kinds == ["i", "i", "f", "f", "f"]

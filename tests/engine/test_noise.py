@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan_kernels import CpuBackend
+from internals import forbid_new_kernels
 from scans import assert_same_results, regimes, scan
 
 
@@ -29,7 +29,6 @@ def draws(seed, steps):
         return np.array(jax.vmap(jax.random.normal)(keys))
 
 
-@pytest.mark.exhaustive
 def test_an_autoregression_has_its_closed_form_exponent_and_deviation():
     result = run([0.5, 1.0], steps=100_000)
     assert result["mle"].values == pytest.approx([math.log(0.5), 0], abs=1e-12)
@@ -46,7 +45,7 @@ def test_the_key_is_the_seed_folded_with_the_step(seed):
 
 def test_the_noise_is_the_same_on_any_grid_and_a_new_seed_compiles_nothing(monkeypatch):
     whole = run(np.linspace(0, 0.9, 37), seed=5, tile=8)
-    monkeypatch.setattr(CpuBackend, "compile", lambda *_: pytest.fail("compiled"))
+    forbid_new_kernels(monkeypatch)
     assert_same_results(run(whole["c"].values[[20, 3]], seed=5), whole.isel(c=[20, 3]))
     assert (run(whole["c"].values, seed=6)["std"] != whole["std"]).all()
 
@@ -54,41 +53,3 @@ def test_the_noise_is_the_same_on_any_grid_and_a_new_seed_compiles_nothing(monke
 def test_each_followed_cell_sees_the_noise_from_its_beginning():
     followed = run([0.5, 0.0], follow="c")["states"][1]
     assert followed.values.ravel() == pytest.approx(draws(0, followed.step - 1), abs=1e-13)
-
-
-@pytest.mark.exhaustive
-def test_with_a_periodic_time_the_noise_still_never_repeats():
-    def step(x, n, key):
-        return 0 * x + 100 * n + jax.random.normal(key)
-
-    system = ps.Map(step, "x", time="n", time_period=3, key="key", initial=0)
-    result = scan(system, measure=MEASURES, dtype="mixed", seed=9)
-    steps = result["step"].values - 1
-    expected = 100 * (steps % 3) + draws(9, steps)
-    assert result["states"].values.ravel() == pytest.approx(expected, abs=1e-12)
-    assert (regimes(result), result["period"]) == ("nonchaotic", 0)
-
-
-@pytest.mark.exhaustive
-def test_chosen_lengths_and_refine_reach_the_mean_logarithm_of_a_random_factor():
-    def step(x, key, size):
-        return size * jax.random.uniform(key) * jax.numpy.sin(x)
-
-    system, sizes = ps.Map(step, "x", key="key", initial=0), np.array([1.0, 2.0, 2.6])
-    result = scan(
-        system,
-        {"size": sizes},
-        measure=["mle", "mle_error", "regime"],
-        steps="auto",
-        max_steps=2e6,
-        seed=1,
-    )
-    assert regimes(result) == ["nonchaotic"] * 3
-    assert (result["mle_error"] <= np.clip(0.05 * -result["mle"], 0.002, 0.008)).all()
-    assert (abs(result["mle"] - (np.log(sizes) - 1)) < 2 * result["mle_error"]).all()
-
-    short = scan(system, {"size": sizes}, transient=0, steps=100, seed=1)
-    assert regimes(short)[-1] == "unresolved"
-    refined = ps.refine(short, system, factor=100, progress=False)
-    assert regimes(refined)[-1] == "nonchaotic"
-    assert refined["mle"][-1] == scan(system, {"size": sizes}, transient=0, seed=1)["mle"][-1]

@@ -26,9 +26,7 @@ RUNS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.exhaustive] * (n == "mixed basins")) for n in RUNS]
-)
+@pytest.mark.parametrize("name", RUNS)
 def test_results_do_not_depend_on_budget_or_rows(monkeypatch, name):
     expected, run = RUNS[name](), CpuTable.run
 

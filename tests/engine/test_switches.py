@@ -1,48 +1,19 @@
-"""Jumps of a right-hand side are found in its trace, however they are written."""
+"""Jumps of a right-hand side, step by step: against closed forms, and against SciPy."""
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax import lax
 
 import planescan as ps
-from planescan.grids import Grid
-from planescan.steppers import Rule
-from planescan.tracing import Switches
 from stepping import by_scipy, differences, stepped
 
-# Each is 1 above 0, and -1 just below.
 SIGNS = {
     "sign": jnp.sign,
-    "where": lambda v: jnp.where(v > 0, 1.0, -1.0),
-    "comparisons": lambda v: 1.0 * (v >= 0) - (v < 0),
-    "heaviside": lambda v: 2 * jnp.heaviside(v, 0.5) - 1,
-    "cond": lambda v: lax.cond(v > 0, lambda: jnp.where(v < 9, 1.0, 2.0), lambda: -1.0),
-    "jit": jax.jit(lambda v: jnp.sign(v)),
-    "loop": lambda v: lax.fori_loop(0, 2, lambda _, total: total + jnp.sign(v) / 2, 0 * v),
     "quotient": lambda v: -(-2 * v / jnp.abs(v)) / 2,
-    "inverse quotient": lambda v: abs(v) / v,
-    "copysign": lambda v: jnp.copysign(1.0, v),
-    "floor": lambda v: 2 * jnp.floor(v / 9) + 1,
-    "ceil": lambda v: 2 * jnp.ceil(v / 9) - 1,
-    "round": lambda v: 2 * jnp.round(v / 9 + 0.5) - 1,
-    "integer": lambda v: 2.0 * (v / 9 + 1).astype(int) - 1,
     "remainder": lambda v: 1 - 2 * (v % 9 - v) / 9,
 }
-
-
-@pytest.mark.parametrize("form", SIGNS)
-def test_a_switch_is_held_beyond_its_surface_where_a_margin_changes_sign(form):
-    def both_sides(above):
-        switches = Switches(lambda v: SIGNS[form](v[0])[None], above, form)
-        return switches(above), switches(-above, switches(above).mode), switches(-above)
-
-    here, held, free = jax.jit(both_sides)(np.full(1, 0.25, np.float32))
-    np.testing.assert_allclose([here.values, held.values, free.values], [[1], [1], [-1]], 1e-6)
-    assert held.margins.min() < 0 < min(here.margins.min(), free.margins.min())
 
 
 def relay(sign):
@@ -54,10 +25,7 @@ def relay_by_scipy(start):
     return by_scipy(lambda t, s: (s[1], s[2] - s[1] / 2 - s[0], 0), [*start, 1], 10, [flip])[0][:2]
 
 
-@pytest.mark.parametrize(
-    "form",
-    ["sign", *(pytest.param(f, marks=pytest.mark.exhaustive) for f in ("remainder", "quotient"))],
-)
+@pytest.mark.parametrize("form", SIGNS)
 def test_a_relay_and_its_tangent_agree_with_scipy(form):
     start = np.array([1.0, 1.0])
     result = stepped(relay(SIGNS[form]), start, 1000)
@@ -71,45 +39,12 @@ def test_a_piece_with_no_continuation():
     assert stepped(contact, (0.5, -1), 600).state[1] == pytest.approx(1, abs=1e-5)
 
 
-@pytest.mark.exhaustive
 def test_a_variable_that_is_clamped_does_not_slide():
     tank = ps.Flow(lambda s: jnp.where(s > 0, -1.0, 0), "x", dt=0.07)
     result = stepped(tank, 1, 30)
     np.testing.assert_allclose([result.state[0], result.jacobian[0, 0]], 0, atol=1e-12)
 
 
-@pytest.mark.exhaustive
 def test_a_square_wave_in_time_is_located():
     wave = ps.Flow(lambda x, t: jnp.where(t < 0.333, 1, 0) - x, "x").stroboscopic(1.0, steps=50)
     assert stepped(wave, 0, 1).state == pytest.approx(math.exp(-0.667) - math.exp(-1), abs=1e-8)
-
-
-def rule_of(rate):
-    flow = ps.Flow(rate, ("x", "y"), dt=0.1, initial=(1, 1))
-    return Rule.of(flow, Grid(flow, None, None, None, "float64").parameters)
-
-
-@pytest.mark.parametrize(
-    "rate",
-    [
-        lambda s, a=1.0: jnp.where(a > 0, jnp.sign(a), jnp.floor(a)) * s,
-        lambda s: jnp.maximum(s, 0) - jnp.abs(s) / (1 + s * s) + jnp.clip(s, -1, 1),
-        lambda s: jax.nn.softplus(s) + jax.nn.relu(s),
-        lambda s: (jnp.sign(s), -s)[1],
-    ],
-    ids=["of a parameter", "kinks", "with their own derivative", "unused"],
-)
-def test_what_does_not_jump_is_integrated_as_a_smooth_flow(rate):
-    assert rule_of(rate).switching is None
-
-
-@pytest.mark.parametrize(
-    ("rate", "where"),
-    [
-        (lambda s: s[s.argmax()] - s, "argmax"),
-        (lambda s: lax.fori_loop(0, 100, lambda _, x: x - jnp.sign(x) / 1000, s), "a loop"),
-    ],
-)
-def test_a_jump_that_cannot_be_located_raises_a_warning(rate, where):
-    with pytest.warns(ps.PlanescanWarning, match=f"may jump inside {where}"):
-        rule_of(rate)

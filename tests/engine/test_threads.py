@@ -33,15 +33,9 @@ def test_cancel_ends_a_scan_of_hours(tmp_path, progress):
     assert ps.open(tmp_path / "s.zarr").attrs["cells_missing"] == 16
 
 
-@pytest.mark.exhaustive
 def test_cancel_ends_the_search_for_attractors():
     with pytest.raises(CancelledError):
         ps.basins(ps.models.henon, {"x": [0, 0.1]}, transient=10**12, progress=False, cancel=Soon())
-
-
-def test_cancel_must_be_an_event():
-    with pytest.raises(ps.PlanescanError, match=r"threading\.Event"):
-        scan(ps.models.henon, cancel=True)
 
 
 def test_warnings_are_collected_in_their_own_thread_only():

@@ -7,8 +7,12 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import beverton_holt, circle, logistic, nicholson_bailey, rm_exponential
-from scans import RICH, assert_same_results, harvesting_plane, regimes, scan
+from planescan.models import circle, logistic, rm_exponential
+from scans import assert_same_results, harvesting_plane, regimes, scan
+from systems import (
+    CURVE,
+    line,
+)
 
 
 def test_logistic_cycles_have_their_exact_exponents():
@@ -49,19 +53,6 @@ def test_a_slowly_attracting_cycle_is_found_before_the_orbit_arrives():
     np.testing.assert_allclose(result["mle"], exact, rtol=1e-6)
 
 
-def test_the_search_for_cycles_leaves_an_orbit_on_its_torus():
-    """Cycles of period 44 and 132 and a chaotic attractor lie close to these curves."""
-    options = {
-        "params": RICH | {"K": 40.02},
-        "initial": (2.8, 134.13),
-        "measure": ["regime", "average"],
-    }
-    axes = {"e1": np.linspace(0, 1e-9, 40), "e2": np.linspace(0, 1e-9, 100)}
-    result = scan(rm_exponential, axes, follow="e1", transient=1000, steps=5000, **options)
-    assert set(np.ravel(regimes(result))) <= {"quasiperiodic", "unresolved"}
-    np.testing.assert_allclose(result["average"][..., 1], 128.706, atol=0.2)
-
-
 def test_the_ghost_of_a_cycle_is_not_periodic():
     result = scan(logistic, {"r": 1 + math.sqrt(8) - np.logspace(-9, -3, 200)})
     assert (result["period"] != 3).all()
@@ -81,32 +72,9 @@ def test_weak_chaos_is_not_quasiperiodic():
     assert regimes(result).count("chaotic") > 75
 
 
-def test_tori_of_a_conservative_map_are_quasiperiodic():
-    def standard(state):
-        angle, momentum = state
-        momentum += 0.5 * jnp.sin(angle)
-        return angle + momentum, momentum
-
-    system = ps.Map(standard, ("q", "p"), periodic={"q": math.tau})
-    assert set(regimes(scan(system, {"p": [0.5, 0.9, 2.0, 2.5]}, initial=(3, 0)))) == {
-        "quasiperiodic"
-    }
-
-
 @pytest.mark.parametrize(("a", "b"), [(1, 0), (1, 1), (-1, 0), (1.002, 0), (1.00001, 0)], ids=str)
 def test_what_neither_settles_nor_escapes_is_unresolved(a, b):
-    line = ps.Map(lambda x, a, b: a * x + b, "x")
-    assert regimes(scan(line, params={"a": a, "b": b}, initial=1)) == "unresolved"
-
-
-@pytest.mark.exhaustive
-def test_remaining_built_in_maps():
-    result = scan(beverton_holt, params={"r": 4, "K": 7}, measure=["mle", "average"])
-    np.testing.assert_allclose([result["mle"], result["average"][0]], [-math.log(4), 7])
-    orbit = scan(nicholson_bailey, transient=0, steps=1, measure=ps.States(last=1))["states"]
-    escaping = math.exp(-0.68)
-    np.testing.assert_allclose(orbit[0], [50 * escaping, 25 * (1 - escaping)])
-    assert regimes(scan(nicholson_bailey)) in ("escaped", "unstable_cycle", "unresolved")
+    assert regimes(scan(CURVE, params=line(a, b), initial=1)) == "unresolved"
 
 
 @pytest.mark.parametrize("units", [(1e-40, 1e-40), (1e12, 1e-9)])

@@ -1,13 +1,8 @@
 """What the explorer computes, with no page."""
 
-import ast
 import os
-import runpy
 import shlex
 import sys
-from dataclasses import replace
-from itertools import pairwise
-from pathlib import Path
 from threading import Event
 
 import numpy as np
@@ -16,43 +11,18 @@ from click.testing import CliRunner
 
 import planescan as ps
 from figures import colour_at, new_axes
-from kernels.fake_gpus import on_fake_gpus
 from planescan.cli import main
-from planescan.execution import backends
 from planescan.explore import Origin, first_view
-from planescan.explore.history import History, Visit
-from planescan.explore.orbit import basins_around, follow
+from planescan.explore.orbit import follow
 from planescan.explore.picture import PLOTS, paint
 from planescan.explore.recipe import command, python_call
 from planescan.explore.sharpening import shapes_for, sharpened
 from planescan.explore.view import VERDICT
 from scans import assert_same_results, scan
+from tab import click
 
 HENON = {"a": (1, 2), "b": (0, 0.35)}
 SHORT = {"transient": 300, "steps": 300}
-
-
-def click(view, point):
-    """On a picture of the view's four corners."""
-    return follow(view, point, view.scan(view.axes((2, 2)), VERDICT, Event()), Event())
-
-
-def test_it_imports_only_what_is_public():
-    for file in Path(ps.__file__).with_name("explore").glob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                assert node.level == 1 or not (node.level or node.module.startswith("planescan"))
-            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "ps":
-                assert node.attr in ps.__all__
-
-
-@pytest.mark.parametrize("screen", [(1, 1), (300, 2000), (721, 561), (1024, 1024), (1e9, 1e9)])
-def test_shapes_begin_coarse_and_end_at_the_screen(screen):
-    shapes = shapes_for(*screen)
-    assert 256 <= np.prod(shapes[0]) < 1300
-    assert (np.minimum(screen, 2048) <= shapes[-1]).all()
-    assert max(shapes[-1]) <= 2400  # beyond which plots skip cells
-    assert all(sorted(np.subtract(b, 1) / np.subtract(a, 1)) == [1, 2] for a, b in pairwise(shapes))
 
 
 def test_each_cell_is_computed_once_and_as_in_one_scan(monkeypatch):
@@ -71,34 +41,6 @@ def test_each_cell_is_computed_once_and_as_in_one_scan(monkeypatch):
     *_, result = sharpened(view, shapes, VERDICT, known, Event())
     assert_same_results(result, expected)
     assert sum(counts) == expected["mle"].size
-
-
-@pytest.mark.exhaustive
-@pytest.mark.parametrize(
-    ("system", "ranges"),
-    [
-        ("ps.models.rossler.with_dt('auto')", {"a": (0.05, 0.2), "c": (2, 30)}),
-        (
-            "ps.Flow(lambda x, t, a, b: a * (jnp.sin(t) - x - b * x**3), 'x', initial=0.5)"
-            ".stroboscopic(2 * jnp.pi)",
-            {"a": (0.1, 3), "b": (0, 1)},
-        ),
-    ],
-    ids=["flow", "stroboscopic map"],
-)
-def test_the_step_of_the_first_picture_is_kept(system, ranges, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("m.py").write_text(f"import jax.numpy as jnp, planescan as ps\nsystem = {system}")
-    names = runpy.run_path("m.py")
-    view = first_view(names["system"], ranges, None, None, transient=40, steps=40)
-    first, *_, last = sharpened(view, shapes := shapes_for(40, 40), VERDICT, None, Event())
-    request = (view := view.like(first)), Origin(words=["m.py:system"]), shapes[-1], VERDICT
-    exec(python_call(*request), names)
-    assert CliRunner().invoke(main, shlex.split(command(*request))[1:]).exit_code == 0
-    assert_same_results(last, names["result"])
-    assert_same_results(last, ps.open("plane.zarr"))
-    between = {name: axis[1] for name, axis in view.axes(shapes[-1]).items()}
-    assert click(view, between).cell["mle"] == last["mle"][1, 1]
 
 
 @pytest.mark.parametrize("layer", ["mle", "period", "regime"])
@@ -161,40 +103,3 @@ def test_the_orbit_of_a_cycle_and_of_an_escape():
         0,
         pytest.approx((0.1 - 0.1 / 12, 0.1 + 0.1 / 12)),
     )
-
-
-@pytest.mark.exhaustive
-def test_basins_are_those_of_the_clicked_cell():
-    system = ps.Map(lambda s, a: (s[0] + (s[0] - a) * (1 - s[0] ** 2) / 4, s[1]), ("x", "y"))
-    view = first_view(system, {"a": (-0.5, 0.5), "y": (1, 2)}, {"x": 0.9}, None, **SHORT)
-    orbit = click(view, {"a": 0.25, "y": 1.5})
-    result = basins_around(orbit, {"x": (-1.2, 1.2)}, Event())
-    np.testing.assert_array_equal(result["basin"] == result["basin"][-1], result["x"] > 0.25)
-    assert paint(result, "basin").pixels.shape == (1, 200)
-
-
-def test_history_keeps_one_visit_of_a_gesture_and_few_results():
-    first, wheel = Visit(None, result="first"), Visit(None)
-    history = History(first)
-    for visit in (wheel, later := replace(wheel), later):
-        history.add(visit)
-    assert [history.move(by) for by in (-1, -1, 1, 1)] == [first, first, later, later]
-    history.move(-1)
-    history.add(Visit(None))
-    assert (history.can_move(1), first.result) == (False, "first")
-    for _ in range(4):
-        history.add(Visit(None))
-    assert first.result is None
-
-
-@pytest.mark.exhaustive
-@on_fake_gpus
-def test_a_gpu_takes_the_fine_scans_but_not_a_click(gpus):
-    backends.cuda_backend.cache_clear()
-    view = first_view(ps.models.henon, HENON, None, None, transient=20, steps=20)
-    launches = len(gpus.launches)
-    click(view, {"a": 1.0, "b": 0.1})
-    assert len(gpus.launches) == launches
-    *_, result = sharpened(view, [(65, 65), (129, 65)], VERDICT, None, Event())
-    assert len(gpus.launches) > launches
-    assert_same_results(result, scan(view.system, view.axes((129, 65)), **view.options))

@@ -9,10 +9,6 @@ from planescan.models import henon, rossler
 from scans import regimes, scan
 
 
-def seeds(quick, all):
-    return [pytest.param(k, marks=[pytest.mark.exhaustive] * (k >= quick)) for k in range(all)]
-
-
 def harvest(x, y, p):
     prey = x * jnp.exp(2.5 * (1 - x / 20) - 0.9 * y / (4 + x) - 0.1 * p)
     return prey, y * jnp.exp(0.7 * x / (4 + x) - 0.3)
@@ -94,12 +90,10 @@ CHANGES = [in_other_coordinates, with_a_decaying_variable, with_a_total, with_fi
 @pytest.mark.parametrize(
     ("family", "change", "seed"),
     [
-        pytest.param(
-            family, change, seed, marks=[pytest.mark.exhaustive] * (seed > 0 or i != j or i > 1)
-        )
-        for i, family in enumerate(FAMILIES)
-        for j, change in enumerate(CHANGES)
-        for seed in range(1 + (j == 0))
+        (family, change, seed)
+        for family in FAMILIES
+        for change in CHANGES
+        for seed in range(2 if change is in_other_coordinates else 1)
         if FAMILIES[family][3] or change is not with_finer_steps
     ],
 )
@@ -115,8 +109,7 @@ def test_a_verdict_belongs_to_the_system_and_not_to_its_description(family, chan
     assert both.mean() > 0.8
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("size", [2, pytest.param(4, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("size", [2, 4])
 def test_stable_linear_flows_rest_with_their_spectrum(size):
     rng = np.random.default_rng(size)
     matrices = rng.normal(size=(100, size, size))
@@ -136,7 +129,6 @@ def test_stable_linear_flows_rest_with_their_spectrum(size):
     assert result["spectrum"].values == pytest.approx(rates - shifts, abs=0.02)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:dt is too coarse")
 def test_no_planar_flow_is_a_torus_or_chaos():
     rng = np.random.default_rng(0)
@@ -170,7 +162,6 @@ MEASURES = [
 ]
 
 
-@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:dt is too coarse")
 @pytest.mark.parametrize("seed", range(len(MEASURES)))
 def test_no_options_raise_a_raw_exception(seed):
@@ -191,7 +182,6 @@ def test_no_options_raise_a_raw_exception(seed):
             assert set(np.ravel(regimes(result))) <= {only, "unresolved"}, options
 
 
-@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:dt is too coarse")
 @pytest.mark.parametrize("dtype", ["float32", "mixed"])
 def test_no_chosen_lengths_raise_a_raw_exception(dtype):

@@ -2,15 +2,12 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax.extend.core import jaxpr_as_fun
 from jax.scipy import special
 
 import planescan as ps
-from planescan.tracing.moduli import with_squared_moduli
 from scans import scan
 
 
@@ -37,7 +34,6 @@ def test_newtons_method_finds_the_three_roots_of_unity():
     assert set(result["basin"].values.flat) == {0, 1, 2}
 
 
-@pytest.mark.exhaustive
 def test_ikedas_map_shrinks_areas_by_the_square_of_its_loss():
     def ikeda(z, c):
         return 1 + c * z * jnp.exp(1j * (0.4 - 6 / (1 + abs(z) ** 2)))
@@ -46,14 +42,12 @@ def test_ikedas_map_shrinks_areas_by_the_square_of_its_loss():
     assert result["spectrum"].values.sum(-1) == pytest.approx(2 * np.log([0.7, 0.9]))
 
 
-@pytest.mark.exhaustive
 def test_a_complex_derivative_that_is_zero_times_infinity():
     system = of_complex(lambda z, c: c * 1j * z / (1 + jnp.sqrt(z * z.conj())), initial=(0, 0))
     result = scan(system, {"c": [0.2, 0.5]}, measure="mle")
     assert result["mle"].values == pytest.approx(np.log([0.2, 0.5]))
 
 
-@pytest.mark.exhaustive
 def test_a_map_of_many_operations_has_the_exponent_of_its_fixed_point():
     def step(x, c):
         smoothed = jnp.convolve(special.erf(x), np.array([0.0, 1.0, 0.0]), "same")
@@ -65,17 +59,6 @@ def test_a_map_of_many_operations_has_the_exponent_of_its_fixed_point():
     assert result["mle"].values == pytest.approx(np.log(2 / math.sqrt(math.pi) / np.array([2, 6])))
 
 
-@pytest.mark.parametrize("square", [jnp.square, lambda r: r**2, lambda r: r**2.0, lambda r: r * r])
-def test_a_squared_modulus_takes_no_root(square):
-    def function(z):
-        return jax.jit(lambda z: square(jnp.abs(z)))(z)
-
-    rewritten = jaxpr_as_fun(with_squared_moduli(jax.make_jaxpr(function)(1j)))
-    assert rewritten(1 + 1j) == [2]
-    assert function(1 + 1j) != 2  # sqrt(2) is rounded
-
-
-@pytest.mark.exhaustive
 def test_the_median_of_sites_that_fall_into_step_raises_no_alarm():
     def coupled(x, r):
         grown = r * x * (1 - x)

@@ -54,7 +54,6 @@ def test_exponents_and_means(orbit):
 
 
 @pytest.mark.parametrize("orbit", [o for o in ORBITS if o["model"] == "rm_exponential"])
-@pytest.mark.exhaustive
 def test_xla_gives_the_same_verdicts(orbit):
     result = follow(orbit, backend="xla")
     assert (regimes(result), int(result["period"])) == (orbit["regime"], orbit["period"])

@@ -3,8 +3,16 @@
 import numpy as np
 import pytest
 
+import planescan as ps
 from planescan.models import prey_predator, rm_exponential, two_patch
-from scans import SECOND, SECOND_START, harvesting_plane, regimes, scan
+from scans import (
+    SECOND,
+    SECOND_START,
+    harvesting_plane,
+    lineage,
+    regimes,
+    scan,
+)
 
 
 def in_order_of_appearance(values):
@@ -67,3 +75,25 @@ def test_prey_predator_plane():
     assert (coexisting == stable)[a < 3.5].mean() > 0.99
     assert (stable & ~coexisting)[a > 3.7].any()
     assert regimes(result.sel(a=3.7, d=3.7, method="nearest")) == "chaotic"
+
+
+def test_the_shrimps_and_tongues_of_the_thesis():
+    axes = {"d1": np.linspace(0.911052, 0.9115, 330), "d2": np.linspace(0.259696, 0.26068, 330)}
+    shrimps = scan(two_patch, axes, params=SECOND, initial=SECOND_START)
+    families = {(94, None), (188, 94), (46, None), (92, 46), (184, 92)}
+    assert {(*pair, "chaotic") for pair in families} <= set(lineage(ps.windows(shrimps)))
+    found = lineage(ps.windows(scan(rm_exponential, harvesting_plane(200), steps="auto")))
+    tongues = {(p, None, "quasiperiodic") for p in range(26, 31)}
+    assert tongues | {(54, 27, "quasiperiodic"), (56, 28, "quasiperiodic")} <= set(found)
+
+
+def test_following_an_axis_shows_hysteresis():
+    def periods(values):
+        result = scan(two_patch, {"d2": values}, params={"d1": 0.29}, follow="d2")
+        return result["period"].sortby("d2")
+
+    # The fixed point loses its stability at 0.55202, in a flip with no small cycle to take over.
+    forwards = periods(np.linspace(0.5, 0.57, 36))
+    backwards = periods(np.linspace(0.57, 0.5, 36))
+    assert ((forwards == 1) == (forwards["d2"] < 0.55202)).all()
+    assert ((forwards.values == 1) & (backwards.values == 2)).any()

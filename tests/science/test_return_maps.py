@@ -6,21 +6,8 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import izhikevich, rossler
+from planescan.models import rossler
 from scans import regimes, scan
-from stepping import by_scipy, differences, stepped
-
-
-def test_crossings_and_their_derivative_agree_with_scipy():
-    def crossings(start):
-        rising = (lambda t, s: s[1]), 1, lambda s: s
-        seen = by_scipy(lambda t, s: rossler.equations(s, c=6), start, 14, [rising])[1]
-        return seen[1][1]
-
-    start = np.array([1.0, -6.0, 0.02])
-    result = stepped(rossler.with_dt(0.01).poincare(lambda s: s[1]), start, 2, c=6)
-    np.testing.assert_allclose(result.state, crossings(start), atol=1e-6)
-    np.testing.assert_allclose(result.jacobian, differences(crossings, start, 1e-4), atol=1e-5)
 
 
 def hopf(state, mu=0.1, drift=0.0):
@@ -33,7 +20,6 @@ def hopf(state, mu=0.1, drift=0.0):
 SECTION = ps.Flow(hopf, ("x", "y"), initial=(1.5, 0)).poincare(lambda state: state[1])
 
 
-@pytest.mark.exhaustive
 def test_a_cycle_is_a_fixed_point_and_an_orbit_that_stops_crossing_says_so():
     options = {"measure": ["regime", "period", "mle", "states"], "transient": 500, "steps": 500}
     result = scan(SECTION, {"mu": [0.1, -0.1, -3], "drift": [0, 5]}, **options)
@@ -46,7 +32,6 @@ def test_a_cycle_is_a_fixed_point_and_an_orbit_that_stops_crossing_says_so():
     assert len(ps.plot.regime(result).get_legend().get_texts()) == 2
 
 
-@pytest.mark.exhaustive
 def test_the_stability_tools_follow_a_cycle_to_its_doubling():
     section = rossler.with_dt(0.02).poincare(lambda state: state[1])
     params = {"a": 0.2, "b": 0.2}
@@ -59,12 +44,3 @@ def test_the_stability_tools_follow_a_cycle_to_its_doubling():
     (cycle,) = ps.fixed_points(section, box, period=2, params=params | beyond, starts=16)
     radius = np.linalg.norm(cycle.orbit[0] - cycle.orbit[1]) / 2
     assert radius**2 == pytest.approx(1e-3 * flip.speed / flip.coefficient, rel=0.01)
-
-
-@pytest.mark.exhaustive
-def test_a_section_at_an_event_gives_the_state_after_its_reset():
-    spikes = izhikevich.with_dt(0.02).poincare(lambda state: state[0] - 30)
-    result = stepped(spikes, (-60, -110), 80, d=-10)
-    np.testing.assert_allclose(result.state, [-56, -99.05316 - 10], atol=0.02)
-    lap = stepped(spikes, result.state, 1, d=-10).jacobian
-    assert lap[1, 1] == pytest.approx(-math.exp(-0.03167 * 8.6766), abs=1e-3)

@@ -1,13 +1,19 @@
-"""Mistakes in a map are named before any work is done."""
+"""Mistakes in a system are named before any work is done."""
 
 import math
+import random
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import planescan as ps
+from planescan.models import (
+    izhikevich,
+    lorenz,
+    rm_euler,
+)
 from scans import scan
+from systems import FORCED
 
 
 def branching(state, a=1.0):
@@ -50,7 +56,6 @@ def test_bad_step(step, message, tmp_path):
         (lambda: ps.Map(lambda s: s, "x", periodic={"z": 1}), "not a state variable"),
         (lambda: ps.Map(lambda s: s, "x", periodic={"x": 0}), "positive"),
         (lambda: ps.models.circle.in_log_coordinates("x"), "angle"),
-        (lambda: scan(ps.models.henon.in_log_coordinates()), "does not stay at 0"),
         (lambda: scan(ps.models.ricker.in_log_coordinates(), initial=0), "above 0"),
     ],
 )
@@ -59,17 +64,80 @@ def test_bad_description(make, message):
         make()
 
 
-@pytest.mark.exhaustive
-def test_unsupported_operation_falls_back_to_xla():
-    system = ps.Map(lambda x: jnp.linalg.eigvalsh(jnp.reshape(x / 2, (1, 1))), "x")
-    with pytest.warns(ps.PlanescanWarning, match="'eigh'") as caught:
-        result = scan(system, initial=1, backend="auto", measure="mle")
-    assert caught[0].filename.endswith("scans.py")
-    assert result.attrs["backend"] == "xla"
-    assert float(result["mle"]) == pytest.approx(-math.log(2))
+def with_event(function=lambda s: s[0], reset=lambda s: s, dt=0.1):
+    flow = ps.Flow(lambda s: -s, ("x", "y"), dt=dt, events=ps.Event(function, reset=reset))
+    return scan(flow, initial=(1, 1))
 
 
-def test_float32_constant_in_a_float64_scan():
-    rate = jnp.array([0.1])
-    with pytest.warns(ps.PlanescanWarning, match="float32 constant"):
-        scan(ps.Map(lambda x: rate * x, "x"), initial=1, measure="period")
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda: ps.Event(30, reset=lambda s: s), "must give a number that is 0 there"),
+        (lambda: ps.Event(lambda s: s[0], reset=(0, 0)), "reset must be a function"),
+        (lambda: ps.Event(lambda s: s[0], direction="up", reset=lambda s: s), "1 for a rising"),
+        (lambda: ps.Flow(lambda s: s, "x", events=[lambda s: s[0]]), "list of ps.Event"),
+        (lambda: with_event(lambda s: s[0] > 1), "returns true or false"),
+        (lambda: with_event(lambda s: s), "returns 2 numbers"),
+        (lambda: with_event(reset=lambda s: 0), "reset of event 1 .* has length 1"),
+        (lambda: with_event(reset=lambda s: 0, dt="auto"), "reset of event 1 .* has length 1"),
+        (
+            lambda: with_event(reset=lambda s: s if s[0] > 0 else -s),
+            "(?s)reset of event 1.*Python if.*line",
+        ),
+        (lambda: with_event(lambda s, level: s[0] - level), "no value for 'level'"),
+        (lambda: with_event(lambda x, y: y), r"state variable.*state\[1\]"),
+        (lambda: with_event(lambda t, u: u[0]), r"SciPy's order f\(t, y\)"),
+        (lambda: with_event(lambda s, t: t - 1), "stroboscopic"),
+        (lambda: izhikevich.discretised("euler"), "has events"),
+        (lambda: scan(izhikevich, measure=ps.Period(of="v")), "counts its resets"),
+        (lambda: lorenz.poincare(lambda s, t: t), "not of the time"),
+        (lambda: lorenz.poincare(lambda s: s[0], direction=2), "1 for a rising"),
+    ],
+)
+def test_bad_events(act, message):
+    with pytest.raises(ps.PlanescanError, match=message):
+        act()
+
+
+@pytest.mark.parametrize("draw", [np.random.default_rng(0).normal, random.Random(0).random])
+def test_noise_that_tracing_would_freeze(draw):
+    with pytest.raises(ps.PlanescanError, match="random"):
+        scan(ps.Map(lambda x: x / 2 + draw(), "x", initial=0))
+
+
+@pytest.mark.parametrize("state", [("x", "v"), ("x", "y")])
+def test_the_order_of_scipy_is_named(state):
+    with pytest.raises(ps.PlanescanError, match=r"SciPy's order f\(t, y\).*write f\(y, "):
+        scan(ps.Flow(lambda t, y, mu=1.0: (y[1], -mu * y[0]), state), initial=(1, 0))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"time": "t"}, "must name its own argument.*n, sigma"),
+        ({"time": True}, "must name its own argument"),
+        ({"time": "n", "key": "n"}, "key= must name its own argument"),
+        ({"time_period": 3}, "needs time="),
+        ({"time": "n", "time_period": 2.5}, "time_period must be a whole number"),
+        ({"time": "n", "state": ("x", "n")}, "Take it out of state="),
+    ],
+)
+def test_bad_declarations_of_the_time(options, message):
+    with pytest.raises(ps.PlanescanError, match=message):
+        ps.Map(lambda x, n, sigma=0.5: sigma * x, **{"state": "x"} | options)
+
+
+@pytest.mark.parametrize(
+    ("act", "message"),
+    [
+        (lambda: lorenz.with_dt(0), "positive"),
+        (lambda: lorenz.discretised("eular"), "Did you mean 'euler'"),
+        (lambda: scan(FORCED), "stroboscopic"),
+        (lambda: FORCED.stroboscopic(lambda omga: 1), "Did you mean 'omega'"),
+        (lambda: scan(rm_euler, measure=ps.Period(of="x")), "counts steps"),
+        (lambda: scan(lorenz, measure=ps.Period(of="w")), "not a state variable"),
+    ],
+)
+def test_bad_flows(act, message):
+    with pytest.raises(ps.PlanescanError, match=message):
+        act()

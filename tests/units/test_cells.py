@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.grids import Cells, Grid, Tiling
+from internals import grid_of
+from planescan.grids import Cells, Tiling
 
 SYSTEM = ps.Map(lambda x, a=1.0, b=2.0, c=3.0: a * x + b + c, "x")
 
@@ -11,7 +12,7 @@ def random_grid(seed):
     random = np.random.default_rng(seed)
     names = random.permutation(["x", "a", "b", "c"])[: seed % 4].tolist()
     axes = {name: random.random(random.integers(1, 30)) for name in names}
-    return Grid(SYSTEM, axes, [0.5], None, "float64"), random
+    return grid_of(SYSTEM, axes, [0.5]), random
 
 
 @pytest.mark.parametrize("seed", range(20))

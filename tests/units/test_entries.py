@@ -7,14 +7,12 @@ from functools import cached_property
 from types import MappingProxyType, SimpleNamespace
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.grids import Grid
-from planescan.steppers import Rule
+from internals import first_step_in_jax, grid_of
 from scans import scan
 
 VALUES = np.array([0.25, 1.5, 3.0])
@@ -66,10 +64,7 @@ def used(cached):
 def images(read, whole, axes, params=None):
     """What `read(p)` gives in each cell."""
     system = ps.Map(lambda state, p=whole: read(p) + 0 * state, "x", initial=1.0)
-    grid = Grid(system, axes, None, params, "float64")
-    equations = Rule.of(system, grid.parameters).equations
-    with jax.enable_x64(True):
-        return np.ravel(jax.vmap(equations)(*grid.points(np.arange(grid.size))))
+    return first_step_in_jax(grid_of(system, axes, params=params)).ravel()
 
 
 @pytest.mark.parametrize(

@@ -8,15 +8,13 @@ import pytest
 import xarray as xr
 
 import planescan as ps
-from planescan.grids import Grid
+from internals import grid_of
 from planescan.models import henon, logistic
-from scans import henon_plane, scan
-
-MICRO, MU = "\u00b5", "\u03bc"
+from scans import scan
 
 
 def start(initial):
-    return Grid(henon, None, initial, None, "float64").start
+    return grid_of(henon, initial=initial).start
 
 
 @pytest.mark.parametrize(
@@ -53,24 +51,12 @@ def test_a_set_has_no_order():
 @pytest.mark.parametrize("values", [(1, 1.4, 500), [1, 1.4, 500], (0, 25, 100)])
 def test_three_values_that_look_like_a_range(values):
     with pytest.warns(ps.PlanescanWarning, match=r"np\.linspace\(., [\d.]+, .00\)"):
-        assert Grid(henon, {"a": values}, None, None, "float64").shape == (3,)
+        assert grid_of(henon, {"a": values}).shape == (3,)
 
 
 @pytest.mark.parametrize("values", [(1, 10, 100), (0, 10, 20), [4, 6, 18], np.array([1, 2, 500])])
 def test_three_values_that_do_not(values):
-    assert Grid(henon, {"a": values}, None, None, "float64").axes["a"].tolist() == list(values)
-
-
-def test_names_are_matched_as_python_matches_them():
-    phi, other_phi = "\u03d5", "\u03c6"
-    system = ps.Map(lambda x, μ=0.5: μ * x + 0.1, phi, periodic={other_phi: 1}, initial={phi: 0})
-    assert system.parameters == (MU,)
-    result = scan(system, {MICRO: [0.25]}, initial={other_phi: 0.3}, follow=MICRO, measure="mle")
-    assert result["mle"].sel({MU: 0.25}) == pytest.approx(np.log(0.25))
-    (point,) = ps.fixed_points(system, {other_phi: (0, 0.9)}, params={MICRO: 0.75})
-    assert point.state == pytest.approx([0.4])
-    with pytest.raises(ps.PlanescanError, match="twice"):
-        scan(system, {MICRO: [0.1], MU: [0.2]})
+    assert grid_of(henon, {"a": values}).axes["a"].tolist() == list(values)
 
 
 @pytest.mark.parametrize(
@@ -81,8 +67,6 @@ def test_names_are_matched_as_python_matches_them():
         (lambda: scan(logistic, steps=1e30), "steps may be 10,000,000,000,000 at most"),
         (lambda: scan(logistic, transient=10**400), "transient may be"),
         (lambda: scan(ps.Map(lambda x: x, [f"x{k}" for k in range(2000)])), "2,000 variables"),
-        (lambda: scan(henon, henon_plane(3000, 3000), tile=1), "Raise tile"),
-        (lambda: ps.refine(scan(logistic), factor=1e15), "factor may be"),
         (lambda: ps.multistability(henon, starts={"x": (0, 1)}, samples=1e20), "samples may be"),
     ],
 )

@@ -2,27 +2,14 @@
 
 import math
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import planescan as ps
-from planescan.cli import arguments, main
+from commands import run
+from planescan.cli import arguments
 from planescan.cli.arithmetic import number
-
-
-@pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-
-
-def run(line, status=0):
-    result = CliRunner().invoke(main, line.split(), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result.output
 
 
 @pytest.mark.parametrize(
@@ -73,7 +60,6 @@ def test_generated_arithmetic_has_its_value():
         assert arguments.axis(f"{a}:{b}:11").tolist() == np.linspace(x, y, 11).tolist()
 
 
-@pytest.mark.exhaustive
 def test_generated_text_gives_numbers_or_an_error():
     pieces = [*"0127.e-+*/^():::,,=[] _x'\\\0\n²½\u2212\u0663\ud800", "pi", "log", "1e308", "nan"]
     pieces += ["inf", "9" * 30, "**", "1", "2", "3"]
@@ -104,34 +90,8 @@ def test_an_axis_as_in_matlab_keeps_its_meaning_and_warns():
     assert "at most" in run("scan logistic -a r=0:1:1e20", 1)
 
 
-def test_options_take_arithmetic_and_starts_take_names():
-    run("scan henon -a a=1/2:pi/3:3 -i y=0.2,x=0.1 --max-period 1e3 --steps 2^9 -o s")
-    attrs = ps.open("s").attrs
-    assert (attrs["max_period"], attrs["steps"], attrs["initial"]) == (1000, 512, [0.1, 0.2])
-    assert "not a whole number" in run("scan henon --max-period 1.5", 2)
-    assert "--overwrite" in run("scan henon -o s", 1)
-    assert "1 of 1 cells" in run("scan henon -o s --overwrite")
-
-
-def test_files_get_the_names_that_are_meant():
-    said = run("scan logistic -a r=3:4:5 -m mle -o out.csv")
-    assert "planescan export out.zarr out.csv" in said
-    Path("out.csv").rename("b=0.3")
-    assert "Drew b=0.3.png" in run("plot b=0.3")
-    assert "Wrote" in run("export b=0.3 out.csv")
-    assert Path("out.csv").read_text().startswith("r,mle\n3.0,")
-
-
-def test_a_value_beyond_an_axis_warns():
-    run("scan henon -a a=1:1.4:3 -a b=0.1:0.3:3 -m mle -o s")
-    assert "a=1.4 is taken" in run("plot s --at a=100")
-    assert "Warning" not in run("plot s --at a=1.45")
-
-
-def test_a_file_that_exits():
-    model = "import sys, planescan as ps\nm = ps.Map(lambda x, µ=0.5: µ * x, 'x', initial=1)\n"
-    Path("ends.py").write_text(model + "sys.exit()", encoding="utf-8")
-    Path("fails.py").write_text(model + "sys.exit(3)", encoding="utf-8")
-    assert "-1.386294" in run("scan ends.py:m -p µ=1/4")
-    assert "exits with 3" in run("scan fails.py:m", 1)
-    assert "exits while" in run("scan ends.py:later", 1)
+def test_typed_axes_are_integers_if_all_that_is_typed_and_meant_is():
+    kinds = [
+        arguments.axis(text).dtype.kind for text in ("1:4:4", "1,5", "1:4:5", "1.0:4:4", "1,5.")
+    ]
+    assert kinds == ["i", "i", "f", "f", "f"]

@@ -1,4 +1,4 @@
-"""Windows against a labelling of the whole plane, closed forms and published shrimps."""
+"""The windows of made-up planes, against a labelling of the whole."""
 
 import tracemalloc
 from concurrent.futures import Executor, Future
@@ -9,9 +9,8 @@ import xarray as xr
 from scipy import ndimage
 
 import planescan as ps
-from planescan.models import circle, henon, logistic, rm_exponential, two_patch
 from planescan.windows import blocks
-from scans import SECOND, SECOND_START, assert_same_results, harvesting_plane, scan, words
+from scans import assert_same_results, lineage
 
 CODES = {"escaped": 0, "periodic": 1, "quasiperiodic": 2, "chaotic": 3, "unresolved": 5}
 LETTERS = {"e": 0, "q": 2, "c": 3, ".": 5}
@@ -31,13 +30,6 @@ def line(text, mle=None):
     """Digits are periods, a dot is unresolved, and letters are other regimes."""
     period = [int(cell) if cell.isdigit() else 0 for cell in text]
     return made(period, [LETTERS.get(cell, 1) for cell in text], mle)
-
-
-def lineage(found):
-    """For each window its period, its parent's, and its surroundings."""
-    period = [*found["period"].values.tolist(), None]
-    parents = [period[k] for k in found["parent"].values]
-    return list(zip(period, parents, words(found["surroundings"]), strict=False))
 
 
 @pytest.mark.parametrize("block", [1, 9, 130, 2**18])
@@ -169,52 +161,8 @@ def test_memory_does_not_grow_with_the_cells(monkeypatch):
     assert peaks[1] < 1.3 * peaks[0]
 
 
-def test_the_logistic_maps_superstable_parameters():
-    r = np.linspace(1.5, 3.86, 40_001)
-    found = ps.windows(scan(logistic, {"r": r}))
-    # The roots of f^p(1/2) = 1/2.
-    exact = {2: (1, None), 1 + 5**0.5: (2, 1), 3.4985617: (4, 2), 3.5546409: (8, 4)}
-    exact |= {3.5666674: (16, 8), 3.8318741: (3, None), 3.8445688: (6, 3), 3.6275575: (6, None)}
-    for root, (period, parent) in exact.items():
-        k = int(np.abs(found["r"].values - root).argmin())
-        assert found["r"][k] == pytest.approx(root, abs=r[1] - r[0])
-        assert lineage(found)[k] == (period, parent, "chaotic")
-    three = found.isel(window=int(np.argmax(found["period"].values == 3)))
-    assert three["r_min"] == pytest.approx(1 + 8**0.5, abs=r[1] - r[0])
-
-
-def test_the_circle_maps_tongues():
-    axes = {"omega": np.linspace(0, 1, 301), "K": np.linspace(0, 1, 41)}
-    found = ps.windows(scan(circle, axes, measure=["mle", "period", "regime", "rotation"]))
-    assert sorted(found["rotation"].values[:5]) == pytest.approx([0, 1 / 3, 1 / 2, 2 / 3, 1])
-    assert {(parent, around) for _, parent, around in lineage(found)} == {(None, "quasiperiodic")}
-    still = found.isel(window=int(found["rotation"].values.argmin()))
-    assert (still["omega"], still["K"]) == (0, 1)
-    assert still["omega_max"] == pytest.approx(1 / (2 * np.pi), abs=1 / 300)
-
-
-def test_a_store_is_read_in_its_tiles(tmp_path, monkeypatch):
-    axes = {"a": np.linspace(0.2, 1.4, 90), "b": np.linspace(0.05, 0.3, 40)}
-    stored = scan(henon, axes, store=tmp_path / "s", tile=300)
-    whole = ps.windows(ps.open(tmp_path / "s").load())
-    monkeypatch.setattr(blocks, "_CELLS_PER_BLOCK", 1)
-    assert_same_results(ps.windows(stored), whole)
-    assert {(2, 1, "chaotic"), (4, 2, "chaotic"), (8, 4, "chaotic")} <= set(lineage(whole))
-
-
 def test_the_second_exponent_says_where_a_flows_cycle_is_most_stable():
     spectrum = (("a", "exponent"), [[0, -1], [0, -2], [0, -3], [0, -4], [0, -1.0]])
     flow = line("11111", [-1e-9, 0, 0, 0, 0]).assign_attrs(dt=0.1)
     assert ps.windows(flow.assign(spectrum=spectrum), 1)["a"] == 3
     assert ps.windows(flow, 1)["a"] == 2
-
-
-@pytest.mark.exhaustive
-def test_the_shrimps_and_tongues_of_the_thesis():
-    axes = {"d1": np.linspace(0.911052, 0.9115, 330), "d2": np.linspace(0.259696, 0.26068, 330)}
-    shrimps = scan(two_patch, axes, params=SECOND, initial=SECOND_START)
-    families = {(94, None), (188, 94), (46, None), (92, 46), (184, 92)}
-    assert {(*pair, "chaotic") for pair in families} <= set(lineage(ps.windows(shrimps)))
-    found = lineage(ps.windows(scan(rm_exponential, harvesting_plane(200), steps="auto")))
-    tongues = {(p, None, "quasiperiodic") for p in range(26, 31)}
-    assert tongues | {(54, 27, "quasiperiodic"), (56, 28, "quasiperiodic")} <= set(found)

@@ -8,7 +8,7 @@ from jax import lax
 from jax.scipy import signal, special
 
 from batches import assert_same_bits, evaluate, job_for, with_derivative
-from kernels.test_operations import MATRIX, arguments, assert_agrees_with_xla
+from kernels.operations import MATRIX, arguments, assert_agrees_with_xla
 from planescan_kernels import CpuBackend
 from planescan_kernels.expansion import expanded
 from planescan_kernels.lowering import lower
@@ -172,13 +172,11 @@ def test_value_and_derivative_agree_with_xla(name):
     assert_agrees_with_xla(with_derivative(COMMON[name]))
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", RARER)
 def test_rarer_operations_agree_with_xla(name):
     assert_agrees_with_xla(with_derivative(RARER[name]))
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["complex arithmetic", "solve", "special"])
 def test_float32_agrees_with_xla(name):
     assert_agrees_with_xla(with_derivative(COMMON[name]), np.float32)

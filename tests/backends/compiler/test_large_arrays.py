@@ -8,8 +8,8 @@ from jax import lax
 
 from batches import assert_close, assert_same_bits, evaluate, job_for, with_derivative
 from kernels.every_backend import on_every_backend
+from kernels.operations import CASES, WITHOUT_DERIVATIVE, arguments
 from kernels.random_programs import random_arguments, random_function
-from kernels.test_operations import CASES, WITHOUT_DERIVATIVE, arguments
 from planescan_kernels import CpuBackend
 from planescan_kernels.host_module import host_module
 from planescan_kernels.lowering import lower
@@ -34,7 +34,6 @@ def test_moving_data(name):
     assert_loops_agree(CASES[name], arguments(np.float64), unrolls=2)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("unrolls", [2, 4])
 @pytest.mark.parametrize("name", CASES | WITHOUT_DERIVATIVE)
 def test_every_operation(name, unrolls):

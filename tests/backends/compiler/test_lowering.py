@@ -108,7 +108,7 @@ def test_native_kernels_start_no_jax_device_and_load_no_driver():
         import jax
         from batches import job_for, run_job
         from kernels.orbits import MAPS, orbit_job
-        from kernels.test_operations import CASES, arguments
+        from kernels.operations import CASES, arguments
         from planescan_kernels import CpuBackend
 
         run_job(CpuBackend(), orbit_job(MAPS["rotor"], 3))

@@ -30,15 +30,13 @@ def keys_and_bits(seed, _):
     return [random.key_data(k) for k in keys], bits, random.split(random.PRNGKey(seed))
 
 
-@pytest.mark.parametrize("partitionable", [True, pytest.param(False, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("partitionable", [True, False])
 def test_keys_and_bits(partitionable):
     with jax.threefry_partitionable(partitionable):
         assert_same_draws(keys_and_bits)
 
 
-@pytest.mark.parametrize(
-    "dtype", [np.float64, pytest.param(np.float32, marks=pytest.mark.exhaustive)]
-)
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_common_draws(dtype):
     def draws(seed, x):
         key = random.fold_in(random.wrap_key_data(np.array([7, 9], np.uint32)), seed)
@@ -48,7 +46,6 @@ def test_common_draws(dtype):
     assert_same_draws(draws, dtype)
 
 
-@pytest.mark.exhaustive
 def test_keys_pass_through_indexing_branches_and_loops():
     outside = random.key(5)
 
@@ -69,7 +66,6 @@ def test_keys_pass_through_indexing_branches_and_loops():
     assert_same_draws(draws)
 
 
-@pytest.mark.exhaustive
 def test_other_distributions():
     def draws(seed, x):
         key = random.key(seed)

@@ -8,12 +8,10 @@ import scipy.special
 from jax import lax
 
 from batches import assert_same_bits, evaluate
-from kernels.test_elementary import any_size, special_values, worst_error
+from kernels.ulp import any_size, special_values, worst_error
 from planescan_kernels import CpuBackend
 
-pytestmark = pytest.mark.parametrize(
-    "dtype", [np.float64, pytest.param(np.float32, marks=pytest.mark.exhaustive)]
-)
+pytestmark = pytest.mark.parametrize("dtype", [np.float64, np.float32])
 
 
 def polygamma(order):
@@ -102,7 +100,6 @@ def scattered(sizes, dtype):
     return (sizes * turns).astype(np.result_type(dtype, 1j))
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", COMPLEX.split())
 def test_complex_functions(name, dtype):
     z = scattered(np.concatenate([np.geomspace(1e-8, 60, 100), np.linspace(0.5, 2, 50)]), dtype)

@@ -1,13 +1,12 @@
 """The GPU code of the built-in systems, checked with NVIDIA's assembler and run on the double."""
 
-from contextlib import contextmanager
-from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import planescan as ps
+from internals import lowering_once
 from kernels.fake_gpus import on_fake_gpus
 from kernels.ptx_checks import (
     ARCHITECTURES,
@@ -17,12 +16,12 @@ from kernels.ptx_checks import (
 )
 from planescan.execution import backends
 from planescan.measures import NAMES
-from planescan.wavefront import kernel_cache
 from planescan_kernels import CudaBackend
-from planescan_kernels.lowering import lower
 from scans import assert_same_results, scan
 
 PAPER_MAPS = ["rm_euler", "rm_exponential", "two_patch", "prey_predator", "invasion"]
+# A measure's code depends on the kind of system: a map of an angle, one of a plane, and a flow.
+WITH_EVERY_MEASURE = ["circle", "rm_exponential", "lorenz"]
 # Each of these has one measure that suits it, to keep the time down.
 SPECIAL = {
     "markus": "multipliers",
@@ -40,24 +39,7 @@ SPECIAL = {
 }
 
 
-@contextmanager
-def lowering_once():
-    """A GPU checks itself against the CPU, whose kernels are the same until they are emitted."""
-    programs, load = {}, kernel_cache._loaded_or_compiled
-    lowered = cache(lambda program, can_scale: lower(program, can_scale=can_scale))
-
-    def shared(program, can_scale=False):
-        return lowered(program, can_scale)
-
-    def same_program(backend, key, program):
-        return load(backend, key, programs.setdefault(key, program))
-
-    with (
-        patch.object(kernel_cache, "_loaded_or_compiled", same_program),
-        patch("planescan_kernels.cpu.lower", shared),
-        patch("planescan_kernels.cuda.backend.lower", shared),
-    ):
-        yield
+each_type = pytest.mark.parametrize("dtype", ["float64", "float32"])
 
 
 def check(name, dtype, architectures, measure, **lengths):
@@ -83,14 +65,7 @@ def check(name, dtype, architectures, measure, **lengths):
     return [assemble(ptx, architecture) for ptx, _ in codes for architecture in architectures]
 
 
-@on_fake_gpus
-def test_harvesting_kernels(gpus):
-    needs = check("rm_exponential", "float32", ["sm_86"], ["mle", "period"])
-    assert not any(need.spill_bytes for need in needs)
-
-
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@each_type
 @pytest.mark.parametrize("name", PAPER_MAPS)
 @on_fake_gpus
 def test_mle_and_period_do_not_spill(gpus, name, dtype):
@@ -98,30 +73,32 @@ def test_mle_and_period_do_not_spill(gpus, name, dtype):
     assert not any(need.spill_bytes for need in needs)
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("dtype", ["float64", "float32"])
-@pytest.mark.parametrize("name", [name for name in ps.models.__all__ if name not in SPECIAL])
-@on_fake_gpus
-def test_every_system_with_every_measure(gpus, name, dtype):
-    system = getattr(ps.models, name)
-    unfit = {"correlation", "sali", "gali", *["rotation"] * (not system.periodic)}
-    measure = [m for m in NAMES if len(system.state) > 1 or m not in unfit]
-    measure += [
+def all_measures(system):
+    unfit = set() if len(system.state) > 1 else {"correlation", "sali", "gali"}
+    return [
+        *(name for name in NAMES if name not in unfit),
         ps.Statistic("own_statistic", lambda state: state[0] ** 2),
         ps.Measure("own_measure", start=lambda s: s, update=lambda carry, s: 0.5 * carry + s),
     ]
-    # Each type has half of the measures, and the halves change places from one system to the next.
-    middle = len(measure) // 2
-    half = (ps.models.__all__.index(name) + (dtype == "float32")) % 2
-    check(
-        name,
-        dtype,
-        ARCHITECTURES[dtype == "float32" :: 2],
-        measure[middle:] if half else measure[:middle],
-    )
 
 
-@pytest.mark.exhaustive
+@each_type
+@pytest.mark.parametrize("name", WITH_EVERY_MEASURE)
+@on_fake_gpus
+def test_every_measure(gpus, name, dtype):
+    architectures = ARCHITECTURES[1::2] if dtype == "float32" else ARCHITECTURES[::2]
+    check(name, dtype, architectures, all_measures(getattr(ps.models, name)))
+
+
+@each_type
+@pytest.mark.parametrize(
+    "name", sorted({*ps.models.__all__} - {*PAPER_MAPS, *WITH_EVERY_MEASURE, *SPECIAL})
+)
+@on_fake_gpus
+def test_every_other_system(gpus, name, dtype):
+    check(name, dtype, ["sm_120" if dtype == "float32" else "sm_75"], ["mle", "period"])
+
+
 @pytest.mark.parametrize("name", SPECIAL)
 @on_fake_gpus
 def test_forced_noisy_complex_and_large_systems(gpus, name):
@@ -130,7 +107,6 @@ def test_forced_noisy_complex_and_large_systems(gpus, name):
     check(name, dtype, ["sm_75", "sm_120"], measure, transient=300, steps=200)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["rm_exponential", "rossler"])
 @on_fake_gpus
 def test_chosen_lengths_in_mixed_precision(gpus, name):

@@ -11,7 +11,7 @@ from kernels.fake_gpus import on_fake_gpus
 from kernels.orbits import henon, orbit_job
 from kernels.walks import WHOLE, Walks
 from planescan_kernels import Cancel, Cancelled, CudaBackend
-from planescan_kernels.cuda.pacing import TARGET_SECONDS, Pacer
+from planescan_kernels.cuda.pacing import TARGET_SECONDS
 
 # A budget is a power of two that would suit all the rows, and each queue of walks holds half.
 SHORTEST = TARGET_SECONDS / 4
@@ -69,32 +69,3 @@ def test_little_is_left_to_wait_for_after_a_cancel_however_many_stages_are_busy(
             table.run([start, *ring], 50, cancel)
     assert len(gpus.launches) == cancel.launches
     assert_paced(gpus.launches)
-
-
-def test_the_budget_gives_way_before_the_rows():
-    pacer, paces = Pacer(), []
-    for _ in range(7):
-        paces.append(pace := pacer.pace(32, 1024))
-        pacer.record(pace, pace.waves, 0.0)
-    assert [pace[:2] for pace in paces[:4]] == [(1, 1), (8, 1), (32, 2), (32, 16)]
-    assert paces[-1][:2] == (32, 1024)
-
-
-def test_a_slow_launch_shrinks_the_next_but_a_short_one_does_not():
-    pacer = Pacer()
-    for _ in range(7):
-        pacer.record(pace := pacer.pace(32, 1024), pace.waves, 0.0)
-    pacer.record(pace, 1, TARGET_SECONDS / 2)
-    assert pacer.pace(32, 1024)[:2] == (32, 1024)
-    pacer.record(pace, 32, 3 * TARGET_SECONDS)
-    assert pacer.pace(32, 1024)[:2] == (32, 64)
-    pacer.record(pace, 32, 1000 * TARGET_SECONDS)
-    assert pacer.pace(32, 1024)[:2] == (1, 1)
-
-
-def test_a_launch_of_few_rows_allows_only_what_a_full_one_could_afford():
-    pacer = Pacer()
-    for _ in range(20):
-        pace = pacer.pace(32, 2**14)
-        pacer.record(pace, 1, pace.budget * TARGET_SECONDS / 4100)
-    assert pace[:2] == (32, 128)

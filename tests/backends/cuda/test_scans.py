@@ -1,6 +1,7 @@
 """Whole scans on the cuda back end: against a test double of the driver, and on a GPU if any."""
 
 import sys
+from threading import Event
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -10,16 +11,18 @@ import pytest
 from click.testing import CliRunner
 
 import planescan as ps
-from batches import run_python
+from internals import grid_of, kernels_in_memory
 from kernels.fake_gpus import on_fake_gpus
 from planescan.cli import main
 from planescan.execution import Execution, backends, choose_tiling, compiled_here, threads
-from planescan.grids import Grid
+from planescan.explore import first_view
+from planescan.explore.sharpening import sharpened
+from planescan.explore.view import VERDICT
 from planescan.models import henon
 from planescan.scan import orbit_job
-from planescan.wavefront import kernel_cache
-from planescan_kernels import XlaBackend, nvidia_gpu_present
+from planescan_kernels import nvidia_gpu_present
 from scans import assert_same_results, henon_plane, scan
+from tab import click
 
 OPTIONS = {"transient": 600, "steps": 601, "tile": 170}
 
@@ -37,16 +40,15 @@ def fresh_scan(backend, **options):
 def free_memory(gpus, **options):
     """Earlier back ends go first, or they might add to it at any moment."""
     backends.cuda_backend.cache_clear()
-    kernel_cache._kernels.clear()
+    kernels_in_memory().clear()
     gpus.reset(**options)
 
 
 def job_of(rows, columns, follow=None, steps=10_000):
-    grid = Grid(henon, henon_plane(rows, columns), None, None, "float64")
+    grid = grid_of(henon, henon_plane(rows, columns))
     return orbit_job(grid, ["mle", "period", "regime"], transient=steps, steps=steps, follow=follow)
 
 
-@pytest.mark.exhaustive
 @on_fake_gpus
 def test_auto_takes_every_gpu_and_gives_the_bits_of_cpu(gpus):
     result = fresh_scan("auto")
@@ -66,10 +68,7 @@ TASKS = {
 }
 
 
-@pytest.mark.parametrize(
-    "task",
-    [*list(TASKS)[:2], *(pytest.param(t, marks=pytest.mark.exhaustive) for t in list(TASKS)[2:])],
-)
+@pytest.mark.parametrize("task", TASKS)
 @on_fake_gpus
 def test_every_task_gives_the_bits_of_cpu(gpus, task):
     backends.cuda_backend.cache_clear()
@@ -194,7 +193,6 @@ def test_cuda_by_name_refuses_an_unsupported_operation(gpus):
         scan(ps.Map(lambda x: jax.lax.igamma(2.0, x), "x"), initial=1, backend="cuda")
 
 
-@pytest.mark.exhaustive
 @on_fake_gpus
 def test_doctor_checks_the_gpus(gpus):
     backends.cuda_backend.cache_clear()
@@ -224,33 +222,24 @@ def test_auto_takes_xla_on_another_accelerator(monkeypatch):
     assert compiled_here(job_of(10, 10), Execution()).backend.name == "cpu"
 
 
-@pytest.mark.exhaustive
-def test_xla_shaped_for_an_accelerator(monkeypatch):
-    monkeypatch.setattr(backends, "xla_backend", lambda: XlaBackend(static_counts=True))
-    options = {"axes": {"r": [2.5, 3.2, 3.9, 4.5]}, "transient": 0, "steps": 256}
-    result, expected = (scan(ps.models.logistic, backend=b, **options) for b in ("xla", "cpu"))
-    assert_same_results(result[["period", "regime"]], expected[["period", "regime"]])
-    np.testing.assert_allclose(result["mle"][:2], expected["mle"][:2], atol=1e-9)
-
-
-@pytest.mark.exhaustive
-def test_xla_spreads_a_scan_over_all_devices():
-    code = """
-import numpy as np, planescan as ps
-from planescan_kernels.xla import XlaKernel
-seen, call = set(), XlaKernel.__call__
-XlaKernel.__call__ = lambda self, *a: seen.update(d.id for d in a[-2].devices()) or call(self, *a)
-axes = {"r": np.linspace(3.1, 3.4, 192)}
-result = ps.scan(ps.models.logistic, axes, measure="period", backend="xla", transient=99, steps=99)
-assert seen == {0, 1, 2}, seen
-assert (result["period"] == 2).all()
-"""
-    run_python(code, XLA_FLAGS="--xla_force_host_platform_device_count=3", JAX_PLATFORMS="cpu")
-
-
 @pytest.mark.gpu
 @pytest.mark.skipif(not nvidia_gpu_present(), reason="needs an NVIDIA GPU")
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_real_gpu_gives_the_bits_of_cpu(dtype):
     options = {"measure": ["mle", "period", "regime", "spectrum", "rotation"], "dtype": dtype}
     assert_same_results(fresh_scan("cuda", **options), on_cpu(**options))
+
+
+HENON = {"a": (1, 2), "b": (0, 0.35)}
+
+
+@on_fake_gpus
+def test_a_gpu_takes_the_fine_scans_but_not_a_click(gpus):
+    backends.cuda_backend.cache_clear()
+    view = first_view(ps.models.henon, HENON, None, None, transient=20, steps=20)
+    launches = len(gpus.launches)
+    click(view, {"a": 1.0, "b": 0.1})
+    assert len(gpus.launches) == launches
+    *_, result = sharpened(view, [(65, 65), (129, 65)], VERDICT, None, Event())
+    assert len(gpus.launches) > launches
+    assert_same_results(result, scan(view.system, view.axes((129, 65)), **view.options))

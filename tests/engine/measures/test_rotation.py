@@ -17,7 +17,7 @@ def test_tongues_have_exact_fractions():
 
 def test_rigid_rotation_keeps_sign_and_whole_turns():
     omega = np.array([-0.3, 0.1, 2.5]) * math.sqrt(2)
-    result = scan(circle, {"omega": omega}, params={"K": 0}, measure="rotation")
+    result = scan(circle, {"omega": omega}, params={"K": 0}, measure=["period", "rotation"])
     np.testing.assert_allclose(result["rotation"], omega, atol=1e-12)
 
 
@@ -35,16 +35,6 @@ def test_turns_in_a_plane(centre):
     options = {"initial": (50, -3), "measure": ps.Rotation(centre=centre)}
     result = scan(ps.Map(ellipse, ("x", "y")), {"turns": turns}, **options)
     np.testing.assert_allclose(result["rotation"], abs(turns), atol=1e-7)
-
-
-@pytest.mark.exhaustive
-def test_every_orbit_of_the_harvesting_plane_finds_its_centre():
-    axes = {"e1": np.linspace(0, 8, 15), "e2": np.linspace(0, 25, 15)}
-    plain = scan(rm_exponential, axes, measure=["rotation", "period"])
-    assert np.isfinite(plain["rotation"]).all()
-    assert ((plain["rotation"] > 0) == (plain["period"] != 1)).all()
-    logged = scan(rm_exponential.in_log_coordinates(), axes, measure="rotation")
-    np.testing.assert_allclose(logged["rotation"], plain["rotation"], atol=2e-4)  # chaos varies
 
 
 def test_a_map_that_wraps_its_own_angle_is_refused():

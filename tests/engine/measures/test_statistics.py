@@ -8,12 +8,11 @@ import pytest
 
 import planescan as ps
 from planescan.models import henon, logistic, rm_exponential
-from scans import BACKENDS, RICH, assert_same_results, scan
+from scans import assert_same_results, scan
 
 STATISTICS = {"average": np.mean, "minimum": np.min, "maximum": np.max, "std": np.std}
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize(("transient", "steps", "last"), [(0, 20, 21), (7, 13, 5), (19, 1, 20)])
 def test_states_are_the_end_of_the_orbit(backend, transient, steps, last):
     orbit = [(0.1, 0.1)]
@@ -44,24 +43,6 @@ def test_statistics_of_a_cycle_are_exact_whatever_led_to_it():
         assert float(result[name][0]) == pytest.approx(statistic(points), abs=1e-11)
 
 
-def test_a_long_mean_gathers_no_rounding():
-    """Rounding the share of one step, and each term, costs an ulp at most."""
-    turning = ps.Map(lambda s: (s[0] + 0.6180339, s[1]), ("t", "y"), periodic={"t": 1})
-    result = scan(turning, initial=(0, 0.75), measure="average", steps=10_000_000)
-    assert abs(result["average"][1] - 0.75) <= 2 * np.spacing(0.75)
-
-
-def test_long_float32_mean_keeps_its_digits():
-    turning = ps.Map(
-        lambda s: (s[0] + 0.6180339, 1000 + jnp.sin(math.tau * s[0])), ("t", "y"), periodic={"t": 1}
-    )
-    result = scan(
-        turning, initial=(0, 1000), measure=["average", "std"], dtype="float32", steps=4_000_000
-    )
-    assert float(result["average"][1]) == pytest.approx(1000, abs=1e-3)
-    assert float(result["std"][1]) == pytest.approx(math.sqrt(0.5), abs=1e-3)
-
-
 def test_statistic_of_state_and_parameters():
     def harvest(state, q1, e1):
         return q1 * e1 * state[0]
@@ -76,20 +57,6 @@ def test_statistic_of_state_and_parameters():
         )
 
 
-def test_hydra_effect():
-    e2 = np.linspace(22.1, 27.6, 12)
-    predator = scan(rm_exponential, {"e2": e2}, measure="average")["average"].sel(variable="y")
-    assert predator[-1] > predator[0]
-    assert np.corrcoef(e2, predator)[0, 1] > 0.8
-
-
-def test_paradox_of_enrichment():
-    result = scan(rm_exponential, {"K": np.linspace(27, 36, 10)}, params=RICH, measure="average")
-    predator = result["average"].sel(variable="y")
-    assert predator[-1] < predator[0] - 1
-    assert np.corrcoef(result["K"], predator)[0, 1] < -0.95
-
-
 CROSSINGS = ps.Measure(
     "crossings",
     start=lambda state: (0, state[0]),
@@ -98,7 +65,6 @@ CROSSINGS = ps.Measure(
 )
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
 def test_own_measure_sees_every_measured_step(backend):
     options = {"measure": [CROSSINGS, ps.States(last=1001)], "steps": 1000, "backend": backend}
     result = scan(henon, {"a": [0.9, 1.0]}, **options)
@@ -115,25 +81,3 @@ def test_own_measure_changes_no_other_and_may_be_a_vector():
     result = scan(henon, axes, measure=[*others, total])
     np.testing.assert_allclose(result["total"], 10_000 * result["average"], 1e-9)
     assert_same_results(result[others[:3]], scan(henon, axes))
-
-
-@pytest.mark.parametrize(
-    ("measure", "message"),
-    [
-        (lambda: "lme", "Did you mean 'mle'"),
-        (lambda: [], "nothing to measure"),
-        (lambda: ps.Period, r"Period\(...\)"),
-        (lambda: ps.Period(max_period=0), "at least 1"),
-        (lambda: ["period", ps.Period(max_period=9)], "Two different"),
-        (lambda: ps.States(last=30_000), "only 20001 states"),
-        (lambda: ps.Statistic("mle", lambda s: s[0]), "built-in"),
-        (lambda: ps.Statistic("a", lambda s: s[0]), "two things named 'a'"),
-        (lambda: ps.Statistic("s", lambda s: s), "returns 2 numbers"),
-        (lambda: ps.Statistic("s", lambda s, aa: s[0]), "Did you mean 'a'"),
-        (lambda: ps.Statistic("s", lambda s: s[0], kind="avrage"), "Did you mean 'average'"),
-        (lambda: ps.Measure("m", start=lambda s: 0, update=lambda c, s: s), "Make them agree"),
-    ],
-)
-def test_bad_measures(measure, message):
-    with pytest.raises(ps.PlanescanError, match=message):
-        scan(henon, {"a": [1.0]}, measure=measure())

@@ -1,17 +1,13 @@
 """What the figures show, read back from their pixels and artists."""
 
-import tracemalloc
-
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import planescan as ps
-from figures import colour_at, legend, new_axes
-from planescan.execution import runner
+from figures import colour_at, legend
 from planescan.models import circle, henon, invasion, logistic
-from planescan.stores.store import StoreSink
 from scans import scan
 
 
@@ -92,36 +88,14 @@ def test_log_axes_and_no_global_state():
     assert dict(matplotlib.rcParams) == settings
 
 
-@pytest.mark.exhaustive
-def test_an_unfinished_store_larger_than_memory(tmp_path, ax, monkeypatch):
-    def write_and_stop(*arguments, write=StoreSink.write):
-        write(*arguments)
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(StoreSink, "write", write_and_stop)
-    monkeypatch.setattr(runner, "run_on_threads", _only_first_tile(runner.run_on_threads))
-    axes = {"r": np.linspace(2, 2.5, 6000), "x": np.linspace(0.2, 0.8, 20_000)}
-    with pytest.raises(KeyboardInterrupt):
-        scan(logistic, axes, measure="mle", transient=0, steps=4, store=tmp_path / "s", tile=2**20)
-    tracemalloc.start()
-    ps.plot.lyapunov(ps.open(tmp_path / "s"), ax=ax)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 6000 * 20_000 * 8 / 3
-    assert list(legend(ax)) == ["not computed"]
-    np.testing.assert_allclose(colour_at(ax, 2.4, 0.7), legend(ax)["not computed"], atol=0.01)
-    assert np.ptp(colour_at(ax, 2.04, 0.215)) < 0.01
-
-
-def _only_first_tile(run):
-    return lambda backends, sink, tiles, *others: run(backends, sink, tiles[:1], *others)
-
-
 @pytest.mark.parametrize("axes", [{}, {"K": [0.8, 0.9, 1.0]}], ids=["line", "plane"])
 def test_rotation_labels_sit_on_their_tongues(ax, axes):
     params = {} if axes else {"K": 1.0}
     result = scan(
-        circle, {"omega": np.linspace(0, 1, 200), **axes}, params=params, measure="rotation"
+        circle,
+        {"omega": np.linspace(0, 1, 200), **axes},
+        params=params,
+        measure=["period", "rotation"],
     )
     places = {
         text.get_text(): text.get_position()[0] for text in ps.plot.rotation(result, ax=ax).texts
@@ -230,13 +204,3 @@ def test_bad_requests(stripes):
     ]:
         with pytest.raises(ps.PlanescanError, match=message):
             draw()
-
-
-@pytest.mark.parametrize("draw", [ps.plot.lyapunov, ps.plot.isoperiodic])
-def test_without_a_regime_a_flow_that_sticks_is_not_said_to_escape(bands, draw):
-    error = ("a", "b"), np.zeros(bands["mle"].shape), {"tolerance": 1e-3}
-    flow = bands.assign(integration_error=error)
-    for certain in (flow, bands.drop_vars("regime")):
-        assert "escaped" in legend(draw(certain, ax=new_axes()))
-    ax = draw(flow.drop_vars("regime"), ax=new_axes())
-    np.testing.assert_allclose(colour_at(ax, 0.98, 0.9), legend(ax)["escaped or failed"], atol=0.01)

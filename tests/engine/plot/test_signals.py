@@ -46,38 +46,6 @@ def test_a_variable_keeps_its_colour(ax):
         ps.plot.series(result, ax=ax)
 
 
-@pytest.mark.exhaustive
-def test_correlation_peaks_a_quarter_turn_later(ax):
-    measure = ps.Correlation(max_shift=200, every=2)
-    ps.plot.correlation(scan(CIRCLING, {"w": [1.0, 2.0]}, steps=50_000, measure=measure), ax=ax)
-    assert (ax.get_xlabel(), legend(ax)) == ("shift in time", ["w = 1", "w = 2"])
-    for w, curve, best in zip((1, 2), ax.lines[1::2], ax.lines[2::2], strict=True):
-        # A run that is no whole number of turns leaves an error of about 1 / duration.
-        np.testing.assert_allclose(curve.get_ydata(), np.sin(w * curve.get_xdata()), atol=0.01)
-        np.testing.assert_allclose(best.get_xydata(), [(np.pi / 2 / w, 1)], atol=0.02)
-
-
-@pytest.mark.exhaustive
-@pytest.mark.parametrize(
-    ("system", "options", "joined"),
-    [
-        (CIRCLING, {}, True),
-        (CIRCLING, {"measure": ps.States(last=20, every=300)}, False),
-        (CIRCLING, {"params": {"w": 0}}, False),
-        (
-            ps.Flow(lambda s: (1, 2), ("x", "y"), dt=0.01, periodic={"x": 1}, initial=(0, 0)),
-            {},
-            False,
-        ),
-        (henon, {}, False),
-    ],
-    ids=["flow", "sparse", "at rest", "angle", "map"],
-)
-def test_a_portrait_joins_only_the_states_of_a_curve(ax, system, options, joined):
-    (line,) = ps.plot.portrait(scan(system, **{"measure": "states"} | options), ax=ax).lines
-    assert (line.get_linestyle() == "-") == joined
-
-
 def test_the_fixed_point_stays_in_view_above_the_mean(ax):
     ps.plot.average(scan(logistic, {"r": np.linspace(2.8, 3.8, 20)}, measure="average"), ax=ax)
     fixed_point = 1 - 1 / 3.8

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planescan import PlanescanError
-from planescan.stability import bifurcation_curves, bifurcations, stability_scan
+from planescan.stability import bifurcations, stability_scan
 from planescan.systems import Flow
 
 
@@ -41,31 +41,6 @@ def test_the_first_lyapunov_coefficient_of_the_normal_form():
     assert (point.coefficient, point.speed) == pytest.approx((2 * -0.5 / 3, 1))
 
 
-def test_the_first_lyapunov_coefficient_with_quadratic_terms():
-    def jerk(state, a, b=2.0):
-        x, y, z = state
-        return y, z, -a * z - b * y - x + x**2
-
-    (point,) = bifurcations(Flow(jerk, ("x", "y", "z"), dt=0.1), {"a": (0.1, 1)}, guess=(0, 0, 0))
-    # The closed form is for the eigenvector (1, iw, -w²), where w² = b.
-    b = 2.0
-    closed = -(1 + 8 * b**3) * b**1.5 / ((1 + 4 * b**3) * (1 + b**3))
-    assert point.params["a"] == pytest.approx(1 / b, abs=1e-10)
-    assert point.coefficient == pytest.approx(closed / (1 + b + b**2))
-
-
-def test_lorenz_has_a_pitchfork_and_two_subcritical_hopf_points():
-    def lorenz(state, rho, sigma=10, beta=8 / 3):
-        x, y, z = state
-        return sigma * (y - x), x * (rho - z) - y, x * y - beta * z
-
-    found = bifurcations(Flow(lorenz, ("x", "y", "z"), dt=0.01), {"rho": (0, 30)}, guess=(8, 8, 27))
-    assert [(p.kind, p.criticality) for p in found] == [("branch", "")] + 2 * [
-        ("hopf", "subcritical")
-    ]
-    assert [p.params["rho"] for p in found] == pytest.approx([1, 470 / 19, 470 / 19], abs=1e-9)
-
-
 def test_a_centre_does_not_bifurcate():
     def lotka_volterra(state, a):
         x, y = state
@@ -73,20 +48,6 @@ def test_a_centre_does_not_bifurcate():
 
     system = Flow(lotka_volterra, ("x", "y"), dt=0.1)
     assert bifurcations(system, {"a": (0.5, 3)}, guess=(3, 2)) == []
-
-
-def test_a_hopf_curve_ends_on_the_fold_curve_at_the_bogdanov_takens_point():
-    def unfolding(state, b1, b2):
-        x, y = state
-        return y, b1 + b2 * x + x**2 - x * y
-
-    system, window = Flow(unfolding, ("x", "y"), dt=0.1), {"b1": (-1, 1), "b2": (-1, 1)}
-    curves = bifurcation_curves(system, window, guess=(-1, 0), lines=2)
-    fold, hopf = sorted(curves, key=lambda curve: curve.kind)
-    assert fold.params["b1"] == pytest.approx(fold.params["b2"] ** 2 / 4, abs=1e-10)
-    assert np.ptp(fold.params["b2"]) == 2
-    assert hopf.params["b1"] == pytest.approx(0, abs=1e-10)
-    assert [hopf.params["b2"].min(), hopf.params["b2"].max()] == pytest.approx([-1, 0], abs=1e-8)
 
 
 def test_the_grid_agrees_with_the_hopf_curve():

@@ -49,12 +49,6 @@ def test_tiles_and_storage_change_nothing(plane, tmp_path):
         stability_scan(models.prey_predator, AXES, store=store, guess=(0.5, 0))
 
 
-@pytest.mark.exhaustive
-def test_xla_agrees(plane):
-    other = stability_scan(models.prey_predator, AXES, backend="xla", progress=False)
-    xr.testing.assert_allclose(other["fixed_point"], plane["fixed_point"], atol=1e-7)
-
-
 def test_cells_beyond_a_fold_are_data():
     a = np.linspace(-0.5, 1, 50)
     result = stability_scan(models.henon, {"a": a}, guess=(0.9, 0.3), progress=False)

@@ -1,6 +1,6 @@
 import pytest
 
-from planescan.scan import OrbitCalculation
+from internals import record_computed_cells
 
 
 @pytest.fixture
@@ -11,11 +11,4 @@ def path(tmp_path):
 @pytest.fixture
 def computed(monkeypatch):
     """The cells that have been computed."""
-    cells, compute = [], OrbitCalculation.compute
-
-    def spy(self, batch, cancel):
-        cells.extend(batch.numbers(self._job.grid).tolist())
-        return compute(self, batch, cancel)
-
-    monkeypatch.setattr(OrbitCalculation, "compute", spy)
-    return cells
+    return record_computed_cells(monkeypatch)

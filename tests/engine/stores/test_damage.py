@@ -1,48 +1,16 @@
 """What is missing, cut or altered in a store is an error, and the same scan mends it."""
 
 import shutil
-from functools import partial
 
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from click.testing import CliRunner
 
 import planescan as ps
-from planescan.cli import main
 from planescan.models import henon, logistic
-from scans import assert_same_results, henon_plane, scan
-from stores.helpers import SHORT, VERSION_1, contents, interrupted
-
-PLANE = henon_plane(6, 4)
-OPTIONS = {"measure": ["mle", "period", "regime", "average"], "tile": 6, **SHORT}
-
-
-def delete(file, rng=None):
-    file.unlink()
-
-
-def empty(file, rng=None):
-    file.write_bytes(b"")
-
-
-def cut(file, rng):
-    file.write_bytes(file.read_bytes()[: rng.integers(file.stat().st_size)])
-
-
-def flip(file, rng):
-    data = bytearray(file.read_bytes())
-    data[rng.integers(len(data))] ^= 1 << rng.integers(8)
-    file.write_bytes(data)
-
-
-HARMS = [delete, empty, cut, flip]
-
-
-def command(*words):
-    result = CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
-    return result.exit_code, result.output
+from scans import assert_same_results, scan
+from storing import HARMS, OPTIONS, PLANE, SHORT, VERSION_1, command, contents, delete, interrupted
 
 
 @pytest.mark.parametrize("harm", HARMS)
@@ -85,56 +53,6 @@ def test_a_tile_of_escapes_has_its_chunks_too(path):
     delete(path / "mle/c/0")
     with pytest.raises(ps.PlanescanError, match="tile 0"):
         ps.open(path).load()
-
-
-def wells(state, tilt=0.1):
-    return state + 0.1 * (state - state**3 + tilt)
-
-
-JOBS = {
-    "scan": partial(scan, henon, PLANE, **OPTIONS),
-    "basins": partial(
-        ps.basins,
-        ps.Map(wells, "x"),
-        {"x": np.linspace(-6, 6, 20)},
-        tile=7,
-        progress=False,
-        **SHORT,
-    ),
-}
-
-
-@pytest.mark.parametrize(
-    ("job", "trials"),
-    [
-        ("scan", 15),
-        pytest.param("scan", 150, marks=pytest.mark.exhaustive),
-        pytest.param("basins", 50, marks=pytest.mark.exhaustive),
-    ],
-)
-def test_random_damage_gives_the_right_result_or_an_error(tmp_path, path, job, trials):
-    original, rng = tmp_path / "original", np.random.default_rng(trials)
-    expected, outcomes = JOBS[job](store=original).load(), set()
-    files = sorted(f.relative_to(original) for f in contents(original) if f.stat().st_size)
-    for _ in range(trials):
-        shutil.rmtree(path, ignore_errors=True)
-        shutil.copytree(original, path)
-        chosen = [files[k] for k in rng.choice(len(files), rng.integers(1, 4), replace=False)]
-        chosen = ["zarr.json"] if rng.random() < 0.2 else chosen
-        for file in chosen:
-            HARMS[min(3, rng.integers(6))](path / file, rng)
-        try:
-            assert_same_results(ps.open(path).load(), expected)
-            outcomes.add("right")
-        except ps.PlanescanError:
-            outcomes.add("noticed")
-        try:
-            assert_same_results(JOBS[job](store=path), expected)
-        except ps.PlanescanError:
-            assert "zarr.json" in map(str, chosen)
-        else:
-            assert command("info", path, "--verify")[0] == 0
-    assert outcomes == {"right", "noticed"}
 
 
 def test_a_mended_tile_of_a_refined_store_says_that_it_is_behind(path):

@@ -1,7 +1,6 @@
 """Each format holds the values of every kind of store, to the last bit."""
 
 import json
-import tracemalloc
 from functools import partial
 
 import jax.numpy as jnp
@@ -15,7 +14,7 @@ import planescan as ps
 from planescan.models import henon, logistic
 from planescan.stores import export, export_result
 from scans import henon_plane, scan, words
-from stores.helpers import SHORT, interrupted
+from storing import SHORT, interrupted
 
 MEASURES = ["mle", "regime", "multipliers", "average", ps.States(last=2)]
 GREEK = ps.Map(lambda x, μ: μ * jnp.cos(x), "θ", initial=0.1)
@@ -78,20 +77,6 @@ def test_a_name_is_no_formula(path):
     result = scan(logistic, {"r": [2.5]}, measure="mle").rename(mle="=1+1")
     export_result(result.assign_attrs(outputs='["=1+1"]'), path.with_suffix(".csv"))
     assert path.with_suffix(".csv").read_text().startswith("r,'=1+1\n")
-
-
-@pytest.mark.exhaustive
-def test_csv_is_written_in_flat_memory(path, monkeypatch):
-    monkeypatch.setattr(export, "_VALUES_READ", 2**12)
-    peaks = []
-    for rows in (100, 400):
-        options = {"measure": "mle", "steps": 1, "transient": 0, "tile": 2000, "overwrite": True}
-        result = scan(henon, henon_plane(rows, 200), store=path, **options)
-        tracemalloc.start()
-        export_result(result, path.with_suffix(".csv"))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[1] < 1.5 * peaks[0]
 
 
 def test_an_unknown_ending_is_refused(path):

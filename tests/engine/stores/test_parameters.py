@@ -14,8 +14,8 @@ from click.testing import CliRunner
 from scipy.io import loadmat
 
 import planescan as ps
+from internals import grid_of
 from planescan.cli import main
-from planescan.grids import Grid, traced_rule
 from planescan.stores import Location, export_result, stored_structures
 from planescan.stores.structures import describe_structures
 from scans import assert_same_results, regimes, scan
@@ -143,13 +143,13 @@ def test_structures_come_back_with_their_types():
         "k": jnp.arange(3),
         "p": [Traits(), jnp, jax.random.key(0), np.ones(2, "g")],
     }
-    grid = Grid(SYSTEM, None, (0, 0), params, "float64")
+    grid = grid_of(SYSTEM, None, (0, 0), params)
     restored = stored_structures(describe_structures(grid.parameters))
     assert repr(restored) == repr({"A": plain, "k": params["k"]})
 
 
 def test_a_grid_is_pickled_after_its_start_was_traced():
-    grid = Grid(SYSTEM, AXES, start, CALL["params"], "float64")
+    grid = grid_of(SYSTEM, AXES, start, CALL["params"])
     cells = np.arange(grid.size)
     starts = grid.points(cells)[0]
     np.testing.assert_array_equal(
@@ -173,7 +173,7 @@ def test_exports_name_the_entry(stored, tmp_path):
 def test_the_command_line_takes_them_all(tmp_path):
     file, store = tmp_path / "model.py", tmp_path / "s.zarr"
     file.write_text(
-        "from stores.test_parameters import A, ps, start, step\n"
+        "from engine.stores.test_parameters import A, ps, start, step\n"
         "from functools import partial\n"
         "system = ps.Map(partial(step, A=A), ('x', 'y'))\n"
     )
@@ -183,13 +183,3 @@ def test_the_command_line_takes_them_all(tmp_path):
     assert_closed_form(ps.open(store))
     words = f"refine {store} --system {file}:system -i {file}:start --backend cpu"
     assert CliRunner().invoke(main, words.split()).exit_code == 0
-
-
-@pytest.mark.exhaustive
-def test_mixed_precision_has_them_in_both_types():
-    system = ps.Map(lambda x, k, r: GAINS[k] * r[0] * x * (1 - x), "x", initial=lambda r: 1 / r[0])
-    axes, params = {"r[0]": [2.5, 3.9], "k": [0, 1]}, {"r": np.zeros(1)}
-    assert traced_rule(Grid(system, axes, None, params, "mixed")).single is not None
-    mle = scan(system, axes, params=params, dtype="mixed")["mle"].values
-    np.testing.assert_allclose(mle.ravel()[[0, 1, 3]], np.log([0.5, 0.75, 0.05]), rtol=1e-9)
-    assert mle[1, 0] > 0.4  # chaos, whose exponent is near 0.5

@@ -18,7 +18,7 @@ from zarr.storage import MemoryStore, WrapperStore, ZipStore
 import planescan as ps
 from planescan.models import henon, logistic
 from scans import assert_same_results, henon_plane, scan
-from stores.helpers import SHORT, VERSION_1, contents, interrupted
+from storing import SHORT, VERSION_1, contents, interrupted
 
 PLANE = henon_plane(4, 4)
 

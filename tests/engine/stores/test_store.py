@@ -5,7 +5,6 @@ import json
 import pickle
 import shutil
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ import planescan as ps
 from planescan.models import henon, logistic
 from planescan.stores.store import StoreSink
 from scans import assert_same_results, henon_plane, scan
-from stores.helpers import SHORT, VERSION_1, contents, interrupted
+from storing import SHORT, VERSION_1, contents, interrupted
 
 
 @pytest.mark.parametrize("axes", [{}, {"a": [1.0, 1.4]}, henon_plane(5, 4)], ids=["0", "1", "2"])
@@ -160,20 +159,6 @@ def test_another_scan_is_refused_and_the_store_untouched(path, change, message):
     with pytest.raises(ps.PlanescanError, match=message):
         scan(**request | change)
     assert contents(path) == before
-
-
-@pytest.mark.exhaustive
-def test_another_jax_machine_or_back_end_is_no_difference(path, monkeypatch):
-    axis = np.geomspace(1, 1.4, 6)
-    interrupted(1, henon, {"a": axis}, store=path, tile=2, **SHORT)
-    monkeypatch.setattr(jax, "__version__", "99.0")
-    traced_otherwise = ps.Map(
-        lambda s, a, b=0.3: (1 + s[1] - a * s[0] * s[0], b * s[0]), ("x", "y")
-    )
-    options = {"store": path, "backend": "xla", "initial": (0.1, 0.1), **SHORT}
-    result = scan(traced_otherwise, {"a": np.nextafter(axis, 2)}, **options)
-    assert result["a"].values.tolist() == axis.tolist()
-    assert (result.attrs["backend"], result.attrs["cells_missing"]) == ("cpu; xla", 0)
 
 
 @pytest.mark.parametrize("kind", ["folder", "file", "zarr group", "zarr array", "broken"])

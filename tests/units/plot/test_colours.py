@@ -4,9 +4,10 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
 
 import planescan as ps
-from figures import legend, new_axes
+from figures import colour_at, legend, new_axes
 from planescan.plot.colours import AREAS
 from planescan.plot.period_colours import period_colour
 
@@ -74,3 +75,18 @@ def test_chosen_colours(bands):
 def test_a_collected_colour_map_is_not_registered_with_matplotlib(bands):
     ps.plot.lyapunov(bands, cmap="vik_r", ax=new_axes())
     assert not [name for name in matplotlib.colormaps if "vik" in name]
+
+
+@pytest.fixture
+def ax():
+    return Figure(layout="constrained").add_subplot()
+
+
+@pytest.mark.parametrize("draw", [ps.plot.lyapunov, ps.plot.isoperiodic])
+def test_without_a_regime_a_flow_that_sticks_is_not_said_to_escape(bands, draw):
+    error = ("a", "b"), np.zeros(bands["mle"].shape), {"tolerance": 1e-3}
+    flow = bands.assign(integration_error=error)
+    for certain in (flow, bands.drop_vars("regime")):
+        assert "escaped" in legend(draw(certain, ax=new_axes()))
+    ax = draw(flow.drop_vars("regime"), ax=new_axes())
+    np.testing.assert_allclose(colour_at(ax, 0.98, 0.9), legend(ax)["escaped or failed"], atol=0.01)

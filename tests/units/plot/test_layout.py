@@ -4,13 +4,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 import planescan as ps
 from figures import new_axes, pixels
-from planescan.models import logistic
-from scans import scan
 
 COLUMN = 3.4, 2.6
 each_layout = pytest.mark.parametrize("layout", [None, "constrained", "tight"])
@@ -43,7 +42,11 @@ def test_a_plane_fits_a_column(bands, draw, layout):
 
 @each_layout
 def test_the_exponents_and_the_x_label_show(layout):
-    result = scan(logistic, {"r": [2.5, 3.2, 3.9]}, measure=["mle", "states"])
+    states = ("r", "step", "variable"), [[[0.6], [0.6]], [[0.51], [0.8]], [[0.1], [0.35]]]
+    result = xr.Dataset(
+        {"mle": ("r", [-0.69, -0.92, 0.5]), "states": states},
+        {"r": [2.5, 3.2, 3.9], "step": [99, 100], "variable": ["x"]},
+    )
     ax = ps.plot.bifurcation(result, ax=new_axes(layout=layout, figsize=COLUMN))
     label = ax.set_xlabel("growth rate")
     pixels(ax.figure)

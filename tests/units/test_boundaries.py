@@ -1,6 +1,5 @@
 import math
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray as xr
@@ -36,17 +35,6 @@ def test_smooth_and_riddled_boundaries_in_slabs_of_any_size(monkeypatch):
     whole = *ps.uncertainty_exponent(disc), *ps.basin_entropy(disc)
     monkeypatch.setattr(piecewise, "_CELLS_PER_SLAB", 3000)
     assert (*ps.uncertainty_exponent(disc), *ps.basin_entropy(disc)) == pytest.approx(whole)
-
-
-def test_a_cantor_set_of_known_dimension():
-    """Three branches of slope 5 keep a set of dimension ln 3 / ln 5 between two basins."""
-
-    def zigzag(x):
-        inside = jnp.where(x < 0.3, 5 * x, jnp.where(x < 0.7, 3 - 5 * x, 5 * x - 4))
-        return jnp.where(x < 0, x / 2 - 0.5, jnp.where(x > 1, x / 2 + 1, inside))
-
-    result = ps.basins(ps.Map(zigzag, "x"), {"x": np.linspace(1e-7, 1, 100_003)}, progress=False)
-    assert ps.uncertainty_exponent(result).exponent == pytest.approx(1 - math.log(3, 5), abs=0.03)
 
 
 def test_grids_that_are_too_small():

@@ -3,11 +3,14 @@
 import re
 import shutil
 from contextlib import contextmanager
+from threading import Event
 
 import numpy as np
 import pytest
 
 import planescan as ps
+from planescan.explore.orbit import follow
+from planescan.explore.view import VERDICT
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 PATIENCE = 120_000  # milliseconds; a kernel may have to be compiled on a busy machine
@@ -113,3 +116,8 @@ def opened(system, ranges, **options):
         yield tab
         page.close()
         assert all(url.startswith((explorer.url, "blob:", "data:")) for url in asked), asked
+
+
+def click(view, point):
+    """On a picture of the view's four corners."""
+    return follow(view, point, view.scan(view.axes((2, 2)), VERDICT, Event()), Event())

@@ -1,0 +1,50 @@
+"""Commands that need kernels of their own."""
+
+import pytest
+
+import planescan as ps
+from commands import run
+from figures import has_a_picture
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_every_kind_of_plot():
+    measures = "-m mle,rotation,average,persists,states,kaplan_yorke --steps 1000"
+    run(f"scan invasion -a r0=2:9:5 -a alpha1=1,3 {measures} --last 20 -o a.zarr -q")
+    run(f"scan invasion -a r0=9:2:5 -a alpha1=1,3 {measures} --follow r0 -o b.zarr -q")
+    for kinds in (
+        "rotation average persistence kaplan_yorke",
+        "bifurcation -v p --with b.zarr --at alpha1=3",
+        "portrait -v h,p,q --at r0=9",
+    ):
+        run(f"plot a.zarr {kinds} -o out/figure.png --dpi 40")
+        assert has_a_picture("out/figure.png")
+
+
+def test_flows():
+    run(
+        "scan rossler -p c=6 --dt 0.05 -m regime --correlate x,y "
+        "--max-shift 40 --every 10 --last 99 -o f.zarr"
+    )
+    assert ps.open("f.zarr")["shift"].values[-1] == 2
+    run("plot f.zarr series correlation --dpi 40")
+    assert has_a_picture("f.png")
+    assert "53" in run("scan rosenzweig_macarthur --discretise euler -p dt=1 -m period")
+
+
+def test_demo():
+    assert "Drew" in run("demo --size 20 --backend cpu")
+    assert {26, 27, 28} <= set(
+        ps.open("planescan-demo/harvesting-20.zarr")["period"].values.ravel()
+    )
+    assert has_a_picture("planescan-demo/harvesting-20.png")
+
+
+def test_demo_keeps_the_steps_of_its_store():
+    store = "planescan-demo/harvesting-4.zarr"
+    run(f"scan rm_exponential -a e1=0:8:4 -a e2=0:25:4 -o {store}")
+    assert "10,000 after 10,000" in run("demo --size 4")

@@ -1,0 +1,145 @@
+"""What the tests know of the inside of the engine. stepping.py knows the inside of a stepper."""
+
+from collections import OrderedDict
+from contextlib import contextmanager
+from functools import cache
+from unittest.mock import patch
+
+import jax
+import numpy as np
+import pytest
+
+from planescan.grids import Grid, traced_rule
+from planescan.orbits import Engine
+from planescan.orbits.precision import STEP_COUNTS
+from planescan.orbits.row import row_columns
+from planescan.orbits.stretch import stretch, stretch_columns
+from planescan.scan import OrbitCalculation
+from planescan.steppers import Rule
+from planescan.tracing import evaluate
+from planescan.wavefront import kernel_cache
+from planescan_kernels import BUDGET, NEXT, CpuBackend, CudaBackend, XlaBackend
+from planescan_kernels.lowering import lower
+
+COUNTS_OF_STEPS = list(STEP_COUNTS)  # the measures "single_steps" and "double_steps"
+
+
+def grid_of(system, axes=None, initial=None, params=None, dtype="float64"):
+    return Grid(system, axes, initial, params, dtype)
+
+
+def _rule(grid):
+    return Rule.of(grid.system, grid.parameters)
+
+
+def _all_points(grid):
+    return grid.points(np.arange(grid.size))
+
+
+def first_step_in_jax(grid):
+    """The user's equations at the start of each cell."""
+    equations = _rule(grid).equations
+    with jax.enable_x64(True):
+        return np.asarray(jax.vmap(equations)(*_all_points(grid)))
+
+
+def first_step_in_a_kernel(grid):
+    return evaluate(_rule(grid).code, *_all_points(grid))
+
+
+def key_of_kernels(grid):
+    return _rule(grid).key
+
+
+def jumps(grid):
+    return _rule(grid).switching is not None
+
+
+def check_system(grid):
+    """Raises and warns as a scan does before it compiles its stages."""
+    traced_rule(grid)
+
+
+def counters(grid):
+    """The places of the variables that only count."""
+    return traced_rule(grid).counters
+
+
+def has_a_float32_twin(grid):
+    return traced_rule(grid).single is not None
+
+
+def power_method_ends(grid, point):
+    """Whether one visit to its stage, from this point of a cycle, is the last."""
+    rule = _rule(grid)
+    row = row_columns(rule, {}) | stretch_columns(rule) | {"point": point}
+    shared = {BUDGET: np.int32(256), "total": 1e4, "max_steps": 0, "again": 0, "to confirm": 1}
+    with jax.enable_x64(True):
+        following = jax.jit(lambda row: stretch.function(rule, row, shared)[NEXT])(row)
+    return following == shared["to confirm"]
+
+
+def record_engine_runs(monkeypatch):
+    """Gives a list that gets the number of cells in each run of the engine."""
+    runs, run = [], Engine.run
+
+    def spy(engine, table, cells, *others, **options):
+        runs.append(cells)
+        run(engine, table, cells, *others, **options)
+
+    monkeypatch.setattr(Engine, "run", spy)
+    return runs
+
+
+def record_computed_cells(monkeypatch):
+    """Gives a list that gets the number of each cell that a scan computes."""
+    cells, compute = [], OrbitCalculation.compute
+
+    def spy(self, batch, cancel):
+        cells.extend(batch.numbers(self._job.grid).tolist())
+        return compute(self, batch, cancel)
+
+    monkeypatch.setattr(OrbitCalculation, "compute", spy)
+    return cells
+
+
+def kernels_in_memory():
+    """The cache itself, by key."""
+    return kernel_cache._kernels
+
+
+def forget_kernels(monkeypatch):
+    """As in a new process. Those on disk remain."""
+    monkeypatch.setattr(kernel_cache, "_kernels", OrderedDict())
+
+
+def forbid_new_kernels(monkeypatch):
+    """Loading one from disk counts too, or a warm cache would hide it."""
+
+    def fail(*_):
+        pytest.fail("This needs a new kernel.")
+
+    for backend in (CpuBackend, CudaBackend, XlaBackend):
+        monkeypatch.setattr(backend, "compile", fail)
+    for backend in (CpuBackend, CudaBackend):
+        monkeypatch.setattr(backend, "load", fail)
+
+
+@contextmanager
+def lowering_once():
+    """A GPU checks itself against the CPU, whose kernels are the same until they are emitted."""
+    programs, load = {}, kernel_cache._loaded_or_compiled
+    lowered = cache(lambda program, can_scale: lower(program, can_scale=can_scale))
+
+    def shared(program, can_scale=False):
+        return lowered(program, can_scale)
+
+    def same_program(backend, key, program):
+        return load(backend, key, programs.setdefault(key, program))
+
+    with (
+        patch.object(kernel_cache, "_loaded_or_compiled", same_program),
+        patch("planescan_kernels.cpu.lower", shared),
+        patch("planescan_kernels.cuda.backend.lower", shared),
+    ):
+        yield

@@ -1,0 +1,47 @@
+"""The parts of the explorer that compute no orbit."""
+
+import ast
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import planescan as ps
+from planescan.explore.history import History, Visit
+from planescan.explore.sharpening import shapes_for
+
+
+def test_it_imports_only_what_is_public():
+    files = list(Path(ps.__file__).with_name("explore").rglob("*.py"))
+    assert files
+    for file in files:
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 1 or not (node.level or node.module.startswith("planescan"))
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "ps":
+                assert node.attr in ps.__all__
+
+
+@pytest.mark.parametrize("screen", [(1, 1), (300, 2000), (721, 561), (1024, 1024), (1e9, 1e9)])
+def test_shapes_begin_coarse_and_end_at_the_screen(screen):
+    shapes = shapes_for(*screen)
+    assert 256 <= np.prod(shapes[0]) < 1300
+    assert (np.minimum(screen, 2048) <= shapes[-1]).all()
+    assert max(shapes[-1]) <= 2400  # beyond which plots skip cells
+    assert all(sorted(np.subtract(b, 1) / np.subtract(a, 1)) == [1, 2] for a, b in pairwise(shapes))
+
+
+def test_history_keeps_one_visit_of_a_gesture_and_few_results():
+    first, wheel = Visit(None, result="first"), Visit(None)
+    history = History(first)
+    for visit in (wheel, later := replace(wheel), later):
+        history.add(visit)
+    assert [history.move(by) for by in (-1, -1, 1, 1)] == [first, first, later, later]
+    history.move(-1)
+    history.add(Visit(None))
+    assert (history.can_move(1), first.result) == (False, "first")
+    for _ in range(4):
+        history.add(Visit(None))
+    assert first.result is None
