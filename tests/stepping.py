@@ -8,7 +8,7 @@ from jax import lax
 from scipy.integrate import solve_ivp
 
 from planescan.grids import Grid
-from planescan.steppers import Dynamics, Rule
+from planescan.steppers import Rule
 from planescan.tracing import RowFunction
 
 
@@ -24,11 +24,11 @@ def stepped(system, start, steps, **params):
     rule, size = Rule.of(system, grid.parameters), len(system.state)
 
     def run(row):
-        dynamics = Dynamics(rule, row["parameters"])
+        stepper = rule.at(row["parameters"])
 
         def step(_, pair):
-            vector = dynamics.push(*pair)
-            return dynamics.step(pair[0]), vector
+            vector = stepper.push(*pair)
+            return stepper.step(pair[0]), vector
 
         first = rule.inner(row["start"]), row["vector"]
         end, vector = lax.fori_loop(jnp.int32(0), row["steps"].astype(jnp.int32), step, first)

@@ -1,0 +1,245 @@
+"""Whole scans on the cuda back end: against a test double of the driver, and on a GPU if any."""
+
+import sys
+from threading import Event
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import jax
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import planescan as ps
+from internals import grid_of, kernels_in_memory
+from kernels.fake_gpus import on_fake_gpus
+from planescan.cli import main
+from planescan.execution import Execution, backends, choose_tiling, compiled_here, threads
+from planescan.explore import first_view
+from planescan.explore.sharpening import sharpened
+from planescan.explore.view import VERDICT
+from planescan.models import henon
+from planescan.scan import orbit_job
+from planescan_kernels import nvidia_gpu_present
+from scans import assert_same_results, henon_plane, scan
+from tab import click
+
+OPTIONS = {"transient": 600, "steps": 601, "tile": 170}
+
+
+def on_cpu(**options):
+    return scan(henon, henon_plane(), **OPTIONS, **options)
+
+
+def fresh_scan(backend, **options):
+    backends.cuda_backend.cache_clear()
+    with patch.object(backends, "_is_worth_a_gpu", return_value=True):
+        return scan(henon, henon_plane(), backend=backend, **OPTIONS, **options)
+
+
+def free_memory(gpus, **options):
+    """Earlier back ends go first, or they might add to it at any moment."""
+    backends.cuda_backend.cache_clear()
+    kernels_in_memory().clear()
+    gpus.reset(**options)
+
+
+def job_of(rows, columns, follow=None, steps=10_000):
+    grid = grid_of(henon, henon_plane(rows, columns))
+    return orbit_job(grid, ["mle", "period", "regime"], transient=steps, steps=steps, follow=follow)
+
+
+@on_fake_gpus
+def test_auto_takes_every_gpu_and_gives_the_bits_of_cpu(gpus):
+    result = fresh_scan("auto")
+    assert_same_results(result, on_cpu())
+    assert result.attrs["backend"] == "cuda"
+    assert result.attrs["device"] == "2 x Fake GPU"
+    assert {launch.device for launch in gpus.launches} == {0, 1}
+
+
+TASKS = {
+    "follow": (ps.scan, henon, henon_plane(5, 4), {"follow": "a"}),
+    "stability": (ps.stability_scan, henon, {"a": np.linspace(0, 1, 9)}, {}),
+    "basins": (ps.basins, henon, {"x": np.linspace(-2, 2, 9)}, {}),
+    "flow": (ps.scan, ps.models.rossler, {"c": [4, 6, 18]}, {}),
+    "count": (ps.multistability, henon, {"a": [1.07, 1.4]}, {"starts": {"x": (-1, 1)}}),
+    "measures": (ps.scan, henon, henon_plane(5, 4), {"measure": ["spectrum", "std", "states"]}),
+}
+
+
+@pytest.mark.parametrize("task", TASKS)
+@on_fake_gpus
+def test_every_task_gives_the_bits_of_cpu(gpus, task):
+    backends.cuda_backend.cache_clear()
+    run, system, axes, options = TASKS[task]
+    on_gpu, expected = (
+        run(system, axes, backend=backend, progress=False, **options) for backend in ("cuda", "cpu")
+    )
+    assert_same_results(on_gpu, expected)
+    assert on_gpu.attrs["backend"] == "cuda"
+
+
+@on_fake_gpus
+def test_only_axes_go_up_and_only_results_come_down(gpus):
+    backends.cuda_backend.cache_clear()
+    scan(henon, henon_plane(100, 100), backend="cuda", devices=[0], transient=100, steps=100)
+    assert gpus.bytes_up < 10_000
+    assert 13 * 10_000 <= gpus.bytes_down < 15 * 10_000
+
+
+@on_fake_gpus
+def test_auto_leaves_small_or_serial_work_to_the_cpu(gpus):
+    backends.cuda_backend.cache_clear()
+    for job, expected in [
+        (job_of(30, 30), "cpu"),
+        (job_of(10, 10, steps=10**8), "cpu"),
+        (job_of(100_000, 20, follow="a"), "cpu"),
+        (job_of(100_000, 20), "cuda"),
+    ]:
+        with patch.object(backends, "usable_cores", return_value=8):
+            assert compiled_here(job, Execution()).backend.name == expected
+
+
+def test_tiles_suit_the_lines_and_the_workers_gpus():
+    def tile(job, **options):
+        execution = Execution(**options)
+        return choose_tiling(compiled_here(job, execution), execution).tile
+
+    length, lines = tile(job_of(25_000, 8000, follow="a"), backend="cpu")
+    assert length == 25_000
+    assert 256 < lines < 512
+    client = SimpleNamespace(scheduler_info=None, nthreads=lambda: {"worker": 8})
+    cpu, cuda = (
+        np.prod(tile(job_of(8000, 25_000), backend=b, client=client)) for b in ("cpu", "cuda")
+    )
+    assert cpu < 2**18 < cuda
+    assert tile(job_of(25_000, 8000, follow="a"), backend="cuda", client=client)[1] > 2000
+
+
+@on_fake_gpus
+def test_named_devices(gpus):
+    assert_same_results(fresh_scan("cuda", devices=[1]), on_cpu())
+    assert {launch.device for launch in gpus.launches} == {1}
+    with pytest.raises(ps.PlanescanError, match="cuda back end failed"):
+        fresh_scan("cuda", devices=[2])
+
+
+@on_fake_gpus
+def test_batches_are_halved_until_they_fit(gpus):
+    free_memory(gpus, memory=120_000)
+    assert_same_results(fresh_scan("cuda", threads=1), on_cpu())
+    assert 0 < max(launch.threads for launch in gpus.launches) <= 64
+
+
+def break_gpu(gpus, fault, device):
+    """Gives a word of the message."""
+    if fault == "busy":
+        gpus.fail("cuDevicePrimaryCtxRetain", "DEVICE_UNAVAILABLE", device=device, sticky=True)
+    if fault == "start":
+        gpus.fail("cuModuleLoadDataEx", "UNSUPPORTED_PTX_VERSION", device=device, sticky=True)
+    if fault == "midway":
+        gpus.fail("cuLaunchKernel", "LAUNCH_FAILED", device=device, after=60, sticky=True)
+    causes = {"busy": "UNAVAILABLE", "start": "PTX", "midway": "LAUNCH_FAILED"}
+    return causes.get(fault, "differs" if fault == "wrong bits" else "memory")
+
+
+@pytest.mark.parametrize("fault", ["busy", "wrong bits", "midway"])
+@on_fake_gpus
+def test_one_bad_gpu_leaves_the_other_at_work(gpus, fault):
+    gpus.reset(wrong_device=0 if fault == "wrong bits" else None)
+    with pytest.warns(ps.PlanescanWarning, match=f"GPU 0 failed.*{break_gpu(gpus, fault, 0)}"):
+        result = fresh_scan("cuda")
+    assert_same_results(result, on_cpu())
+    assert result.attrs["backend"] == "cuda"
+
+
+@on_fake_gpus
+def test_after_the_last_gpu_all_cores_take_over_and_not_xla(gpus):
+    gpus.reset(devices=1)
+    break_gpu(gpus, "midway", 0)
+    with (
+        patch.object(jax, "default_backend", return_value="gpu"),
+        patch.object(backends.cpu_backend(), "concurrency", 7),
+        patch.object(threads, "ThreadPoolExecutor", wraps=threads.ThreadPoolExecutor) as pools,
+        pytest.warns(ps.PlanescanWarning, match="runs on cpu"),
+    ):
+        assert_same_results(fresh_scan("auto"), on_cpu())
+    assert [call.args[0] for call in pools.call_args_list[:2]] == [2, 7]
+
+
+@pytest.mark.parametrize("fault", ["wrong bits", "start", "midway", "no memory"])
+@on_fake_gpus
+def test_auto_falls_back_and_cuda_fails_loudly(gpus, fault):
+    def sabotage():
+        wrong, memory = 0 if fault == "wrong bits" else None, 64 if fault == "no memory" else 2**32
+        free_memory(gpus, devices=1, wrong_device=wrong, memory=memory)
+        return break_gpu(gpus, fault, 0)
+
+    cause = sabotage()
+    with pytest.warns(ps.PlanescanWarning, match=f"runs on cpu.*{cause}"):
+        result = fresh_scan("auto")
+    assert_same_results(result, on_cpu())
+    assert result.attrs["backend"].endswith("cpu")
+    sabotage()
+    with pytest.raises(ps.PlanescanError, match=cause):
+        fresh_scan("cuda")
+
+
+@on_fake_gpus
+def test_cuda_by_name_refuses_an_unsupported_operation(gpus):
+    backends.cuda_backend.cache_clear()
+    with pytest.raises(ps.PlanescanError, match="'igamma'"):
+        scan(ps.Map(lambda x: jax.lax.igamma(2.0, x), "x"), initial=1, backend="cuda")
+
+
+@on_fake_gpus
+def test_doctor_checks_the_gpus(gpus):
+    backends.cuda_backend.cache_clear()
+    report = CliRunner().invoke(main, ["doctor"])
+    assert report.exit_code == 0
+    assert "Fake GPU" in report.output
+    assert "auto  takes cuda" in report.output
+    gpus.reset(wrong_device=1)
+    report = CliRunner().invoke(main, ["doctor"])
+    assert report.exit_code == 1
+    assert "cuda  not usable" in report.output
+
+
+def test_the_owner_of_a_gpu_is_told_of_the_extra(monkeypatch):
+    monkeypatch.setattr(backends, "nvidia_gpu_present", lambda: True)
+    monkeypatch.setattr(backends, "without_cuda", backends.cpu_backend)
+    for name in ("cuda", "cuda.bindings", "cuda.bindings.driver"):
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.warns(ps.PlanescanWarning, match=r"planescan\[cuda\]"):
+        assert fresh_scan("auto").attrs["backend"] == "cpu"
+
+
+def test_auto_takes_xla_on_another_accelerator(monkeypatch):
+    monkeypatch.setattr(backends, "nvidia_gpu_present", lambda: False)
+    monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
+    assert compiled_here(job_of(10_000, 10_000), Execution()).backend.name == "xla"
+    assert compiled_here(job_of(10, 10), Execution()).backend.name == "cpu"
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not nvidia_gpu_present(), reason="needs an NVIDIA GPU")
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_real_gpu_gives_the_bits_of_cpu(dtype):
+    options = {"measure": ["mle", "period", "regime", "spectrum", "rotation"], "dtype": dtype}
+    assert_same_results(fresh_scan("cuda", **options), on_cpu(**options))
+
+
+HENON = {"a": (1, 2), "b": (0, 0.35)}
+
+
+@on_fake_gpus
+def test_a_gpu_takes_the_fine_scans_but_not_a_click(gpus):
+    backends.cuda_backend.cache_clear()
+    view = first_view(ps.models.henon, HENON, None, None, transient=20, steps=20)
+    launches = len(gpus.launches)
+    click(view, {"a": 1.0, "b": 0.1})
+    assert len(gpus.launches) == launches
+    *_, result = sharpened(view, [(65, 65), (129, 65)], VERDICT, None, Event())
+    assert len(gpus.launches) > launches
+    assert_same_results(result, scan(view.system, view.axes((129, 65)), **view.options))

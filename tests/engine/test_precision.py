@@ -1,0 +1,74 @@
+"""`dtype="mixed"`: most steps in float32, and no verdict that rests on its rounding."""
+
+import numpy as np
+import pytest
+
+import planescan as ps
+from internals import COUNTS_OF_STEPS
+from planescan.models import henon, logistic
+from scans import (
+    assert_as_in_float64,
+    assert_same_results,
+    henon_plane,
+    mixed,
+    scan,
+)
+
+
+@pytest.mark.parametrize("steps", [10_000, "auto"])
+def test_cycles_are_those_of_float64_and_rounding_closes_no_chaos(steps):
+    plane = {"a": np.linspace(1.2, 1.4, 40), "b": np.linspace(0.2, 0.3, 40)}
+    result, exact = (scan(henon, plane, steps=steps, dtype=t) for t in ("mixed", "float64"))
+    assert (result["regime"] != exact["regime"]).mean() <= 0.003
+    cycles = ((result["period"] == exact["period"]) & (exact["period"] > 0)).values
+    assert cycles.sum() > 100
+    # A chaotic transient can end on another cycle of the same period.
+    assert np.quantile(abs(result["mle"] - exact["mle"]).values[cycles], 0.97) < 1e-6
+
+
+def test_thin_chaos_keeps_its_exponent():
+    """In plain float32 the logistic map ends on a loop, of a few thousand steps at most."""
+    axis, lengths = {"r": np.linspace(3.9, 3.99, 100)}, {"steps": 200_000}
+    exact = scan(logistic, axis, **lengths)["mle"]
+    assert abs(mixed(logistic, axis, **lengths)["mle"] - exact).quantile(0.9) < 0.004
+    assert abs(scan(logistic, axis, dtype="float32", **lengths)["mle"] - exact).quantile(0.9) > 0.01
+
+
+def test_an_axis_finer_than_float32_is_scanned_in_float64():
+    axis = {"r": np.linspace(3.5699456, 3.5699466, 200)}
+    assert_same_results(mixed(logistic, axis), scan(logistic, axis))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"params": {"r": 4}, "initial": 0.75},  # on an unstable fixed point
+        {"params": {"r": 4.001}},  # an escape
+        {"params": {"r": 4}, "initial": 0.75, "transient": 1000},
+        {"params": {"r": 4}, "initial": 0.25, "steps": "auto"},  # it lands there
+    ],
+    ids=str,
+)
+def test_what_float32_cannot_settle_is_as_in_float64(options):
+    assert_as_in_float64(logistic, **options)
+
+
+def test_a_conserved_total_is_not_worn_away():
+    def shared(state, r=3.9):
+        x, rest = state
+        return r * x * (1 - x), rest + x - r * x * (1 - x)
+
+    system = ps.Map(shared, ("x", "rest"), initial=(0.3, 0.8))
+    result = mixed(system, measure=["average", *COUNTS_OF_STEPS])
+    assert result["average"].sum() == pytest.approx(1.1, abs=1e-11)
+    assert result["single_steps"] == 0
+    assert result["double_steps"] >= 20_000
+
+
+def test_store(tmp_path):
+    store = tmp_path / "mixed.zarr"
+    for _ in range(2):
+        assert_same_results(mixed(henon, henon_plane(), store=store), mixed(henon, henon_plane()))
+    assert ps.refine(store, progress=False).attrs["dtype"] == "mixed"
+    with pytest.raises(ps.PlanescanError, match="dtype: mixed there, float64 here"):
+        scan(henon, henon_plane(), store=store)
