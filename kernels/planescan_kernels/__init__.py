@@ -1,15 +1,11 @@
 """Runs JAX functions of one row over tables of rows, which pass from queue to queue.
 
-This package is internal to planescan: its names may change in any release.
+This package is internal to planescan: its names may change in any release. Each of its parts
+imports only earlier ones: `program`, `ir`, `elementary`, `frontend`, `passes`, `render`, `runtime`.
 """
 
-from .backend import Backend, BackendFailure, Cancel, Cancelled, Kernel, Stage, Table
-from .cpu import CpuBackend, usable_cores
-from .cuda import CudaBackend, gpu_numbers, nvidia_gpu_present
-from .devices import describe as describe_devices
-from .graph import UnsupportedOperation
-from .jaxprs import CALLS, PLAIN_CALLS, all_equations, interpret, scan_counts
-from .plain import rowwise, run_rowwise
+from .frontend.jaxprs import CALLS, PLAIN_CALLS, all_equations, interpret, scan_counts
+from .ir.graph import UnsupportedOperation
 from .program import (
     BUDGET,
     NEXT,
@@ -26,7 +22,14 @@ from .program import (
     rough,
     seldom,
 )
-from .xla import XlaBackend
+from .runtime.backend import Backend, BackendFailure, Cancel, Cancelled, Kernel, Stage, Table
+from .runtime.cpu import CpuBackend
+from .runtime.cuda.backend import CudaBackend
+from .runtime.cuda.driver import gpu_numbers
+from .runtime.cuda.presence import nvidia_gpu_present
+from .runtime.devices import describe_devices, usable_cores
+from .runtime.rowwise import rowwise, run_rowwise
+from .runtime.xla import XlaBackend
 
 __all__ = [
     "BUDGET",

@@ -18,6 +18,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import jaxpr_as_fun
 
 from planescan_kernels import rough
+from planescan_kernels.frontend.jaxprs import specs_of
 
 from .moduli import with_squared_moduli
 from .rewriting import Replacements, rewritten
@@ -25,6 +26,7 @@ from .traced import Traced
 
 Step = Callable[[jax.Array, jax.Array], jax.Array]  # of the state and the parameters
 Changes = tuple[jax.Array | None, ...]  # of each argument; None for one that is held fixed
+Derivative = Callable[[Any, Changes], jax.Array]  # at a point
 
 _SIDESTEPS = (1.0, 64.0, -1.0, -64.0)  # the other way for a point on the edge of the domain
 
@@ -35,7 +37,7 @@ def differentiable(equations: Traced, *, careful: bool, held: int = 0) -> Step:
     The last `held` entries of the state are whole numbers, which must not be moved to one side.
     """
     equations = replace(equations, jaxpr=with_squared_moduli(equations.jaxpr))
-    plain, absorbing = (_Derivative(equations, rules) for rules in (_PLAIN, _ABSORBING))
+    plain, absorbing = (_derivative_of(equations, rules) for rules in (_PLAIN, _ABSORBING))
 
     def derivative(_: Any, point: Any, changes: Changes) -> jax.Array:
         change = plain(point, changes)
@@ -68,27 +70,25 @@ def _jvp(function: Callable[..., Any], point: Any, changes: Changes) -> Any:
     return jax.jvp(of_moving, *zip(*pairs, strict=True))[1]
 
 
-class _Derivative:
+def _derivative_of(equations: Traced, rules: Replacements) -> Derivative:
     """Traced when first needed, and once for each choice of the arguments that move."""
 
-    def __init__(self, equations: Traced, rules: Replacements) -> None:
-        @cache
-        def traced(moving: tuple[bool, ...]) -> Any:
-            function = jaxpr_as_fun(rewritten(equations.jaxpr, rules))
-            point = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in equations.jaxpr.in_avals]
-            changes = tuple(x if moves else None for x, moves in zip(point, moving, strict=True))
-            return jax.make_jaxpr(partial(_jvp, function))(point, changes)
+    @cache
+    def traced(moving: tuple[bool, ...]) -> Any:
+        function = jaxpr_as_fun(rewritten(equations.jaxpr, rules))
+        point = specs_of(equations.jaxpr.in_avals)
+        changes = tuple(x if moves else None for x, moves in zip(point, moving, strict=True))
+        return jax.make_jaxpr(partial(_jvp, function))(point, changes)
 
-        self._traced = traced
+    def derivative(point: Any, changes: Changes) -> jax.Array:
+        jaxpr = traced(tuple(change is not None for change in changes))
+        return jaxpr_as_fun(jaxpr)(*jax.tree.leaves((point, changes)))[0]
 
-    def __call__(self, point: Any, changes: Changes) -> jax.Array:
-        jaxpr = self._traced(tuple(change is not None for change in changes))
-        result: jax.Array = jaxpr_as_fun(jaxpr)(*jax.tree.leaves((point, changes)))[0]
-        return result
+    return derivative
 
 
 def _mended(
-    change: jax.Array, derivative: _Derivative, point: Any, changes: Changes, held: int
+    change: jax.Array, derivative: Derivative, point: Any, changes: Changes, held: int
 ) -> jax.Array:
     state, parameters = point
     form, places = jnp.finfo(state.dtype), np.arange(len(state))
@@ -97,8 +97,8 @@ def _mended(
         sidestep = jnp.where(places < len(state) - held, sidestep, 0)
     room = 2.0 ** (form.minexp // 8)  # so that a factor may be large, yet nothing overflows
     reduced = tuple(None if c is None else c * room for c in changes)
-    size = jnp.abs(jnp.zeros_like(state) if reduced[0] is None else reduced[0])
-    size += form.eps**0.5 * size.max()
+    scale = jnp.abs(jnp.zeros_like(state) if reduced[0] is None else reduced[0])
+    scale += form.eps**0.5 * scale.max()
 
     def attempt(search: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         count, last, best = search
@@ -106,7 +106,7 @@ def _mended(
         way = 1 + ((places + 1).astype(state.dtype) * (count + 1) * 0.618) % 1
         length = jnp.select([count == k for k in range(len(_SIDESTEPS))], _SIDESTEPS)
         near = derivative((state + length * way * sidestep, parameters), reduced)
-        agree = (jnp.abs(near - last) <= 1e-3 * (jnp.abs(last) + size)).all()
+        agree = (jnp.abs(near - last) <= 1e-3 * (jnp.abs(last) + scale)).all()
         return count + 1, near, jnp.where(agree & ~jnp.isfinite(best), last / room, best)
 
     def goes_on(search: tuple[jax.Array, ...]) -> jax.Array:

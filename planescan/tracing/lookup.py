@@ -12,25 +12,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Literal, jaxpr_as_fun
 
+from planescan_kernels.frontend.jaxprs import literals
+
 from .fingerprint import fingerprint
 
 
 def merged(traces: Sequence[Any]) -> Callable[..., list[Any]] | None:
     """`function(k, *arguments)`, which does what the k-th trace does, if they are alike."""
-    first, literals = traces[0], [_literals(closed) for closed in traces]
-    form = fingerprint(first)
-    for closed, own in zip(traces, literals, strict=True):
-        if _types(closed, own) != _types(first, literals[0]):
+    first, form, atoms = traces[0], fingerprint(traces[0]), literals(traces[0])
+    for closed in traces:
+        if _types(closed) != _types(first):
             return None
-        if fingerprint(_with_atoms(closed, literals[0]).replace(consts=first.consts)) != form:
+        if fingerprint(_with_atoms(closed, atoms).replace(consts=first.consts)) != form:
             return None
     columns = [
-        np.array([atom.val for atom in atoms], atoms[0].aval.dtype)
-        for atoms in zip(*literals, strict=True)
+        np.array([atom.val for atom in column], column[0].aval.dtype)
+        for column in zip(*map(literals, traces), strict=True)
     ]
     varying = [k for k, column in enumerate(columns) if _varies(column)]
     tables = [np.stack(values) for values in zip(*(t.consts for t in traces), strict=True)]
-    atoms = list(literals[0])
     shapes = [jax.ShapeDtypeStruct(columns[k].shape[1:], columns[k].dtype) for k in varying]
     holes = jax.make_jaxpr(lambda *_: None)(*shapes).jaxpr.invars
     for k, hole in zip(varying, holes, strict=True):
@@ -49,14 +49,9 @@ def _varies(table: Any) -> bool:
     return len({np.asarray(row).tobytes() for row in table}) > 1
 
 
-def _literals(closed: Any) -> list[Any]:
-    jaxpr = closed.jaxpr
-    atoms = [*(atom for equation in jaxpr.eqns for atom in equation.invars), *jaxpr.outvars]
-    return [atom for atom in atoms if isinstance(atom, Literal)]
-
-
-def _types(closed: Any, literals: Sequence[Any]) -> list[Any]:
-    return [(atom.aval.shape, atom.aval.dtype) for atom in (*closed.jaxpr.constvars, *literals)]
+def _types(closed: Any) -> list[Any]:
+    atoms = *closed.jaxpr.constvars, *literals(closed)
+    return [(atom.aval.shape, atom.aval.dtype) for atom in atoms]
 
 
 def _with_atoms(closed: Any, atoms: Sequence[Any], arguments: Sequence[Any] = ()) -> Any:

@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import jaxpr_as_fun
 
+from planescan_kernels.frontend.jaxprs import TracedWhile, where_leading
+
 from .rewriting import rewritten
 
 _MOST_TURNS = 2**20
@@ -30,30 +32,20 @@ def with_finite_loops(function: Callable[..., Any]) -> Callable[..., Any]:
     return finite
 
 
-def _finite_loop(
-    *operands: Any, cond_jaxpr: Any, cond_nconsts: int, body_jaxpr: Any, body_nconsts: int
-) -> list[Any]:
-    fixed = cond_nconsts + body_nconsts
-
-    def holds(carried: Any) -> Any:  # under vmap, for each index of the leading axes
-        return jaxpr_as_fun(cond_jaxpr)(*operands[:cond_nconsts], *carried)[0]
-
-    def where(condition: Any, a: Any, b: Any) -> Any:
-        return jnp.where(
-            condition.reshape(condition.shape + (1,) * (b.ndim - condition.ndim)), a, b
-        )
+def _finite_loop(*operands: Any, **params: Any) -> list[Any]:
+    loop = TracedWhile(lambda jaxpr, arguments: jaxpr_as_fun(jaxpr)(*arguments), params, operands)
 
     def turn(pair: Any) -> Any:
-        turns, old = pair
-        new = jaxpr_as_fun(body_jaxpr)(*operands[cond_nconsts:fixed], *old)
-        if (going := holds(old)).ndim:
-            new = [where(going, a, b) for a, b in zip(new, old, strict=True)]
-        return turns + 1, new
+        carries = loop.step(pair[1])
+        return pair[0] + 1, carries
 
     _, ends = lax.while_loop(
-        lambda pair: holds(pair[1]).any() & (pair[0] < _MOST_TURNS),
+        lambda pair: loop.holds(pair[1]).any() & (pair[0] < _MOST_TURNS),
         turn,
-        (jnp.int32(0), list(operands[fixed:])),
+        (jnp.int32(0), loop.starts),
     )
-    endless = holds(ends)
-    return [where(endless, jnp.nan, x) if jnp.issubdtype(x.dtype, jnp.inexact) else x for x in ends]
+    endless = loop.holds(ends)
+    return [
+        where_leading(endless, jnp.nan, x) if jnp.issubdtype(x.dtype, jnp.inexact) else x
+        for x in ends
+    ]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import Literal
 
-from .rewriting import with_equations
+from .rewriting import call_of, with_equations
 
 
 def with_squared_moduli(closed: Any) -> Any:
@@ -23,10 +23,8 @@ def _equation(equation: Any, jaxpr: Any) -> Any:
         if maker.primitive.name == "abs" and maker.outvars[0] is equation.invars[0]:
             if (z := maker.invars[0]).aval.dtype.kind != "c":
                 break
-            spec = jax.ShapeDtypeStruct(z.aval.shape, z.aval.dtype, weak_type=z.aval.weak_type)
-            with jax.enable_x64(spec.dtype == jnp.complex128):
-                (call,) = jax.make_jaxpr(_sum_of_squares)(spec).eqns
-            return call.replace(invars=[z], outvars=equation.outvars)
+            with jax.enable_x64(z.aval.dtype == jnp.complex128):
+                return call_of(_sum_of_squares, [z], equation)
     return equation
 
 

@@ -15,7 +15,8 @@ import numpy as np
 from jax import lax
 from jax.extend.core import JaxprEqn, jaxprs_in_params
 
-from planescan_kernels import CALLS, PLAIN_CALLS, all_equations, interpret, rough, scan_counts
+from planescan_kernels import CALLS, PLAIN_CALLS, all_equations, interpret, rough
+from planescan_kernels.frontend.jaxprs import bind, loop_operands
 
 from ..errors import warn
 from .fingerprint import operations
@@ -51,7 +52,7 @@ class Switches:
 
     def __call__(self, point: jax.Array, mode: Any = None, kept: Any = None) -> Held:
         """It keeps the `mode`, or only the parts of it that are marked. Others follow the point."""
-        held = _Walk(self._name, mode, kept).result(self._jaxpr, point)
+        held = _Evaluation(self._name, mode, kept).result(self._jaxpr, point)
         if mode is None or not (self.count and self._has_edges):
             return held
         # A piece may have no continuation, as in where(x > 0, x**1.5, 0).
@@ -80,12 +81,11 @@ def depends_on_argument(function: Callable[[jax.Array], Any], example: Any) -> b
     return any(follow(jax.make_jaxpr(lambda x: function(x))(example), [True]))
 
 
-class _Walk:
+class _Evaluation:
     """One evaluation. Values are known by their identity, so it keeps each alive."""
 
     def __init__(self, name: str, mode: Any, kept: Any) -> None:
-        self._name, self._given = name, mode
-        self._kept = kept
+        self._name, self._given, self._kept = name, mode, kept
         self._mode: list[jax.Array] = []
         self._margins: list[jax.Array] = []
         self._moving: dict[int, tuple[Any, str, list[Any]]] = {}  # with what made each, from what
@@ -109,7 +109,7 @@ class _Walk:
     def _evaluate(self, equation: JaxprEqn, operands: list[Any]) -> list[Any]:
         name, params = equation.primitive.name, equation.params
         if not any(id(x) in self._moving for x in operands):
-            return _bound(equation, operands)
+            return bind(equation, operands)
         if name in PLAIN_CALLS and params.get("name") == "signbit":
             return [self._compare("lt", operands[0])]
         if name in PLAIN_CALLS:
@@ -125,7 +125,7 @@ class _Walk:
         if name in _CHOICES:
             self._cannot_hold(name, "comparisons and jnp.where")
         if inner:
-            return [self._moves(x) for x in _bound(equation, operands)]
+            return [self._moves(x) for x in bind(equation, operands)]
         # The same operation twice is one switch.
         key = (
             name,
@@ -134,7 +134,7 @@ class _Walk:
         )
         if key not in self._done:
             held = self._switch(equation, *operands) if _is_real(operands[0]) else None
-            results = [held] if held is not None else _bound(equation, operands)
+            results = [held] if held is not None else bind(equation, operands)
             if held is None:
                 self._moving |= {id(x): (x, name, operands) for x in results}
             self._done[key] = operands, results
@@ -152,7 +152,7 @@ class _Walk:
         if name == "sign":
             return self._sign(x)
         if name in _ROUNDINGS:
-            return self._round(name, x, _bound(equation, [x])[0])
+            return self._round(name, x, bind(equation, [x])[0])
         if name == "rem":
             quotient = x / others[0]
             whole = self._round("trunc", quotient, jnp.trunc(quotient))
@@ -173,8 +173,9 @@ class _Walk:
         if multiple is x:
             return jnp.ones_like(x) if _is_real(x) else None
         _, maker, operands = self._moving.get(id(multiple), (None, "", []))
-        pairs: list[Any] = [operands, operands[::-1]] * (maker == "mul")
-        pairs += [(*operands, -1)] * (maker == "neg")
+        pairs: list[Any] = [(*operands, -1)] if maker == "neg" else []
+        if maker == "mul":
+            pairs = [operands, operands[::-1]]
         for part, other in pairs:
             if (factor := self._over(part, x)) is not None:
                 return factor * other
@@ -210,15 +211,12 @@ class _Walk:
         return self._mode[-1]
 
     def _unrolled(self, params: dict[str, Any], operands: list[Any]) -> list[Any]:
-        fixed, carried = scan_counts(params)
-        carries, rows = operands[fixed : fixed + carried], []
+        constants, carries, scanned = loop_operands(params, operands)
+        carried, rows = len(carries), []
         order = slice(None, None, -1 if params["reverse"] else 1)
         for k in range(params["length"])[order]:
-            inputs = [
-                self._moves(x[k]) if id(x) in self._moving else x[k]
-                for x in operands[fixed + carried :]
-            ]
-            results = self._call(params["jaxpr"], [*operands[:fixed], *carries, *inputs])
+            inputs = [self._moves(x[k]) if id(x) in self._moving else x[k] for x in scanned]
+            results = self._call(params["jaxpr"], [*constants, *carries, *inputs])
             carries = results[:carried]
             rows.append(results[carried:])
         return [*carries, *(self._moves(jnp.stack(x)) for x in zip(*rows[order], strict=True))]
@@ -246,12 +244,3 @@ def _may_jump(jaxpr: Any) -> bool:
         return jumps and _is_real(equation.invars[0].aval)
 
     return any(map(might, all_equations(jaxpr))) or {"abs", "div"} <= operations(jaxpr)
-
-
-def _bound(equation: JaxprEqn, operands: Sequence[Any]) -> list[Any]:
-    """The operation as it is, with any derivative of its own."""
-    primitive = equation.primitive
-    params: Any = primitive.get_bind_params(equation.params)
-    functions, params = params if isinstance(params, tuple) else ((), params)
-    results = primitive.bind(*functions, *operands, **params)
-    return list(results) if primitive.multiple_results else [results]

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxpr_as_fun
 
+from planescan_kernels.frontend.jaxprs import specs_of
+
 from ..errors import PlanescanError, unknown_name
 from .binding import Binding
 from .diagnosis import explained
@@ -44,7 +46,7 @@ class Traced:
 
     def derived(self, function: Callable[..., Any], *parts: "Traced") -> "Traced":
         """Another function of the same arguments, which this one and the `parts` settle."""
-        specs = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in self.jaxpr.in_avals]
+        specs = specs_of(self.jaxpr.in_avals)
         with jax.enable_x64(specs[0].dtype == np.float64):
             jaxpr, returns = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*specs)
         keys, digests = zip(*((p.cache_key, p.digest) for p in (self, *parts)), strict=True)

@@ -1,6 +1,6 @@
 """How the size of a system decides the form of its kernels."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -18,18 +18,15 @@ _COSTLY = frozenset({"sin", "cos", "tan", "tanh", "exp", "log", "pow", "logistic
 
 def unrolled_size(variables: int, *jaxprs: Any) -> int | None:
     """The largest array that kernels should keep in registers, or None for all."""
-    computed = [pair for jaxpr in jaxprs for pair in _computed(jaxpr)]
+    computed = [  # only results count, since a table of constants costs no code
+        (equation.primitive.name, getattr(variable.aval, "size", 1))
+        for equation in all_equations(jaxprs)
+        for variable in equation.outvars
+    ]
     costly = (size for operation, size in computed if operation in _COSTLY)
     if max((variables, *costly)) > MOST_IN_REGISTERS:
         return MOST_IN_REGISTERS
     return _LONGEST_UNROLLED if any(size > _LONGEST_UNROLLED for _, size in computed) else None
-
-
-def _computed(closed: Any) -> Iterator[tuple[str, int]]:
-    """Each operation and the size of its result. A table of constants costs no code."""
-    for equation in all_equations(closed):
-        for variable in equation.outvars:
-            yield equation.primitive.name, getattr(variable.aval, "size", 1)
 
 
 def where_marked(

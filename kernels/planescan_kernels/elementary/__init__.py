@@ -7,7 +7,7 @@ special functions, from `erf` on, stay within 6.
 
 from collections.abc import Callable
 
-from ..graph import Node
+from ..ir.graph import Node
 from . import (
     bessel,
     error_function,

@@ -3,11 +3,10 @@
 import math
 from fractions import Fraction
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 from .exponential import exp
-from .fitted import fitted
 from .floats import copysign
-from .series import series
+from .series import fitted, series
 
 _FAR = 8.0
 
@@ -20,9 +19,9 @@ def _term_of_order_1(n: int) -> Fraction:
     return _term_of_order_0(n) / (2 * n + 2)
 
 
-def _scaled(name: str, size: Node, unscaled: Node) -> Node:
-    far = fitted(name, 1.0 / size) / size.apply("sqrt")
-    return select(size < _FAR, unscaled * exp(-size), far)
+def _scaled(name: str, magnitude: Node, unscaled: Node) -> Node:
+    far = fitted(name, 1.0 / magnitude) / magnitude.apply("sqrt")
+    return select(magnitude < _FAR, unscaled * exp(-magnitude), far)
 
 
 def i0e(x: Node) -> Node:

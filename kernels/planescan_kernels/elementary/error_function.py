@@ -2,19 +2,19 @@
 
 import math
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 from .exponential import exp
-from .fitted import fitted
 from .floats import copysign
 from .logarithm import log_of_pair
 from .pairs import exact_product
+from .series import fitted
 
 _VANISHED = 28.0  # erfc underflows before this
 
 
-def _upper_tail(size: Node) -> Node:
+def _upper_tail(magnitude: Node) -> Node:
     """erfc of a number that is not negative. (1 + 2x) exp(x**2) erfc(x) stays near 1."""
-    x = select(size > _VANISHED, _VANISHED, size)
+    x = select(magnitude > _VANISHED, _VANISHED, magnitude)
     square = exact_product(x, -x)
     ratio = fitted("erfc", (x - 4.0) / (x + 4.0)) / x.fma(2.0, 1.0)
     return exp(square.high, tail=square.low) * ratio

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 from .floats import Format, clip, scale
 from .pairs import Pair, exact_sum, ordered_sum
 from .series import LN2, series
@@ -40,11 +40,11 @@ def _reduce(x: Node) -> tuple[Node, Node, float]:
     return k, k.fma(high, x), low
 
 
-def exp(x: Node, *, tail: Node | None = None, doublings: int = 0) -> Node:
-    """exp(x + tail) * 2**doublings, for a tiny `tail`."""
+def exp(x: Node, *, tail: Node | None = None, log2_scale: int = 0) -> Node:
+    """exp(x + tail) * 2**log2_scale, for a tiny `tail`."""
     k, r, correction = _reduce(x)
     r = k.fma(correction, r) if tail is None else r + k.fma(correction, tail)
-    return scale(_near_zero(r), k + doublings if doublings else k)
+    return scale(_near_zero(r), k + log2_scale if log2_scale else k)
 
 
 def exp2(x: Node) -> Node:

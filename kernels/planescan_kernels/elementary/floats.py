@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 
 
 class Format:
@@ -43,8 +43,8 @@ def is_negative(x: Node) -> Node:
     return x.bitcast(Format(x.dtype).integer) < 0
 
 
-def copysign(size: Node, sign: Node) -> Node:
-    return size.apply("copysign", sign)
+def copysign(magnitude: Node, sign: Node) -> Node:
+    return magnitude.apply("copysign", sign)
 
 
 def clip(x: Node, low: float, high: float) -> Node:

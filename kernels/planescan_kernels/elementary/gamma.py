@@ -10,10 +10,10 @@ from functools import cache, reduce
 
 from numpy.polynomial import Polynomial
 
-from ..graph import Node, UnsupportedOperation, select
-from .fitted import fitted
+from ..ir.graph import Node, UnsupportedOperation, select
 from .floats import Format
 from .logarithm import log
+from .series import fitted, horner
 
 _DIGAMMA_ZERO = Fraction("0.4616321449683623412626595423257213284682")  # less 1
 _HIGHEST_ORDER = 8
@@ -35,25 +35,25 @@ def _is_pole(x: Node) -> Node:
 
 
 def lgamma(x: Node) -> Node:
-    size = abs(x)
-    small, logarithm = size < 1.0, log(size)
-    u = select(small, size, size - 1.0)
+    magnitude = abs(x)
+    small, logarithm = magnitude < 1.0, log(magnitude)
+    u = select(small, magnitude, magnitude - 1.0)
     near = (u * (u - 1.0)).fma(fitted("lgamma", u), select(small, -logarithm, 0.0))
-    far = (size - 0.5).fma(logarithm - 1.0, fitted("lgamma far", 1.0 / size))
-    positive = select(size < 3.0, near, far)
+    far = (magnitude - 0.5).fma(logarithm - 1.0, fitted("lgamma far", 1.0 / magnitude))
+    positive = select(magnitude < 3.0, near, far)
     reflected = -log(abs(_sine(x - x.apply("rint")))) - (positive + logarithm)
     return select(_is_pole(x), math.inf, select(x < 0.0, reflected, positive))
 
 
 def digamma(x: Node) -> Node:
-    size = abs(x)
-    small, reciprocal = size < 1.0, 1.0 / size
-    u = select(small, size, size - 1.0)
+    magnitude = abs(x)
+    small, reciprocal = magnitude < 1.0, 1.0 / magnitude
+    u = select(small, magnitude, magnitude - 1.0)
     high, low = Format(x.dtype).split(_DIGAMMA_ZERO, 2)
     near = ((u - high) - low) * fitted("digamma", u) / (u + 1.0)
-    far = reciprocal.fma(fitted("digamma far", reciprocal), log(size))
-    shifted = select(size < 3.0, near, far)  # at size + 1 if that is small
-    reflected = _cotangent(size).fma(math.pi, select(small, shifted, shifted + reciprocal))
+    far = reciprocal.fma(fitted("digamma far", reciprocal), log(magnitude))
+    shifted = select(magnitude < 3.0, near, far)  # at magnitude + 1 if that is small
+    reflected = _cotangent(magnitude).fma(math.pi, select(small, shifted, shifted + reciprocal))
     positive = select(small, shifted - reciprocal, shifted)
     return select(_is_pole(x), math.nan, select(x < 0.0, reflected, positive))
 
@@ -64,11 +64,6 @@ def _bernoulli(n: int) -> Fraction:
     return -earlier / (n + 1) if n else Fraction(1)
 
 
-def _horner(x: Node, coefficients: list[float]) -> Node:
-    *rest, leading = coefficients
-    return reduce(lambda total, term: total.fma(x, term), reversed(rest), x.like(leading))
-
-
 def _power_sum(n: int, x: Node) -> Node:
     """The sum of (x + k)**-(n + 1) over all k from 0, by Euler and Maclaurin's formula."""
     direct, corrections = (9 + n, 8) if x.dtype.itemsize == 8 else (4 + n, 4)
@@ -77,7 +72,7 @@ def _power_sum(n: int, x: Node) -> Node:
         for k in range(1, corrections + 1)
     ]
     r = 1.0 / (x + direct)
-    total = reduce(Node.__mul__, [r] * n) * _horner(r * r, weights).fma(r, 0.5).fma(r, 1 / n)
+    total = reduce(Node.__mul__, [r] * n) * horner(r * r, weights).fma(r, 0.5).fma(r, 1 / n)
     for k in reversed(range(direct)):
         r = 1.0 / (x + k)
         total = reduce(Node.__mul__, [r] * n).fma(r, total)
@@ -96,6 +91,6 @@ def polygamma(order: Node, x: Node) -> Node:
     slope = Polynomial([0.0, math.pi])  # the derivatives of pi cot(pi x), in powers of cot(pi x)
     for _ in range(n):
         slope = slope.deriv() * Polynomial([-math.pi, 0.0, -math.pi])
-    reflected = -total - _horner(_cotangent(x), list(slope.coef))
+    reflected = -total - horner(_cotangent(x), list(slope.coef))
     regular = select(negative, reflected, total if n % 2 else -total)
     return select(_is_pole(x), math.inf if n % 2 else math.nan, regular)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 from .exponential import exp, expm1_pair, negligible_one
 from .floats import Format, copysign
 from .logarithm import log, log_of_pair
@@ -10,26 +10,27 @@ from .pairs import Pair, exact_product, exact_sum
 
 
 def sinh(x: Node) -> Node:
-    size = abs(x)
-    rise = expm1_pair(size)
+    magnitude = abs(x)
+    rise = expm1_pair(magnitude)
     moderate = (rise + rise / (rise + 1.0)).rounded() * 0.5
-    return copysign(select(size > negligible_one(x), exp(size, doublings=-1), moderate), x)
+    huge = magnitude > negligible_one(x)
+    return copysign(select(huge, exp(magnitude, log2_scale=-1), moderate), x)
 
 
 def cosh(x: Node) -> Node:
-    half = exp(abs(x), doublings=-1)
+    half = exp(abs(x), log2_scale=-1)
     return half + 0.25 / half
 
 
 def tanh(x: Node) -> Node:
-    size = abs(x)
-    rise = expm1_pair(size * 2.0)
-    return copysign(select(size > negligible_one(x), 1.0, (rise / (rise + 2.0)).rounded()), x)
+    magnitude = abs(x)
+    rise = expm1_pair(magnitude * 2.0)
+    return copysign(select(magnitude > negligible_one(x), 1.0, (rise / (rise + 2.0)).rounded()), x)
 
 
-def _unless_tiny(x: Node, size: Node) -> Node:
+def _unless_tiny(x: Node, magnitude: Node) -> Node:
     """An odd function with slope 1 at 0, from its value at |x|."""
-    return select(abs(x) < math.sqrt(Format(x.dtype).epsilon) / 2, x, copysign(size, x))
+    return select(abs(x) < math.sqrt(Format(x.dtype).epsilon) / 2, x, copysign(magnitude, x))
 
 
 def _log_of_sum_with_root(x: Node, offset: float) -> Node:
@@ -48,6 +49,7 @@ def acosh(x: Node) -> Node:
 
 
 def atanh(x: Node) -> Node:
-    size, one = abs(x), x.like(1.0)
-    ratio: Pair = exact_sum(one, size) / exact_sum(one, -size)
-    return _unless_tiny(x, select(size.eq(1.0), math.inf, log_of_pair(ratio.normalised()) * 0.5))
+    magnitude, one = abs(x), x.like(1.0)
+    ratio: Pair = exact_sum(one, magnitude) / exact_sum(one, -magnitude)
+    is_pole = magnitude.eq(1.0)
+    return _unless_tiny(x, select(is_pole, math.inf, log_of_pair(ratio.normalised()) * 0.5))

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 from .floats import Format, copysign, is_negative
 from .pairs import Pair, exact_product, select_pair
 from .series import PI, series
@@ -40,9 +40,9 @@ def atan2(y: Node, x: Node) -> Node:
     boost = 2.0 ** (2 * form.mantissa)
     factor = select(larger > 2.0 ** (form.bias - 4), 1 / 16, select(larger < 1.0, boost, x.like(1)))
 
-    def moderate(size: Node) -> Node:
-        beside_infinity = select(size.eq(math.inf), size.like(1.0), 0.0)
-        return select(larger.eq(math.inf), beside_infinity, size * factor)
+    def moderate(magnitude: Node) -> Node:
+        beside_infinity = select(magnitude.eq(math.inf), magnitude.like(1.0), 0.0)
+        return select(larger.eq(math.inf), beside_infinity, magnitude * factor)
 
     run = select(larger.eq(0.0), 1.0, moderate(run))
     angle = _angle(Pair.of(moderate(rise)), Pair.of(run), is_negative(x))

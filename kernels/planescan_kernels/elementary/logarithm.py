@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 from .floats import Format, decompose
 from .pairs import Pair, exact_sum, ordered_sum
 from .series import LN2, series

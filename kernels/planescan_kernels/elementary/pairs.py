@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..graph import Node, Operand, select
+from ..ir.graph import Node, Operand, select
 from .floats import Format
 
 

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
 from .exponential import exp
 from .floats import copysign, is_finite, is_negative
 from .logarithm import precise_log
@@ -16,10 +16,10 @@ def _exp_of_pair(x: Pair) -> Node:
 
 
 def power(x: Node, y: Node) -> Node:
-    size = _exp_of_pair(precise_log(abs(x)) * y)
+    magnitude = _exp_of_pair(precise_log(abs(x)) * y)
     whole = y.apply("rint").eq(y)
     odd = whole & (y * 0.5).apply("rint").ne(y * 0.5)
-    result = select(is_negative(x) & odd, -size, size)
+    result = select(is_negative(x) & odd, -magnitude, magnitude)
     result = select((x < 0.0) & is_finite(x) & ~whole, math.nan, result)
     is_one = y.eq(0.0) | x.eq(1.0) | (x.eq(-1.0) & abs(y).eq(math.inf))
     return select(is_one, 1.0, result)

@@ -2,13 +2,14 @@
 
 import math
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
+from ..ir.loops import while_loop
 from .floats import Format, copysign, decompose, is_finite, scale
 
 
-def _remove_multiples(size: Node, divisor: Node) -> Node:
+def _remove_multiples(magnitude: Node, divisor: Node) -> Node:
     """Exact while the quotient fits the mantissa. Its rounding can only overshoot, by one."""
-    left = (-(size / divisor).apply("trunc")).fma(divisor, size)
+    left = (-(magnitude / divisor).apply("trunc")).fma(divisor, magnitude)
     return select(left < 0.0, left + divisor, left)
 
 
@@ -19,12 +20,13 @@ def fmod(x: Node, y: Node) -> Node:
     defined = is_finite(x) & (divisor > 0.0)
 
     def shrink(carries: list[Node]) -> tuple[Node, list[Node]]:
-        (size,) = carries
+        (magnitude,) = carries
         mantissa, _ = decompose(divisor, 1.0)
-        _, exponent = decompose(size, 1.0)
+        _, exponent = decompose(magnitude, 1.0)
         multiple = scale(mantissa, exponent - (digits - 1))
-        return defined & (size > divisor * 2.0 ** (digits + 1)), [_remove_multiples(size, multiple)]
+        goes_on = defined & (magnitude > divisor * 2.0 ** (digits + 1))
+        return goes_on, [_remove_multiples(magnitude, multiple)]
 
-    (size,) = x.graph.loop([abs(x)], shrink, rare=True)
-    remainder = select(size < divisor, size, _remove_multiples(size, divisor))
+    (magnitude,) = while_loop(x.graph, [abs(x)], shrink, rare=True)
+    remainder = select(magnitude < divisor, magnitude, _remove_multiples(magnitude, divisor))
     return select(defined, copysign(remainder, x), math.nan)

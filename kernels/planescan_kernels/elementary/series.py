@@ -1,11 +1,14 @@
-"""Constants and polynomial coefficients, derived in exact arithmetic."""
+"""Polynomials, and the constants and coefficients that are derived in exact arithmetic."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
+from importlib.resources import files
 from itertools import zip_longest
+from typing import Any
 
-from ..graph import Node
+from ..ir.graph import Node
 from .floats import Format
 
 # Reducing the largest float64 by pi/2 takes 1024 bits, and a few hundred more for the remainder.
@@ -54,8 +57,22 @@ def series(
     x: Node, term: Callable[[int], Fraction], low: float, high: float, *, ulps: float
 ) -> Node:
     """The sum of `term(n) * x**n` for x in `low..high`, truncated within `ulps` ulp of 1."""
-    *rest, leading = _economised(term, low, high, ulps * Format(x.dtype).epsilon)
-    total = x.like(float(leading))
-    for coefficient in reversed(rest):
-        total = total.fma(x, float(coefficient))
-    return total
+    terms = _economised(term, low, high, ulps * Format(x.dtype).epsilon)
+    return horner(x, list(map(float, terms)))
+
+
+def fitted(name: str, x: Node) -> Node:
+    """A polynomial for a function without a handy Taylor series, from `fit_polynomials.py`."""
+    fit = _fits()[name]
+    return horner(x - fit["middle"], fit[x.dtype.name])
+
+
+@cache
+def _fits() -> Any:
+    return json.loads(files(__package__).joinpath("fits.json").read_text())
+
+
+def horner(x: Node, coefficients: Sequence[float]) -> Node:
+    """The sum of `coefficients[n] * x**n`."""
+    *rest, leading = coefficients
+    return reduce(lambda total, term: total.fma(x, term), reversed(rest), x.like(leading))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..graph import Node, select
+from ..ir.graph import Node, select
+from ..ir.loops import while_loop
 from .floats import Format, is_finite
 from .pairs import Pair, exact_product, exact_sum, select_pair
 from .series import PI, series
@@ -80,7 +81,7 @@ def _reduce(x: Node) -> tuple[Node, Pair]:
         return pending, [pending.like(False), shifted, r.high, r.low]
 
     starts = [huge, shifted, r.high, k.fma(third, r.low)]
-    _, shifted, high, low = x.graph.loop(starts, redo_if_huge, rare=True)
+    _, shifted, high, low = while_loop(x.graph, starts, redo_if_huge, rare=True)
     return shifted.bitcast(form.integer), Pair(high, low)
 
 
@@ -100,9 +101,9 @@ def _quadrant_sine_cosine(x: Node) -> tuple[Node, Pair, Pair]:
 
 
 def _sine_in_quadrant(k: Node, sine: Pair, cosine: Pair) -> Node:
-    size = select((k & 1).eq(0), sine.rounded(), cosine.rounded())
+    value = select((k & 1).eq(0), sine.rounded(), cosine.rounded())
     sign_bit = (k >> 1) << (8 * k.dtype.itemsize - 1)
-    return (size.bitcast(k.dtype) ^ sign_bit).bitcast(size.dtype)
+    return (value.bitcast(k.dtype) ^ sign_bit).bitcast(value.dtype)
 
 
 def sin(x: Node) -> Node:

@@ -1,0 +1,1 @@
+"""From the scalar graph to LLVM instructions, and from those to machine code or PTX."""

@@ -1,0 +1,153 @@
+"""The code of a stage's kernel, in which a thread serves one row."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+
+from ..ir.graph import Loop, Node, UnsupportedOperation
+from ..ir.liveness import Liveness
+from ..ir.scalar_program import ScalarProgram
+from ..program import Write
+from . import device_queues
+from .llvm import memory_type
+from .llvm_arrays import ArrayEmitter
+from .ptx import GLOBAL, to_ptx
+
+# A column holds rows in groups. In each, an element of all its rows comes before the next element,
+# so that neighbouring threads read neighbouring addresses.
+ROWS_PER_GROUP = 32
+
+_MOST_PARAMETERS = 4096 // 8
+_HEADING = b"// parameters: "
+
+# "column", "buffer", "length" or "shared" and a name, or "scratch" and its bytes for each group.
+Parameter = tuple[str, str]
+
+
+def kernel_code(program: ScalarProgram) -> bytes:
+    """PTX. Its parameters are those of the queues, and then what `parameters_of` finds in it."""
+    return _DeviceModule(program).ptx()
+
+
+def parameters_of(code: bytes) -> list[Parameter]:
+    listed = json.loads(code.partition(b"\n")[0].removeprefix(_HEADING))
+    return [(kind, name) for kind, name in listed]
+
+
+class _LoopsFirst(Liveness):
+    """What no loop needs comes after the loops, so it holds no register while they run."""
+
+    def block(self, loop: Loop | None) -> list[Node]:
+        nodes = super().block(loop)
+        if loop is not None:
+            return nodes
+        needed = Liveness(node for node in nodes if node.op == "result").live
+        return sorted(nodes, key=lambda node: node not in needed)
+
+
+class _DeviceModule(ArrayEmitter):
+    _pointer_type, _threads = GLOBAL, ROWS_PER_GROUP
+
+    def __init__(self, program: ScalarProgram) -> None:
+        super().__init__(_LoopsFirst(program.outputs), width=1, chains=1)
+        self.program, self.source = program, program.source
+        self.parameters: dict[Parameter, tuple[str, str]] = {}  # the type and name in LLVM
+        self.firsts: dict[tuple[str, str], str] = {}
+
+    def ptx(self) -> bytes:
+        self.start_block("serve")
+        self.emit_program()
+        self.lines.append(device_queues.LOOK_AGAIN)
+        for place, node in self.program.stores.items():
+            self.lines.append(f"store {self.stored(node)}, {self._cell('%row.again', *place)}")
+        for name, array in self.program.arrays.items():
+            with self.counting(str(array.length)) as k:
+                value, target = self.element(array, k), self._locate(name, f"i32 {k}", "%row.again")
+                self.lines.append(f"store {value}, {target}")
+        for name, write in self.program.writes.items():
+            self._write_buffer(name, write)
+        self.lines += [f"%next = add {self.stored(self.program.next)}, 0", device_queues.PASS_ON]
+        body = "\n".join([*self._scratch_lines(), device_queues.TAKE, *self.lines])
+
+        parameters = [f"{kind} %{name}" for name, kind in device_queues.PARAMETERS.items()]
+        parameters += map(" ".join, self.parameters.values())
+        if len(parameters) > _MOST_PARAMETERS:
+            raise UnsupportedOperation(f"a kernel of more than {_MOST_PARAMETERS} parameters")
+        ptx = to_ptx(parameters, body, self.declarations)
+        return _HEADING + json.dumps(list(self.parameters)).encode() + b"\n" + ptx
+
+    def _scratch_lines(self) -> list[str]:
+        """Not local memory, which the driver would reserve for every thread that a GPU can hold."""
+        size, arrays = self.lay_out()
+        if not size:
+            return []
+        return [
+            f"%scratch.lane = urem i32 %thread, {ROWS_PER_GROUP}",
+            f"%scratch.group = udiv i32 %thread, {ROWS_PER_GROUP}",
+            f"%scratch = getelementptr [{size} x i8], "
+            f"{GLOBAL} {self._parameter('scratch', str(size), GLOBAL)}, i32 %scratch.group",
+            *arrays,
+        ]
+
+    def _write_buffer(self, name: str, write: Write) -> None:
+        element = memory_type(self.source.buffers[name])
+        index, count = self.stored(write.index), self.stored(write.count)
+        first = self.add(f"getelementptr {element}, {self._buffer(name)}, {index}")
+        written = self.fresh("written")
+
+        def put(k: int | str, value: Callable[[], str]) -> None:
+            label, wanted = self.fresh("write"), self.add(f"icmp sgt {count}, {k}")
+            self.lines.append(f"br i1 {wanted}, label %{label}, label %{written}")
+            self.start_block(label)
+            place = self.add(f"getelementptr {element}, {GLOBAL} {first}, i32 {k}")
+            self.lines.append(f"store {value()}, {GLOBAL} {place}")
+
+        if isinstance(write.values, Node):
+            with self.counting(str(write.values.length)) as position:
+                put(position, partial(self.element, write.values, position))
+        else:
+            for k, node in enumerate(write.values):
+                put(k, partial(self.stored, node))
+        self.jump_to_new_block(written)
+
+    def _parameter(self, kind: str, name: str, llvm_type: str) -> str:
+        new = llvm_type, f"%{kind}{len(self.parameters)}"
+        return self.parameters.setdefault((kind, name), new)[1]
+
+    def _buffer(self, name: str) -> str:
+        return f"{GLOBAL} {self._parameter('buffer', name, GLOBAL)}"
+
+    def _first(self, row: str, name: str) -> str:
+        """The address of a row's first element in a column."""
+        spec = self.source.columns[name]
+        element = memory_type(spec.dtype)
+        base = f"{GLOBAL} {self._parameter('column', name, GLOBAL)}"
+        number = self.add(f"zext i32 {row} to i64")
+        if spec.size == 1:
+            return self.add(f"getelementptr {element}, {base}, i64 {number}")
+        group = self.add(f"udiv i64 {number}, {ROWS_PER_GROUP}")
+        lane = self.add(f"urem i64 {number}, {ROWS_PER_GROUP}")
+        rows = f"[{ROWS_PER_GROUP * spec.size} x {element}]"
+        return self.add(f"getelementptr {rows}, {base}, i64 {group}, i64 {lane}")
+
+    def _cell(self, row: str, name: str, k: int) -> str:
+        if (row, name) not in self.firsts:
+            self.firsts[row, name] = self._first(row, name)
+        element, first = memory_type(self.source.columns[name].dtype), self.firsts[row, name]
+        offset = f"i64 {ROWS_PER_GROUP * k}"
+        return f"{GLOBAL} " + self.add(f"getelementptr {element}, {GLOBAL} {first}, {offset}")
+
+    def _locate(self, name: str, position: str, row: str = "%row") -> str:
+        stride = f"[{ROWS_PER_GROUP} x {memory_type(self.source.columns[name].dtype)}]"
+        first = f"{GLOBAL} {self._first(row, name)}"
+        return f"{GLOBAL} " + self.add(f"getelementptr {stride}, {first}, {position}")
+
+    def _load(self, node: Node) -> str:
+        element = memory_type(node.dtype)
+        if node.op == "ticket":
+            return "%ticket"
+        if node.op == "shared":
+            return self._parameter("shared", list(self.source.shared)[node.attr], element)
+        if node.op == "length":
+            return self._parameter("length", node.attr, element)
+        return self.add(f"load {element}, {self._cell('%row', *node.attr)}")

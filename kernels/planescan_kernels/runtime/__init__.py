@@ -1,0 +1,1 @@
+"""The back ends, which load kernels and run them on tables."""

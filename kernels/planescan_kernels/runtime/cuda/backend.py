@@ -1,0 +1,40 @@
+"""One GPU, which works or fails apart from the others."""
+
+from ...passes import lower
+from ...program import Program
+from ...render.device_module import kernel_code
+from ...render.device_queues import report_ptx
+from ...render.ptx import ANY_GPU
+from .driver import Gpu, gpu_numbers
+from .kernel import CudaKernel, Function
+from .memory import Memory
+from .table import CudaTable
+
+
+class CudaBackend:
+    """`number` counts among the visible GPUs.
+
+    This, its kernels and its tables raise `BackendFailure` when that GPU cannot be used.
+    """
+
+    name = "cuda"
+    target = str(ANY_GPU)  # back ends with the same target compile a program to the same code
+    concurrency = 2  # one table computes while the host reads the other
+    table_bytes = 2**30
+
+    def __init__(self, number: int) -> None:
+        (self.number,) = gpu_numbers([number])
+        self._gpu = Gpu(self.number)
+        self._memory = Memory(self._gpu)
+        self._report = Function(self._gpu, report_ptx())
+        self.device = self._gpu.name
+        self.table_rows = 1 << (self._gpu.resident_threads - 1).bit_length()
+
+    def load(self, program: Program, code: bytes) -> CudaKernel:
+        return CudaKernel(program, code, self._gpu)
+
+    def compile(self, program: Program) -> CudaKernel:
+        return self.load(program, kernel_code(lower(program)))
+
+    def table(self) -> CudaTable:
+        return CudaTable(self._gpu, self._memory, self._report)

@@ -1,0 +1,67 @@
+"""Code that is loaded on a GPU, and the arguments of its launches."""
+
+import ctypes
+import weakref
+from collections.abc import Mapping, Sequence
+
+from ...program import BUDGET, Program
+from ...render.device_module import parameters_of
+from ...render.ptx import ENTRY_POINT
+from .driver import DriverError, Gpu
+from .pacing import Pacer
+
+_MOST_PACERS = 256
+
+
+class Function:
+    """`handle` is valid while this lives."""
+
+    def __init__(self, gpu: Gpu, ptx: bytes) -> None:
+        option, log = gpu.api.CUjit_option, bytearray(4096)
+        options = [option.CU_JIT_ERROR_LOG_BUFFER, option.CU_JIT_ERROR_LOG_BUFFER_SIZE_BYTES]
+        with gpu.current():
+            try:
+                module = gpu.call(
+                    "cuModuleLoadDataEx", ptx + b"\0", len(options), options, [log, len(log)]
+                )
+            except DriverError as error:
+                if complaint := log.partition(b"\0")[0].decode(errors="replace"):
+                    raise DriverError(f"{error} The driver's compiler said: {complaint}") from None
+                raise
+            weakref.finalize(self, gpu.clean_up, "cuModuleUnload", module).atexit = False
+            self.handle = gpu.call("cuModuleGetFunction", module, ENTRY_POINT.encode())
+
+
+class Arguments:
+    """Each sits at the start of its own 8 bytes. At `address` is an array of pointers to them.
+
+    A launch takes a copy, so `values` may be changed for the next at once.
+    """
+
+    def __init__(self, values: Sequence[int]) -> None:
+        self.values = (ctypes.c_uint64 * len(values))(*values)
+        first = ctypes.addressof(self.values)
+        self._pointers = (ctypes.c_void_p * len(values))(*range(first, first + 8 * len(values), 8))
+        self.address = ctypes.addressof(self._pointers)
+
+
+class CudaKernel:
+    """`code` is its PTX, which another process or another GPU can load."""
+
+    def __init__(self, program: Program, code: bytes, gpu: Gpu) -> None:
+        self.program, self.code, self.gpu = program, code, gpu
+        self.parameters = parameters_of(code)
+        self.has_budget = ("shared", BUDGET) in self.parameters
+        self.scratch = int(dict(self.parameters).get("scratch", 0))
+        self.function = Function(gpu, code)
+        self._pacers: dict[tuple[float, ...], Pacer] = {}
+
+    def pacer(self, shared: Mapping[str, float], waves: int) -> Pacer:
+        """What launches have shown, in any run with these trip counts and about so many rows.
+
+        Fewer rows vouch for nothing, since a visit may take many steps whatever its budget.
+        """
+        if len(self._pacers) > _MOST_PACERS:
+            self._pacers = {}
+        counts = tuple(shared[name] for name in self.program.trip_counts if name != BUDGET)
+        return self._pacers.setdefault((*counts, (waves - 1).bit_length()), Pacer())
