@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import planescan as ps
-from planescan_kernels.cpu import usable_cores
+from planescan_kernels import usable_cores
 from timing import best_times
 from workloads import HARVEST, HENON
 

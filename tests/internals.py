@@ -19,7 +19,7 @@ from planescan.steppers import Hybrid, Rule
 from planescan.tracing import evaluate
 from planescan.wavefront import kernel_cache
 from planescan_kernels import BUDGET, CpuBackend, CudaBackend, XlaBackend
-from planescan_kernels.lowering import lower
+from planescan_kernels.passes import lower
 
 COUNTS_OF_STEPS = list(STEP_COUNTS)  # the measures "single_steps" and "double_steps"
 
@@ -140,7 +140,7 @@ def lowering_once():
 
     with (
         patch.object(kernel_cache, "_loaded_or_compiled", same_program),
-        patch("planescan_kernels.cpu.lower", shared),
-        patch("planescan_kernels.cuda.backend.lower", shared),
+        patch("planescan_kernels.runtime.cpu.lower", shared),
+        patch("planescan_kernels.runtime.cuda.backend.lower", shared),
     ):
         yield

@@ -12,9 +12,10 @@ from kernels.arm import CAN_RUN_ARM, arm_object, run_arm_object
 from kernels.samples import SAMPLES, on_cpu, sample
 from planescan.execution import backends
 from planescan_kernels import CpuBackend
-from planescan_kernels.cpu import Processor, best_width, host_processor, machine_code
-from planescan_kernels.host_module import host_module
-from planescan_kernels.lowering import lower
+from planescan_kernels.passes import lower
+from planescan_kernels.render.host_module import host_module
+from planescan_kernels.render.processor import Processor, host_processor, machine_code
+from planescan_kernels.render.width import best_width
 from scans import assert_same_results, harvesting_plane, scan
 
 

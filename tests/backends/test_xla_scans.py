@@ -42,7 +42,7 @@ def test_xla_shaped_for_an_accelerator(monkeypatch):
 def test_xla_spreads_a_scan_over_all_devices():
     code = """
 import numpy as np, planescan as ps
-from planescan_kernels.xla import XlaKernel
+from planescan_kernels.runtime.xla import XlaKernel
 seen, call = set(), XlaKernel.__call__
 XlaKernel.__call__ = lambda self, *a: seen.update(d.id for d in a[-2].devices()) or call(self, *a)
 axes = {"r": np.linspace(3.1, 3.4, 192)}

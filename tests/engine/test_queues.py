@@ -7,7 +7,7 @@ import planescan as ps
 from planescan.models import henon, rossler
 from planescan.wavefront import cpu_backend
 from planescan_kernels import BUDGET, Stage
-from planescan_kernels.cpu import CpuTable
+from planescan_kernels.runtime.cpu import CpuTable
 from scans import assert_same_results, henon_plane, regimes, scan
 
 SHORT = {"transient": 1500, "steps": 1501}

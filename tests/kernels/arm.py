@@ -6,10 +6,11 @@ import subprocess
 import llvmlite.binding as llvm
 import numpy as np
 
-from planescan_kernels.arguments import pack_shared
-from planescan_kernels.cpu import Processor, best_width
-from planescan_kernels.host_module import ENTRY_POINT, host_module
-from planescan_kernels.lowering import lower
+from planescan_kernels.passes import lower
+from planescan_kernels.render.host_module import ENTRY_POINT, host_module
+from planescan_kernels.render.processor import Processor
+from planescan_kernels.render.width import best_width
+from planescan_kernels.runtime.arguments import pack_shared
 
 ARM = Processor("aarch64-unknown-linux-gnu", "generic", "+neon")
 _ASSEMBLER, _LINKER, _EMULATOR = "aarch64-linux-gnu-as", "aarch64-linux-gnu-ld", "qemu-aarch64"

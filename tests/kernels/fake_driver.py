@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from kernels.ptx_to_c import to_c
 from kernels.toolkit import find_cuda_header
-from planescan_kernels.cuda.driver import bindings
+from planescan_kernels.runtime.cuda.driver import bindings
 
 _HERE = Path(__file__).parent
 _LOADER = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p, ctypes.c_void_p)

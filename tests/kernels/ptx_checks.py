@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kernels.toolkit import find_ptxas
-from planescan_kernels.cuda.device_module import kernel_code
-from planescan_kernels.lowering import lower
-from planescan_kernels.schedule import closure
+from planescan_kernels.ir.liveness import closure
+from planescan_kernels.passes import lower
+from planescan_kernels.render.device_module import kernel_code
 
 ARCHITECTURES = ("sm_75", "sm_86", "sm_90", "sm_120")
 

@@ -1,6 +1,6 @@
 """How long the next launch on a GPU may be, from made-up timings of the last."""
 
-from planescan_kernels.cuda.pacing import TARGET_SECONDS, Pacer
+from planescan_kernels.runtime.cuda.pacing import TARGET_SECONDS, Pacer
 
 
 def test_the_budget_gives_way_before_the_rows():

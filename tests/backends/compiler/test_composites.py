@@ -10,9 +10,9 @@ from jax.scipy import signal, special
 from batches import assert_same_bits, evaluate, job_for, with_derivative
 from kernels.operations import MATRIX, arguments, assert_agrees_with_xla
 from planescan_kernels import CpuBackend
-from planescan_kernels.expansion import expanded
-from planescan_kernels.lowering import lower
-from planescan_kernels.schedule import Schedule
+from planescan_kernels.frontend.expansion import expanded
+from planescan_kernels.ir.liveness import Liveness
+from planescan_kernels.passes import lower
 
 COMPLEX_TABLE = np.exp(1j * np.arange(4.0))
 
@@ -203,7 +203,7 @@ def test_equal_rows_have_no_determinant():
 
 def test_a_rotation_costs_no_more_than_its_real_form():
     def size(function):
-        return len(Schedule(lower(job_for(function, *arguments(float)[:2]).program).outputs).live)
+        return len(Liveness(lower(job_for(function, *arguments(float)[:2]).program).outputs).live)
 
     def complex_form(x, y):
         z = x * jnp.exp(1j * y)

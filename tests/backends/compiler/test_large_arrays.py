@@ -11,9 +11,9 @@ from kernels.every_backend import on_every_backend
 from kernels.operations import CASES, WITHOUT_DERIVATIVE, arguments
 from kernels.random_programs import random_arguments, random_function
 from planescan_kernels import CpuBackend
-from planescan_kernels.host_module import host_module
-from planescan_kernels.lowering import lower
-from planescan_kernels.schedule import Schedule
+from planescan_kernels.ir.liveness import Liveness
+from planescan_kernels.passes import lower
+from planescan_kernels.render.host_module import host_module
 
 _MOVING_DATA = [
     *("cond", "while", "nested loops", "loop that swaps", "loop that indexes", "scan", "slices"),
@@ -69,7 +69,7 @@ def test_the_code_does_not_grow_with_the_arrays_and_their_memory_is_shared():
 
 
 def test_a_state_and_its_tangent_share_their_loops():
-    ends = (node for node in Schedule(lowered_ring(100).outputs).live if node.op == "result")
+    ends = (node for node in Liveness(lowered_ring(100).outputs).live if node.op == "result")
     assert len({node.attr[0] for node in ends if node.loops}) == 2  # to grow, and to disperse
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from batches import assert_same_bits, evaluate, job_for
 from planescan_kernels import CpuBackend, linear
-from planescan_kernels.lowering import lower
-from planescan_kernels.schedule import Schedule
+from planescan_kernels.ir.liveness import Liveness
+from planescan_kernels.passes import lower
 
 STATES, VECTORS = np.random.default_rng(0).uniform(0.1, 2, (2, 40, 3, 3))
 
@@ -41,7 +41,7 @@ def test_values_are_kept_and_bits_do_not_depend_on_width(step):
 def test_vectors_share_their_coefficients():
     def operations(wrap):
         program = job_for(pushes(lattice, wrap), STATES, VECTORS).program
-        return len(Schedule(lower(program).outputs).live)
+        return len(Liveness(lower(program).outputs).live)
 
     assert operations(linear) < operations(plainly)
 

@@ -8,8 +8,8 @@ from jax import lax
 
 from batches import evaluate, job_for
 from planescan_kernels import CpuBackend
-from planescan_kernels.lowering import lower
-from planescan_kernels.schedule import Schedule
+from planescan_kernels.ir.liveness import Liveness
+from planescan_kernels.passes import lower
 
 
 def halved(x, rate=0.5, limit=1.0, inner=2):
@@ -40,7 +40,7 @@ def test_only_the_same_loop_is_shared(second, is_shared, size):
         return slope(x), second(x)
 
     def open_loops(function):
-        live = Schedule(lower(job_for(function, points, unrolls=8).program).outputs).live
+        live = Liveness(lower(job_for(function, points, unrolls=8).program).outputs).live
         loops = {node.attr[0] for node in live if node.op == "result"}
         return sum(
             loop.condition.args[0].dtype.kind == "f" for loop in loops if loop.condition.args

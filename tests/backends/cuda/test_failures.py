@@ -11,7 +11,7 @@ import pytest
 from kernels.fake_gpus import on_fake_gpus
 from kernels.walks import END, START, WALK, Walks, uneven
 from planescan_kernels import BackendFailure, Cancel, CudaBackend, gpu_numbers, nvidia_gpu_present
-from planescan_kernels.cuda.driver import bindings
+from planescan_kernels.runtime.cuda.driver import bindings
 
 
 @on_fake_gpus

@@ -13,12 +13,12 @@ from kernels.ptx_to_c import to_c
 from kernels.samples import on_cpu, sample
 from kernels.walks import Walks, uneven
 from planescan_kernels import BackendFailure, CudaBackend
-from planescan_kernels.cuda import queues
-from planescan_kernels.cuda.driver import Gpu, gpu_numbers
-from planescan_kernels.cuda.kernel import Arguments, Function
-from planescan_kernels.cuda.memory import Memory
-from planescan_kernels.cuda.ptx import GLOBAL, to_ptx
-from planescan_kernels.cuda.stream import Stream
+from planescan_kernels.render import device_queues
+from planescan_kernels.render.ptx import GLOBAL, to_ptx
+from planescan_kernels.runtime.cuda.driver import Gpu, gpu_numbers
+from planescan_kernels.runtime.cuda.kernel import Arguments, Function
+from planescan_kernels.runtime.cuda.memory import Memory
+from planescan_kernels.runtime.cuda.stream import Stream
 
 
 @contextmanager
@@ -108,8 +108,10 @@ def test_threads_are_shuffled_and_interleave_at_atomics(gpus):
 
 @on_fake_gpus
 def test_a_race_for_the_claim_on_a_queue_would_show(gpus):
-    careless = queues.TAKE.replace("i32 %offered, i32 %earlier", "i32 %offered, i32 %offered")
-    with mock.patch.object(queues, "TAKE", careless):
+    careless = device_queues.TAKE.replace(
+        "i32 %offered, i32 %earlier", "i32 %offered, i32 %offered"
+    )
+    with mock.patch.object(device_queues, "TAKE", careless):
         walks = Walks(CudaBackend(0))
     with pytest.raises(AssertionError):
         walks.check(uneven(100), 60, budget=1)

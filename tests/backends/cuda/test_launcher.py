@@ -15,7 +15,7 @@ from kernels.fake_gpus import on_fake_gpus
 from kernels.samples import SAMPLES, on_cpu, sample
 from kernels.walks import WHOLE, Walks, uneven
 from planescan_kernels import Cancel, CpuBackend, CudaBackend, Stage
-from planescan_kernels.cuda import stream
+from planescan_kernels.runtime.cuda import stream
 
 
 @pytest.mark.parametrize("name", SAMPLES)

@@ -11,7 +11,7 @@ from kernels.fake_gpus import on_fake_gpus
 from kernels.orbits import henon, orbit_job
 from kernels.walks import WHOLE, Walks
 from planescan_kernels import Cancel, Cancelled, CudaBackend
-from planescan_kernels.cuda.pacing import TARGET_SECONDS
+from planescan_kernels.runtime.cuda.pacing import TARGET_SECONDS
 
 # A budget is a power of two that would suit all the rows, and each queue of walks holds half.
 SHORTEST = TARGET_SECONDS / 4

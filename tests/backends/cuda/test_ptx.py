@@ -18,9 +18,9 @@ from kernels.ptx_checks import (
 from kernels.samples import SAMPLES, sample
 from kernels.walks import END, START, WALK
 from planescan_kernels import TICKET, Program, UnsupportedOperation, fetch
-from planescan_kernels.cuda.device_module import kernel_code, parameters_of
-from planescan_kernels.cuda.queues import report_ptx
-from planescan_kernels.lowering import lower
+from planescan_kernels.passes import lower
+from planescan_kernels.render.device_module import kernel_code, parameters_of
+from planescan_kernels.render.device_queues import report_ptx
 
 
 @cache
