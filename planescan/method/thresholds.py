@@ -1,6 +1,5 @@
 """How a threshold is declared: with its value, its meaning and its origin."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from functools import cache, partial
 from typing import Any, Literal, NamedTuple, Self
@@ -47,16 +46,3 @@ class Thresholds:
     @classmethod
     def declared(cls) -> dict[str, Threshold]:
         return {one.name: one.metadata["threshold"] for one in fields(cls)}
-
-    @classmethod
-    def table(cls) -> Iterator[str]:
-        """The lines of a table in Markdown, for the manual."""
-        yield "| Name | Value | Meaning | Origin |"
-        yield "|---|---|---|---|"
-        for name, (value, meaning, origin, cases) in cls.declared().items():
-            values = [_shown(value), *(f"{case}: {_shown(v)}" for case, v in cases.items())]
-            yield f"| `{name}` | {'; '.join(values)} | {meaning} | {origin} |"
-
-
-def _shown(value: float) -> str:
-    return f"{value:,}" if isinstance(value, int) else f"{value:g}".replace("e-0", "e-")
