@@ -95,7 +95,7 @@ SCANS = {
     "conserved": scan(
         ps.Map(sharing, ("x", "y", "pool"), initial=(0.3, 1, 2)), {"r": line(2.5, 4)}, CYCLE
     ),
-    "careful": scan(ps.Map(cusp, "x"), {"r": line(0.5, 2.5), "x": [0, 0.3]}),
+    "guarded": scan(ps.Map(cusp, "x"), {"r": line(0.5, 2.5), "x": [0, 0.3]}),
     "large": scan(models.delayed_ricker, {"r": line(0.01, 0.05, 8), "s": [0, 2.2, 2.8]}),
     "large conserved": scan(
         ps.Map(sharing_ring, [f"x{k}" for k in range(20)], initial=line(0.3, 2, 20)),

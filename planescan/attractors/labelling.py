@@ -129,4 +129,4 @@ class Labeller:
         if source.status:  # the first walk takes every cell
             source = replace(source, wanted=(OPEN, LAST_LOOK))
         shared = {"most_blocks": blocks_in(steps), "when_over": when_over}
-        return self._walk.run(table, cells, cancel, source, (1, 1), names, **shared)
+        return self._walk.run(table, cells, cancel, source, shared, names)

@@ -49,15 +49,12 @@ class _Walk(Part["_Row"]):
     owner = integer()  # the attractor at the last look
     hits = integer()  # the samples in a row that were on it
     is_last = flag()  # it gets only one look
+    takes_float32: Any = False
 
     def set_out(self) -> None:
         self.state, self.owner = self.row.cell.start, NOWHERE
         self.age = self.done = self.hits = 0
         self.is_last = self.row.fetch("status", self.row.cell.number) == LAST_LOOK
-
-    @property
-    def takes_float32(self) -> Any:
-        return False
 
     def step(self) -> None:
         self.state = self.row.stepper.step(self.state)
@@ -70,7 +67,7 @@ class _Walk(Part["_Row"]):
 
 
 class _MixedWalk(_Walk):
-    single = flag()
+    takes_float32 = flag()
     shadow = vector()
 
     def set_out(self) -> None:
@@ -78,14 +75,10 @@ class _MixedWalk(_Walk):
         rule, cell = self.row.rule, self.row.cell
         offset = rule.basin_criteria.shadow_offset * np.sign(generic_vector(rule.size))
         self.shadow = cell.start * (1 + np.where(rule.in_clock, 0, offset))
-        self.single = suits_single(rule, cell.start, cell.parameters)
-
-    @property
-    def takes_float32(self) -> jax.Array:
-        return self.single
+        self.takes_float32 = suits_single(rule, cell.start, cell.parameters)
 
     def leave_float32(self, is_lost: jax.Array) -> None:
-        self.single = False
+        self.takes_float32 = False
         with self.row.only_if(is_lost):
             self.state, self.age = self.row.cell.start, 0
 
@@ -181,12 +174,11 @@ def _look(row: _Row) -> jax.Array:
 
 def walk_pipeline(rule: Rule, backend: Backend) -> CellPipeline:
     waits = [Node(name, _step, ["look"], shared={"blocks": n}) for name, n in _WAITS.items()]
-    twin = {
-        "stage": replace(_step, single=True),
-        "owners": [_MixedWalk],
-        "parts": [_WalkInFloat32()],
-    }
-    waits += [replace(node, name=f"{node.name} in float32", **twin) for node in waits]  # type: ignore[arg-type]
+    twin, seen = replace(_step, single=True), [_WalkInFloat32()]
+    waits += [
+        replace(node, name=f"{node.name} in float32", stage=twin, owners=[_MixedWalk], parts=seen)
+        for node in waits
+    ]
     start = Node("start", starting(replace(_set_out, generic=not rule.single), rule), ["look"])
     look = Node("look", _look, ["start", *(node.name for node in waits)])
     walk = _MixedWalk() if rule.single else _Walk()

@@ -17,6 +17,12 @@ class RegimeCriteria(Thresholds):
     """What tells chaos, a torus and an escape apart, and says why a cell is unresolved."""
 
     warm_up: int = cases(1024, "Steps of the transient in which the tangent finds its direction.")
+    longest_block: int = planes(
+        256, "The most steps between two samples of the tangent's growth.", float32=16, mixed=64
+    )
+    follow_nudge: float = cases(
+        1e-6, "With `follow`, a start is moved by this share.", float32=1e-4
+    )
     chaotic_e_folds: float = cases(5, "Chaos gains this many e-folds in each half of a run.")
     nonchaotic_e_folds: float = cases(5, "A nonchaotic orbit loses as many in each half.")
     fewest_steps_for_chaos: int = cases(32, "A shorter run is neither chaotic nor nonchaotic.")
@@ -75,12 +81,19 @@ class CycleCriteria(Thresholds):
     )
     probe_reach: float = planes(1.25, "A flow's probe goes this many times as far as the return.")
     longest_cycle: int = cases(2**17, "The most steps in a cycle of a flow.")
+    neutral_rounding: float = cases(
+        4e4, "A multiplier within so many units of the last digit of 1 is 1.", float32=4
+    )
+    newton_arrival: float = cases(0, "Newton's method ends at this many `late_return`.", flow=10)
     newton_steps: int = cases(5, "The most steps of Newton's method.")
     newton_reach: float = cases(0.1, "Its result is within this share of each variable's peak.")
     newton_detour: float = cases(0.2, "It is given up if it goes further than this on the way.")
     newton_curvature: float = cases(0.5, "Later steps move less than this share of the whole way.")
     newton_contraction: float = cases(2, "The exponent changes by less than this factor.")
     power_steps: int = cases(256, "The fewest steps in the first round of the power method.")
+    power_block: int = derived(
+        "the range of floats", 8, "Its steps between two changes of scale.", float32=2
+    )
     power_laps: int = cases(4, "The fewest laps in that round.")
     power_steps_midway: int = cases(4096, "Its most steps, unless the run has ended.")
     power_error: float = cases(1e-4, "The error that it may leave in an exponent, per timescale.")

@@ -24,6 +24,9 @@ class Accuracy(Part[Orbit]):
     def set_out(self) -> None:
         pass
 
+    def keep_for_diagnosis(self, block_start: jax.Array) -> None:
+        pass
+
     def sum_up(self) -> None:
         pass
 

@@ -29,7 +29,7 @@ def _has_escaped(state: jax.Array) -> jax.Array:
 @stage(
     uses=(
         *("cell", "path", "progress", "cycle", "returns", "observers"),
-        *("brent", "length", "precision", "tally"),
+        *("accuracy", "brent", "length", "precision", "tally"),
     ),
     counts=("stride",),
     ints=("shorter_level", "searches_early"),
@@ -99,8 +99,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     _do_duties(row, jnp.where(finished, leg.duties, 0))
     progress.leg += finished
     progress.done = jnp.where(finished, 0, progress.done)
-    if stepper.can_fail:
-        progress.block_start = visit.block_start
+    row.accuracy.keep_for_diagnosis(visit.block_start)
     return first_of(
         (path.escaped, row.to("verdict") if finer else row.to("diagnose", "verdict")),
         (visit.returned & searches, row.to("search")),

@@ -1,6 +1,6 @@
 """Rows that serve the cells of a batch, and the one stage that gives a free row its next cell."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
@@ -139,15 +139,15 @@ class CellPipeline:
         cells: int,
         cancel: Cancel,
         source: Source,
+        shared: Mapping[str, float],
+        buffers: Mapping[str, str] | None = None,
         line: tuple[int, int] = (1, 1),
-        buffers: dict[str, str] | None = None,
-        **shared: float,
     ) -> bool:
         """Says whether some cell needs a further run. `line` is as for `Points`."""
         table.reserve(REPORT, len(Report), np.int32)
-        shared |= source.shared | {"continues": 0, "line_stride": line[0], "line_length": line[1]}
-        names = source.buffers | (buffers or {})
-        self._pipeline.run(table, cells // line[1], cancel, names, **shared)
+        own = source.shared | {"continues": 0, "line_stride": line[0], "line_length": line[1]}
+        names = {**source.buffers, **(buffers or {})}
+        self._pipeline.run(table, cells // line[1], cancel, names, **own, **shared)
         report = table.read(REPORT)
         if cells and not report[Report.FINISHED]:
             raise RuntimeError(

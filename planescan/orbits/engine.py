@@ -72,7 +72,7 @@ class Engine:
             table.write(name, values)
         if self._has_second_pass:
             table.reserve(SET_ASIDE, cells, np.int16)
-        if self._pipeline.run(table, cells, cancel, source, line, None, **self._shared):
+        if self._pipeline.run(table, cells, cancel, source, self._shared, line=line):
             left = replace(source, status=SET_ASIDE, wanted=(1,))
             self._second.run(table, cells, cancel, left, line)
 

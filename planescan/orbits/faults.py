@@ -12,19 +12,31 @@ from ..integration import Fault
 from ..method import FAULTS, Regime
 from ..numerics import first_of
 from ..wavefront import stage
+from .accuracy import Integrated
+from .cell import vector
 from .observers.observer import LONGEST_BLOCK
 from .row import Orbit
 
 
-@stage(uses=("cell", "path", "progress"), brief=True)
+class Fallible(Integrated):
+    """The policy for accuracy where a step can fail."""
+
+    block_start = vector()
+
+    def keep_for_diagnosis(self, block_start: jax.Array) -> None:
+        self.block_start = block_start
+
+
+@stage(uses=("cell", "path", "accuracy"), brief=True)
 def diagnose(row: Orbit) -> jax.Array:
-    stepper = row.stepper
+    stepper, own = row.stepper, row.accuracy
+    assert isinstance(own, Fallible)
 
     def step(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         return *stepper.step_and_fault(now[0]), now[2] + 1
 
     zero = jnp.zeros((), row.rule.dtype)
-    first: tuple[jax.Array, ...] = row.progress.block_start, zero, zero
+    first: tuple[jax.Array, ...] = own.block_start, zero, zero
     end, fault, _ = lax.while_loop(
         lambda now: jnp.isfinite(now[0]).all() & (now[2] < LONGEST_BLOCK), step, first
     )

@@ -21,7 +21,7 @@ from .cycles.power_method import PowerMethod, power_method
 from .cycles.probe import probe
 from .cycles.search import Search, SearchInSteps, search
 from .cycles.search_on_maxima import SearchOnMaxima, lap_on_maxima, probe_on_maxima
-from .faults import diagnose
+from .faults import Fallible, diagnose
 from .lengths.rounds import Rounds, next_round
 from .lengths.run_length import RunLength
 from .lengths.timetable import Runs
@@ -41,6 +41,11 @@ from .verdict import verdict
 SINGLE_TIMES = "single times"  # the timetable's buffer of times, in float32
 # Steps in one visit, where rows differ in how many they need and should be regrouped often.
 _SHORT, _SHORTEST = 256, 64
+
+
+def in_float32(node: Node, *parts: Part[Any]) -> Node:
+    twin, buffers = replace(node.stage, single=True), {"times": SINGLE_TIMES}
+    return replace(node, stage=twin, parts=[*node.parts, *parts], buffers=buffers)
 
 
 @dataclass(frozen=True)
@@ -71,17 +76,17 @@ class Graph:
             "finer": [Observers({}), Brent()],
         }
         for queue in self.runs.timetable.step_queues:
-            yield Node(
+            node = Node(
                 str(queue),
-                replace(advance, single=queue.single),
+                advance,
                 ("search", "diagnose", "verdict"),
                 jumps=legs,
                 budget=self.length.longest_visit,
-                parts=[*seen[queue.stage], *([MixedInFloat32()] if queue.single else [])],
+                parts=seen[queue.stage],
                 options={"finer": queue.stage == "finer"},
                 shared={"stride": queue.stride, "shorter_level": queue.shorter_level},
-                buffers={"times": SINGLE_TIMES} if queue.single else {},
             )
+            yield in_float32(node, MixedInFloat32()) if queue.single else node
 
     def _searching(self) -> Iterator[Node]:
         guides = self.observers.only(lambda one: isinstance(one, Tangent | Envelope))
@@ -94,9 +99,9 @@ class Graph:
             owners=[Search],
             parts=[guides],
         )
-        yield Node("probe", probe, ["search"], owners=[Search], budget=_SHORT)
-        twin, owners = replace(probe, single=True), [SearchInSteps, Mixed]
-        yield Node("probe in float32", twin, ["search"], owners=owners, budget=_SHORT)
+        probing = Node("probe", probe, ["search"], owners=[Search], budget=_SHORT)
+        yield probing
+        yield replace(in_float32(probing), name="probe in float32", owners=[SearchInSteps, Mixed])
         yield Node("lap", lap, after_lap, owners=[Search], budget=_SHORTEST)
         for name, stage, goes in (
             ("probe on maxima", probe_on_maxima, ("search",)),
@@ -114,10 +119,10 @@ class Graph:
         endings = ("enter cycle", "check float32", "read out")
         counting = ("count returns", "count returns in float32")
         yield Node("second pass", set_aside, ["start"], when=self.has_second_pass)
-        yield Node("diagnose", diagnose, ["verdict"], when=self.rule.stepper.can_fail)
-        yield Node(counting[0], count_returns, ["verdict"], when=judges, budget=_SHORTEST)
-        twin = replace(count_returns, single=True)
-        yield Node(counting[1], twin, ["verdict"], owners=[Mixed], budget=_SHORTEST)
+        yield Node("diagnose", diagnose, ["verdict"], owners=[Fallible])
+        returns = Node(counting[0], count_returns, ["verdict"], when=judges, budget=_SHORTEST)
+        yield returns
+        yield replace(in_float32(returns), name=counting[1], owners=[Mixed])
         goes = ("second pass", "next round", *counting, "rerun", "rejoin", *endings)
         yield Node("verdict", verdict, goes, options={"judges": judges})
         yield Node("next round", next_round, jumps=legs, owners=[Rounds])

@@ -12,6 +12,7 @@ from .cycles.observe import ObservedLap
 from .cycles.power_method import PowerMethod
 from .cycles.search import SearchInSteps
 from .cycles.search_on_maxima import SearchOnMaxima
+from .faults import Fallible
 from .lengths.rounds import OneRound, Rounds
 from .lengths.run_length import RunLength
 from .observers.envelope import Envelope
@@ -65,7 +66,7 @@ def parts_for(
         StepTally() if tallies else Tally(),
         Rounds() if length.is_chosen else OneRound(),
         Mixed() if rule.single else Precision(),
-        Integrated() if rule.integrates else Accuracy(),
+        Fallible() if rule.stepper.can_fail else Integrated() if rule.integrates else Accuracy(),
         *_for_section(rule, length),
         _for_multiplier(rule),
     ]
@@ -79,9 +80,9 @@ def _for_section(rule: Rule, length: RunLength) -> list[Part[Any]]:
         case Section.EVERY_STEP:
             return [Brent(), SearchInSteps()]
         case Section.MAXIMA:
-            return [BrentOnMaxima(length.maxima_of, length.is_chosen), SearchOnMaxima()]
+            return [BrentOnMaxima(length), SearchOnMaxima()]
         case Section.MAXIMA_AND_JUMPS:
-            return [BrentOnJumps(length.maxima_of, length.is_chosen), SearchOnMaxima()]
+            return [BrentOnJumps(length), SearchOnMaxima()]
 
 
 def _for_multiplier(rule: Rule) -> Part[Any]:

@@ -116,8 +116,7 @@ def point_of(rule: Rule, shared: Values, cell: jax.Array) -> Point:
     indices = offset + lax.rem(lax.div(place, stride), length)
     values = fetch(shared["values"], indices)
     outer = rule.parameters.start(values[: rule.dimension], values[size:])
-    if rule.clock.size:
-        outer = jnp.concatenate([outer, values[rule.dimension : size]])
+    outer = jnp.concatenate([outer, values[rule.dimension : size]])
     state = jnp.where(inner, values[:size], rule.inner(outer))
     parameters = fetch(shared["own parameters"], cell, (count,))
     status = fetch(shared["status"], cell)

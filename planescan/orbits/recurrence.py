@@ -50,9 +50,7 @@ def count_returns(row: Orbit) -> jax.Array:
     rule, criteria, returns, own = row.rule, row.criteria, row.returns, row.recurrence
     stepper, target, horizon, before = row.stepper, returns.earlier, own.horizon, own.steps
     slack = allowance(rule, target, row.path.scales, criteria.close_return)
-    slack = jnp.where(jnp.isinf(own.extent), jnp.inf, slack)
-    if not rule.clock.repeats:
-        slack = jnp.where(rule.in_clock, jnp.inf, slack)
+    slack = jnp.where(jnp.isinf(own.extent) | rule.never_returns, jnp.inf, slack)
     stop = jnp.minimum(horizon, before + row.budget.astype(rule.dtype))
     enough = jnp.where(own.longest_wait < horizon, criteria.many_returns, criteria.torus_returns)
 

@@ -65,7 +65,6 @@ class Progress(Part["Orbit"]):
     level = integer(Span.RUN)  # how often its blocks were shortened
     rerun = integer(Span.CELL)
     task = integer(Span.ROUND)  # what the search for a cycle has just had done
-    block_start = vector()  # the state as the last block began, if a step can fail
 
     @property
     def counts(self) -> Counts:

@@ -108,7 +108,7 @@ class Sampler:
         table.reserve(into, cells * samples * self._width, self.rule.dtype)
         shared = dict(zip(("skip", "skip_waits"), _waits(skip), strict=True))
         shared |= {"samples": samples, "pattern": len(strides), "inner": inner}
-        self._pipeline.run(table, cells, cancel, source, (1, 1), {"recorded": into}, **shared)
+        self._pipeline.run(table, cells, cancel, source, shared, {"recorded": into})
 
     def samples(
         self, states: Array, parameters: Array, cancel: Cancel, strides: Sequence[int], **how: Any

@@ -4,7 +4,6 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from ..numerics import generic_vector
 from ..steppers import Rule
@@ -35,10 +34,10 @@ def begin_cell(row: Orbit) -> None:
 
 def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:
     """Without this an orbit would stay on a fixed point, or extinct, once that repels."""
-    size = 1e-6 if rule.dtype == np.float64 else 1e-4
+    size = rule.criteria.follow_nudge
     nudged = end * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
     logs = jnp.maximum(nudged, jnp.floor(start + math.log(size)))
     nudged = jnp.where(rule.logged, logs, nudged + size * (start - end))
     nudged = jnp.where(rule.counted, end, nudged)
     # A state belongs to its place in a period. Any other clock starts again.
-    return nudged if rule.clock.repeats else jnp.where(rule.in_clock, start, nudged)
+    return jnp.where(rule.never_returns, start, nudged)

@@ -177,7 +177,7 @@ class TracedSteps:
 
     def _lift(self, place: int | None, guarded: bool, inner: bool = True) -> Step:
         step = self.move(place) if inner else self.move(place, False)
-        return differentiable(step.derived(lambda *x: step(*x).state), careful=guarded)
+        return differentiable(step.derived(lambda *x: step(*x).state), guarded=guarded)
 
     def _in_one_piece(self, state: jax.Array, parameters: jax.Array) -> tuple[jax.Array, ...]:
         return in_one_piece(self._pieces(state, parameters), state, parameters[self._step_size])

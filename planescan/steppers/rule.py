@@ -79,7 +79,7 @@ class Rule:
         in_logs = partial(stepper.in_logs, logged=logged)
         form = _periods(system).tobytes(), logged.tobytes(), astuple(Clock.of(system))
         key = (*(p.cache_key for p in stepper.parts), *form, type(stepper).__name__, stepper.key)
-        function = differentiable(stepper.equations, careful=False)
+        function = differentiable(stepper.equations, guarded=False)
         unrolls = unrolled_size(len(system.state), *(part.jaxpr for part in stepper.parts))
         return cls(system, parameters, stepper, function, in_logs(function), key, in_logs, unrolls)
 
@@ -87,7 +87,7 @@ class Rule:
         return self.stepper.bound(self, parameters)
 
     def with_guarded_derivative(self) -> Self:
-        function = differentiable(self.equations, careful=True, held=self.clock.size)
+        function = differentiable(self.equations, guarded=True, held=self.clock.size)
         field, key = self.field_of(function), (self.key, "guarded")
         return replace(self, function=function, field=field, key=key, guarded=True, single=None)
 
@@ -213,6 +213,11 @@ class Rule:
     @property
     def in_clock(self) -> NDArray[np.bool_]:
         return np.arange(self.size) >= self.dimension
+
+    @property
+    def never_returns(self) -> NDArray[np.bool_]:
+        """The variables of a clock that only runs on."""
+        return self.in_clock & (not self.clock.repeats)
 
     @property
     def known_sizes(self) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """The derivative of the equations, also where JAX's own is lost to overflow or to 0 times infinity.
 
-The plain derivative costs no more than JAX's. The careful one mends it wherever it is not finite,
+The plain derivative costs no more than JAX's. The guarded one mends it wherever it is not finite,
 by taking it a few roundings to one side, with any product of 0 and infinity counted as 0. Two such
 points must agree. If they do not there is no derivative, and it stays NaN.
 """
@@ -31,7 +31,7 @@ Derivative = Callable[[Any, Changes], jax.Array]  # at a point
 _SIDESTEPS = (1.0, 64.0, -1.0, -64.0)  # the other way for a point on the edge of the domain
 
 
-def differentiable(equations: Traced, *, careful: bool, held: int = 0) -> Step:
+def differentiable(equations: Traced, *, guarded: bool, held: int = 0) -> Step:
     """The same function, with one of the two derivatives.
 
     The last `held` entries of the state are whole numbers, which must not be moved to one side.
@@ -41,7 +41,7 @@ def differentiable(equations: Traced, *, careful: bool, held: int = 0) -> Step:
 
     def derivative(_: Any, point: Any, changes: Changes) -> jax.Array:
         change = plain(point, changes)
-        return _mended(change, absorbing, point, changes, held) if careful else change
+        return _mended(change, absorbing, point, changes, held) if guarded else change
 
     return _with_derivative(lambda state, parameters: equations(state, parameters), derivative)
 

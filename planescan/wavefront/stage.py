@@ -63,7 +63,7 @@ class StageFunction:
         goes: Sequence[str],
         options: Mapping[str, Any],
     ) -> Kernel:
-        """An option that is not a plain value needs a `key`, which stands for its code."""
+        """The `options` are plain values."""
         rule = rule.without_equations() if self.generic else rule
         used = [parts[name] for name in self.uses]
         columns = {
@@ -101,8 +101,8 @@ class StageFunction:
         name = self.function.__module__, self.function.__name__, self.single, self.key, tuple(goes)
         layout = tuple((column, spec.shape, spec.dtype) for column, spec in columns.items())
         policies = tuple((type(part).__name__, part.key) for part in used)
-        chosen = tuple((option, getattr(value, "key", value)) for option, value in options.items())
-        return compiled(backend, (name, rule.kernel_key, layout, policies, chosen), program)
+        key = name, rule.kernel_key, layout, policies, tuple(options.items())
+        return compiled(backend, key, program)
 
 
 def stage(**declared: Any) -> Callable[[Callable[..., Any]], StageFunction]:

@@ -15,6 +15,7 @@ from planescan_kernels import rough
 
 from ...wavefront import Part
 from ..cell import Span, flag, real, vector
+from ..lengths.run_length import RunLength
 from ..row import Orbit
 from .returns import allowance, within
 
@@ -67,8 +68,8 @@ class BrentOnMaxima(Brent):
     since = real(Span.ROUND)  # the age of that, in steps
     maxima = real(Span.CELL)
 
-    def __init__(self, place: int, counts: bool) -> None:
-        self._place, self._counts = self.key = place, counts
+    def __init__(self, length: RunLength) -> None:
+        self._place, self._counts = self.key = length.maxima_of, length.is_chosen
 
     def move_mark(self, late: Any) -> None:
         super().move_mark(late)

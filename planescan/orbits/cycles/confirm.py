@@ -56,7 +56,7 @@ def _judge(row: Orbit, estimate: Estimate) -> jax.Array:
         cycle.exponent = estimate.logarithm / own.lap_steps
         cycle.exponent_error = estimate.error / own.lap_steps
         cycle.conserved = estimate.conserved
-        cycle.is_loop, cycle.at_rest = own.on_maxima, ~own.on_maxima & rule.is_flow
+        cycle.is_loop, cycle.at_rest = own.on_maxima, ~own.on_maxima & own.finds_rest_points
     return returned
 
 

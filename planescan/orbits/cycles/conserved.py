@@ -16,8 +16,11 @@ from ..row import Orbit
 
 def lap_rounding(rule: Rule, steps: jax.Array) -> jax.Array:
     """How far from 1 a multiplier that is exactly 1 can come out."""
-    margin = 1e4 if rule.dtype == jnp.float64 else 1
-    return 4 * margin * float(jnp.finfo(rule.dtype).eps) * (rule.size + jnp.sqrt(steps))
+    return (
+        rule.criteria.neutral_rounding
+        * float(jnp.finfo(rule.dtype).eps)
+        * (rule.size + jnp.sqrt(steps))
+    )
 
 
 def without_conserved(

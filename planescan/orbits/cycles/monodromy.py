@@ -82,7 +82,7 @@ class Monodromy(Multiplier):
         nearby = within(rule, end, start, criteria.newton_reach * scales)
         hopeful = (at_start < 0) & within(rule, end, start, criteria.newton_detour * scales)
         # A flow's laps are long, and the next change would be about the square of this one.
-        enough = 10 * criteria.late_return if rule.is_flow else criteria.close_return
+        enough = max(criteria.close_return, criteria.newton_arrival * criteria.late_return)
         arrived = within(rule, end, anchor, allowance(rule, end, scales, enough))
         again = hopeful & ~arrived & (self.newton_steps + 1 < criteria.newton_steps)
         self.newton_steps += 1

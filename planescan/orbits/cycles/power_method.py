@@ -118,7 +118,7 @@ class _Laps:
     def __init__(self, row: Orbit, own: PowerMethod) -> None:
         self._row, self._own = row, own
         rule, search, criteria = row.rule, row.search, row.criteria
-        self._stride = 8 if rule.dtype == np.float64 else 2  # with no change of scale
+        self._stride = criteria.power_block
         once = jnp.ceil(search.lap_steps)
         self._length = once * jnp.ceil(self._stride / once)
         least: float = max(criteria.power_steps, 2 * rule.dimension)

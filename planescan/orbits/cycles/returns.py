@@ -20,7 +20,7 @@ def allowance(rule: Rule, anchor: jax.Array, scales: jax.Array, tolerance: Any) 
     share = jnp.maximum(rule.criteria.least_share, rule.criteria.least_tolerances * tolerance)
     floor = jnp.maximum(rounding(rule), share * tolerance) * scales
     allowed = tolerance * rule.magnitude(anchor) + floor + jnp.finfo(rule.dtype).tiny
-    return jnp.where(rule.in_clock, tolerance, allowed) if rule.clock.size else allowed
+    return jnp.where(rule.in_clock, tolerance, allowed)
 
 
 def within(rule: Rule, a: jax.Array, b: jax.Array, allowed: jax.Array) -> jax.Array:

@@ -79,6 +79,7 @@ class Search(Part[Orbit]):
     last_on_maxima = flag()
 
     steps_between_checks: ClassVar[int]  # in a probe
+    finds_rest_points: ClassVar[bool] = False  # a return in steps is one
 
     def is_rounded(self) -> Any:
         """Whether probes are in float32."""

@@ -20,7 +20,8 @@ class SearchOnMaxima(Search):
     reach = real()  # the most steps of a probe
     extent = vector()  # of the run, as from `lasting_extent`
 
-    steps_between_checks = 1  # only a rest point is sought in steps
+    steps_between_checks = 1
+    finds_rest_points = True
 
     def is_likely(self, closes_in: jax.Array, parts: jax.Array) -> jax.Array:
         return ~parts

@@ -22,20 +22,16 @@ class OneRound(Part[Orbit]):
     """The length is fixed."""
 
     name = "length"
+    steps_before: Any = 0  # those of earlier rounds
 
     @property
-    def measured(self) -> jax.Array:
+    def measured(self) -> Any:
         """The steps of the last round, without its transient."""
         return self.row.shared["steps"]
 
     @property
-    def steps_before(self) -> Any:
-        """Those of earlier rounds."""
-        return 0
-
-    @property
     def steps_in_all(self) -> Any:
-        """At most, once there is a verdict."""
+        """At most, up to the last verdict."""
         return self.row.shared["total"]
 
     @property
@@ -54,25 +50,13 @@ class OneRound(Part[Orbit]):
 class Rounds(OneRound):
     """The length is chosen."""
 
-    elapsed = integer(Span.CELL)  # steps before this round
-    taken = integer(Span.CELL)  # steps up to the last verdict
-    last_steps = real(Span.CELL)
+    steps_before = integer(Span.CELL)
+    steps_in_all = integer(Span.CELL)
+    measured = real(Span.CELL)
     last_regime = integer(Span.CELL)
     number = integer(Span.CELL)  # of this round's length, in `RunLength.later_rounds`
     next_number = integer(Span.CELL)
     pool = Column(shape=lambda rule: (len(Pool._fields),), lasts=Span.CELL)
-
-    @property
-    def measured(self) -> jax.Array:
-        return self.last_steps
-
-    @property
-    def steps_before(self) -> jax.Array:
-        return self.elapsed
-
-    @property
-    def steps_in_all(self) -> jax.Array:
-        return self.taken
 
     @property
     def pools(self) -> jax.Array:
@@ -93,7 +77,7 @@ class Rounds(OneRound):
     def search_effort(self, effort: Effort, hints: Hints) -> Effort:
         """Every round ends with a search, which must be cheap beside it."""
         criteria, steps = self.row.criteria, self.row.progress.times.steps
-        e_folds = hints.rate * (self.elapsed + steps)
+        e_folds = hints.rate * (self.steps_before + steps)
         converging = (e_folds < 0) & (e_folds > -criteria.returning_e_folds)
         return effort._replace(
             probes=effort.thorough | ~hints.parts,
@@ -105,7 +89,7 @@ class Rounds(OneRound):
 
     def review(self, evidence: Evidence, judged: Judgement) -> jax.Array:
         row, shared, criteria = self.row, self.row.shared, self.row.criteria
-        taken = self.elapsed + row.progress.counts.start + row.progress.done
+        taken = self.steps_before + row.progress.counts.start + row.progress.done
         steps, pool, pools = (
             taken.astype(row.rule.dtype),
             self.pool_with(evidence.steps),
@@ -120,7 +104,7 @@ class Rounds(OneRound):
         is_own = row.progress.rerun == Rerun.NONE
         goes_on = is_own & ~stands & (length <= room)
         with row.only_if(is_own):
-            self.taken, self.last_steps = taken, evidence.steps
+            self.steps_in_all, self.measured = taken, evidence.steps
             doubles, halves = longer & (length <= room >> 1), shorter & (self.number > 0)
             self.next_number = self.number + doubles - halves
         with row.only_if(pools):
@@ -137,9 +121,9 @@ def next_round(row: Orbit) -> jax.Array:
     rounds, chaotic = row.length, row.fluctuates
     assert isinstance(rounds, Rounds)
     pools = (chaotic | (Pool(*rounds.pool).quarters > 0)) & ~rounds.has_turned
-    pooled = jnp.where(pools, rounds.last_steps, 0)
-    rounds.pool = jnp.where(pools, jnp.stack(rounds.pool_with(rounds.last_steps)), 0)
-    rounds.elapsed, rounds.number = rounds.taken, rounds.next_number
+    pooled = jnp.where(pools, rounds.measured, 0)
+    rounds.pool = jnp.where(pools, jnp.stack(rounds.pool_with(rounds.measured)), 0)
+    rounds.steps_before, rounds.number = rounds.steps_in_all, rounds.next_number
     rounds.last_regime = row.verdict.regime
     first = jnp.where(chaotic, row.shared["first chaotic rounds"], row.shared["first rounds"])
     row.begin(Span.ROUND, row.path.state, row.fetch("runs", first + rounds.number))

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from ...errors import PlanescanError, whole_number
 from ...limits import MOST_AUTO_STEPS, MOST_STEPS
 from ...method import Criteria
@@ -68,13 +66,11 @@ class RunLength:
 
     def spacing(self, rule: Rule) -> int:
         """The longest block: a power of two. Long ones are quick, but a smooth mean needs many."""
-        # The exponent of float32 has an eighth of the range.
-        longest = 16 if rule.dtype == np.float32 else 64 if rule.single else 256
         wanted = math.isqrt(self.steps)
         # The end of a block takes a large state through memory many times, so it gets fewer.
         if rule.stepper.multiplier(rule) is Multiplier.MONODROMY:
             wanted //= 2
-        return 1 << (max(1, min(wanted, longest)).bit_length() - 1)
+        return 1 << (max(1, min(wanted, rule.criteria.longest_block)).bit_length() - 1)
 
     def widest_spacing(self, rule: Rule) -> int:
         """In any round."""

@@ -1,7 +1,7 @@
 """All the runs that an engine's orbits may take, and the numbers that its stages share."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,8 @@ def all_runs(
     fine_stride = max(4, stride // 8)
     ending = "verdict" if rule.stepper.section(rule) is Section.NONE else "search"
 
-    def run(one: RunLength, spacing: int, then: str = ending, **how: int) -> Run:
-        moves = legs(one, spacing, min(spacing, longest), **how)  # type: ignore[arg-type]
+    def run(one: RunLength, spacing: int, then: str = ending, **how: Any) -> Run:
+        moves = legs(one, spacing, min(spacing, longest), **how)
         wanted = (leg for leg in moves if leg.steps or observers.need(*BEGUN))
         return [*wanted, Leg(then, one, one.total, duties=Duty.ENDED)]
 

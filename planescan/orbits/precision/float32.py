@@ -31,9 +31,7 @@ def dithered(rule: Rule, state: jax.Array, start: jax.Array, done: jax.Array) ->
     """
     clock, eps = (start + done) >> 3, float(jnp.finfo(state.dtype).eps)
     factor = jnp.where(clock * clock * _SCRAMBLE < 0, 1 + eps, 1 - eps).astype(state.dtype)
-    is_round = lax.bitcast_convert_type(state, jnp.int32) & 0xFF == 0
-    if rule.clock.size:
-        is_round |= rule.in_clock
+    is_round = (lax.bitcast_convert_type(state, jnp.int32) & 0xFF == 0) | rule.in_clock
     return jnp.where(is_round | (done <= _SPARED), state, state * factor)
 
 

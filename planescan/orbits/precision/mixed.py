@@ -17,39 +17,33 @@ from .uniform import Precision
 
 
 class Mixed(Precision):
-    single = flag(Span.CELL)
-    rounded = flag(Span.CELL)
+    takes_float32 = flag(Span.CELL)
+    is_rounded = flag(Span.CELL)
     was_rounded = flag()  # before a rerun
     came_close = flag(Span.ROUND)  # a probe in float32 has found a close return
 
-    @property
-    def takes_float32(self) -> jax.Array:
-        return self.single
-
-    @property
-    def is_rounded(self) -> jax.Array:
-        return self.rounded
-
     def set_out(self) -> None:
-        self.single = suits_single(self.row.rule, self.row.cell.start, self.row.cell.parameters)
+        self.takes_float32 = suits_single(
+            self.row.rule, self.row.cell.start, self.row.cell.parameters
+        )
 
     def leave_float32(self) -> None:
-        self.single = False
+        self.takes_float32 = False
 
     def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
-        self.rounded &= ~finished
+        self.is_rounded &= ~finished
 
     def close_probe(self, is_midway: jax.Array) -> None:
         """A second such return, or one at the end of the run, is left to float64."""
-        self.single &= ~self.came_close & is_midway
+        self.takes_float32 &= ~self.came_close & is_midway
         self.came_close = True
 
     def begin_rerun(self, may_round: jax.Array) -> None:
-        self.single &= may_round
-        self.was_rounded = self.rounded
+        self.takes_float32 &= may_round
+        self.was_rounded = self.is_rounded
 
     def end_rerun(self) -> None:
-        self.rounded = self.was_rounded
+        self.is_rounded = self.was_rounded
 
 
 class MixedInFloat32(Mixed):
@@ -67,8 +61,8 @@ class MixedInFloat32(Mixed):
         return leaves_range(row.rule, first, path.state)
 
     def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
-        self.single = ~out_of_range
-        self.rounded |= moved
+        self.takes_float32 = ~out_of_range
+        self.is_rounded |= moved
 
 
 @stage(uses=("cell", "path", "verdict", "observers", "precision"))

@@ -13,16 +13,8 @@ class Precision(Part[Orbit]):
 
     name = "precision"
     widens_late_returns = True  # they get the tolerance `late_return`
-
-    @property
-    def takes_float32(self) -> Any:
-        """Whether the next steps are to be taken in float32, in a row of float64."""
-        return False
-
-    @property
-    def is_rounded(self) -> Any:
-        """Whether the last steps were."""
-        return False
+    takes_float32: Any = False  # its next steps are to be taken in float32, in a row of float64
+    is_rounded: Any = False  # its last steps were
 
     def set_out(self) -> None:
         pass
