@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...limits import MOST_AUTO_STEPS
 from ...steppers import Rule, Section
 from ..observers.observer import BEGUN, LONGEST_BLOCK, Observers, OnCycle
 from ..reruns import FINER_DT, MANY_LAPS, lengths
@@ -72,7 +73,7 @@ def all_runs(
         "spacing": widest,
         "steps": length.steps,
         "total": length.total,
-        "max_steps": length.most_steps,
+        "max_steps": min(length.most_steps, MOST_AUTO_STEPS),  # an integer of 32 bits
         "max_period": length.max_period,
         "shortest_round": max((observer.shortest_round for observer in observers), default=0),
         "longest_cycle": min(max(length.total // 2, length.steps), rule.criteria.longest_cycle),
