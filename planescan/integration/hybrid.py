@@ -149,7 +149,9 @@ def _turn(pieces: Pieces, now: _Turn, dt: jax.Array, stops: Any, linger: Any) ->
     arrival = pieces.glide(start, mode, time)
     departure = pieces.reset(arrival, crossing.earlier, crossing.crossed)
 
-    sections = [s.reset is None for s in pieces.surfaces] + [True] * (pieces.maxima_of is not None)
+    sections = [s.reset is None for s in pieces.surfaces]
+    if pieces.maxima_of is not None:
+        sections.append(True)
     halts = (crossing.crossed & np.array(sections, bool)).any()
     halts = (halts if linger is None else halts | (crossing.resets > 0)) & stops & ~so_far.stopped
     rest = jnp.where(halts, 0 if linger is None else linger, left - time)

@@ -66,7 +66,7 @@ class Pieces:
         self.are_one = not surfaces and not Switches(rate, example, name).count
         self._switches = Switches(rate if self.are_one else values, example, name)
         self.first_surface = self._switches.count
-        directions = [s.direction for s in surfaces] + [-1] * (maxima_of is not None)
+        directions = [s.direction for s in surfaces] + ([] if maxima_of is None else [-1])
         self.directions = np.array(directions, example.dtype)
         # Each is traced once, and differentiated once, though a step uses it many times.
         self.at, self.glide, self.trend = map(jax.jit, (self._at, self._glide, self._trend))

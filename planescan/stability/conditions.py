@@ -7,8 +7,6 @@ from .arclength import Conditions
 from .equations import Equations, Linearisation
 from .spectrum import Spectrum
 
-OSCILLATORY = ("neimark-sacker", "hopf")
-
 # The derivatives only steer Newton's method, so differences do not limit the accuracy of a curve.
 _DIFFERENCE = 1e-6
 
@@ -31,7 +29,7 @@ def bifurcation_conditions(equations: Equations, kind: str, repeated: bool) -> C
     def conditions(point: Array, unit: Array) -> tuple[Array, Array]:
         linearisation = equations.linearise(_stencil(point, unit))
         residuals, slopes = _scaled(equations, linearisation, unit)
-        terms = factors(Spectrum.of(linearisation.jacobian, equations.is_flow), kind)
+        terms = Spectrum.of(linearisation.jacobian, equations.is_flow).factors(kind)
         if repeated:
             test = terms[np.arange(len(terms)), np.abs(terms).argmin(axis=1)].real
         else:
@@ -61,23 +59,6 @@ def branch_point_conditions(equations: Equations) -> Conditions:
         return np.append(residuals[0], flat[0]) / size, matrix / size
 
     return conditions
-
-
-def factors(spectrum: Spectrum, kind: str) -> Array:
-    """One of these is 0 at such a bifurcation. There is one for each eigenvalue, or each pair."""
-    values = spectrum.values
-    if kind in OSCILLATORY:
-        first, second = (values[..., k] for k in np.triu_indices(values.shape[-1], 1))
-        return np.asarray(first + second if spectrum.is_flow else first * second - 1)
-    return values + 1 if kind == "flip" else values - (not spectrum.is_flow)
-
-
-def critical_places(spectrum: Spectrum, kind: str) -> list[int]:
-    """Which eigenvalue, or which pair, makes this bifurcation."""
-    place = int(np.abs(factors(spectrum, kind)).argmin())
-    if kind in OSCILLATORY:
-        return [int(k[place]) for k in np.triu_indices(len(spectrum.values), 1)]
-    return [place]
 
 
 def _scaled(equations: Equations, at: Linearisation, unit: Array) -> tuple[Array, Array]:

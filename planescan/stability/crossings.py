@@ -61,10 +61,8 @@ class _Finder:
         self._folds: list[float] = []
 
     def of_multipliers(self) -> Iterator[Crossing]:
-        all_signs = self._spectra.signs(_NOISE).T
-        for place, (growth, signs) in enumerate(
-            zip(self._spectra.growth.T, all_signs, strict=True)
-        ):
+        for place, signs in enumerate(self._spectra.signs(_NOISE).T):
+            growth = self._spectra.growth[:, place]
             brackets = [(span, 0.0, 1.0) for span in _sign_changes(growth, signs)]
             for span in _near_misses(growth, signs):
                 brackets += self._split(span, place, signs[span[0]])

@@ -14,17 +14,12 @@ from ..numerics import Array
 from ..systems import System
 from .arclength import Continuation, Path
 from .branches import follow
-from .conditions import (
-    OSCILLATORY,
-    bifurcation_conditions,
-    branch_point_conditions,
-    critical_places,
-    factors,
-)
+from .conditions import bifurcation_conditions, branch_point_conditions
 from .newton import newton
 from .normal_forms import normal_form
 from .ranges import Domain, Ranges
 from .records import BifurcationCurve
+from .spectrum import OSCILLATORY
 
 _INSET = 0.013  # of the outermost lines, since an edge such as "no coupling" is often degenerate
 _ON_A_CURVE = 1e-3  # a few times the gap between a curve and its chords
@@ -116,7 +111,7 @@ def _persists(plane: Domain, branch_point: Array) -> bool:
 def _continuation(plane: Domain, kind: str, seed: Array) -> Continuation:
     equations, name = plane.equations, f"{kind} curve"
     spectrum = equations.spectrum(seed[None])[0]
-    repeated = np.count_nonzero(np.abs(factors(spectrum, kind)) < spectrum.margin().max()) > 1
+    repeated = np.count_nonzero(np.abs(spectrum.factors(kind)) < spectrum.margin().max()) > 1
     if kind == "branch":
         return Continuation(plane, branch_point_conditions(equations), name)
     conditions = bifurcation_conditions(equations, kind, bool(repeated))
@@ -126,7 +121,7 @@ def _continuation(plane: Domain, kind: str, seed: Array) -> Continuation:
     def oscillates(point: Array) -> bool:
         """Past a strong resonance the pair is real, and the curve is one of neutral saddles."""
         there = equations.spectrum(point[None])[0]
-        return bool(there.is_complex[critical_places(there, kind)].all())
+        return bool(there.is_complex[there.critical_places(kind)].all())
 
     return Continuation(plane, conditions, name, oscillates)
 
@@ -145,7 +140,7 @@ def _record(plane: Domain, kind: str, points: Array) -> BifurcationCurve:
     spectra, coefficients = equations.spectrum(points), []
     unstable = spectra.signs() > 0
     for k, point in enumerate(points):
-        places = critical_places(spectra[k], kind)
+        places = spectra[k].critical_places(kind)
         unstable[k, places] = False
         coefficients.append(normal_form(equations, kind, point, spectra.values[k, places[0]])[0])
     return BifurcationCurve(

@@ -7,9 +7,8 @@ Jacobian, q is its critical eigenvector, of unit length, and p the left one, wit
 import numpy as np
 
 from ..numerics import Array
-from .conditions import OSCILLATORY
 from .equations import Equations
-from .spectrum import Spectrum
+from .spectrum import OSCILLATORY, Spectrum
 
 _RESONANT = 1e-5  # how near to 1 a low power of the multiplier may be
 _CANCELLED = 1e-9  # a sum this much smaller than its terms has no reliable sign

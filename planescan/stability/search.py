@@ -7,9 +7,8 @@ import numpy as np
 
 from ..errors import PlanescanError, warn, whole_number
 from ..limits import MOST_STARTS
-from ..names import respelled
 from ..numerics import Array
-from ..systems import System, variable_index
+from ..systems import System, by_variable
 from .equations import Equations
 from .newton import Roots, allowance, has_shorter_period, newton
 from .ranges import Ranges, checked_range, guess_grid
@@ -70,11 +69,7 @@ def _corners(system: System, box: Any) -> tuple[Array, Array]:
     example = ", ".join(f'"{name}": (0, 1)' for name in system.state)
     if not isinstance(box, Mapping):
         raise PlanescanError(f"box must give each variable its range, as in {{{example}}}.")
-    for name in box:
-        variable_index(system, name)
-    ranges = {name: (0, turn) for name, turn in system.periodic.items()} | respelled(
-        box, system.state
-    )
+    ranges = {name: (0, turn) for name, turn in system.periodic.items()} | by_variable(system, box)
     if missing := [name for name in system.state if name not in ranges]:
         raise PlanescanError(
             f"box has no range for {', '.join(missing)}. Give all, as in {{{example}}}."

@@ -9,6 +9,7 @@ from ..numerics import Array
 
 # Rounding moves a double eigenvalue by the square root of the precision.
 NEUTRAL = 1e-7
+OSCILLATORY = ("neimark-sacker", "hopf")
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,23 @@ class Spectrum:
     @property
     def is_singular(self) -> Array:
         """Whether the point is all but on a fold or a branch point."""
-        gaps = np.abs(self.values - (not self.is_flow))
+        gaps = np.abs(self.factors("fold"))
         return np.asarray(gaps.min(axis=-1) <= 1e-6 * (gaps.max(axis=-1) if self.is_flow else 1))
+
+    def factors(self, kind: str) -> Array:
+        """One of these is 0 at such a bifurcation. There is one for each eigenvalue, or pair."""
+        values = self.values
+        if kind in OSCILLATORY:
+            first, second = (values[..., k] for k in np.triu_indices(values.shape[-1], 1))
+            return np.asarray(first + second if self.is_flow else first * second - 1)
+        return values + 1 if kind == "flip" else values - (not self.is_flow)
+
+    def critical_places(self, kind: str) -> list[int]:
+        """Which eigenvalue, or which pair, makes this bifurcation."""
+        place = int(np.abs(self.factors(kind)).argmin())
+        if kind in OSCILLATORY:
+            return [int(k[place]) for k in np.triu_indices(len(self.values), 1)]
+        return [place]
 
     def nearest(self, value: complex) -> int:
         return int(np.argmin(np.abs(self.values - value)))

@@ -48,8 +48,9 @@ class Clock:
         return len(self.start())
 
     def start(self, seed: int = 0) -> list[int]:
-        count = [0] * (self.period is not None) + [0, 0] * (not self.repeats)
-        return count + [*divmod(seed, _DIGIT)] * (self.key is not None)
+        within_period = [] if self.period is None else [0]
+        count = [] if self.repeats else [0, 0]
+        return [*within_period, *count, *(() if self.key is None else divmod(seed, _DIGIT))]
 
     def appended(self, states: NDArray[Any], seed: int = 0) -> NDArray[Any]:
         """The user's states, along the last axis, at step 0."""
@@ -87,28 +88,26 @@ class Clock:
         It gets the user's variables, and the time and the key if it names them.
         `then(result, clock)` has the last word.
         """
-        return _Supplied(self, function, then) if self.size else function
+        if not self.size:
+            return function
+        try:
+            arguments = inspect.signature(function).parameters
+        except (TypeError, ValueError):  # tracing says what is wrong with it
+            arguments = inspect.Signature().parameters
+        named = arguments.keys() & {self.time, self.key}
+
+        def with_clock(*leading: Any, **parameters: Any) -> Any:
+            state, clock = leading[-1][: -self.size], leading[-1][-self.size :]
+            given = {k: v for k, v in self.arguments(clock).items() if k in named}
+            result = function(*leading[:-1], state, **parameters, **given)
+            return result if then is None else then(result, clock)
+
+        others = [argument for name, argument in arguments.items() if name not in named]
+        with_clock.__signature__ = inspect.Signature(others)  # type: ignore[attr-defined]
+        with_clock.__wrapped__ = function  # type: ignore[attr-defined]
+        return with_clock
 
 
 def _whole(digits: jax.Array, kind: Any) -> jax.Array:
     high, low = digits.astype(kind)
     return high * _DIGIT + low
-
-
-class _Supplied:
-    def __init__(self, clock: Clock, function: Callable[..., Any], then: Any) -> None:
-        self._clock, self._function, self._then = clock, function, then
-        self.__code__ = getattr(function, "__code__", None)  # for messages that name a line
-        try:
-            arguments = inspect.signature(function).parameters
-        except (TypeError, ValueError):  # tracing says what is wrong with it
-            arguments = inspect.Signature().parameters
-        self._named = arguments.keys() & {clock.time, clock.key}
-        others = [argument for name, argument in arguments.items() if name not in self._named]
-        self.__signature__ = inspect.Signature(others)
-
-    def __call__(self, *leading: Any, **parameters: Any) -> Any:
-        state, clock = leading[-1][: -self._clock.size], leading[-1][-self._clock.size :]
-        given = {k: v for k, v in self._clock.arguments(clock).items() if k in self._named}
-        result = self._function(*leading[:-1], state, **parameters, **given)
-        return result if self._then is None else self._then(result, clock)

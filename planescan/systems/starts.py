@@ -58,7 +58,8 @@ class StartingParameters(Parameters):
         for function, allowed in self.functions:
             if allowed - computed:
                 part, given = self._trace(function, allowed - computed)
-                parts += [part] * bool(given)
+                if given:
+                    parts.append(part)
                 computed |= given
         return parts, tuple(name for name in self.system.state if name in computed)
 

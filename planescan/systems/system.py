@@ -89,8 +89,9 @@ class System:
             f"{name}={self.defaults[name]!r}" if name in self.defaults else name
             for name in self.parameters
         )
-        supplied = ", ".join(name for name in (self.time, self.key) if name)
-        parts = listed(self.state), *[supplied] * bool(supplied), ", ".join(parameters)
+        parts = [listed(self.state), ", ".join(parameters)]
+        if supplied := ", ".join(name for name in (self.time, self.key) if name):
+            parts.insert(1, supplied)
         return f"<{type(self).__name__} {self.name}({'; '.join(parts)})>"
 
     def _as_state(self, returned: Any, dtype: np.dtype[Any], name: str = "") -> jax.Array:
@@ -107,15 +108,13 @@ class System:
     def _periods(self, periodic: Mapping[str, float]) -> dict[str, float]:
         if not isinstance(periodic, Mapping):
             raise PlanescanError('periodic must give each angle its period, as in {"x": 1.0}.')
-        for variable, period in periodic.items():
-            variable_index(self, variable)
+        periods = by_variable(self, periodic)
+        for variable, period in periods.items():
             if not (isinstance(period, numbers.Real) and 0 < float(period) < math.inf):
                 raise PlanescanError(
                     f"The period of {variable!r} must be a positive number; got {period!r}."
                 )
-        return {
-            variable: float(period) for variable, period in respelled(periodic, self.state).items()
-        }
+        return {variable: float(period) for variable, period in periods.items()}
 
 
 def _variable_names(state: Any) -> tuple[str, ...]:
@@ -138,6 +137,13 @@ def variable_index(system: System, variable: str) -> int:
     return system.state.index(variable)
 
 
+def by_variable(system: System, values: Mapping[str, Any]) -> dict[str, Any]:
+    """With each name spelled as in the system. A name that is no state variable is an error."""
+    for name in values:
+        variable_index(system, name)
+    return respelled(values, system.state)
+
+
 def named_start(system: System, start: Any) -> dict[str, Any] | None:
     """By variable, if it has labels and they are meant for that."""
     if (named := labelled(start)) is None:
@@ -145,9 +151,7 @@ def named_start(system: System, start: Any) -> dict[str, Any] | None:
     named = respelled(named, system.state)
     if not isinstance(start, Mapping) and not named.keys() & set(system.state):
         return None
-    for name in named:
-        variable_index(system, name)
-    return named
+    return by_variable(system, named)
 
 
 def checked_start(system: System, start: Any, argument: str = "initial") -> tuple[float, ...]:
