@@ -19,7 +19,7 @@ from .measures import NAMES
 from .method import Regime
 from .names import respelled
 from .orbits import Option
-from .scan import OrbitJob, orbit_job
+from .scan import OrbitJob, checked_length, orbit_job
 from .stores import (
     ENTRY_LENGTH,
     Location,
@@ -72,7 +72,8 @@ def refine(
     execution = Execution.of_call(locals())
     store = result.encoding.get("store") if isinstance(result, xr.Dataset) else result
     dataset = result if store is None and isinstance(result, xr.Dataset) else open_store(store)  # type: ignore[arg-type]
-    if isinstance(result, xr.Dataset) and _other_scan(result.attrs, dataset.attrs):
+    opened = result.attrs if isinstance(result, xr.Dataset) else {}
+    if "equations" in opened and differences(opened, dataset.attrs):
         raise replaced(str(store))
     first = _original_job(dataset, system, initial, params or {}, measure)
     effort = dataset.attrs["effort"]
@@ -92,10 +93,6 @@ def refine(
             run.complete(compiled_here(job, execution), sink)
             refined = sink.dataset()
     return with_caveats(refined, job.grid.size, progress)
-
-
-def _other_scan(opened: Mapping[str, Any], stored: Mapping[str, Any]) -> bool:
-    return "equations" in opened and bool(differences(opened, stored))
 
 
 @contextmanager
@@ -158,14 +155,8 @@ def _original_job(
             )
         default: Any = NAMES.get(name)
         options.append(given.get(name) or replace(default, **settings))
-    return orbit_job(
-        grid,
-        options,
-        transient=attrs["transient"],
-        steps=attrs["steps"],
-        max_steps=attrs.get("max_steps"),
-        stop_early=attrs["stop_early"],
-    )
+    length = checked_length(system, attrs["transient"], attrs["steps"], attrs.get("max_steps"))
+    return orbit_job(grid, options, length, stop_early=attrs["stop_early"])
 
 
 def _stored_start(attrs: Mapping[str, Any], system: System) -> Any:

@@ -94,30 +94,20 @@ def scan(
     """
     execution = Execution.of_call(locals())
     grid = Grid(system, axes, initial, params, dtype, seed)
-    job = orbit_job(
-        grid,
-        measure,
-        transient=transient,
-        steps=steps,
-        max_steps=max_steps,
-        follow=follow,
-        stop_early=stop_early,
-    )
+    length = checked_length(system, transient, steps, max_steps)
+    job = orbit_job(grid, measure, length, follow=follow, stop_early=stop_early)
     return with_caveats(run_job(job, store, execution), grid.size, progress)
 
 
 def orbit_job(
     grid: Grid,
     measure: str | Option | Sequence[str | Option],
+    length: RunLength,
     *,
-    transient: int,
-    steps: int | Literal["auto"],
-    max_steps: int | None = None,
     follow: str | None = None,
     stop_early: bool = True,
 ) -> "OrbitJob":
     """Check these arguments of `scan`."""
-    length = _checked_length(grid.system, transient, steps, max_steps)
     options = options_for(measure)
     period = next((option for option in options if isinstance(option, Period)), Period())
     period = (period._for_auto() if length.is_chosen else period)._for(grid.system)
@@ -136,7 +126,7 @@ def orbit_job(
     return OrbitJob(grid, options, length, whole_axis=whole_axis)
 
 
-def _checked_length(system: System, transient: Any, steps: Any, max_steps: Any) -> RunLength:
+def checked_length(system: System, transient: Any, steps: Any, max_steps: Any) -> RunLength:
     if isinstance(steps, str):
         if steps != AUTO:
             raise PlanescanError(f'steps must be a whole number or "auto"; got {steps!r}.')

@@ -1,7 +1,7 @@
 """The step size of a grid whose system leaves it to the scan, and its record in a store."""
 
 from collections.abc import Mapping
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -65,9 +65,7 @@ def _attribute(system: System) -> str:
 def _cells(grid: Grid, count: int) -> Array:
     """The corners, where rates tend to be highest, and others from all over."""
     ends = ((axis.argmin(), axis.argmax()) for axis in grid.axes.values())
-    corners = np.array(
-        [c for c, _ in zip(product(*ends), range(count // 2), strict=False)], np.intp
-    )
+    corners = np.array(list(islice(product(*ends), count // 2)), np.intp)
     spread = np.random.default_rng(0).integers(0, grid.shape, (count, len(grid.shape)))
     places = np.concatenate([corners, spread])[:count]
     return np.atleast_1d(np.ravel_multi_index(tuple(places.T), grid.shape))

@@ -62,7 +62,7 @@ def eigenvalues(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
     size = len(matrix)
     if size == 1:
         return matrix[0], jnp.zeros_like(matrix[0])
-    matrix, doublings = rescale(_balanced(matrix))
+    matrix, log2_scale = rescale(_balanced(matrix))
     eps, places = jnp.finfo(matrix.dtype).eps, np.arange(size, dtype=np.int32)
 
     def one_round(carry: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -85,7 +85,7 @@ def eigenvalues(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
         (_Complex(_hessenberg(matrix), jnp.zeros_like(matrix)), jnp.int32(size - 1), jnp.int32(0)),
     )
     real, imag = _paired(_stacked([upper.part(k, k) for k in range(size)]))
-    factor = jnp.where(last > 0, jnp.nan, jnp.exp2(doublings))
+    factor = jnp.where(last > 0, jnp.nan, jnp.exp2(log2_scale))
     return real * factor, imag * factor
 
 

@@ -153,7 +153,7 @@ class Equations:
             return lambda x: jax.jvp(function, (x,), (vector,))[1]
 
         plain = copy.copy(self)
-        plain.rule = self._plain  # the careful derivative is mended to the first order only
+        plain.rule = self._plain  # the guarded derivative is mended to the first order only
         u, v, w = row["vectors"]
         second = along(v, along(u, partial(plain.cycle_map, parameters=row["parameters"])))
         return dict(zip(("second", "third"), jax.jvp(second, (row["state"],), (w,)), strict=True))

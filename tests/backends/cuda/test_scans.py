@@ -19,7 +19,7 @@ from planescan.explore import first_view
 from planescan.explore.sharpening import sharpened
 from planescan.explore.view import VERDICT
 from planescan.models import henon
-from planescan.scan import orbit_job
+from planescan.scan import checked_length, orbit_job
 from planescan_kernels import nvidia_gpu_present
 from scans import assert_same_results, henon_plane, scan
 from tab import click
@@ -46,7 +46,8 @@ def free_memory(gpus, **options):
 
 def job_of(rows, columns, follow=None, steps=10_000):
     grid = grid_of(henon, henon_plane(rows, columns))
-    return orbit_job(grid, ["mle", "period", "regime"], transient=steps, steps=steps, follow=follow)
+    length = checked_length(grid.system, steps, steps, None)
+    return orbit_job(grid, ["mle", "period", "regime"], length, follow=follow)
 
 
 @on_fake_gpus
