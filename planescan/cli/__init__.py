@@ -10,7 +10,7 @@ from ..errors import PlanescanError, PlanescanWarning
 from ..interrupts import stoppable_command
 
 _COMMANDS = {
-    "basins": ("attractors", "Find attractors, and their basins over a grid of starts."),
+    "basins": ("scanning", "Find attractors, and their basins over a grid of starts."),
     "bifurcations": ("stability", "List the bifurcations of a fixed point or cycle."),
     "demo": ("figures", "Compute, store and draw an example."),
     "doctor": ("doctor", "List devices and back ends, and check that they agree."),
@@ -19,12 +19,12 @@ _COMMANDS = {
     "fixed-points": ("stability", "List the fixed points or cycles in a box."),
     "info": ("reports", "Show the settings and the progress of a store, or verify it."),
     "models": ("reports", "List the built-in systems, or describe one."),
-    "multistability": ("attractors", "Count the attractors that coexist, over a grid."),
+    "multistability": ("scanning", "Count the attractors that coexist, over a grid."),
     "plot": ("figures", "Draw a store into an image file."),
     "refine": ("scanning", "Rerun the unresolved cells of a store with more steps."),
     "scan": ("scanning", "Measure an orbit in each cell of a grid."),
     "stability": ("stability", "Judge a fixed point or cycle in each cell of a grid."),
-    "windows": ("windows", "List the periodic windows of a store: tongues and shrimps."),
+    "windows": ("reports", "List the periodic windows of a store: tongues and shrimps."),
 }
 
 
@@ -37,8 +37,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in _COMMANDS:
             return None
-        things = vars(import_module(f".{_COMMANDS[name][0]}", __name__)).values()
-        return next(c for c in things if isinstance(c, click.Command) and c.name == name)
+        module = import_module(f".{_COMMANDS[name][0]}", __name__)
+        return getattr(module, name.replace("-", "_"))
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -1,20 +1,22 @@
-"""Turn what is typed into systems, axes and values."""
+"""Turn what is typed into systems, axes, values and parts of stores."""
 
 import os
 import runpy
 import sys
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+import xarray as xr
 
 from .. import models
 from ..errors import PlanescanError, unknown_name, warn, whole_number
 from ..limits import MOST_TYPED_VALUES
-from ..names import normal
+from ..names import normal, respelled, spelled
+from ..numerics import Array
+from ..stores import open_store
 from ..systems import System
 from .arithmetic import number
 
@@ -88,8 +90,10 @@ def numbers(text: str) -> list[float]:
         return [number(part) for part in (bare[1:-1] if pair else bare.strip("()[] ")).split(",")]
 
 
-def start(text: str) -> Any:
+def start(text: str | None) -> Any:
     """X,Y or x=X,y=Y, or file.py:name for a function of the parameters."""
+    if text is None:
+        return None
     if ".py:" in text or text.endswith(".py"):
         return load_object(text)
     return assignments(text.split(","), number) if "=" in text else numbers(text)
@@ -100,7 +104,7 @@ def words(texts: Iterable[str]) -> list[str]:
     return [word.strip() for text in texts for word in text.split(",") if word.strip()]
 
 
-def axis(text: str) -> NDArray[Any]:
+def axis(text: str) -> Array:
     """LOW:HIGH:COUNT, LOW:HIGH:COUNT:log, or a list with commas."""
     if ":" not in text:
         typed = numbers(text)
@@ -124,7 +128,7 @@ def axis(text: str) -> NDArray[Any]:
     return np.geomspace(float(low), float(high), count)
 
 
-def _integers_if_meant(values: NDArray[np.float64], typed: list[float]) -> NDArray[Any]:
+def _integers_if_meant(values: Array, typed: list[float]) -> Array:
     """They are if only ints were typed, and all the values are whole."""
     if all(isinstance(x, int) and abs(x) < 2**53 for x in typed) and not (values % 1).any():
         return values.astype(np.int64)
@@ -148,3 +152,34 @@ def bounds(text: str) -> tuple[float, float]:
         raise PlanescanError(f"Cannot read the range {text!r}. Write LOW:HIGH, as in 0:8.")
     low, high = map(number, text.split(":"))
     return low, high
+
+
+def selected(store: str, at: Sequence[str]) -> xr.Dataset:
+    """A store with some of its axes fixed."""
+    result, choices = open_store(store), assignments(at, str)
+    for name, text in respelled(choices, result.dims).items():
+        if name not in result.dims:
+            raise unknown_name(name, "a dimension of the store", list(map(str, result.dims)))
+        labels = result[name].values
+        if labels.dtype.kind in "iuf":
+            place = _nearest(name, labels, number(text))
+        elif (label := spelled(text, labels.tolist())) in labels.tolist():
+            place = labels.tolist().index(label)
+        else:
+            raise unknown_name(text, "a state variable", labels.tolist())
+        result = result.isel({name: place})
+    return result
+
+
+def _nearest(name: str, values: Array, wanted: float) -> int:
+    if not np.isfinite(float(wanted)):
+        raise PlanescanError(f"--at {name} needs a finite number; got {wanted}.")
+    place, ordered = int(np.argmin(np.abs(values - float(wanted)))), np.unique(values)
+    # Half a cell beyond either end is still in that cell.
+    below, above = np.diff(ordered)[[0, -1]] / 2 if len(ordered) > 1 else 2 * [1e-6 * abs(wanted)]
+    if not ordered[0] - below <= wanted <= ordered[-1] + above:
+        warn(
+            f"{name}={wanted:g} is outside the store's {ordered[0]:g} to {ordered[-1]:g}, so "
+            f"{name}={values[place]:g} is taken."
+        )
+    return place

@@ -5,6 +5,7 @@ import math
 import operator
 import re
 import warnings
+from functools import partial
 from typing import Any
 
 import click
@@ -90,12 +91,5 @@ class _Number(click.ParamType):  # type: ignore[type-arg]
         return int(found) if self.name == "integer" else float(found)
 
 
-def whole(least: float = -math.inf, most: float = math.inf) -> _Number:
-    return _Number("integer", least, most)
-
-
-def real(least: float, most: float) -> _Number:
-    return _Number("number", least, most)
-
-
-WHOLE, REAL = whole(), _Number("number")
+whole, real = partial(_Number, "integer"), partial(_Number, "number")
+WHOLE, REAL = whole(), real()

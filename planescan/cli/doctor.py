@@ -1,6 +1,7 @@
 """Say which back ends work on this machine."""
 
 import platform
+from typing import Any
 
 import click
 import jax
@@ -17,34 +18,24 @@ from ..version import __version__
 from ..wavefront import cpu_backend
 
 
-def _trial(
-    backend: str, dtype: str, side: int = 32, devices: list[int] | None = None
-) -> xr.Dataset:
+def _trial(backend: str, side: int = 32, **options: Any) -> xr.Dataset:
     """Chaos, tori and cycles."""
     axes = {"e1": np.linspace(0, 8, side), "e2": np.linspace(0, 25, side)}
-    return scan(
-        models.rm_exponential,
-        axes,
-        transient=2000,
-        steps=2000,
-        backend=backend,
-        devices=devices,
-        dtype=dtype,
-        progress=False,
-    )
+    options |= {"backend": backend, "progress": False}
+    return scan(models.rm_exponential, axes, transient=2000, steps=2000, **options)
 
 
 def _check(backend: str) -> tuple[bool, str]:
     """Whether the back end agrees with `cpu`, and the words for it."""
     if backend == "xla":
-        ours, theirs = _trial("cpu", "float64", 8), _trial("xla", "float64", 8)
+        ours, theirs = _trial("cpu", side=8), _trial("xla", side=8)
         share = float((abs(ours["mle"] - theirs["mle"]) < 0.02).mean())
         return share >= 0.95, f"{theirs.attrs['device']}: {share:.1%} of exponents agree with cpu"
     devices = []
     for number in gpu_numbers(None):  # one by one, or the others would stand in for a bad one
         for dtype in ("float64", "float32"):
-            theirs = _trial(backend, dtype, devices=[number])
-            if not theirs.equals(_trial("cpu", dtype)):
+            theirs = _trial(backend, dtype=dtype, devices=[number])
+            if not theirs.equals(_trial("cpu", dtype=dtype)):
                 return False, f"{theirs.attrs['device']}: {dtype} results differ from cpu"
         devices.append(theirs.attrs["device"])
     return True, f"{describe_devices(devices)}: the same bits as cpu, in float64 and float32"

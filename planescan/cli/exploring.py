@@ -6,35 +6,29 @@ from typing import Any
 import click
 
 from .. import models
-from ..explore import Origin, first_view, launch, require_bokeh
+from ..explore import Origin, launch
 from ..systems import StroboscopicMap
 from ..tracing import AUTO
-from . import arguments
 from .arithmetic import WHOLE, number
-from .options import hardware, hardware_options, noise_option, orbit_options, orbit_request
+from .options import by_name, hardware_options, noise_option, orbit_options, orbit_request
 
 
 @click.command()
-@click.option("-a", "--axis", multiple=True, metavar="NAME=LOW:HIGH", help="Two: across, then up.")
+@by_name("LOW:HIGH", "-a", "--axis", "ranges", help="Two: across, then up.")
 @orbit_options(AUTO)
 @noise_option
 @hardware_options
 @click.option("--folder", metavar="PATH", default=".", help="Where saved views go.")
 @click.option("--port", type=WHOLE, default=0, help="0 takes a free one.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def explore(**options: Any) -> None:
+def explore(no_browser: bool, **options: Any) -> None:
     """Explore a plane of SYSTEM, a built-in name or file.py:name, until Ctrl-C.
 
     \b
     planescan explore henon -a a=1:2 -a b=0:0.35
     """
-    require_bokeh()
-    ranges = arguments.assignments(options["axis"], arguments.bounds)
     request = orbit_request(options)
-    view = first_view(ranges=ranges, seed=options["seed"], **request, **hardware(options))
-    origin = _origin(options, request)
-    browser = not options["no_browser"]
-    launch(view, origin, options["folder"], options["port"], browser=browser, wait=True)
+    launch(_origin(options, request), browser=not no_browser, wait=True, **request)
 
 
 def _origin(options: dict[str, Any], request: dict[str, Any]) -> Origin:

@@ -1,8 +1,11 @@
 """The commands that draw."""
 
+import re
 from collections.abc import Callable, Sequence
+from functools import partial
+from inspect import signature
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 import numpy as np
@@ -10,85 +13,90 @@ import xarray as xr
 
 from .. import models
 from .. import plot as plots
-from ..errors import PlanescanError, unknown_name
+from ..errors import PlanescanError, unknown_name, whole_number
 from ..scan import scan
 from ..stores import Location, open_store, read_root, scan_axes
 from ..tracing import AUTO
 from . import arguments
-from .arithmetic import whole
+from .arithmetic import number, whole
 from .images import figure_options, saved_figure
-from .looks import keywords, look_options
-from .options import execution, execution_options
+from .options import at_option, execute, execution_options, gathered
 from .reports import summary
-from .selection import at_option, selected
 
-
-class _Kind(NamedTuple):
-    """A function of `planescan.plot`, under the same name."""
-
-    shows: str  # a variable
-    ranks: tuple[int, ...]  # the numbers of axes that suit it
-    variables: Callable[[Sequence[str]], Any] | None = None  # its argument, from those of -v
-    overlays: bool = False
-    is_solid: Callable[[xr.Dataset, Sequence[str]], bool] = lambda result, variables: False
-    fits: Callable[[xr.Dataset], bool] = lambda result: True  # else it is drawn as any measure
-
-
-def _all(variables: Sequence[str]) -> Sequence[str] | None:
-    return variables or None
-
-
-def _has_few_curves(result: xr.Dataset) -> bool:
-    return "shift" in result.dims and result["correlation"].size <= 16
-
-
-def _has_solid_basins(result: xr.Dataset, _: Sequence[str]) -> bool:
-    return "basin" in result and result["basin"].squeeze().ndim == 3
-
-
+_MOST_PERIODS, _MOST_CURVES = 1000, 16
+_COLOURS = "A palette's name, a list such as navy,gold, or entries such as 2=red,other=0.9."
+# Each kind of plot has the variable that it shows, and the numbers of axes that suit it.
 _KINDS = {
-    "lyapunov": _Kind("mle", (1, 2)),
-    "isoperiodic": _Kind("period", (2,)),
-    "regime": _Kind("regime", (2,)),
-    "rotation": _Kind("rotation", (1, 2)),
-    "average": _Kind("average", (1, 2), _all),
-    "persistence": _Kind("persists", (2,)),
-    "bifurcation": _Kind("states", (1,), lambda names: next(iter(names), None), overlays=True),
-    "portrait": _Kind("states", (0,), _all, True, is_solid=lambda _, names: len(names) == 3),
-    "series": _Kind("states", (0,), _all),
-    "correlation": _Kind("shifted_correlation", (0,), overlays=True, fits=_has_few_curves),
-    "basins": _Kind("basin", (2, 3), is_solid=_has_solid_basins),
-    "stability": _Kind("stability", (2,)),
-    "attractors": _Kind("attractors", (1, 2), fits=lambda _: False),
+    "lyapunov": ("mle", (1, 2)),
+    "isoperiodic": ("period", (2,)),
+    "regime": ("regime", (2,)),
+    "rotation": ("rotation", (1, 2)),
+    "average": ("average", (1, 2)),
+    "persistence": ("persists", (2,)),
+    "bifurcation": ("states", (1,)),
+    "portrait": ("states", (0,)),
+    "series": ("states", (0,)),
+    "correlation": ("shifted_correlation", (0,)),
+    "basins": ("basin", (2, 3)),
+    "stability": ("stability", (2,)),
+    "attractors": ("attractors", (1, 2)),
 }
 
 
-def draw(
-    results: dict[str, xr.Dataset], kinds: Sequence[str], file: Path, options: dict[str, Any]
-) -> None:
-    result, variables = next(iter(results.values())), arguments.words(options.get("variable", ()))
-    pairs = [(name, _kind(name, results)) for name in kinds]
-    functions: list[Any] = [getattr(plots, name) if kind else plots.measure for name, kind in pairs]
-    looks = keywords(functions, options)
-    zooms = [open_store(path) for path in options.get("zoom", ())]
-    with saved_figure(file, options, len(kinds)) as panels:
-        for (name, kind), function, look in zip(pairs, functions, looks, strict=True):
-            ax = panels.next(solid=bool(kind and kind.is_solid(result, variables)))
-            more = [name] if not kind else [kind.variables(variables)] if kind.variables else []
-            function(results if len(results) > 1 else result, *more, ax=ax, **look)
-            for zoom in zooms:
-                plots.zoom_box(zoom, ax=ax)
+def _has_own_plot(kind: str, result: xr.Dataset) -> bool:
+    """If not, the variable of that name is drawn as any measure."""
+    if kind == "correlation":
+        return "shift" in result.dims and result["correlation"].size <= _MOST_CURVES
+    return kind in _KINDS and kind != "attractors"
 
 
-def _kind(name: str, results: dict[str, xr.Dataset]) -> _Kind | None:
-    """None for a variable that is drawn as any measure."""
+def _panel(kind: str, results: dict[str, xr.Dataset], variables: list[str]) -> Callable[..., Any]:
+    """The function of `planescan.plot` that draws this kind, with its results and variables."""
     result = next(iter(results.values()))
-    kind = _KINDS[name] if name in _KINDS and _KINDS[name].fits(result) else None
-    if len(results) > 1 and not (kind and kind.overlays):
-        raise PlanescanError(f"A plot of {name} cannot overlay stores. Omit --with.")
-    if not kind and name not in result.data_vars:
-        raise unknown_name(name, "a kind of plot", [*_KINDS, *map(str, result.data_vars)])
-    return kind
+    is_measure = not _has_own_plot(kind, result)
+    if len(results) > 1 and (is_measure or kind not in ("bifurcation", "portrait", "correlation")):
+        raise PlanescanError(f"A plot of {kind} cannot overlay stores. Omit --with.")
+    if is_measure and kind not in result.data_vars:
+        raise unknown_name(kind, "a kind of plot", [*_KINDS, *map(str, result.data_vars)])
+    if is_measure:
+        return partial(plots.measure, result, kind)
+    draw = partial(getattr(plots, kind), results if len(results) > 1 else result)
+    if variables and kind in ("average", "bifurcation", "portrait", "series"):
+        return partial(draw, variables[0] if kind == "bifurcation" else variables)
+    return draw
+
+
+def _projection(kind: str, result: xr.Dataset, variables: list[str]) -> str | None:
+    is_box = kind == "basins" and "basin" in result and result["basin"].squeeze().ndim == 3
+    return "3d" if is_box or (kind == "portrait" and len(variables) == 3) else None
+
+
+def _looks_for(panels: list[Callable[..., Any]], looks: dict[str, Any]) -> list[dict[str, Any]]:
+    """For each panel, the arguments that its function takes."""
+    taken = [looks.keys() & signature(draw).parameters for draw in panels]
+    for name in looks:
+        if not any(name in names for names in taken):
+            raise PlanescanError(f"--{name} does not apply to these kinds of plot. Omit it.")
+    return [{name: looks[name] for name in names} for names in taken]
+
+
+def _periods(text: str) -> list[int]:
+    periods: list[int] = []
+    for word in arguments.words([text]):
+        ends = arguments.bounds(word) if ":" in word else 2 * (number(word),)
+        low, high = sorted(whole_number("A period", end, 0) for end in ends)
+        if len(periods) + high - low >= _MOST_PERIODS:
+            raise PlanescanError(f"--periods takes at most {_MOST_PERIODS:,} periods. List fewer.")
+        periods += range(low, high + 1)
+    return periods
+
+
+def _colours(text: str) -> Any:
+    if "=" in text:  # a comma before the = belongs to the entry, as in `x, y=navy`
+        parts = re.findall(r"(?:^|,)([^=]*=[^,]*|[^=]+$)", text)
+        return arguments.assignments(parts, str)
+    words = arguments.words([text])
+    return words[0] if len(words) == 1 else words
 
 
 def _picture_of(store: str) -> Path:
@@ -101,7 +109,7 @@ def _suitable_kinds(result: xr.Dataset) -> list[str]:
     def rank(name: str) -> int:
         return sum(result.sizes[axis] > 1 for axis in scan_axes(result, name))
 
-    kinds = [k for k, (name, ranks, *_) in _KINDS.items() if name in result and rank(name) in ranks]
+    kinds = [k for k, (name, ranks) in _KINDS.items() if name in result and rank(name) in ranks]
     if "portrait" in kinds and result["states"].sizes.get("variable", 1) < 2:
         kinds.remove("portrait")
     if not kinds:
@@ -119,14 +127,31 @@ def _suitable_kinds(result: xr.Dataset) -> list[str]:
 @at_option
 @click.option("--with", "others", multiple=True, metavar="STORE", help="Overlay another store.")
 @click.option("--zoom", multiple=True, metavar="STORE", help="Mark the range of another store.")
-@look_options
+@gathered("looks", "--labels/--no-labels", default=None, help="Write on windows and tongues.")
+@gathered(
+    "looks", "--periods", parse=_periods, metavar="1,2,26:30", help="The periods that get a colour."
+)
+@gathered("looks", "--colors", "--colours", "colors", parse=_colours, metavar="TEXT", help=_COLOURS)
+@gathered("looks", "--cmap", metavar="NAME", help="The colour map of a quantity.")
+@gathered(
+    "looks", "--limits", parse=arguments.bounds, metavar="LOW:HIGH", help="The ends of its scale."
+)
 @figure_options
 def plot(store: str, kinds: Sequence[str], output: Path | None, **options: Any) -> None:
     """Draw STORE into an image file: the KINDS named, or all that suit it."""
-    results = {path: selected(path, options["at"]) for path in (store, *options["others"])}
-    file = output or _picture_of(store)
+    paths = store, *options["others"]
+    results = {path: arguments.selected(path, options["at"]) for path in paths}
+    file, variables = output or _picture_of(store), arguments.words(options["variable"])
     kinds = arguments.words(kinds) or _suitable_kinds(results[store])
-    draw(results, kinds, file, options)
+    panels = [_panel(kind, results, variables) for kind in kinds]
+    looks = _looks_for(panels, options["looks"])
+    zooms = [open_store(path) for path in options["zoom"]]
+    projections = [_projection(kind, results[store], variables) for kind in kinds]
+    with saved_figure(file, options["figure"], projections) as axes:
+        for draw, look, ax in zip(panels, looks, axes, strict=True):
+            draw(ax=ax, **look)
+            for zoom in zooms:
+                plots.zoom_box(zoom, ax=ax)
     click.echo(f"Drew {file}")
 
 
@@ -140,8 +165,9 @@ def demo(folder: Path, size: int, **options: Any) -> None:
     store, file = folder / f"harvesting-{size}.zarr", folder / f"harvesting-{size}.png"
     root = read_root(Location(store))
     steps: Any = root.attrs.get("steps", AUTO) if root else AUTO  # a stored demo keeps its own
-    with execution(options) as settings:
-        result = scan(models.rm_exponential, axes, steps=steps, store=store, **settings)
-    draw({"": result}, ["lyapunov", "isoperiodic"], file, {"labels": True})
+    result = execute(scan, models.rm_exponential, axes, steps=steps, store=store, **options)
+    with saved_figure(file, {}, [None, None]) as (left, right):
+        plots.lyapunov(result, ax=left)
+        plots.isoperiodic(result, labels=True, ax=right)
     if not options["quiet"]:
         click.echo(f"{summary(result)}\nStored {store}\nDrew {file}")

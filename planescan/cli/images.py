@@ -2,17 +2,16 @@
 
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
-import click
-
 from ..errors import PlanescanError, unknown_name
 from .arithmetic import number, real, whole
-from .options import options_of
+from .options import gathered, options_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,26 +22,25 @@ _SIDES = 1, 100  # inches
 _DPI, _MOST_PIXELS = 200, 2**28
 _SMALL_PANEL = 4.5  # inches across; in less, text is of the size that journals print
 _WORDS = ("title", "xlabel", "ylabel")
-
+_EACH: dict[str, Any] = {"multiple": True, "help": "For all panels, or each in turn."}
 
 figure_options = options_of(
-    *(
-        click.option(f"--{n}", multiple=True, help="For all panels, or each in turn.")
-        for n in _WORDS
-    ),
-    click.option("--size", metavar="WIDTHxHEIGHT", help="As in 8.6x6cm; or in, mm, pt."),
-    click.option("--font-size", type=real(4, 72), help="[default: 10, or 8 if small]"),
-    click.option("--dpi", type=whole(10, 10_000), help="[default: 200; in vector files 600]"),
+    *(gathered("figure", f"--{name}", **_EACH) for name in _WORDS),
+    gathered("figure", "--size", metavar="WIDTHxHEIGHT", help="As in 8.6x6cm; or in, mm, pt."),
+    gathered("figure", "--font-size", type=real(4, 72), help="[default: 10, or 8 if small]"),
+    gathered("figure", "--dpi", type=whole(10, 10_000), help="[default: 200; in vector files 600]"),
 )
 
 
 @contextmanager
-def saved_figure(file: Path, options: dict[str, Any], panels: int = 1) -> Iterator["Panels"]:
-    """The options are checked before anything is drawn. A failure leaves an older file as it is."""
+def saved_figure(
+    file: Path, options: dict[str, Any], projections: Sequence[str | None] = (None,)
+) -> Iterator[list["Axes"]]:
+    """Yields a panel for each projection. A failure leaves an older file as it is."""
     import matplotlib
     from matplotlib.figure import Figure
 
-    columns = min(panels, 3)
+    panels, columns = len(projections), min(len(projections), 3)
     rows = -(-panels // columns)
     inches = _inches(options["size"]) if options.get("size") else (6.4 * columns, 4.8 * rows)
     figure, kind = Figure(figsize=inches, dpi=_DPI, layout="constrained"), file.suffix[1:].lower()
@@ -52,35 +50,22 @@ def saved_figure(file: Path, options: dict[str, Any], panels: int = 1) -> Iterat
         raise PlanescanError(
             f"A .pgf file needs {tex}, which is not found. Install it, or use .pdf."
         )
-    if inches[0] * inches[1] * (options.get("dpi") or _DPI) ** 2 > _MOST_PIXELS:
+    if inches[0] * inches[1] * options.get("dpi", _DPI) ** 2 > _MOST_PIXELS:
         raise PlanescanError(f"That is over {_MOST_PIXELS:,} pixels. Lower --dpi or --size.")
-    words = {name: _for_each(name, options.get(name, ()), panels) for name in _WORDS}
+    words = {name: options[name] for name in _WORDS if name in options}
+    for name, texts in words.items():
+        if len(texts) not in (1, panels):
+            raise PlanescanError(f"Give --{name} once, or once for each of the {panels} panels.")
     font = options.get("font_size") or (8 if inches[0] / columns < _SMALL_PANEL else None)
 
     with matplotlib.rc_context({"font.size": font} if font else {}):
-        made = Panels(figure, rows, columns)
-        yield made
+        places = enumerate(projections, 1)
+        axes = [figure.add_subplot(rows, columns, k, projection=name) for k, name in places]
+        yield axes
         for name, texts in words.items():
-            for ax, text in zip(made.axes, texts, strict=False):
+            for ax, text in zip(axes, cycle(texts)):
                 ax.set(**{name: text})
-        _save(figure, file, {"dpi": options["dpi"]} if options.get("dpi") else {})
-
-
-class Panels:
-    def __init__(self, figure: "Figure", rows: int, columns: int) -> None:
-        self._figure, self._grid = figure, (rows, columns)
-        self.axes: list[Axes] = []
-
-    def next(self, solid: bool = False) -> "Axes":
-        place = *self._grid, len(self.axes) + 1
-        self.axes.append(self._figure.add_subplot(*place, projection="3d" if solid else None))
-        return self.axes[-1]
-
-
-def _for_each(name: str, texts: tuple[str, ...], panels: int) -> tuple[str, ...]:
-    if len(texts) not in (0, 1, panels):
-        raise PlanescanError(f"Give --{name} once, or once for each of the {panels} panels.")
-    return texts * panels if len(texts) == 1 else texts
+        _save(figure, file, {"dpi": options["dpi"]} if "dpi" in options else {})
 
 
 def _inches(text: str) -> tuple[float, float]:

@@ -1,11 +1,12 @@
-"""The options that the commands that compute share, and the arguments that they stand for."""
+"""The options that commands share. Each is parsed into the library's argument of the same name."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import reduce
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial, reduce
 from typing import Any
 
 import click
+import xarray as xr
 
 from ..errors import PlanescanError
 from ..execution import BACKENDS
@@ -16,16 +17,47 @@ from ..tracing import AUTO
 from . import arguments
 from .arithmetic import WHOLE, number
 
-Command = Callable[..., None]
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+_PARSERS = {"VALUE": number, "LOW:HIGH": arguments.bounds, "LOW:HIGH:COUNT": arguments.axis}
 
 
-def options_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def options_of(*options: Decorator) -> Decorator:
     """Several decorators as one. Help lists them in this order."""
     return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
-param_option = click.option(
-    "-p", "--param", multiple=True, metavar="NAME=VALUE", help="A fixed parameter."
+def parsed(parse: Callable[[Any], Any], *flags: str, **settings: Any) -> Decorator:
+    """An option that is parsed if it is given. As a `type`, the parser would lose its messages."""
+    return click.option(
+        *flags, callback=lambda _, __, given: None if given is None else parse(given), **settings
+    )
+
+
+def by_name(form: str, *flags: str, **settings: Any) -> Decorator:
+    """An option that is repeated as NAME=`form`, and becomes a dictionary."""
+    parse = partial(arguments.assignments, parse=_PARSERS[form])
+    return parsed(parse, *flags, multiple=True, metavar=f"NAME={form}", **settings)
+
+
+def gathered(into: str, *flags: str, parse: Any = None, **settings: Any) -> Decorator:
+    """An option that goes, if it is given, into the dictionary that a command takes as `into`."""
+
+    def gather(context: click.Context, option: click.Parameter, given: Any) -> None:
+        group = context.params.setdefault(into, {})
+        if given not in (None, ()):
+            group[option.name] = parse(given) if parse else given
+
+    return click.option(*flags, callback=gather, expose_value=False, **settings)
+
+
+def _number_or_auto(text: str) -> Any:
+    return AUTO if text == AUTO else number(text)
+
+
+param_option = by_name("VALUE", "-p", "--param", "params", help="A fixed parameter.")
+at_option = click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="Fix an axis at its nearest value."
 )
 noise_option = click.option(
     "--seed", type=WHOLE, default=0, help="Chooses the noise of a map with a key."
@@ -37,7 +69,7 @@ store_options = options_of(
 )
 hardware_options = options_of(
     click.option("--backend", type=click.Choice(BACKENDS), default="auto"),
-    click.option("--devices", metavar="0,1", help="GPUs to use.  [default: all]"),
+    parsed(arguments.numbers, "--devices", metavar="0,1", help="GPUs to use.  [default: all]"),
     click.option("--threads", type=WHOLE, help="Batches to run at once.  [default: all cores]"),
 )
 execution_options = options_of(
@@ -47,40 +79,29 @@ execution_options = options_of(
 )
 
 
-def hardware(options: dict[str, Any]) -> dict[str, Any]:
-    """The keyword arguments that `hardware_options` stand for."""
-    devices = options["devices"]
-    return {
-        "backend": options["backend"],
-        "devices": None if devices is None else arguments.numbers(devices),
-        "threads": options["threads"],
-    }
+def execute(
+    entry: Callable[..., xr.Dataset], *given: Any, scheduler: str | None, quiet: bool, **named: Any
+) -> xr.Dataset:
+    """Call an entry point with arguments that include those of `execution_options`."""
+    with nullcontext() if scheduler is None else _client(scheduler) as client:
+        return entry(*given, client=client, progress=not quiet, **named)
 
 
-@contextmanager
-def execution(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The keyword arguments that `execution_options` stand for, and any `store_options`."""
-    settings = hardware(options) | {"progress": not options["quiet"]}
-    settings |= {name: options[name] for name in ("store", "overwrite", "tile") if name in options}
-    if (address := options["scheduler"]) is None:
-        yield settings
-        return
+def _client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise PlanescanError("A cluster needs Dask: pip install 'planescan[cluster]'") from None
     try:
-        client = Client(address)
+        return Client(address)
     except (OSError, ValueError) as error:
         raise PlanescanError(
             f"Cannot reach a scheduler at {address}: {error}. Give the address that "
             "`dask scheduler` prints."
         ) from error
-    with client:
-        yield settings | {"client": client}
 
 
-def orbit_options(steps: str) -> Callable[[Command], Command]:
+def orbit_options(steps: str) -> Decorator:
     """`steps` is the default of --steps."""
     start = "The start, x=X,y=Y, or a function as file.py:name.  [default: the system's]"
     transient = f"Steps to discard.  [default: {'as needed' if steps == AUTO else 10000}]"
@@ -90,7 +111,7 @@ def orbit_options(steps: str) -> Callable[[Command], Command]:
         param_option,
         click.option("-i", "--initial", metavar="X,Y", help=start),
         click.option("--transient", metavar="N", help=transient),
-        click.option("--steps", default=steps, metavar="N", help=measured),
+        parsed(_number_or_auto, "--steps", default=steps, metavar="N", help=measured),
         click.option("--dt", metavar="NUMBER|auto", help="A flow's step.  [default: its own]"),
         click.option("--steps-per-period", type=WHOLE, help="The same, for a stroboscopic map."),
         click.option("--discretise", type=click.Choice(FIRST_ORDER), help="Make a map of a flow."),
@@ -99,37 +120,22 @@ def orbit_options(steps: str) -> Callable[[Command], Command]:
     )
 
 
-grid_options = options_of(
-    click.option(
-        "-a",
-        "--axis",
-        multiple=True,
-        metavar="NAME=LOW:HIGH:COUNT",
-        help="What varies. Add :log for log spacing, or list values with commas.",
-    ),
-    orbit_options("10000"),
-    store_options,
-)
-
-
 def orbit_request(options: dict[str, Any]) -> dict[str, Any]:
-    """The arguments that `orbit_options` stand for."""
-    system, start = arguments.load_system(options["system"]), options["initial"]
-    if (dt := options["dt"]) is not None and isinstance(system, Flow | FlowMap):
-        system = system.with_dt("auto" if dt == AUTO else number(dt))
-    if (count := options["steps_per_period"]) is not None:
+    """The same options, with the system loaded and changed as `orbit_options` say."""
+    rest = dict(options)
+    system, scheme = arguments.load_system(rest.pop("system")), rest.pop("discretise")
+    if (dt := rest.pop("dt")) is not None and isinstance(system, Flow | FlowMap):
+        system = system.with_dt(_number_or_auto(dt))
+    if (count := rest.pop("steps_per_period")) is not None:
         if not isinstance(system, StroboscopicMap) or dt is not None:
             raise PlanescanError("--steps-per-period is for a stroboscopic map, in place of --dt.")
         system = system.with_steps(count)
-    if options["discretise"] and isinstance(system, Flow):
-        system = system.discretised(options["discretise"])
-    elif options["discretise"] or (dt is not None and not isinstance(system, Flow | FlowMap)):
+    if scheme and isinstance(system, Flow):
+        system = system.discretised(scheme)
+    elif scheme or (dt is not None and not isinstance(system, Flow | FlowMap)):
         raise PlanescanError(f"{system.name} is a map. Omit --dt and --discretise.")
-    return {
-        "system": system.in_log_coordinates() if options["log_coordinates"] else system,
-        "initial": None if start is None else arguments.start(start),
-        "params": arguments.assignments(options["param"], number),
-        **({} if options["transient"] is None else {"transient": number(options["transient"])}),
-        "steps": AUTO if options["steps"] == AUTO else number(options["steps"]),
-        "dtype": options["dtype"],
-    }
+    if rest.pop("log_coordinates"):
+        system = system.in_log_coordinates()
+    if (transient := rest.pop("transient")) is not None:
+        rest["transient"] = number(transient)
+    return rest | {"system": system, "initial": arguments.start(rest["initial"])}

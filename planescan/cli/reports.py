@@ -1,4 +1,4 @@
-"""The commands that describe."""
+"""The commands that describe stores and systems."""
 
 import json
 import math
@@ -11,8 +11,9 @@ import click
 import numpy as np
 import xarray as xr
 
-from .. import models as built_in
-from ..errors import listed, warn
+import planescan as ps
+
+from ..errors import PlanescanError, listed, warn
 from ..execution import Progress
 from ..grids import STEPS_PER_PERIOD, recorded_dt
 from ..orbits import meanings
@@ -26,7 +27,9 @@ from ..stores import (
     survey,
 )
 from ..tracing import AUTO
-from .arguments import load_system
+from .arguments import load_system, selected
+from .arithmetic import whole
+from .options import at_option
 
 
 def summary(result: xr.Dataset) -> str:
@@ -81,19 +84,18 @@ def _lengths(attrs: Mapping[str, Any]) -> str:
 
 def shares(codes: xr.DataArray) -> str:
     counts = histogram(codes)
-    named = ((counts[code], word) for code, word in words_for(codes).items())
+    named = ((counts[code], word) for code, word in _words_for(codes).items())
     return ", ".join(f"{count / codes.size:.2%} {word}" for count, word in named if count)
 
 
-def words_for(codes: xr.DataArray) -> dict[int, str]:
+def _words_for(codes: xr.DataArray) -> dict[int, str]:
     return {code: word for word, code in meanings(codes).items()}
 
 
 def _value(variable: xr.DataArray) -> str:
     if "flag_meanings" in variable.attrs:
-        return " ".join(
-            words_for(variable).get(code, str(code)) for code in variable.values.ravel().tolist()
-        )
+        words = _words_for(variable)
+        return " ".join(words.get(code, str(code)) for code in variable.values.ravel().tolist())
     return np.array2string(variable.values, precision=6, threshold=12).replace("\n", "")
 
 
@@ -131,7 +133,7 @@ def export(store: str, file: Path) -> None:
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the built-in systems, or describe the one named."""
-    for text in [name] if name else built_in.__all__:
+    for text in [name] if name else ps.models.__all__:
         system = load_system(text)
         click.echo(f"{system.name:22}{(getdoc(system.equations) or '').partition(chr(10))[0]}")
         if name:
@@ -145,3 +147,42 @@ def models(name: str | None) -> None:
                 "source": system.source,
             }
             click.echo("\n".join(f"  {label:20}{text}" for label, text in rows.items() if text))
+
+
+@click.command()
+@click.argument("store")
+@click.option("--min-cells", type=whole(1), default=20, help="Leave out smaller windows.")
+@at_option
+@click.option(
+    "-o", "--output", type=click.Path(path_type=Path), help="Write this CSV file instead."
+)
+def windows(store: str, min_cells: int, at: tuple[str, ...], output: Path | None) -> None:
+    """List the periodic windows of STORE, largest first.
+
+    Each axis has the most stable cell and the window's range.
+    """
+    if output and output.suffix.lower() != ".csv":
+        raise PlanescanError(f"The table is written as CSV. Name it {output.stem}.csv.")
+    found = ps.windows(selected(store, at), min_cells)
+    table = found.to_dataframe()
+    table["surroundings"] = table["surroundings"].map(_words_for(found["surroundings"]))
+    if output:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        table.to_csv(output)
+        click.echo(f"Wrote {output}")
+    elif len(table):
+        click.echo(table.reset_index().to_string(index=False, formatters=_formats(found)))
+    else:
+        click.echo(f"No window has {min_cells:,} cells or more.")
+
+
+def _formats(found: xr.Dataset) -> Any:
+    """Enough digits to tell the cells of a deep zoom apart."""
+    formats = {"rotation": "{:.6g}".format}
+    axes = [name for name in map(str, found) if f"{name}_min" in found]
+    for name in (axis for axis in axes if found[axis].dtype.kind == "f"):
+        low, high = found[f"{name}_min"].min().item(), found[f"{name}_max"].max().item()
+        depth = np.log10(max(abs(low), abs(high)) / (high - low)) if high > low else 0
+        shown = f"{{:#.{min(17, 6 + int(depth))}g}}".format
+        formats |= dict.fromkeys((name, f"{name}_min", f"{name}_max"), shown)
+    return formats

@@ -1,4 +1,4 @@
-"""The commands that scan orbits."""
+"""The commands that follow the orbits of a grid."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,45 +7,63 @@ from typing import Any
 import click
 import xarray as xr
 
+import planescan as ps
+
 from ..measures import NAMES
-from ..refine import refine as run_refine
-from ..scan import scan as run_scan
 from . import arguments
-from .arithmetic import WHOLE
-from .options import execution, execution_options, grid_options, noise_option, orbit_request
+from .arithmetic import REAL, WHOLE
+from .options import (
+    by_name,
+    execute,
+    execution_options,
+    noise_option,
+    options_of,
+    orbit_options,
+    orbit_request,
+    store_options,
+)
 from .reports import summary
+
+_AXIS = "What varies. Add :log for log spacing, or list values with commas."
+_WANDERING = "How long a start may wander.  [default: 50 times transient + steps]"
+_grid_options = options_of(
+    by_name("LOW:HIGH:COUNT", "-a", "--axis", "axes", help=_AXIS),
+    orbit_options("10000"),
+    store_options,
+)
+_length_options = options_of(
+    click.option("--max-steps", type=REAL, metavar="N", help=_WANDERING),
+    click.option("--max-period", type=WHOLE, default=1024, help="The longest cycle to recognise."),
+)
+
+
+def _run_over_grid(entry: Callable[..., xr.Dataset], options: dict[str, Any]) -> None:
+    result = execute(entry, **orbit_request(options))
+    if not options["quiet"]:
+        click.echo(summary(result))
+        if options["axes"] and options["store"] is None:
+            click.echo("The cells were not kept. Add -o result.zarr to store them.", err=True)
 
 
 def _measure(name: str) -> Any:
     return arguments.load_object(name) if ":" in name else name
 
 
-def run_over_grid(entry: Callable[..., xr.Dataset], options: dict[str, Any], **own: Any) -> None:
-    """Call an entry point with its `own` arguments and those of `grid_options`, and report."""
-    with execution(options) as settings:
-        request = orbit_request(options)
-        axes = arguments.assignments(options["axis"], arguments.axis)
-        result = entry(axes=axes, **request, **own, **settings)
-    if not options["quiet"]:
-        click.echo(summary(result))
-        if axes and options["store"] is None:
-            click.echo("The cells were not kept. Add -o result.zarr to store them.", err=True)
-
-
-def _measures(options: dict[str, Any]) -> list[Any]:
-    """An option of a measure also asks for that measure."""
-    measures = {name: _measure(name) for name in arguments.words(options["measure"])}
+def _take_measures(options: dict[str, Any]) -> list[Any]:
+    """Take the measures' options out. An option of a measure also asks for that measure."""
+    measures = {name: _measure(name) for name in arguments.words(options.pop("measure"))}
+    every = options.pop("every")
     for name, fields in {
-        "period": {"max_period": "max_period", "of": "maxima_of"},
-        "states": {"last": "last"},
-        "rotation": {"of": "rotation_of"},
-        "correlation": {"of": "correlate", "max_shift": "max_shift"},
+        "period": {"max_period": options.pop("max_period"), "of": options.pop("maxima_of")},
+        "states": {"last": options.pop("last")},
+        "rotation": {"of": options.pop("rotation_of")},
+        "correlation": {"of": options.pop("correlate"), "max_shift": options.pop("max_shift")},
     }.items():
-        given = {field: options[key] for field, key in fields.items() if options[key] is not None}
+        given = {field: value for field, value in fields.items() if value is not None}
         if "," in given.get("of", ""):
             given["of"] = arguments.words([given["of"]])
         if name in ("states", "correlation") and (given or name in measures):
-            given["every"] = options["every"]
+            given["every"] = every
         if given:
             default: Any = NAMES[name]
             measures[name] = replace(default, **given)
@@ -53,7 +71,7 @@ def _measures(options: dict[str, Any]) -> list[Any]:
 
 
 @click.command(epilog=f"Measures: {', '.join(NAMES)}, or file.py:name for one of your own.")
-@grid_options
+@_grid_options
 @click.option("-m", "--measure", multiple=True, default=["mle,period,regime"], metavar="NAMES")
 @click.option("--max-steps", type=WHOLE, help="With --steps auto, the most that a cell may take.")
 @click.option(
@@ -70,14 +88,14 @@ def _measures(options: dict[str, Any]) -> list[Any]:
 @click.option("--follow", metavar="AXIS", help="Start each cell where the one before ended.")
 @noise_option
 @execution_options
-def scan(follow: str | None, max_steps: int | None, seed: int, **options: Any) -> None:
+def scan(**options: Any) -> None:
     """Scan SYSTEM: a built-in name, or file.py:name.
 
     \b
     planescan scan henon -a a=1:2:1000 -a b=0:0.35:1000 -o henon.zarr
     """
-    measure = _measures(options)
-    run_over_grid(run_scan, options, measure=measure, follow=follow, max_steps=max_steps, seed=seed)
+    options["measure"] = _take_measures(options)
+    _run_over_grid(ps.scan, options)
 
 
 @click.command()
@@ -89,14 +107,34 @@ def scan(follow: str | None, max_steps: int | None, seed: int, **options: Any) -
 @execution_options
 def refine(store: str, system: str | None, **options: Any) -> None:
     """Rerun the unresolved cells of STORE with more steps."""
-    with execution(options) as settings:
-        result = run_refine(
-            store,
-            None if system is None else arguments.load_system(system),
-            factor=options["factor"],
-            initial=None if options["initial"] is None else arguments.start(options["initial"]),
-            measure=[_measure(name) for name in arguments.words(options["measure"])],
-            **settings,
-        )
+    chosen = None if system is None else arguments.load_system(system)
+    options["initial"] = arguments.start(options["initial"])
+    options["measure"] = [_measure(name) for name in arguments.words(options["measure"])]
+    result = execute(ps.refine, store, chosen, **options)
     if not options["quiet"]:
         click.echo(summary(result))
+
+
+@click.command()
+@_grid_options
+@_length_options
+@execution_options
+def basins(**options: Any) -> None:
+    """Find the attractors of SYSTEM, and their basins over a grid of starts.
+
+    \b
+    planescan basins rm_euler -a x=0:14:700 -a y=0:40:700 -o basins.zarr
+    """
+    _run_over_grid(ps.basins, options)
+
+
+@click.command()
+@_grid_options
+@by_name("LOW:HIGH", "-s", "--starts", required=True, help="Where to draw starts.")
+@click.option("--samples", type=WHOLE, default=32, help="Starts for each cell.")
+@click.option("--seed", type=WHOLE, default=0, help="For the draw.")
+@_length_options
+@execution_options
+def multistability(**options: Any) -> None:
+    """Count the attractors of SYSTEM that coexist, over a grid of parameters."""
+    _run_over_grid(ps.multistability, options)

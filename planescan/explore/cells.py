@@ -9,13 +9,11 @@ import xarray as xr
 Point = Mapping[str, float]
 
 
-def nearest(result: xr.Dataset, x: float, y: float) -> xr.Dataset:
-    places = zip(result["regime"].dims, (x, y), strict=True)
-    return result.isel({name: np.abs(result[name].values - at).argmin() for name, at in places})
-
-
-def point_of(cell: xr.Dataset, result: xr.Dataset) -> Point:
-    return {str(name): cell[name].item() for name in result["regime"].dims}
+def nearest(result: xr.Dataset, x: float, y: float) -> tuple[Point, xr.Dataset]:
+    """The place and the values of the nearest cell."""
+    wanted = dict(zip(result["regime"].dims, (x, y), strict=True))
+    cell = result.isel({k: np.abs(result[k].values - at).argmin() for k, at in wanted.items()})
+    return {str(name): cell[name].item() for name in wanted}, cell
 
 
 def place_in_words(point: Point, between: str = ", ") -> str:

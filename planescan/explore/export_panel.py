@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from threading import Event
 
 from bokeh.layouts import column, row
 from bokeh.models import Select
@@ -12,12 +11,13 @@ import planescan as ps
 
 from .picture import Picture
 from .recipe import Origin, command, python_call
-from .saving import FORMATS, check_size, save_figure, save_store
+from .saving import FORMATS, save_figure, save_store
 from .sharpening import measures_of
 from .view import Shape, View
 from .widgets import Notice, button, heading, number_field, number_in, text
 from .worker import Worker
 
+_MOST_CELLS = 4096**2
 _CODE = {
     "font": "11px/1.35 ui-monospace, monospace",
     "style": "user-select: all; background: #f3f4f6; padding: 3px 6px; margin-bottom: 3px;",
@@ -34,11 +34,12 @@ class ExportPanel:
         self._format = Select(options=[*FORMATS], value=FORMATS[0], margin=2)
         self._call, self._command = text("call", **_CODE), text("command", **_CODE)
         self._saved = text("saved", style="margin: 2px;")
+        figure = button("Save figure", lambda: self._save(partial(save_figure, self._format.value)))
         controls = column(
             heading("Scan or save this view"),
             row(*self._sizes, sizing_mode="stretch_width"),
-            button("Save store", partial(self._save, as_store=True)),
-            row(button("Save figure", partial(self._save, as_store=False)), self._format),
+            button("Save store", lambda: self._save(save_store)),
+            row(figure, self._format),
             self._saved,
             name="export",
             sizing_mode="stretch_width",
@@ -77,25 +78,24 @@ class ExportPanel:
         request = view, self._origin, shape, measures_of(picture.result)
         self._call.text, self._command.text = python_call(*request), command(*request)
 
-    def _save(self, as_store: bool) -> None:
+    def _save(self, save: Callable[..., Path]) -> None:
         if self._shown is None:
             return
         self._notice.clear()
+        if self._is_saving:
+            return self._notice.error("A view is still being saved. Wait for it.")
         try:
-            if self._is_saving:
-                raise ps.PlanescanError("A view is still being saved. Wait for it.")
-            check_size(shape := self._size())
+            shape = self._size()
         except ps.PlanescanError as error:
             return self._notice.error(str(error))
-        (view, picture), folder = self._shown, self._folder
-        save: Callable[[Event], Path]
-        if as_store:
-            save = partial(save_store, view, shape, measures_of(picture.result), folder)
-        else:
-            kind = self._format.value
-            save = partial(save_figure, view, shape, picture.result, picture.layer, kind, folder)
+        if shape[0] * shape[1] > _MOST_CELLS:
+            return self._notice.error(
+                f"The page saves {_MOST_CELLS:,} cells at most. For more, run the call or the "
+                "command."
+            )
+        request = *self._shown, shape, self._folder
         self._is_saving, self._saved.text = True, f"Saving {shape[0]} by {shape[1]} cells"
-        self._worker.start(lambda cancel: [save(cancel)], self._done, self._fail)
+        self._worker.start(lambda cancel: [save(*request, cancel)], self._done, self._fail)
 
     def _done(self, path: Path) -> None:
         self._is_saving, self._saved.text = False, f"Saved {path}"

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, DTypeLike
 import planescan as ps
 
 from .recipe import Origin
-from .view import View, first_view
+from .view import first_view
 
 if TYPE_CHECKING:
     from .server import Explorer
@@ -58,12 +58,17 @@ def explore(
     Returns:
         The running explorer, with its `url`. `stop()` ends it, as does the end of a `with` block.
     """
-    require_bokeh()
-    view = first_view(
-        system,
-        ranges,
-        initial,
-        params,
+    is_interactive = _shell() is not None or hasattr(sys, "ps1") or sys.flags.interactive
+    return launch(
+        Origin.of(system),
+        folder,
+        port,
+        browser=browser,
+        wait=not is_interactive if wait is None else wait,
+        system=system,
+        ranges=ranges,
+        initial=initial,
+        params=params,
         steps=steps,
         dtype=dtype,
         seed=seed,
@@ -72,31 +77,21 @@ def explore(
         threads=threads,
         **({} if transient is None else {"transient": transient}),
     )
-    is_interactive = _shell() is not None or hasattr(sys, "ps1") or sys.flags.interactive
-    wait = not is_interactive if wait is None else wait
-    return launch(view, Origin.of(system), folder, port, browser=browser, wait=wait)
 
 
-def require_bokeh() -> None:
+def launch(
+    origin: Origin, folder: Any, port: int, *, browser: bool, wait: bool, **request: Any
+) -> "Explorer":
+    """`explore`, for a system that the user knows by its `origin`."""
     try:
         import_module("bokeh.server.tornado")
     except ImportError as error:
         raise ps.PlanescanError(
             "The explorer needs Bokeh: pip install 'planescan[explore]'"
         ) from error
-
-
-def launch(
-    view: View,
-    origin: Origin,
-    folder: str | os.PathLike[str],
-    port: int,
-    *,
-    browser: bool,
-    wait: bool,
-) -> "Explorer":
     from .server import Explorer
 
+    view = first_view(**request)
     if not (isinstance(folder, str | os.PathLike) and Path(folder).expanduser().is_dir()):
         raise ps.PlanescanError(f"There is no folder {folder}. Make it, or name another.")
     explorer = Explorer(view, origin, Path(folder).expanduser().resolve(), port)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import planescan as ps
 
-from .cells import Point, nearest, point_of
+from .cells import Point, nearest
 from .sharpening import measures_of
 from .view import Array, Ranges, View
 
@@ -56,7 +56,8 @@ class Orbit:
 def follow(view: View, point: Point, plane: xr.Dataset, cancel: Event) -> Orbit:
     """`plane` is a scan of the view, which need not have a cell at the point."""
     axes, only = {name: [value] for name, value in point.items()}, dict.fromkeys(point, 0)
-    if point_of(cell := nearest(plane, *point.values()), plane) != point:
+    place, cell = nearest(plane, *point.values())
+    if place != point:
         cell = view.scan(axes, measures_of(plane), cancel).isel(only)
     lengths = {name: cell.attrs[name] for name in ("transient", "steps") if name in cell.attrs}
     if "steps_taken" in cell:  # go on from where the verdict was reached

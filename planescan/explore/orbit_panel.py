@@ -1,7 +1,7 @@
 """The clicked cell's portrait, series and spectrum, with its basins beneath the portrait."""
 
-from collections.abc import Iterator, Sequence
-from threading import Event
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from .worker import Worker
 _IN_A_MAPS_SERIES, _IN_A_FLOWS_SERIES = 80, 2000  # states
 _COLOURS = Colorblind8[0], Colorblind8[5]
 _MOST_LISTED = 6  # exponents
-_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
+_plot = partial(plot, toolbar_location=None, sizing_mode="stretch_width")
 
 
 class OrbitPanel:
@@ -40,10 +40,11 @@ class OrbitPanel:
         ]
         for choice in self._choices:
             choice.on_change("value", lambda attr, old, new: self._draw())
+        self._portrait = self._make_portrait()
         # Not one column, in which each change of a text would lay out all three plots again.
         self.roots = [
             self._cell,
-            self._make_portrait(),
+            self._portrait,
             row(*self._choices, button("Basins", self._find_basins), name="choices"),
             self._basins_legend,
             self._make_series(),
@@ -59,10 +60,8 @@ class OrbitPanel:
         )
 
     def _make_portrait(self) -> Any:
-        self._sides = Range1d(), Range1d()
-        sides = {"x_range": self._sides[0], "y_range": self._sides[1]}
-        tools: dict[str, Any] = {"tools": "pan,wheel_zoom", "toolbar_location": None}
-        self._portrait = made = plot("portrait", height=270, **sides, **tools, **_WIDE)
+        self._sides = x, y = Range1d(), Range1d()
+        made = _plot("portrait", "pan,wheel_zoom", height=270, x_range=x, y_range=y)
         self._states = ColumnDataSource({"x": [], "y": []}, name="states")
         self._attractors = ColumnDataSource({"x": [], "y": []})
         self._basins = Image(made)
@@ -75,7 +74,7 @@ class OrbitPanel:
         return made
 
     def _make_series(self) -> Any:
-        made = plot("series", height=170, toolbar_location=None, **_WIDE)
+        made = _plot("series", height=170)
         self._series = ColumnDataSource({"time": [], "0": [], "1": []}, name="series values")
         for k, name in enumerate(self._state[:2]):
             made.line("time", str(k), source=self._series, color=_COLOURS[k], legend_label=name)
@@ -88,7 +87,7 @@ class OrbitPanel:
         return made
 
     def _make_spectrum(self) -> Any:
-        made = plot("spectrum", height=90, toolbar_location=None, **_WIDE)
+        made = _plot("spectrum", height=90)
         self._spectrum = ColumnDataSource({"rank": [], "exponent": []})
         made.vbar(x="rank", top="exponent", width=0.6, source=self._spectrum, color=_COLOURS[0])
         made.add_layout(Span(location=0, dimension="width", line_color="grey"))
@@ -167,14 +166,10 @@ class OrbitPanel:
         ends: list[Any] = [(side.start, side.end) for side in self._sides]
         ranges = dict(zip(names, ends, strict=False))
 
-        def job(cancel: Event) -> Iterator[Picture]:
-            yield paint(basins_around(orbit, ranges, cancel), "basin")
-
         def show(picture: Picture) -> None:
             if len(names) == 2:
-                points = (
-                    picture.result["attractor_points"].sel(variable=names).values.reshape(-1, 2)
-                )
+                clouds = picture.result["attractor_points"].sel(variable=names)
+                points = clouds.values.reshape(-1, 2)
                 x, y = points[np.isfinite(points).all(axis=1)].T
                 self._attractors.data = {"x": x.copy(), "y": y.copy()}
             low, high = ends[1]
@@ -183,7 +178,9 @@ class OrbitPanel:
 
         self._notice.clear()
         self._basins_legend.text = "looking for attractors"
-        self._worker.start(job, show, self._fail)
+        self._worker.start(
+            lambda cancel: [paint(basins_around(orbit, ranges, cancel), "basin")], show, self._fail
+        )
 
     def _clear_basins(self) -> None:
         if self._basins_legend.text:

@@ -9,7 +9,7 @@ from bokeh.document import Document
 from bokeh.events import DocumentReady, DoubleTap, MouseMove, Tap
 from bokeh.models import ColumnDataSource, CustomJS, Range1d, Spinner
 
-from .cells import Point, nearest, place_in_words, point_of, values_in_words
+from .cells import Point, nearest, place_in_words, values_in_words
 from .picture import Picture
 from .view import Ranges, View, rounded
 from .widgets import Image, label_axes, legend, plot, text
@@ -109,8 +109,7 @@ class PlanePanel:
             low, size = self.picture.edges(k)
             if at is None or not (low <= at <= low + size and side.start <= at <= side.end):
                 return None
-        cell = nearest(self.picture.result, event.x, event.y)
-        return point_of(cell, self.picture.result), cell
+        return nearest(self.picture.result, event.x, event.y)
 
     def _hover(self, event: Any) -> None:
         if found := self._under(event):
