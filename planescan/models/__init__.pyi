@@ -1,30 +1,30 @@
+from .flows import hindmarsh_rose as hindmarsh_rose
+from .flows import impact_oscillator as impact_oscillator
+from .flows import izhikevich as izhikevich
 from .flows import lorenz as lorenz
 from .flows import lotka_volterra as lotka_volterra
 from .flows import rosenzweig_macarthur as rosenzweig_macarthur
 from .flows import rossler as rossler
 from .flows import two_patch_flow as two_patch_flow
-from .forced import gopy as gopy
-from .forced import markus as markus
-from .forced import noisy_ricker as noisy_ricker
 from .large import delayed_ricker as delayed_ricker
 from .large import kuramoto as kuramoto
 from .large import logistic_ring as logistic_ring
 from .maps import beverton_holt as beverton_holt
 from .maps import circle as circle
+from .maps import gopy as gopy
 from .maps import henon as henon
 from .maps import ikeda as ikeda
 from .maps import invasion as invasion
 from .maps import logistic as logistic
+from .maps import markus as markus
 from .maps import newton as newton
 from .maps import nicholson_bailey as nicholson_bailey
+from .maps import noisy_ricker as noisy_ricker
 from .maps import prey_predator as prey_predator
 from .maps import ricker as ricker
 from .maps import rm_euler as rm_euler
 from .maps import rm_exponential as rm_exponential
 from .maps import standard as standard
 from .maps import two_patch as two_patch
-from .spiking import hindmarsh_rose as hindmarsh_rose
-from .spiking import impact_oscillator as impact_oscillator
-from .spiking import izhikevich as izhikevich
 
 __all__: list[str]

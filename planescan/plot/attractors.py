@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 from matplotlib.patheffects import Normal, Stroke
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..attractors import ESCAPED as ESCAPED_LABEL
 from ..attractors import UNRESOLVED, UNSTABLE
 from ..numerics import Array
 from ..orbits import meanings
-from .canvas import edges_of, name_axis, paint_classes
+from .canvas import edges_of, name_axis, new_axes, paint_classes
 from .colours import AREAS, NOT_COMPUTED, OTHER, Classes, Colours, blend, palette, recoloured
 from .keys import legend_beside, legend_entries
-from .layout import new_axes
 from .view import View
 
 
@@ -91,8 +91,6 @@ def _name(result: xr.Dataset, k: int) -> str:
 
 def _paint_box(ax: Any, view: View, classes: Classes) -> list[Patch]:
     """Six flat pictures: the three faces that are in view, and the walls of the cut."""
-    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-
     colours = np.zeros((*view.shape, 3))
     for colour, cells in classes.values():
         colours[cells] = to_rgb(colour)
@@ -113,15 +111,9 @@ def _paint_box(ax: Any, view: View, classes: Classes) -> list[Patch]:
         shades.append(light * np.moveaxis(colours, normal, 0)[depth - 1, i, j])
     shade = np.concatenate(shades)
     ax.computed_zorder = False
-    ax.add_collection3d(
-        Poly3DCollection(
-            np.concatenate(faces),
-            facecolors=shade,
-            edgecolors=shade,
-            linewidths=0.2,
-            rasterized=True,
-        )
-    )
+    box = Poly3DCollection(np.concatenate(faces), facecolors=shade, edgecolors=shade)
+    box.set(linewidth=0.2, rasterized=True)
+    ax.add_collection3d(box)
     ax.locator_params(nbins=3)  # more would run into each other on the slanted edges
     for side, name in zip("xyz", view.axes, strict=True):
         name_axis(ax, side, [name], view.label(name))

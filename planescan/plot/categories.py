@@ -7,14 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..errors import whole_number
+from ..errors import PlanescanError, whole_number
 from ..numerics import Array
 from ..orbits import meanings
-from .canvas import exceptions, paint_classes
-from .colours import AREAS, NO_PERIOD, OTHER, UNRESOLVED, Colours, palette, recoloured
+from .canvas import exceptions, new_axes, paint_classes
+from .colours import AREAS, NO_PERIOD, OTHER, UNRESOLVED, Colours, blend, palette, recoloured
 from .keys import legend_beside
 from .labels import Wish, label_count, regions, write
-from .layout import new_axes
 from .period_colours import period_colour
 from .view import View
 
@@ -29,6 +28,13 @@ _REGIMES = {
     "unstable_cycle": "#59b88a",
     "unresolved": UNRESOLVED,
 }
+_REGIONS = {  # the colour, the label for a map, and the label for a flow
+    "stable": ("#2f6db5", "stable", "stable"),
+    "unstable_real": ("#59b88a", "multiplier above 1", "real eigenvalue above 0"),
+    "unstable_flip": ("#c8372d", "multiplier below \N{MINUS SIGN}1", ""),
+    "unstable_complex": ("#f2c94c", "unstable complex pair", "unstable complex pair"),
+}
+_ELSEWHERE = ("#8a4fc4", "#f063b5", "#19bfd1", "#8c4a24")
 
 
 def isoperiodic(
@@ -110,15 +116,9 @@ def persistence(
     packed = np.ascontiguousarray(np.packbits(alive, axis=-1))
     sets = packed.view(f"S{packed.shape[-1]}")[..., 0]
     found, examples = np.unique(sets[decided], return_index=True)
-    classes = {
-        ", ".join(names[members]) or "none": (colour, decided & (sets == key))
-        for key, members, colour in zip(
-            found[::-1],
-            alive[decided][examples[::-1]],
-            palette(None, len(found), AREAS),
-            strict=True,
-        )
-    }
+    labels = [", ".join(names[members]) or "none" for members in alive[decided][examples[::-1]]]
+    kinds = zip(labels, palette(None, len(found), AREAS), found[::-1], strict=True)
+    classes = {label: (colour, decided & (sets == key)) for label, colour, key in kinds}
     if isinstance(colors, Mapping):  # the same mapping may serve planes with other sets
         absent = (key for key in map(str, colors) if {*key.split(", ")} <= {*names, "none"})
         classes |= {key: (OTHER, np.zeros_like(decided)) for key in absent if key not in classes}
@@ -126,3 +126,58 @@ def persistence(
     classes, ax = recoloured(classes | exceptions(view), colors, len(found)), new_axes(ax)
     legend_beside(ax, paint_classes(ax, view, classes), "persisting")
     return ax
+
+
+def stability(
+    result: xr.Dataset,
+    *,
+    scan: xr.Dataset | None = None,
+    colors: Colours | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The regions of a `stability_scan`. They are pale where the point is not positive.
+
+    With a `scan` of the same plane, it also marks where the point is stable and positive and yet
+    the orbit escapes (given `regime` or `mle`), loses a species (`persists`), or has another
+    `period`. `colors` maps entries of the legend to colours.
+    """
+    if isinstance(result, xr.Dataset) and "stability" not in result:
+        raise PlanescanError("This plot needs the result of stability_scan, not that of scan.")
+    view = View(result, "stability", [2])
+    codes, code_of, positive = view["stability"], meanings(result["stability"]), view["positive"]
+    classes = {}
+    for name, (colour, for_map, for_flow) in _REGIONS.items():
+        label, cells = for_flow if "spectral_abscissa" in view else for_map, codes == code_of[name]
+        classes[label] = colour, cells & (positive == 1)
+        if name == "stable" and scan is not None:
+            fates = _other_fates(view, scan, cells & (positive == 1))
+            for k, (fate, where) in enumerate(fates.items()):
+                classes[f"stable, yet {fate}"] = _ELSEWHERE[k % len(_ELSEWHERE)], where
+        classes[f"{label}, not positive"] = blend(colour, 1, 0.7), cells & (positive != 1)
+    classes["neutral"] = OTHER, codes == code_of["neutral"]
+    classes["not found"] = "#ffffff", codes == code_of["not_found"]
+    classes, ax = recoloured(classes | exceptions(view), colors, len(classes)), new_axes(ax)
+    legend_beside(ax, paint_classes(ax, view, classes))
+    return ax
+
+
+def _other_fates(view: View, scan: xr.Dataset, stable: Array) -> dict[str, Array]:
+    """Where an orbit misses the stable point, and how. Later entries are more specific."""
+    usable = ("regime", "mle", "persists", "period")
+    orbits = View(scan, next((name for name in usable if name in scan), "regime"), [2])
+    if (orbits.axes, orbits.shape) != (view.axes, view.shape) or not all(
+        np.allclose(a, b, rtol=1e-12, atol=0)
+        for a, b in zip(orbits.coordinates, view.coordinates, strict=True)
+    ):
+        raise PlanescanError("The scan is of another plane. Give both calls the same axes.")
+    fates = {}
+    if "period" in orbits:
+        settled = ~orbits.has_regime("unresolved") & ~orbits.missing
+        other = orbits["period"] != view.result.attrs["followed_period"]
+        fates["the orbit goes elsewhere"] = settled & other
+    lost_orbit = "the orbit escapes or fails" if orbits.may_have_failed else "the orbit escapes"
+    fates[lost_orbit] = orbits.escaped
+    if "persists" in orbits:
+        lost = orbits.per_variable("persists") == meanings(scan["persists"])["dies_out"]
+        fates |= {f"{name} dies out": lost[..., k] for name, k in orbits.variables(None).items()}
+    return {fate: cells & stable for fate, cells in fates.items()}

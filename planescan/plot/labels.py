@@ -40,11 +40,8 @@ def regions(codes: Array, coordinates: list[Array]) -> Iterator[tuple[int, Array
     numbers = label(codes)
     sizes = np.bincount(numbers.ravel() + 1)[1:]
     thin = tuple(slice(None, None, -(-side // _CELLS_FOR_DEPTH)) for side in codes.shape)
-    numbers, codes, (x, y) = (
-        numbers[thin],
-        codes[thin],
-        map(np.ndarray.__getitem__, coordinates, thin),
-    )
+    numbers, codes = numbers[thin], codes[thin]
+    x, y = coordinates[0][thin[0]], coordinates[1][thin[1]]
     padded = np.pad(numbers, 1, constant_values=-2)
     around = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
     is_inner = np.logical_and.reduce([numbers == neighbour for neighbour in around])
@@ -86,13 +83,9 @@ class _Labels:
         for text in set(self._shown) - set(ax.texts):  # the user has removed it
             self._wishes.pop(text, None)
         others = [text for text in ax.texts if text not in self._wishes and text.get_visible()]
-        view = (
-            points(ax, ax.bbox).round(1).tolist(),
-            ax.viewLim.bounds,
-            ax.get_xscale(),
-            ax.get_yscale(),
-        )
-        state = view, others, [text.get_fontsize() for text in self._wishes]
+        size, scales = points(ax, ax.bbox).round(1).tolist(), (ax.get_xscale(), ax.get_yscale())
+        fonts = [text.get_fontsize() for text in self._wishes]
+        state = size, ax.viewLim.bounds, scales, others, fonts
         if state == self._fitted_to:
             return
         self._fitted_to, self._shown = state, []

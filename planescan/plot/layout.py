@@ -11,9 +11,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from matplotlib.transforms import Bbox, BboxBase
 
-from ..errors import PlanescanError
 from ..numerics import Array
-from .saving import save_for_print
 
 _MARGIN = 2 / 72  # inches
 _SHARES_OF_GAPS = (0.8, 0.7, 0.2, 0.3)  # left, below, right and above; ticks are left and below
@@ -176,24 +174,3 @@ class Following:
 
     def get_subplotspec(self) -> Any:
         return self._plot.get_subplotspec()
-
-
-def new_axes(ax: Axes | None, solid: bool = False) -> Axes:
-    """The given axes, or those of a new figure. `solid` ones have three dimensions."""
-    if ax is None:
-        import matplotlib.pyplot as plt  # only now: a caller with its own figure needs no GUI
-
-        ax = plt.figure(layout="constrained").add_subplot(projection="3d" if solid else None)
-    if not isinstance(ax, Axes):
-        raise PlanescanError(
-            f"ax must be one of matplotlib's axes; got a {type(ax).__name__}. After "
-            "figure, axes = plt.subplots(1, 2), pass ax=axes[0]."
-        )
-    if ax.name != ("3d" if solid else "rectilinear") and (solid or ax.name in ("3d", "polar")):
-        raise PlanescanError(
-            f"This plot has {'three' if solid else 'two'} dimensions. Make its axes "
-            + ('with projection="3d".' if solid else "with no projection.")
-        )
-    save_for_print(ax.figure.figure)
-    Layout.of(ax)
-    return ax

@@ -1,20 +1,21 @@
-"""Figures of the states themselves."""
+"""Figures of the orbits themselves: their states, and their correlations in time."""
 
 import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ..errors import PlanescanError
 from ..numerics import Array
-from .canvas import label_axes, name_axis
+from .canvas import label_axes, name_axis, new_axes
 from .colours import LINES, Palette, palette
 from .keys import legend_above
-from .layout import Layout, new_axes
-from .quantities import draw_exponents
+from .layout import Layout
+from .quantities import draw_exponents, variable_colours
 from .view import Results, View, layers_of, with_units
 
 _PANEL, _GAP = 0.35, 0.04  # the exponents' height and distance, as shares of the plot's
@@ -84,9 +85,9 @@ def portrait(
     drawn as a line if every step was kept.
     """
     layers = list(layers_of(results, "states", rank=0))
-    chosen = list(layers[0][1].variables(variables).items())[
-        : 2 if variables is None or not np.size(variables) else None
-    ]
+    chosen = list(layers[0][1].variables(variables).items())
+    if variables is None or not np.size(variables):
+        chosen = chosen[:2]
     if len(chosen) not in (2, 3):
         raise PlanescanError(f"A portrait needs 2 or 3 state variables; got {len(chosen)}.")
     colours, ax = _colours(layers, colors), new_axes(ax, solid=len(chosen) == 3)
@@ -134,3 +135,45 @@ def _name_layers(ax: Axes, layers: Sequence[tuple[str, View]], colours: list[str
         pairs = zip(layers, colours, strict=True)
         entries = [Line2D([], [], label=label, **_dots(colour, 6)) for (label, _), colour in pairs]
         legend_above(ax, entries)
+
+
+def series(
+    result: xr.Dataset,
+    variables: str | Sequence[str] | None = None,
+    *,
+    colors: Palette | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The `states` of one orbit against the step, or against time for a flow."""
+    view = View(result, "states", [0])
+    chosen, states = view.variables(variables), view.per_variable("states")
+    colours, ax = variable_colours(chosen, colors), new_axes(ax)
+    times = result["step"].values * view.time_step
+    marker = "." if not view.is_flow and len(times) <= 200 else ""
+    style: dict[str, Any] = {"linewidth": 0.9, "marker": marker, "markersize": 3}
+    for (name, place), colour in zip(chosen.items(), colours, strict=True):
+        ax.plot(times, states[:, place], color=colour, label=name, **style)
+    ax.set_xlabel(view.label("step", "time" if view.is_flow else "step"))
+    ax.set_ylabel(with_units(", ".join(chosen), result["states"]))
+    ax.margins(x=0)
+    if len(chosen) > 1:
+        legend_above(ax, ax.lines[-len(chosen) :])
+    return ax
+
+
+def correlation(results: Results, *, colors: Palette | None = None, ax: Axes | None = None) -> Axes:
+    """Correlation against shift, with the best shift marked. Cells or results are overlaid."""
+    found, curves = list(layers_of(results, "shifted_correlation", rank=0)), []
+    colours, ax = palette(colors, len(found)), new_axes(ax)
+    ax.axhline(0, color="0.6", linewidth=0.6)
+    for (label, view), colour in zip(found, colours, strict=True):
+        shifts, values = view.result["shift"].values, view["shifted_correlation"]
+        curves += ax.plot(shifts, values, color=colour, linewidth=1.2, label=label)
+        if "best_shift" in view and "best_correlation" in view:
+            ax.plot(view["best_shift"], view["best_correlation"], "o", color=colour, markersize=4)
+    ax.set_xlabel(view.label("shift", f"shift in {'time' if view.is_flow else 'steps'}"))
+    ax.set(ylabel=view.label("shifted_correlation"), ylim=(-1.05, 1.05))
+    ax.margins(x=0)
+    if len(found) > 1:
+        legend_above(ax, curves)
+    return ax

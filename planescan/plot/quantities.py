@@ -20,10 +20,10 @@ from ..errors import PlanescanError
 from ..method import Criteria
 from ..numerics import Array
 from ..tracing import AUTO
-from .canvas import label_axes, name_axis, paint_quantity
+from .canvas import label_axes, name_axis, new_axes, paint_quantity
 from .colours import LINES, Palette, colour_map, palette
 from .keys import legend_above
-from .layout import Layout, new_axes
+from .layout import Layout
 from .view import View, with_units
 
 _SHADES = np.linspace(0, 1, 256)
@@ -68,15 +68,10 @@ def lyapunov(
     shown = np.where(zero, 1e-6 * low, np.clip(exponent, 2 * low, 2 * high))
     norm = TwoSlopeNorm(0, low, high)
     bar = paint_quantity(ax, view, shown, label, "both", cmap=colours, norm=norm)
-    halves = (
-        np.array(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(*half))
-        for half in ((low, 0), (0, high))
-    )
-    ticks = np.unique(np.concatenate(list(halves)))
-    ticks = ticks[(low <= ticks) & (ticks <= high)]
-    bar.set_ticks(
-        ticks.tolist(), labels=[f"{tick:g}".replace("-", "\N{MINUS SIGN}") for tick in ticks]
-    )
+    locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
+    both_halves = np.union1d(locator.tick_values(low, 0), locator.tick_values(0, high))
+    ticks = [tick for tick in both_halves if low <= tick <= high]
+    bar.set_ticks(ticks, labels=[f"{tick:g}".replace("-", "\N{MINUS SIGN}") for tick in ticks])
     return ax
 
 

@@ -10,10 +10,9 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.transforms import offset_copy
 
 from ..numerics import Array
-from .canvas import label_axes, paint_quantity
+from .canvas import label_axes, new_axes, paint_quantity
 from .colours import LINES, colour_map
 from .labels import Wish, label_count, regions, write
-from .layout import new_axes
 from .quantities import checked_limits
 from .view import View
 
@@ -55,11 +54,8 @@ def rotation(
     for code, (_, value) in enumerate(fractions[: 4 * most], 1):
         codes[turns == value] = code
     found = regions(codes, view.coordinates)
-    write(
-        ax,
-        [Wish(fractions[code - 1][0], spots, "0.3", share) for code, spots, share in found],
-        most,
-    )
+    wishes = [Wish(fractions[code - 1][0], spots, "0.3", share) for code, spots, share in found]
+    write(ax, wishes, most)
     return ax
 
 

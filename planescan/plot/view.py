@@ -61,11 +61,9 @@ class View:
     @property
     def escaped(self) -> Array:
         """As far as the measures show it."""
-        if "regime" in self:
-            return self.has_regime("escaped")
-        return (
-            np.isnan(self["mle"]) & ~self.missing if "mle" in self else np.zeros(self.shape, bool)
-        )
+        if "mle" in self and "regime" not in self:
+            return np.isnan(self["mle"]) & ~self.missing
+        return self.has_regime("escaped")
 
     @property
     def may_have_failed(self) -> bool:

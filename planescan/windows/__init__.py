@@ -2,5 +2,3 @@
 
 from .listing import windows
 from .runs import label
-
-__all__ = ["label", "windows"]

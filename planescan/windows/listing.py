@@ -1,4 +1,4 @@
-"""The table of windows."""
+"""The table of windows, with the families that their doublings make."""
 
 from functools import partial
 from typing import Any
@@ -7,13 +7,18 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PlanescanError, warn, whole_number
+from ..method import Regime
+from ..numerics import Array
 from ..orbits import flags, meanings
 from ..stores import with_axes
 from .blocks import Plane
-from .families import NONE, parents, surroundings
+from .contacts import Contacts
 from .parts import Rules, part_of
+from .runs import components
 from .sweep import Sweep
 
+_NONE = -1
+_LEAST_SHARE_OF_TORI = 1 / 10  # of a tongue's border, since its head may lie in chaos
 _OWN_NAMES = ("window", "period", "cells", "parent", "surroundings", "rotation")
 _WIDEST_UNNAMED_LINE = 3  # cells; without `regime`, chaos and tori look like unresolved cells too
 
@@ -45,27 +50,25 @@ def windows(result: xr.Dataset, min_cells: int = 20) -> xr.Dataset:
     plane = Plane(result, axes)
     rules = Rules(plane.shape, min_cells, np.inf if "regime" in plane else _WIDEST_UNNAMED_LINE)
     sweep = Sweep(rules)
-    for part, outline in plane.map(partial(part_of, rules=rules)):
-        sweep.add(part, outline)
+    for part in plane.map(partial(part_of, rules=rules)):
+        sweep.add(part)
 
     found, contacts = sweep.pieces, sweep.contacts
     order = np.lexsort([found.column, found.row, found.left, found.top, -found.cells])
     rank = np.argsort(order)
-    parent = parents(contacts, rank)
-    around = surroundings(contacts, parent).astype(np.int8)
+    parent = _parents(contacts, rank)
+    around = _surroundings(contacts, parent).astype(np.int8)
     regimes = meanings(result["regime"]) if "regime" in plane else {}
-    words = flags({code: word for word, code in regimes.items()} | {NONE: "unknown"})
+    words = flags({code: word for word, code in regimes.items()} | {_NONE: "unknown"})
     table: dict[str, Any] = {
         "period": (found.period, result["period"].attrs),
         "cells": (found.cells, {"long_name": "number of cells"}),
-        "parent": (np.append(rank, NONE)[parent], {"long_name": "window that it doubles from"}),
+        "parent": (np.append(rank, _NONE)[parent], {"long_name": "window that it doubles from"}),
         "surroundings": (around, {"long_name": "regime around its family", **words}),
     }
     if "rotation" in plane:
-        table["rotation"] = (
-            found.rotation.astype(result["rotation"].dtype),
-            result["rotation"].attrs,
-        )
+        rotation = result["rotation"]
+        table["rotation"] = found.rotation.astype(rotation.dtype), rotation.attrs
     places = [(found.row, found.top, found.bottom), (found.column, found.left, found.right)]
     for axis, (best, *ends) in zip(axes, places[-len(axes) :], strict=True):
         values, attrs = result[axis].values, result[axis].attrs
@@ -90,3 +93,26 @@ def _check_names(axes: list[str]) -> None:
             f"The table of windows has a {axis!r} of its own, so the axis needs another name. "
             f"Pass result.rename({{{axis!r}: 'p'}})."
         )
+
+
+def _parents(contacts: Contacts, rank: Array) -> Array:
+    """Of the halves that flip towards a window, that with the longest line; then the larger."""
+    flips = contacts.halves[:, 3:].min(axis=1) >= 0
+    child, half, length = contacts.halves[flips, :3].T
+    order = np.lexsort([rank[half], -length])
+    children, first = np.unique(child[order], return_index=True)
+    parent = np.full(len(rank), _NONE)
+    parent[children] = half[order[first]]
+    return parent
+
+
+def _surroundings(contacts: Contacts, parent: Array) -> Array:
+    """The commonest regime on the border of each window's family, or tori if it is a tongue."""
+    children = np.flatnonzero(parent != _NONE)
+    family = components(len(parent), np.stack([children, parent[children]]))
+    border = np.zeros((family.max(initial=-1) + 1, len(Regime)), np.int64)
+    window, regime, length = contacts.regimes.T
+    np.add.at(border, (family[window], regime), length)
+    is_tongue = border[:, Regime.QUASIPERIODIC] >= _LEAST_SHARE_OF_TORI * border.sum(axis=1)
+    found = np.where(is_tongue, Regime.QUASIPERIODIC.value, border.argmax(axis=1))
+    return np.where(border.any(axis=1), found, _NONE)[family]

@@ -26,11 +26,7 @@ class Part(NamedTuple):
     pieces: Pieces
     contacts: Contacts
     waiting: Segments
-
-
-class Outline(NamedTuple):
-    """A block's place, and the piece in each cell along its sides, or -1."""
-
+    # The block's place, and the piece in each cell along its sides, or -1.
     corner: tuple[int, int]
     end: tuple[int, int]
     top: Array
@@ -43,7 +39,7 @@ def stacked(tables: Sequence[_Table]) -> _Table:
     return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
 
 
-def part_of(block: Block, rules: Rules) -> tuple[Part, Outline]:
+def part_of(block: Block, rules: Rules) -> Part:
     (top, left), (height, width) = block.corner, block.codes.shape
     end = top + height, left + width
     seams = (top > 0, end[0] < rules.shape[0]), (left > 0, end[1] < rules.shape[1])
@@ -61,7 +57,7 @@ def part_of(block: Block, rules: Rules) -> tuple[Part, Outline]:
         met.append(contacts_of(columns, is_small, seams[0], rules.widest))
     contacts, waiting = zip(*met, strict=True)
     sides = map(np.copy, (cells[0], cells[-1], cells[:, 0], cells[:, -1]))
-    return Part(pieces, stacked(contacts), stacked(waiting)), Outline(block.corner, end, *sides)
+    return Part(pieces, stacked(contacts), stacked(waiting), block.corner, end, *sides)
 
 
 def _numbers(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics import Array
 from .contacts import Contacts, Segments, contacts_of
-from .parts import Outline, Part, Rules, stacked
+from .parts import Part, Rules, stacked
 from .pieces import Pieces
 from .runs import components
 
@@ -27,29 +27,29 @@ class Sweep:
         # Segments wait for the next block, or for the next one that begins at a certain column.
         self._waiting: dict[int | None, Segments] = {}
 
-    def add(self, part: Part, outline: Outline) -> None:
+    def add(self, part: Part) -> None:
         own = np.append(len(self.pieces.cells) + np.arange(len(part.pieces.cells)), -1)
         self.pieces = stacked([self.pieces, part.pieces])
-        is_last = outline.end == self._rules.shape
-        numbers = self._join(self._links(outline, own), is_last)
+        is_last = part.end == self._rules.shape
+        numbers = self._join(self._links(part, own), is_last)
         for segments in self._waiting.values():
             segments.piece[:] = numbers[segments.piece]
-        met = self._meet(part.waiting._replace(piece=numbers[own[part.waiting.piece]]), outline)
+        met = self._meet(part.waiting._replace(piece=numbers[own[part.waiting.piece]]), part)
         known = [self.contacts.renumbered(numbers), part.contacts.renumbered(numbers[own]), met]
         self.contacts = stacked(known).summed()
 
-    def _links(self, outline: Outline, own: Array) -> Array:
+    def _links(self, part: Part, own: Array) -> Array:
         """The pieces of one period that touch across a seam. It moves the edges past the block."""
-        (top, left), (bottom, right) = outline.corner, outline.end
+        (top, left), (bottom, right) = part.corner, part.end
         if left == 0:
             self._above, self._below = self._below, np.full_like(self._below, -1)
             self._beside = np.full(bottom - top + 2, -1)
-        pairs = [_facing(self._beside, own[outline.left])]
-        self._beside[1:-1] = own[outline.right]
+        pairs = [_facing(self._beside, own[part.left])]
+        self._beside[1:-1] = own[part.right]
         if self._rules.shape[0] > 1:
-            pairs.append(_facing(self._above[left : right + 2], own[outline.top]))
+            pairs.append(_facing(self._above[left : right + 2], own[part.top]))
             self._above[left:right] = -1
-            self._below[left + 1 : right + 1] = own[outline.bottom]
+            self._below[left + 1 : right + 1] = own[part.bottom]
         links = np.hstack(pairs)
         return links[:, np.equal(*self.pieces.period[links])]
 
@@ -66,9 +66,9 @@ class Sweep:
             edge[:] = numbers[edge]
         return numbers
 
-    def _meet(self, new: Segments, outline: Outline) -> Contacts:
+    def _meet(self, new: Segments, part: Part) -> Contacts:
         """The contacts that have waited for this block."""
-        (top, left), (bottom, right) = outline.corner, outline.end
+        (top, left), (bottom, right) = part.corner, part.end
         (height, width), min_cells, widest = self._rules
         due = stacked([new, *(self._waiting.pop(k) for k in (None, left) if k in self._waiting)])
         due = due.where(np.flatnonzero((due.code < 0) | (due.piece >= 0))).rejoined()

@@ -1,31 +1,25 @@
-"""Regions of stability, and what is laid over other figures: curves and branches."""
+"""What is laid over other figures: bifurcation curves, branches, and the range of a zoom."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+from matplotlib.typing import ColorType
 
-from ..errors import PlanescanError, unknown_name
+from ..errors import PlanescanError, listed, unknown_name
 from ..names import spelled
 from ..numerics import Array
-from ..orbits import meanings
 from ..stability import BifurcationCurve, Branch
-from .canvas import exceptions, name_axis, paint_classes
-from .colours import LINES, OTHER, Colours, blend, recoloured
-from .keys import legend_above, legend_beside
-from .layout import Layout, new_axes
-from .view import View
+from .canvas import name_axis, new_axes
+from .colours import LINES, palette
+from .keys import legend_above, small_font
+from .layout import Layout
 
-_REGIONS = {  # the colour, the label for a map, and the label for a flow
-    "stable": ("#2f6db5", "stable", "stable"),
-    "unstable_real": ("#59b88a", "multiplier above 1", "real eigenvalue above 0"),
-    "unstable_flip": ("#c8372d", "multiplier below \N{MINUS SIGN}1", ""),
-    "unstable_complex": ("#f2c94c", "unstable complex pair", "unstable complex pair"),
-}
-_ELSEWHERE = ("#8a4fc4", "#f063b5", "#19bfd1", "#8c4a24")
 _FAINT: dict[str, Any] = {"color": "0.5", "linewidth": 1}
 _KINDS: dict[str, tuple[str, Any, str]] = {  # the label, the dashes and the marker
     "fold": ("fold", (0, (5, 1.5, 1, 1.5)), "s"),
@@ -34,61 +28,6 @@ _KINDS: dict[str, tuple[str, Any, str]] = {  # the label, the dashes and the mar
     "neimark-sacker": ("Neimark\N{EN DASH}Sacker", "-", "o"),
     "hopf": ("Hopf", "-", "o"),
 }
-
-
-def stability(
-    result: xr.Dataset,
-    *,
-    scan: xr.Dataset | None = None,
-    colors: Colours | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """The regions of a `stability_scan`. They are pale where the point is not positive.
-
-    With a `scan` of the same plane, it also marks where the point is stable and positive and yet
-    the orbit escapes (given `regime` or `mle`), loses a species (`persists`), or has another
-    `period`. `colors` maps entries of the legend to colours.
-    """
-    if isinstance(result, xr.Dataset) and "stability" not in result:
-        raise PlanescanError("This plot needs the result of stability_scan, not that of scan.")
-    view = View(result, "stability", [2])
-    codes, code_of, positive = view["stability"], meanings(result["stability"]), view["positive"]
-    classes = {}
-    for name, (colour, for_map, for_flow) in _REGIONS.items():
-        label, cells = for_flow if "spectral_abscissa" in view else for_map, codes == code_of[name]
-        classes[label] = colour, cells & (positive == 1)
-        if name == "stable" and scan is not None:
-            fates = _other_fates(view, scan, cells & (positive == 1))
-            for k, (fate, where) in enumerate(fates.items()):
-                classes[f"stable, yet {fate}"] = _ELSEWHERE[k % len(_ELSEWHERE)], where
-        classes[f"{label}, not positive"] = blend(colour, 1, 0.7), cells & (positive != 1)
-    classes["neutral"] = OTHER, codes == code_of["neutral"]
-    classes["not found"] = "#ffffff", codes == code_of["not_found"]
-    classes, ax = recoloured(classes | exceptions(view), colors, len(classes)), new_axes(ax)
-    legend_beside(ax, paint_classes(ax, view, classes))
-    return ax
-
-
-def _other_fates(view: View, scan: xr.Dataset, stable: Array) -> dict[str, Array]:
-    """Where an orbit misses the stable point, and how. Later entries are more specific."""
-    usable = ("regime", "mle", "persists", "period")
-    orbits = View(scan, next((name for name in usable if name in scan), "regime"), [2])
-    if (orbits.axes, orbits.shape) != (view.axes, view.shape) or not all(
-        np.allclose(a, b, rtol=1e-12, atol=0)
-        for a, b in zip(orbits.coordinates, view.coordinates, strict=True)
-    ):
-        raise PlanescanError("The scan is of another plane. Give both calls the same axes.")
-    fates = {}
-    if "period" in orbits:
-        settled = ~orbits.has_regime("unresolved") & ~orbits.missing
-        other = orbits["period"] != view.result.attrs["followed_period"]
-        fates["the orbit goes elsewhere"] = settled & other
-    lost_orbit = "the orbit escapes or fails" if orbits.may_have_failed else "the orbit escapes"
-    fates[lost_orbit] = orbits.escaped
-    if "persists" in orbits:
-        lost = orbits.per_variable("persists") == meanings(scan["persists"])["dies_out"]
-        fates |= {f"{name} dies out": lost[..., k] for name, k in orbits.variables(None).items()}
-    return {fate: cells & stable for fate, cells in fates.items()}
 
 
 def overlay(
@@ -196,3 +135,57 @@ def _claim_label(ax: Axes, side: str, name: str) -> None:
         )
     if not shown and not ax.has_data():
         name_axis(ax, side, [name], name)
+
+
+def zoom_box(
+    zoom: xr.Dataset | Mapping[str, Any],
+    label: str = "",
+    *,
+    color: ColorType = "black",
+    ax: Axes,
+) -> Axes:
+    """Mark the range of `zoom` on the plot of its parent in `ax`.
+
+    `zoom` is a result, a mapping such as `{"a": (1.3, 1.5), "b": (0.1, 0.2)}`, or one of the
+    `windows`. On a plot along one axis the box has the full height.
+    """
+    names, (colour,) = Layout.of(new_axes(ax)).names, palette([color], 1)
+    if not names.get("x"):
+        raise PlanescanError("These axes hold no plot of a scan. Draw the parent into them first.")
+    spans = {side: _span(zoom, own[0]) for side, own in names.items() if len(own) == 1}
+    x, y = spans.get("x"), spans.get("y") if ax.images else (0.0, 1.0)
+    if x is None or y is None:
+        shown = listed(names[side][0] for side in "xy"[: 1 + bool(ax.images)] if side in names)
+        raise PlanescanError(f"The zoom must be a result, or a mapping of ranges, over {shown}.")
+    where = ax.transData if ax.images else ax.get_xaxis_transform()
+    halo = [withStroke(linewidth=2.2, foreground="white")]
+    box = Rectangle((x[0], y[0]), x[1] - x[0], y[1] - y[0], fill=False, transform=where)
+    box.set(edgecolor=colour, linewidth=0.9, path_effects=halo, zorder=3.5)
+    ax.add_artist(box)  # unlike add_patch, it leaves the limits as they are
+    if label:
+        right, top = (box.get_transform() - ax.transAxes).transform((1, 1)) > 0.9
+        ax.annotate(
+            label,
+            (int(not right), int(not top)),
+            (-2 if right else 2, 0),
+            xycoords=box,
+            textcoords="offset points",
+            ha="right" if right else "left",
+            va="bottom" if top else "top",
+            color=colour,
+            fontsize=small_font(),
+            bbox={"boxstyle": "square,pad=0.1", "facecolor": "white", "linewidth": 0},
+            zorder=3.5,
+        )
+    return ax
+
+
+def _span(zoom: Any, name: str) -> tuple[float, float] | None:
+    if not isinstance(zoom, Mapping):
+        return None
+    ends = [f"{name}_min", f"{name}_max"]
+    try:
+        values = np.array([zoom[key] for key in (ends if ends[0] in zoom else [name])], float)
+    except (KeyError, TypeError, ValueError):
+        return None
+    return (values.min(), values.max()) if values.size > 1 and np.isfinite(values).all() else None
