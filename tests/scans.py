@@ -2,6 +2,7 @@
 
 import json
 
+import jax
 import numpy as np
 
 import planescan as ps
@@ -13,6 +14,18 @@ SECOND_START = (22.5, 34.08, 22.5, 27.52)
 
 def scan(system, axes=None, **options):
     return ps.scan(system, axes, **{"progress": False, "backend": "cpu"} | options)
+
+
+def auto(system, axes=None, **options):
+    return scan(system, axes, steps="auto", **options)
+
+
+def mixed(system, axes=None, **options):
+    return scan(system, axes, dtype="mixed", **options)
+
+
+def basins(system, axes, **options):
+    return ps.basins(system, axes, **{"progress": False, "backend": "cpu"} | options)
 
 
 def words(codes):
@@ -55,10 +68,6 @@ def wrong_share(result, system):
     return np.mean(differs.values & settled[0] & settled[1])
 
 
-def basins(system, axes, **options):
-    return ps.basins(system, axes, **{"progress": False, "backend": "cpu"} | options)
-
-
 def causes(result):
     """How many cells are unresolved for each reason."""
     return json.loads(result.attrs["cells_unresolved_by_cause"])
@@ -71,15 +80,14 @@ def lineage(found):
     return list(zip(period, parents, words(found["surroundings"]), strict=False))
 
 
-def mixed(system, axes=None, **options):
-    return scan(system, axes, dtype="mixed", **options)
-
-
-def auto(system, axes=None, **options):
-    return scan(system, axes, steps="auto", **options)
-
-
 def assert_as_in_float64(system, **options):
     result, exact = mixed(system, **options), scan(system, **options)
     assert_same_results(result[["period", "regime"]], exact[["period", "regime"]])
     np.testing.assert_allclose(result["mle"], exact["mle"], rtol=1e-14)
+
+
+def draws(seed, steps):
+    """The normal numbers that a noisy map gets at these steps."""
+    with jax.enable_x64(True):
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), np.array(steps))
+        return np.array(jax.vmap(jax.random.normal)(keys))

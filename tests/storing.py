@@ -10,6 +10,8 @@ from planescan.stores.store import StoreSink
 from scans import henon_plane, scan
 
 SHORT = {"transient": 300, "steps": 300}
+PLANE = henon_plane(6, 4)
+OPTIONS = {"measure": ["mle", "period", "regime", "average"], "tile": 6, **SHORT}
 VERSION_1 = Path(__file__).parent / "engine" / "stores" / "version-1.zarr"
 
 
@@ -30,10 +32,6 @@ def interrupted(tiles, system, axes, **options):
         patch.setattr(StoreSink, "write", write_or_stop)
         with pytest.raises(KeyboardInterrupt, match="same call resumes"):
             scan(system, axes, **options)
-
-
-PLANE = henon_plane(6, 4)
-OPTIONS = {"measure": ["mle", "period", "regime", "average"], "tile": 6, **SHORT}
 
 
 def delete(file, rng=None):

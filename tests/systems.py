@@ -18,6 +18,13 @@ def linear(state, xx=0.0, xy=0.0, yx=0.0, yy=0.0, shift=0.0, gain=1.0):
     return gain * (xx * x + xy * y) + shift, gain * (yx * x + yy * y)
 
 
+def cone(state, angle=1.0):
+    """It turns and shrinks. At its fixed point the derivative of the root is 0 times infinity."""
+    x, y = state
+    size, cos, sin = 0.2 / (1 + jnp.sqrt(x * x + y * y)), jnp.cos(angle), jnp.sin(angle)
+    return size * (cos * x - sin * y), size * (sin * x + cos * y)
+
+
 def riccati(x, drift=0.0, decay=0.0, square=0.0):
     return drift - decay * x + square * x * x
 
@@ -47,6 +54,7 @@ def leaky(state, current=2.0, pest=0.5):
 
 CURVE = ps.Map(curve, "x")
 LINEAR = ps.Map(linear, ("x", "y"))
+CONE = ps.Map(cone, ("x", "y"), initial=(0.5, 0))
 RICCATI = ps.Flow(riccati, "x", dt=0.01, initial=1)
 OSCILLATOR = ps.Flow(oscillator, ("x", "v"), dt=0.02, initial=(0, 0))
 HOPF = ps.Flow(hopf, ("x", "y"), dt=0.01, initial=(0.1, 0))

@@ -13,12 +13,7 @@ from batches import run_python
 from planescan.execution import backends
 from planescan.models import henon
 from planescan_kernels import XlaBackend
-from scans import (
-    assert_same_results,
-    henon_plane,
-    regimes,
-    scan,
-)
+from scans import assert_same_results, henon_plane, regimes, scan
 from storing import SHORT, interrupted
 
 
@@ -68,13 +63,10 @@ def test_one_spike_in_a_cycle():
     assert float(result["period_time"]) == pytest.approx(8.6766, abs=1e-4)
 
 
-# Several of these cells lie exactly on a bifurcation curve.
-AXES = {"a": np.linspace(1, 4, 31), "d": np.linspace(1, 4, 31)}
-
-
 def test_the_fixed_points_of_a_plane():
+    axes = {"a": np.linspace(1, 4, 31), "d": np.linspace(1, 4, 31)}  # some on a bifurcation
     xla, cpu = (
-        ps.stability_scan(ps.models.prey_predator, AXES, backend=backend, progress=False)
+        ps.stability_scan(ps.models.prey_predator, axes, backend=backend, progress=False)
         for backend in ("xla", "cpu")
     )
     xr.testing.assert_allclose(xla["fixed_point"], cpu["fixed_point"], atol=1e-7)

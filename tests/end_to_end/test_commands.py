@@ -48,3 +48,14 @@ def test_demo_keeps_the_steps_of_its_store():
     store = "planescan-demo/harvesting-4.zarr"
     run(f"scan rm_exponential -a e1=0:8:4 -a e2=0:25:4 -o {store}")
     assert "10,000 after 10,000" in run("demo --size 4")
+
+
+def test_basins_and_multistability():
+    output = run("basins rm_euler -a x=0.1:14:20 -a y=0.1:40:20 -o b.zarr")
+    assert "period 53" in output
+    assert "period 106" in run("info b.zarr")
+    run("multistability rm_euler -a K=9:10.1655:2 -s x=1:10 -s y=1:30 -o m.zarr")
+    assert ps.open("m.zarr")["attractors"].values.tolist() == [1, 2]
+    for name in "bm":
+        run(f"plot {name}.zarr --dpi 40")
+        assert has_a_picture(f"{name}.png")

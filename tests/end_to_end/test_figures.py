@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import planescan as ps
-from planescan.models import henon
+from planescan.models import henon, invasion
 from scans import scan
 
 CIRCLING = ps.Flow(lambda s, w=1.0: (-w * s[1], w * s[0]), ("x", "y"), dt=0.01, initial=(1, 0))
@@ -48,3 +48,21 @@ def test_correlation_peaks_a_quarter_turn_later(ax):
 def test_a_portrait_joins_only_the_states_of_a_curve(ax, system, options, joined):
     (line,) = ps.plot.portrait(scan(system, **{"measure": "states"} | options), ax=ax).lines
     assert (line.get_linestyle() == "-") == joined
+
+
+def test_series_of_a_flow_runs_in_time(ax):
+    orbit = scan(CIRCLING, transient=100, steps=500, measure=ps.States(last=50, every=10))
+    ps.plot.series(orbit, ax=ax)
+    for line, exact in zip(ax.lines, (np.cos, np.sin), strict=True):
+        np.testing.assert_allclose(line.get_ydata(), exact(line.get_xdata()), atol=1e-8)
+    assert (ax.get_xlabel(), legend(ax)) == ("time", ["x", "y"])
+
+
+def test_portraits(ax):
+    result = scan(invasion, measure="states", transient=0, steps=127)
+    np.testing.assert_array_equal(
+        ps.plot.portrait(result, ax=ax).lines[0].get_xydata(), result["states"][:, :2]
+    )
+    solid = ps.plot.portrait(result, ["q", "p", "h"], ax=Figure().add_subplot(projection="3d"))
+    np.testing.assert_array_equal(solid.lines[0].get_data_3d()[2], result["states"][:, 0])
+    assert solid.get_zlabel() == "h"

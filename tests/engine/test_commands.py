@@ -51,17 +51,6 @@ def test_own_system_and_measure_for_one_orbit():
     assert all(part in output for part in (f"{np.log(1.5):.6f}", "chaotic", "0.7499"))
 
 
-def test_basins_and_multistability():
-    output = run("basins rm_euler -a x=0.1:14:20 -a y=0.1:40:20 -o b.zarr")
-    assert "period 53" in output
-    assert "period 106" in run("info b.zarr")
-    run("multistability rm_euler -a K=9:10.1655:2 -s x=1:10 -s y=1:30 -o m.zarr")
-    assert ps.open("m.zarr")["attractors"].values.tolist() == [1, 2]
-    for name in "bm":
-        run(f"plot {name}.zarr --dpi 40")
-        assert has_a_picture(f"{name}.png")
-
-
 def test_chosen_lengths():
     printed = run("scan henon --steps auto --max-steps 5e4 --dtype mixed")
     assert "up to 50,000" in printed

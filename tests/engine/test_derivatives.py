@@ -9,15 +9,7 @@ from jax import lax
 
 import planescan as ps
 from scans import regimes, scan
-
-
-def cone(state, angle=1.0):
-    x, y = state
-    size, cos, sin = 0.2 / (1 + jnp.sqrt(x * x + y * y)), jnp.cos(angle), jnp.sin(angle)
-    return size * (cos * x - sin * y), size * (sin * x + cos * y)
-
-
-CONE = ps.Map(cone, ("x", "y"), initial=(0.5, 0))
+from systems import CONE
 
 
 @pytest.mark.parametrize("stop_early", [True, False])
@@ -25,15 +17,6 @@ def test_zero_times_infinity_in_a_derivative(stop_early):
     result = scan(CONE, {"angle": [0.0, 1.0, 3.0]}, stop_early=stop_early)
     assert result["period"].values.tolist() == [1] * 3
     assert result["mle"].values == pytest.approx(math.log(0.2))
-
-
-def test_the_other_tools_mend_the_derivative_too():
-    side = np.linspace(-1, 1, 3)
-    result = ps.basins(CONE, {"x": side, "y": side}, progress=False)
-    assert result["attractor_mle"].values == pytest.approx([math.log(0.2)])
-    assert (result["basin"] == 0).all()
-    (point,) = ps.fixed_points(CONE, {"x": (-1, 1), "y": (-1, 1)})
-    assert np.abs(point.multipliers) == pytest.approx([0.2, 0.2])
 
 
 def test_where_there_is_no_derivative_there_is_no_exponent():

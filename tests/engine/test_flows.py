@@ -6,16 +6,10 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import (
-    rossler,
-)
+from planescan.models import rossler
 from scans import assert_same_results, regimes, scan
 from stepping import stepped
-from systems import (
-    HOPF,
-    OSCILLATOR,
-    RICCATI,
-)
+from systems import HOPF, OSCILLATOR, RICCATI
 
 
 def test_flow_at_rest(backend):

@@ -11,13 +11,7 @@ import planescan as ps
 import scans
 from planescan.models import circle, henon, logistic, ricker, rm_exponential
 from scans import RICH, regimes, words
-from systems import (
-    CURVE,
-    LINEAR,
-    RICCATI,
-    TENT,
-    line,
-)
+from systems import CURVE, LINEAR, RICCATI, TENT, line
 
 
 @pytest.fixture

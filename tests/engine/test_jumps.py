@@ -8,9 +8,7 @@ import pytest
 
 import planescan as ps
 from scans import assert_same_results, regimes, scan
-from systems import (
-    LEAKY,
-)
+from systems import LEAKY
 
 MEASURES = ["regime", "period", "period_time", "multipliers", "average", "minimum", "maximum"]
 MEASURES += ["std", "persists", "invasion_rate", "kaplan_yorke", "states"]

@@ -8,7 +8,7 @@ import pytest
 
 import planescan as ps
 from internals import forbid_new_kernels
-from scans import assert_same_results, regimes, scan
+from scans import assert_same_results, draws, regimes, scan
 
 
 def autoregression(x, key, c=0.5):
@@ -21,12 +21,6 @@ MEASURES = ["mle", "period", "regime", "std", ps.States(last=4)]
 
 def run(c, **options):
     return scan(NOISY, {"c": c}, **{"measure": MEASURES} | options)
-
-
-def draws(seed, steps):
-    with jax.enable_x64(True):
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), np.array(steps))
-        return np.array(jax.vmap(jax.random.normal)(keys))
 
 
 def test_an_autoregression_has_its_closed_form_exponent_and_deviation():

@@ -6,13 +6,7 @@ import pytest
 import planescan as ps
 from internals import COUNTS_OF_STEPS
 from planescan.models import henon, logistic
-from scans import (
-    assert_as_in_float64,
-    assert_same_results,
-    henon_plane,
-    mixed,
-    scan,
-)
+from scans import assert_as_in_float64, assert_same_results, henon_plane, mixed, scan
 
 
 @pytest.mark.parametrize("steps", [10_000, "auto"])
@@ -24,14 +18,6 @@ def test_cycles_are_those_of_float64_and_rounding_closes_no_chaos(steps):
     assert cycles.sum() > 100
     # A chaotic transient can end on another cycle of the same period.
     assert np.quantile(abs(result["mle"] - exact["mle"]).values[cycles], 0.97) < 1e-6
-
-
-def test_thin_chaos_keeps_its_exponent():
-    """In plain float32 the logistic map ends on a loop, of a few thousand steps at most."""
-    axis, lengths = {"r": np.linspace(3.9, 3.99, 100)}, {"steps": 200_000}
-    exact = scan(logistic, axis, **lengths)["mle"]
-    assert abs(mixed(logistic, axis, **lengths)["mle"] - exact).quantile(0.9) < 0.004
-    assert abs(scan(logistic, axis, dtype="float32", **lengths)["mle"] - exact).quantile(0.9) > 0.01
 
 
 def test_an_axis_finer_than_float32_is_scanned_in_float64():

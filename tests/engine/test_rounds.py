@@ -8,18 +8,8 @@ import pytest
 
 import planescan as ps
 from planescan.models import circle, henon, logistic, rm_exponential
-from scans import (
-    assert_same_results,
-    auto,
-    harvesting_plane,
-    henon_plane,
-    regimes,
-    scan,
-)
-from systems import (
-    LINEAR,
-    RICCATI,
-)
+from scans import assert_same_results, auto, harvesting_plane, henon_plane, regimes, scan
+from systems import LINEAR
 
 
 def test_the_harvesting_plane_takes_fewer_steps():
@@ -31,7 +21,7 @@ def test_the_harvesting_plane_takes_fewer_steps():
     assert result["period"].max() > 256
     chaos = result.where(np.array(regimes(result)) == "chaotic")
     known = chaos["mle_error"] <= np.maximum(0.05 * chaos["mle"], 0.002)
-    assert known.sum() >= 0.99 * chaos["mle"].count()
+    assert known.sum() >= 0.99 * chaos["mle"].count() > 0
 
 
 def test_chaos_is_watched_for_a_late_cycle():
@@ -82,13 +72,6 @@ def test_max_period_that_is_given_is_kept():
     assert ps.Period().max_period == 256
     assert auto(henon, measure=ps.Period(max_period=256)).attrs["max_period"] == 256
     assert auto(henon, measure=ps.Period()).attrs["max_period"] == 4096
-
-
-def test_a_late_escape_of_a_flow_is_checked_to_its_end():
-    """x creeps through a bottleneck for about 300,000 steps, and then blows up."""
-    result = auto(RICCATI, params={"drift": 1e-6, "square": 1}, initial=-0.5)
-    assert regimes(result) == "escaped"
-    assert result["steps_taken"] == pytest.approx(math.pi / 1e-3 / 0.01, rel=0.01)
 
 
 def test_following():

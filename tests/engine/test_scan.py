@@ -9,10 +9,7 @@ import pytest
 import planescan as ps
 from planescan.models import henon, logistic
 from scans import assert_same_results, harvesting_plane, regimes, scan
-from systems import (
-    CURVE,
-    line,
-)
+from systems import CURVE, line
 
 SHORT = {"transient": 500, "steps": 500}
 
@@ -38,9 +35,10 @@ def test_no_start_is_needed_when_axes_give_it_all():
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_bits_do_not_depend_on_tiles_or_threads(dtype):
-    run = partial(scan, ps.models.rm_exponential, harvesting_plane(12), dtype=dtype, steps=3001)
+    run = partial(scan, ps.models.rm_exponential, harvesting_plane(9), dtype=dtype, steps=3001)
+    expected = run()
     for options in ({"tile": 1, "threads": 1}, {"tile": 37, "threads": 3}):
-        assert_same_results(run(**options), run())
+        assert_same_results(run(**options), expected)
 
 
 def test_following_is_the_same_for_any_tiles_and_restarts_after_an_escape():
@@ -49,12 +47,6 @@ def test_following_is_the_same_for_any_tiles_and_restarts_after_an_escape():
     assert_same_results(scan(henon, axes, follow="a", tile=1, **SHORT), result)
     assert_same_results(result.isel(a=[0, 2, 3]), scan(henon, axes, **SHORT).isel(a=[0, 2, 3]))
     assert (result["mle"][1] != scan(henon, axes, **SHORT)["mle"][1]).all()
-
-
-def test_a_followed_species_returns_when_it_can():
-    for system in (ps.models.ricker, ps.models.ricker.in_log_coordinates()):
-        result = scan(system, {"r": [-1, 0.5]}, follow="r", measure="average")
-        np.testing.assert_allclose(result["average"][:, 0], [0, 1], atol=1e-9)
 
 
 def test_the_count_of_unresolved_cells(capsys):

@@ -57,19 +57,6 @@ def test_a_periodic_forcing_agrees_with_the_map_over_its_period(how):
     assert gap[~cyclic].max() < 0.03  # sampling error
 
 
-def test_the_time_counts_from_zero_and_is_exact_in_float32():
-    def step(state, n):
-        return n % 1000, n // 1000
-
-    system, total = ps.Map(step, ("ones", "thousands"), time="n", initial=(0, 0)), 2**24 + 4
-    options = {"measure": ps.States(last=8), "dtype": "float32", "steps": 8}
-    for transient in (0, total - 8):
-        states = scan(system, transient=transient, **options)["states"]
-        assert (states.values.astype(int) @ [1, 1000]).tolist() == (states.step - 1).values.tolist()
-    with pytest.raises(ps.PlanescanError, match="32 bits"):
-        scan(system, transient=2**31, **options)
-
-
 def test_what_needs_a_rule_that_repeats_says_so():
     with pytest.raises(ps.PlanescanError, match=r"never repeats.*time_period"):
         ps.basins(GOPY, {"x": [0.1, 0.2]})

@@ -2,17 +2,13 @@
 
 import math
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import planescan as ps
 from planescan.models import circle, logistic, rm_exponential
 from scans import assert_same_results, harvesting_plane, regimes, scan
-from systems import (
-    CURVE,
-    line,
-)
+from systems import CURVE, line
 
 
 def test_logistic_cycles_have_their_exact_exponents():
@@ -75,21 +71,6 @@ def test_weak_chaos_is_not_quasiperiodic():
 @pytest.mark.parametrize(("a", "b"), [(1, 0), (1, 1), (-1, 0), (1.002, 0), (1.00001, 0)], ids=str)
 def test_what_neither_settles_nor_escapes_is_unresolved(a, b):
     assert regimes(scan(CURVE, params=line(a, b), initial=1)) == "unresolved"
-
-
-@pytest.mark.parametrize("units", [(1e-40, 1e-40), (1e12, 1e-9)])
-def test_verdicts_do_not_depend_on_units(units):
-    def rescaled(state, e1, e2):
-        return jnp.stack(
-            rm_exponential.equations(state / np.array(units), e1=e1, e2=e2)
-        ) * np.array(units)
-
-    plain = scan(rm_exponential, harvesting_plane(20))
-    other = scan(
-        ps.Map(rescaled, ("x", "y")), harvesting_plane(20), initial=np.multiply((2, 10), units)
-    )
-    assert (plain["period"] == other["period"]).mean() >= 0.99  # rounding moves chaotic transients
-    assert (plain["regime"] == other["regime"]).mean() >= 0.97
 
 
 def test_a_measure_does_not_depend_on_its_company():

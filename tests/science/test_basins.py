@@ -30,7 +30,8 @@ def test_the_magnetic_pendulum_has_one_attractor_for_each_magnet():
     def pendulum(state):
         place, velocity = state[:2], state[2:]
         offsets = magnets - place
-        pulls = offsets / ((offsets**2).sum(axis=1, keepdims=True) + 0.04) ** 1.5
+        squares = (offsets**2).sum(axis=1, keepdims=True) + 0.04
+        pulls = offsets / (squares * jnp.sqrt(squares))
         return jnp.concatenate([velocity, pulls.sum(axis=0) - 0.2 * velocity - 0.5 * place])
 
     side = np.linspace(-2, 2, 12)

@@ -9,13 +9,8 @@ import pytest
 import planescan as ps
 from planescan.measures import NAMES
 from planescan.models import logistic, rm_exponential, rossler
-from scans import (
-    auto,
-    harvesting_plane,
-    regimes,
-    scan,
-    wrong_share,
-)
+from scans import auto, harvesting_plane, regimes, scan, wrong_share
+from systems import RICCATI
 
 
 def test_the_harvesting_plane_agrees_with_long_runs():
@@ -73,3 +68,10 @@ def test_every_measure_agrees_with_a_long_run(dtype):
         share = 0.15 if name == "minimum" else 0.03
         np.testing.assert_allclose(result[name], long[name], rtol=share, atol=4e-3, err_msg=name)
     np.testing.assert_allclose(result["spectrum"][..., 0], result["mle"], atol=3e-4)
+
+
+def test_a_late_escape_of_a_flow_is_checked_to_its_end():
+    """x creeps through a bottleneck for about 300,000 steps, and then blows up."""
+    result = auto(RICCATI, params={"drift": 1e-6, "square": 1}, initial=-0.5)
+    assert regimes(result) == "escaped"
+    assert result["steps_taken"] == pytest.approx(math.pi / 1e-3 / 0.01, rel=0.01)

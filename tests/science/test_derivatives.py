@@ -9,6 +9,7 @@ from jax import lax
 
 import planescan as ps
 from scans import regimes, scan
+from systems import CONE
 
 
 def test_overflow_inside_a_derivative():
@@ -55,3 +56,12 @@ def test_a_loop_need_end_only_on_the_orbit():
 
     result = scan(ps.Map(implicit, "x", initial=0.3), {"r": [2.5, 3.6]})
     assert result["period"].values.tolist() == [1, 2]
+
+
+def test_the_other_tools_mend_the_derivative_too():
+    side = np.linspace(-1, 1, 3)
+    result = ps.basins(CONE, {"x": side, "y": side}, progress=False)
+    assert result["attractor_mle"].values == pytest.approx([math.log(0.2)])
+    assert (result["basin"] == 0).all()
+    (point,) = ps.fixed_points(CONE, {"x": (-1, 1), "y": (-1, 1)})
+    assert np.abs(point.multipliers) == pytest.approx([0.2, 0.2])

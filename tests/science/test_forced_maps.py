@@ -9,15 +9,9 @@ import pytest
 
 import planescan as ps
 from planescan.measures import NAMES
-from scans import regimes, scan, words
+from scans import draws, regimes, scan, words
 
 MEASURES = ["mle", "period", "regime", "std", ps.States(last=4)]
-
-
-def draws(seed, steps):
-    with jax.enable_x64(True):
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.key(seed), np.array(steps))
-        return np.array(jax.vmap(jax.random.normal)(keys))
 
 
 def test_with_a_periodic_time_the_noise_still_never_repeats():
@@ -128,3 +122,16 @@ def test_cycles_through_the_same_points_at_other_times_are_other_attractors():
     assert (np.sign(points) == np.outer(np.sign(starts), [1, 1, -1, -1])).all()
     counts = ps.multistability(system, {"gain": [0.5, 2]}, starts={"x": (-1, 1)}, progress=False)
     assert counts["attractors"].values.tolist() == [1, 2]
+
+
+def test_the_time_counts_from_zero_and_is_exact_in_float32():
+    def step(state, n):
+        return n % 1000, n // 1000
+
+    system, total = ps.Map(step, ("ones", "thousands"), time="n", initial=(0, 0)), 2**24 + 4
+    options = {"measure": ps.States(last=8), "dtype": "float32", "steps": 8}
+    for transient in (0, total - 8):
+        states = scan(system, transient=transient, **options)["states"]
+        assert (states.values.astype(int) @ [1, 1000]).tolist() == (states.step - 1).values.tolist()
+    with pytest.raises(ps.PlanescanError, match="32 bits"):
+        scan(system, transient=2**31, **options)

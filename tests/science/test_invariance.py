@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import henon, rossler
-from scans import regimes, scan
+from planescan.models import henon, rm_exponential, rossler
+from scans import harvesting_plane, regimes, scan
 
 
 def harvest(x, y, p):
@@ -202,3 +202,18 @@ def test_no_chosen_lengths_raise_a_raw_exception(dtype):
         )
         if only:
             assert set(np.ravel(regimes(result))) <= {only, "unresolved"}, options
+
+
+@pytest.mark.parametrize("units", [(1e-40, 1e-40), (1e12, 1e-9)])
+def test_verdicts_do_not_depend_on_units(units):
+    def rescaled(state, e1, e2):
+        return jnp.stack(
+            rm_exponential.equations(state / np.array(units), e1=e1, e2=e2)
+        ) * np.array(units)
+
+    plain = scan(rm_exponential, harvesting_plane(20))
+    other = scan(
+        ps.Map(rescaled, ("x", "y")), harvesting_plane(20), initial=np.multiply((2, 10), units)
+    )
+    assert (plain["period"] == other["period"]).mean() >= 0.99  # rounding moves chaotic transients
+    assert (plain["regime"] == other["regime"]).mean() >= 0.97

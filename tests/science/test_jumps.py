@@ -10,10 +10,7 @@ from scipy.integrate import solve_ivp
 import planescan as ps
 from planescan.models import hindmarsh_rose, impact_oscillator, izhikevich
 from scans import assert_same_results, regimes, scan
-from systems import (
-    LEAKY,
-    leaky,
-)
+from systems import LEAKY, leaky
 
 
 def test_a_neuron_rests_spikes_and_is_chaotic_with_no_step_or_length_given():

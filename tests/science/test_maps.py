@@ -7,11 +7,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import (
-    beverton_holt,
-    nicholson_bailey,
-    rm_exponential,
-)
+from planescan.models import beverton_holt, nicholson_bailey, rm_exponential
 from scans import RICH, causes, regimes, scan
 
 
@@ -59,3 +55,9 @@ def test_an_undeclared_phase_is_named_as_the_cause():
     assert causes(result) == {"no_return": 1}
     declared = ps.Map(forced, ("x", "phase"), initial=(0, 0), periodic={"phase": 2 * math.pi})
     assert regimes(scan(declared)) == "quasiperiodic"
+
+
+def test_a_followed_species_returns_when_it_can():
+    for system in (ps.models.ricker, ps.models.ricker.in_log_coordinates()):
+        result = scan(system, {"r": [-1, 0.5]}, follow="r", measure="average")
+        np.testing.assert_allclose(result["average"][:, 0], [0, 1], atol=1e-9)

@@ -8,11 +8,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import (
-    henon,
-    rm_exponential,
-    two_patch,
-)
+from planescan.models import henon, rm_exponential, two_patch
 from scans import scan, words
 
 
@@ -95,3 +91,19 @@ def test_a_flow_has_its_shifts_in_time():
     )
     np.testing.assert_allclose(result["shifted_correlation"], np.sin(result["shift"]), atol=2e-3)
     assert float(result["best_shift"]) == pytest.approx(1.6)
+
+
+def ellipse(state, turns):
+    """Attracted to an ellipse about (5, -3), on which it turns steadily."""
+    u, v = (state[0] - 5) / 100, state[1] + 3
+    cos, sin = jnp.cos(math.tau * turns), jnp.sin(math.tau * turns)
+    gain = 1.2 - 0.2 * (u * u + v * v)
+    return 5 + 100 * gain * (cos * u - sin * v), -3 + gain * (sin * u + cos * v)
+
+
+@pytest.mark.parametrize("centre", [None, (20, -2.8)])
+def test_turns_in_a_plane(centre):
+    turns = np.array([0.01, 0.2, -0.2, 0.35]) * math.sqrt(2)
+    options = {"initial": (50, -3), "measure": ps.Rotation(centre=centre)}
+    result = scan(ps.Map(ellipse, ("x", "y")), {"turns": turns}, **options)
+    np.testing.assert_allclose(result["rotation"], abs(turns), atol=1e-7)

@@ -7,16 +7,8 @@ import pytest
 
 import planescan as ps
 from internals import COUNTS_OF_STEPS, grid_of, has_a_float32_twin
-from planescan.models import henon, rm_euler, rm_exponential, rossler
-from scans import (
-    RICH,
-    assert_as_in_float64,
-    harvesting_plane,
-    mixed,
-    regimes,
-    scan,
-    wrong_share,
-)
+from planescan.models import henon, logistic, rm_euler, rm_exponential, rossler
+from scans import RICH, assert_as_in_float64, harvesting_plane, mixed, regimes, scan, wrong_share
 
 COUNTED = ["mle", "period", "regime", *COUNTS_OF_STEPS]
 
@@ -117,3 +109,11 @@ def test_entries_integer_axes_and_computed_starts_serve_both_types():
     mle = scan(system, axes, params=params, dtype="mixed")["mle"].values
     np.testing.assert_allclose(mle.ravel()[[0, 1, 3]], np.log([0.5, 0.75, 0.05]), rtol=1e-9)
     assert mle[1, 0] > 0.4  # chaos, whose exponent is near 0.5
+
+
+def test_thin_chaos_keeps_its_exponent():
+    """In plain float32 the logistic map ends on a loop, of a few thousand steps at most."""
+    axis, lengths = {"r": np.linspace(3.9, 3.99, 100)}, {"steps": 200_000}
+    exact = scan(logistic, axis, **lengths)["mle"]
+    assert abs(mixed(logistic, axis, **lengths)["mle"] - exact).quantile(0.9) < 0.004
+    assert abs(scan(logistic, axis, dtype="float32", **lengths)["mle"] - exact).quantile(0.9) > 0.01

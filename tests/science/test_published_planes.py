@@ -5,14 +5,7 @@ import pytest
 
 import planescan as ps
 from planescan.models import prey_predator, rm_exponential, two_patch
-from scans import (
-    SECOND,
-    SECOND_START,
-    harvesting_plane,
-    lineage,
-    regimes,
-    scan,
-)
+from scans import SECOND, SECOND_START, harvesting_plane, lineage, regimes, scan
 
 
 def in_order_of_appearance(values):

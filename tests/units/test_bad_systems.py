@@ -7,11 +7,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import (
-    izhikevich,
-    lorenz,
-    rm_euler,
-)
+from planescan.models import izhikevich, lorenz, rm_euler
 from scans import scan
 from systems import FORCED
 

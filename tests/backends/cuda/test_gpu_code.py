@@ -8,12 +8,7 @@ import pytest
 import planescan as ps
 from internals import lowering_once
 from kernels.fake_gpus import on_fake_gpus
-from kernels.ptx_checks import (
-    ARCHITECTURES,
-    assemble,
-    float64_in_loops,
-    inexact_instructions,
-)
+from kernels.ptx_checks import ARCHITECTURES, assemble, float64_in_loops, inexact_instructions
 from planescan.execution import backends
 from planescan.measures import NAMES
 from planescan_kernels import CudaBackend
@@ -37,8 +32,6 @@ SPECIAL = {
     "hindmarsh_rose": "mle_error",
     "impact_oscillator": "mle_error",
 }
-
-
 each_type = pytest.mark.parametrize("dtype", ["float64", "float32"])
 
 

@@ -11,12 +11,10 @@ import planescan as ps
 from internals import record_engine_runs
 from labels import ESCAPED, UNRESOLVED, UNSTABLE, centres, kinds
 from planescan.attractors import mapping
-from planescan.models import henon, logistic, rm_euler
+from planescan.models import henon, logistic
 from planescan.stores.store import StoreSink
 from scans import assert_same_results, basins
-from systems import (
-    CURVE,
-)
+from systems import CURVE
 
 
 def test_one_cycle_in_two_phases():
@@ -78,8 +76,9 @@ def test_a_basin_that_the_first_sample_misses_is_found_whatever_the_tiles(monkey
 
 
 def test_labels_survive_tiles_threads_and_a_resume(tmp_path, monkeypatch):
-    axes, path = {"x": centres(0, 14, 30), "y": centres(0, 40, 30)}, tmp_path / "basins.zarr"
-    expected = basins(rm_euler, axes, params={"K": 10.1711})
+    axes, path = {"x": centres(-2, 2, 30), "y": centres(-1, 1, 30)}, tmp_path / "basins.zarr"
+    expected = basins(henon, axes, params={"a": 1.07})
+    assert kinds(expected) == [6, "chaotic"]
     write = StoreSink.write
 
     def write_and_stop(*arguments):
@@ -89,14 +88,14 @@ def test_labels_survive_tiles_threads_and_a_resume(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(StoreSink, "write", write_and_stop)
         with pytest.raises(KeyboardInterrupt):
-            basins(rm_euler, axes, params={"K": 10.1711}, store=path, tile=100, threads=3)
+            basins(henon, axes, params={"a": 1.07}, store=path, tile=100, threads=3)
     assert (ps.open(path)["basin"] == -1).sum() == ps.open(path).attrs["cells_missing"] > 0
     monkeypatch.setattr(mapping.Discovery, "extend", lambda *_: pytest.fail("searched again"))
     for _ in range(2):
-        assert_same_results(basins(rm_euler, axes, params={"K": 10.1711}, store=path), expected)
+        assert_same_results(basins(henon, axes, params={"a": 1.07}, store=path), expected)
     assert_same_results(xr.open_zarr(path)[list(expected)], expected)
     with pytest.raises(ps.PlanescanError, match="different scan"):
-        ps.scan(rm_euler, axes, params={"K": 10.1711}, store=path)
+        ps.scan(henon, axes, params={"a": 1.07}, store=path)
 
 
 def test_a_parameter_axis_is_refused():

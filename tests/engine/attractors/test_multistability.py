@@ -4,9 +4,7 @@ import pytest
 import planescan as ps
 from planescan.models import logistic
 from scans import assert_same_results
-from systems import (
-    CURVE,
-)
+from systems import CURVE
 
 
 def count(system, axes, **options):

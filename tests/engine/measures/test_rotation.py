@@ -1,6 +1,5 @@
 import math
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -19,22 +18,6 @@ def test_rigid_rotation_keeps_sign_and_whole_turns():
     omega = np.array([-0.3, 0.1, 2.5]) * math.sqrt(2)
     result = scan(circle, {"omega": omega}, params={"K": 0}, measure=["period", "rotation"])
     np.testing.assert_allclose(result["rotation"], omega, atol=1e-12)
-
-
-def ellipse(state, turns):
-    """Attracted to an ellipse about (5, -3), on which it turns steadily."""
-    u, v = (state[0] - 5) / 100, state[1] + 3
-    cos, sin = jnp.cos(math.tau * turns), jnp.sin(math.tau * turns)
-    gain = 1.2 - 0.2 * (u * u + v * v)
-    return 5 + 100 * gain * (cos * u - sin * v), -3 + gain * (sin * u + cos * v)
-
-
-@pytest.mark.parametrize("centre", [None, (20, -2.8)])
-def test_turns_in_a_plane(centre):
-    turns = np.array([0.01, 0.2, -0.2, 0.35]) * math.sqrt(2)
-    options = {"initial": (50, -3), "measure": ps.Rotation(centre=centre)}
-    result = scan(ps.Map(ellipse, ("x", "y")), {"turns": turns}, **options)
-    np.testing.assert_allclose(result["rotation"], abs(turns), atol=1e-7)
 
 
 def test_a_map_that_wraps_its_own_angle_is_refused():

@@ -5,9 +5,7 @@ import pytest
 
 from planescan.models import henon
 from scans import scan
-from systems import (
-    LINEAR,
-)
+from systems import LINEAR
 
 DERIVED = ["kaplan_yorke", "positive_exponents", "zero_exponents"]
 

@@ -122,16 +122,6 @@ def test_bifurcation_overlays_starts_with_exponents_beneath(ax):
     )
 
 
-def test_portraits(ax):
-    result = scan(invasion, measure="states", transient=0, steps=127)
-    np.testing.assert_array_equal(
-        ps.plot.portrait(result, ax=ax).lines[0].get_xydata(), result["states"][:, :2]
-    )
-    solid = ps.plot.portrait(result, ["q", "p", "h"], ax=Figure().add_subplot(projection="3d"))
-    np.testing.assert_array_equal(solid.lines[0].get_data_3d()[2], result["states"][:, 0])
-    assert solid.get_zlabel() == "h"
-
-
 def test_average_and_any_measure(ax):
     result = scan(logistic, {"r": [2, 2.5]}, measure=["average", "minimum", "maximum", "period"])
     np.testing.assert_allclose(ps.plot.average(result, ax=ax).lines[0].get_ydata(), [0.5, 0.6])

@@ -8,16 +8,10 @@ import planescan as ps
 from planescan.models import henon, logistic
 from scans import scan
 
-CIRCLING = ps.Flow(lambda s, w=1.0: (-w * s[1], w * s[0]), ("x", "y"), dt=0.01, initial=(1, 0))
-
 
 @pytest.fixture
 def ax():
     return Figure(layout="constrained").add_subplot()
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def test_series_of_a_map_counts_steps_from_the_start(ax):
@@ -27,14 +21,6 @@ def test_series_of_a_map_counts_steps_from_the_start(ax):
     (line,) = ps.plot.series(orbit, ax=ax).lines
     np.testing.assert_allclose(line.get_xydata(), [(0, 0.25), (1, 0.375), (2, 0.46875)])
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("step", "x")
-
-
-def test_series_of_a_flow_runs_in_time(ax):
-    orbit = scan(CIRCLING, transient=100, steps=500, measure=ps.States(last=50, every=10))
-    ps.plot.series(orbit, ax=ax)
-    for line, exact in zip(ax.lines, (np.cos, np.sin), strict=True):
-        np.testing.assert_allclose(line.get_ydata(), exact(line.get_xdata()), atol=1e-8)
-    assert (ax.get_xlabel(), legend(ax)) == ("time", ["x", "y"])
 
 
 def test_a_variable_keeps_its_colour(ax):

@@ -1,6 +1,5 @@
 """Stores: what they hold, how they resume, and what they refuse."""
 
-import errno
 import json
 import pickle
 import shutil
@@ -86,38 +85,6 @@ def test_a_tile_of_escapes_is_not_computed_again(path, computed):
     scan(logistic, axes, **options)
     assert computed == [2, 3]
     assert contents(path) == before
-
-
-class FillingDisk(zarr.storage.WrapperStore):
-    def __init__(self, store, room):
-        super().__init__(store)
-        self.room = room
-
-    def _with_store(self, store):
-        return type(self)(store, self.room)
-
-    async def set(self, key, value):
-        if next(self.room, None) is None:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        await super().set(key, value)
-
-    async def set_if_not_exists(self, key, value):
-        if not await self.exists(key):
-            await self.set(key, value)
-
-
-def test_a_full_disk_at_any_write_loses_nothing():
-    axes, options = henon_plane(4, 2), {"tile": 4, **SHORT}
-    expected = scan(henon, axes, **options)
-    for writes in range(100):
-        disk = zarr.storage.MemoryStore()
-        try:
-            scan(henon, axes, store=FillingDisk(disk, iter(range(writes))), **options)
-            break
-        except OSError as error:
-            assert "Free some space" in str(error)  # noqa: PT017
-        assert_same_results(scan(henon, axes, store=disk, **options), expected)
-    assert 15 < writes < 99
 
 
 def edited(state, a=1.4, b=0.3):

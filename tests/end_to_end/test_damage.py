@@ -1,18 +1,18 @@
-"""Hundreds of stores, each damaged in another way."""
+"""Hundreds of stores, each damaged or cut short in another way."""
 
+import errno
 import shutil
 from functools import partial
 
 import numpy as np
 import pytest
+import zarr
 
 import planescan as ps
 from planescan.models import henon
-from scans import assert_same_results, scan
+from scans import assert_same_results, henon_plane, scan
 from storing import HARMS, OPTIONS, PLANE, SHORT, command, contents
-from systems import (
-    CURVE,
-)
+from systems import CURVE
 
 JOBS = {
     "scan": partial(scan, henon, PLANE, **OPTIONS),
@@ -55,3 +55,35 @@ def test_random_damage_gives_the_right_result_or_an_error(tmp_path, job, trials)
         else:
             assert command("info", path, "--verify")[0] == 0
     assert outcomes == {"right", "noticed"}
+
+
+class FillingDisk(zarr.storage.WrapperStore):
+    def __init__(self, store, room):
+        super().__init__(store)
+        self.room = room
+
+    def _with_store(self, store):
+        return type(self)(store, self.room)
+
+    async def set(self, key, value):
+        if next(self.room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        await super().set(key, value)
+
+    async def set_if_not_exists(self, key, value):
+        if not await self.exists(key):
+            await self.set(key, value)
+
+
+def test_a_full_disk_at_any_write_loses_nothing():
+    axes, options = henon_plane(4, 2), {"tile": 4, **SHORT}
+    expected = scan(henon, axes, **options)
+    for writes in range(100):
+        disk = zarr.storage.MemoryStore()
+        try:
+            scan(henon, axes, store=FillingDisk(disk, iter(range(writes))), **options)
+            break
+        except OSError as error:
+            assert "Free some space" in str(error)  # noqa: PT017
+        assert_same_results(scan(henon, axes, store=disk, **options), expected)
+    assert 15 < writes < 99

@@ -173,7 +173,7 @@ def test_exports_name_the_entry(stored, tmp_path):
 def test_the_command_line_takes_them_all(tmp_path):
     file, store = tmp_path / "model.py", tmp_path / "s.zarr"
     file.write_text(
-        "from engine.stores.test_parameters import A, ps, start, step\n"
+        "from end_to_end.test_parameters import A, ps, start, step\n"
         "from functools import partial\n"
         "system = ps.Map(partial(step, A=A), ('x', 'y'))\n"
     )
