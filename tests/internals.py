@@ -17,7 +17,7 @@ from planescan.orbits.stretch import stretch, stretch_columns
 from planescan.scan import OrbitCalculation
 from planescan.steppers import Rule
 from planescan.tracing import evaluate
-from planescan.wavefront import kernel_cache
+from planescan.wavefront import cpu_backend, kernel_cache
 from planescan_kernels import BUDGET, NEXT, CpuBackend, CudaBackend, XlaBackend
 from planescan_kernels.lowering import lower
 
@@ -111,6 +111,15 @@ def kernels_in_memory():
 def forget_kernels(monkeypatch):
     """As in a new process. Those on disk remain."""
     monkeypatch.setattr(kernel_cache, "_kernels", OrderedDict())
+
+
+@contextmanager
+def narrow_kernels():
+    """CPU kernels of eight lanes. They give the same bits, and LLVM takes a third as long."""
+    with pytest.MonkeyPatch.context() as patch:
+        forget_kernels(patch)
+        patch.setattr(cpu_backend(), "_width", 8)
+        yield
 
 
 def forbid_new_kernels(monkeypatch):

@@ -7,6 +7,8 @@ import pytest
 import planescan as ps
 from scans import scan
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def coupled(state, k=0.5, coupling=0.05):
     """Froeschle's symplectic map."""

@@ -11,6 +11,8 @@ from labels import UNSTABLE, kinds
 from scans import basins
 from systems import CURVE, OSCILLATOR, TWO_WELLS
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 DUFFING = OSCILLATOR.with_dt(0.05)
 
 

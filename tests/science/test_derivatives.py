@@ -11,6 +11,8 @@ import planescan as ps
 from scans import regimes, scan
 from systems import CONE
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def test_overflow_inside_a_derivative():
     system = ps.Map(lambda y: 0.7 * y - 1 / (1 + jnp.exp(-y / 0.0005)) + 0.2, "y", initial=0.1)

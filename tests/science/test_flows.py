@@ -19,6 +19,8 @@ from planescan.models import (
 from scans import causes, regimes, scan
 from systems import FORCED, HOPF, STROBED, hopf
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def hindmarsh_rose(state, b=3.3, current=2.0):
     x, y, z = state

@@ -11,6 +11,8 @@ import planescan as ps
 from planescan.measures import NAMES
 from scans import draws, regimes, scan, words
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 MEASURES = ["mle", "period", "regime", "std", ps.States(last=4)]
 
 

@@ -8,6 +8,8 @@ import planescan as ps
 from planescan.models import henon, rm_exponential, rossler
 from scans import harvesting_plane, regimes, scan
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def harvest(x, y, p):
     prey = x * jnp.exp(2.5 * (1 - x / 20) - 0.9 * y / (4 + x) - 0.1 * p)

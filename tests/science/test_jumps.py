@@ -12,6 +12,8 @@ from planescan.models import hindmarsh_rose, impact_oscillator, izhikevich
 from scans import assert_same_results, regimes, scan
 from systems import LEAKY, leaky
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def test_a_neuron_rests_spikes_and_is_chaotic_with_no_step_or_length_given():
     result = scan(izhikevich, {"current": [-99, -110], "d": [-10, -16]}, steps="auto")

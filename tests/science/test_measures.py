@@ -11,6 +11,8 @@ import planescan as ps
 from planescan.models import henon, rm_exponential, two_patch
 from scans import scan, words
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def test_a_cohort_that_is_absent_every_other_step_persists():
     cohorts = ps.Map(lambda s: (3 * s[1] / (1 + s[1]), 0.8 * s[0]), ("young", "old"))

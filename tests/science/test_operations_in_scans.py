@@ -10,6 +10,8 @@ from jax.scipy import special
 import planescan as ps
 from scans import scan
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def of_complex(function, **options):
     def step(state, c):

@@ -10,6 +10,8 @@ from internals import COUNTS_OF_STEPS, grid_of, has_a_float32_twin
 from planescan.models import henon, logistic, rm_euler, rm_exponential, rossler
 from scans import RICH, assert_as_in_float64, harvesting_plane, mixed, regimes, scan, wrong_share
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 COUNTED = ["mle", "period", "regime", *COUNTS_OF_STEPS]
 
 

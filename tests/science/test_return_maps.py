@@ -9,6 +9,8 @@ import planescan as ps
 from planescan.models import rossler
 from scans import regimes, scan
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 
 def hopf(state, mu=0.1, drift=0.0):
     """Round a centre at (1, 0), in a time of pi. The circle attracts at the rate 2 mu."""

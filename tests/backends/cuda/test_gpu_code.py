@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from internals import lowering_once
+from internals import lowering_once, narrow_kernels
 from kernels.fake_gpus import on_fake_gpus
 from kernels.ptx_checks import ARCHITECTURES, assemble, float64_in_loops, inexact_instructions
 from planescan.execution import backends
@@ -47,9 +47,9 @@ def check(name, dtype, architectures, measure, **lengths):
     axes = {varied: value * np.linspace(0.3, 1, 8)}
     options = {"transient": 2000, "steps": 500, "dtype": dtype, "measure": measure} | lengths
     backends.cuda_backend.cache_clear()
-    with patch.object(CudaBackend, "load", recording), lowering_once():
+    with narrow_kernels(), patch.object(CudaBackend, "load", recording), lowering_once():
         on_gpu = scan(system, axes, backend="cuda", devices=[0], **options)
-    assert_same_results(on_gpu, scan(system, axes, **options))
+        assert_same_results(on_gpu, scan(system, axes, **options))
     assert codes
     assert dtype == "float64" or any(single for _, single in codes)
     for ptx, single in codes:
