@@ -11,6 +11,8 @@ from labels import UNSTABLE, kinds
 from scans import basins
 from systems import CURVE, OSCILLATOR, TWO_WELLS
 
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
+
 DUFFING = OSCILLATOR.with_dt(0.05)
 
 
@@ -30,7 +32,8 @@ def test_the_magnetic_pendulum_has_one_attractor_for_each_magnet():
     def pendulum(state):
         place, velocity = state[:2], state[2:]
         offsets = magnets - place
-        pulls = offsets / ((offsets**2).sum(axis=1, keepdims=True) + 0.04) ** 1.5
+        squares = (offsets**2).sum(axis=1, keepdims=True) + 0.04
+        pulls = offsets / (squares * jnp.sqrt(squares))
         return jnp.concatenate([velocity, pulls.sum(axis=0) - 0.2 * velocity - 0.5 * place])
 
     side = np.linspace(-2, 2, 12)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import planescan as ps
 from planescan import PlanescanError, models
 from planescan.cli import main
-from planescan.plot.stability import overlay, stability
+from planescan.plot import overlay, stability
 from planescan.stability import bifurcation_curves, branch, stability_scan
 
 
