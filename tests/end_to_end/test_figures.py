@@ -21,8 +21,8 @@ def legend(ax):
 
 
 def test_correlation_peaks_a_quarter_turn_later(ax):
-    measure = ps.Correlation(max_shift=200, every=2)
-    ps.plot.correlation(scan(CIRCLING, {"w": [1.0, 2.0]}, steps=50_000, measure=measure), ax=ax)
+    flow, measure = CIRCLING.with_dt(np.pi / 200), ps.Correlation(max_shift=120, every=10)
+    ps.plot.correlation(scan(flow, {"w": [1.0, 2.0]}, steps=50_000, measure=measure), ax=ax)
     assert (ax.get_xlabel(), legend(ax)) == ("shift in time", ["w = 1", "w = 2"])
     for w, curve, best in zip((1, 2), ax.lines[1::2], ax.lines[2::2], strict=True):
         # A run that is no whole number of turns leaves an error of about 1 / duration.
