@@ -2,7 +2,6 @@
 
 import math
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -82,22 +81,6 @@ def test_two_neurons_that_fire_at_once_keep_their_own_saltation():
     np.testing.assert_allclose(result.jacobian, np.diag((2 - result.state) / 1.5), atol=1e-8)
 
 
-@pytest.mark.parametrize("threshold", [0.0, 1e-3, math.tau])
-def test_an_event_where_an_angle_wraps(threshold):
-    turn = ps.Event(lambda s, at: s[0] - at, direction=1, reset=lambda s: (s[0], s[1] + 1))
-    flow = ps.Flow(
-        lambda s: (1, 0), ("angle", "n"), dt=0.1, events=turn, periodic={"angle": math.tau}
-    )
-    end = stepped(flow, (1, 0), 200, at=threshold).state
-    np.testing.assert_allclose(end, [21 % math.tau, 3], atol=1e-9)
-
-
-def test_a_reset_in_log_coordinates():
-    cull = ps.Event(lambda s: s[0] - 2, direction=1, reset=lambda s: s / 2)
-    flow = ps.Flow(lambda s: s, "x", dt=0.1, events=cull).in_log_coordinates()
-    assert stepped(flow, 1, 30).state == pytest.approx(math.exp(3) / 16)
-
-
 def test_impacts_of_a_forced_flow():
     def by_others(start):
         impact = (lambda t, s: s[0]), -1, lambda s: (s[0], -0.8 * s[1])
@@ -108,13 +91,6 @@ def test_impacts_of_a_forced_flow():
     result = stepped(impact_oscillator.with_dt(0.01), start, 3)
     np.testing.assert_allclose(result.state, by_others(start), atol=1e-8)
     np.testing.assert_allclose(result.jacobian, differences(by_others, start, 1e-5), rtol=1e-5)
-
-
-@pytest.mark.parametrize("zero", [lambda s, t: jnp.sin(math.tau * t), lambda s, t: t - 1])
-def test_a_kick_at_each_whole_period_comes_once(zero):
-    kick = ps.Event(zero, direction=1, reset=lambda s: s + 1)
-    kicked = ps.Flow(lambda s: -s, "x", dt=0.01, events=kick).stroboscopic(1.0)
-    assert stepped(kicked, 1, 2).state == pytest.approx((math.exp(-1) + 1) * math.exp(-1) + 1)
 
 
 def test_events_add_the_parameters_that_only_they_take():
@@ -134,11 +110,3 @@ def test_crossings_and_their_derivative_agree_with_scipy():
     result = stepped(rossler.with_dt(0.01).poincare(lambda s: s[1]), start, 2, c=6)
     np.testing.assert_allclose(result.state, crossings(start), atol=1e-6)
     np.testing.assert_allclose(result.jacobian, differences(crossings, start, 1e-4), atol=1e-5)
-
-
-def test_a_section_at_an_event_gives_the_state_after_its_reset():
-    spikes = izhikevich.with_dt(0.02).poincare(lambda state: state[0] - 30)
-    result = stepped(spikes, (-60, -110), 80, d=-10)
-    np.testing.assert_allclose(result.state, [-56, -99.05316 - 10], atol=0.02)
-    lap = stepped(spikes, result.state, 1, d=-10).jacobian
-    assert lap[1, 1] == pytest.approx(-math.exp(-0.03167 * 8.6766), abs=1e-3)

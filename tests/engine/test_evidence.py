@@ -1,6 +1,5 @@
 """A verdict needs evidence: systems on which a verdict by elimination goes wrong."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -32,18 +31,6 @@ def test_a_start_on_an_equilibrium():
         DUFFING, params=TWO_WELLS | {"damping": 0.15}, initial=(np.roots([1, 0, -1, -0.1]).max(), 0)
     )
     assert regimes(result) == "rest_point"
-
-
-def test_a_cycle_with_a_counter():
-    def seasons(state, summer=2.9):
-        x, n = state
-        return jnp.where(n == 0, summer, 2.0) * x * (1 - x), n + 1
-
-    system = ps.Map(seasons, ("x", "n"), periodic={"n": 3}, initial=(0.3, 0))
-    with pytest.warns(ps.PlanescanWarning, match=r'n only counts.*time="n".*time_period'):
-        result = scan(system, {"summer": [2.0, 2.9]})
-    assert regimes(result) == ["periodic"] * 2
-    assert (result["period"].values.tolist(), result["mle"].values.tolist()) == ([3, 3], [0, 0])
 
 
 @pytest.mark.parametrize(

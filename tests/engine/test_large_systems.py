@@ -40,15 +40,6 @@ def test_chaos_in_a_ring_follows_numpy():
     assert result["mle"].item() == pytest.approx(total / 10_000, abs=0.015)  # 3 deviations
 
 
-def test_a_conserved_total_does_not_hide_a_large_cycle():
-    def exchange(x, share):
-        return x + share * (x.mean() - x)
-
-    result = scan(system_like(exchange, 40), {"share": np.array([0.0, 0.1, 1.5])}, measure=MEASURES)
-    assert regimes(result) == ["unresolved", "periodic", "periodic"]
-    assert result["mle"][1:].values.tolist() == [0, 0]
-
-
 @pytest.mark.parametrize("measure", ["kaplan_yorke", "multipliers", "rotation"])
 def test_what_needs_a_huge_jacobian_is_refused(measure):
     with pytest.raises(ps.PlanescanError, match=r"needs the whole Jacobian.* has 300"):

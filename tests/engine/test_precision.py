@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from internals import COUNTS_OF_STEPS
 from planescan.models import henon, logistic
 from scans import assert_as_in_float64, assert_same_results, henon_plane, mixed, scan
 
@@ -37,18 +36,6 @@ def test_an_axis_finer_than_float32_is_scanned_in_float64():
 )
 def test_what_float32_cannot_settle_is_as_in_float64(options):
     assert_as_in_float64(logistic, **options)
-
-
-def test_a_conserved_total_is_not_worn_away():
-    def shared(state, r=3.9):
-        x, rest = state
-        return r * x * (1 - x), rest + x - r * x * (1 - x)
-
-    system = ps.Map(shared, ("x", "rest"), initial=(0.3, 0.8))
-    result = mixed(system, measure=["average", *COUNTS_OF_STEPS])
-    assert result["average"].sum() == pytest.approx(1.1, abs=1e-11)
-    assert result["single_steps"] == 0
-    assert result["double_steps"] >= 20_000
 
 
 def test_store(tmp_path):

@@ -8,7 +8,7 @@ from planescan.models import henon, rossler
 from planescan.wavefront import cpu_backend
 from planescan_kernels import BUDGET, Stage
 from planescan_kernels.runtime.cpu import CpuTable
-from scans import assert_same_results, henon_plane, regimes, scan
+from scans import assert_same_results, henon_plane, scan
 
 SHORT = {"transient": 1500, "steps": 1501}
 RUNS = {
@@ -41,21 +41,6 @@ def test_results_do_not_depend_on_budget_or_rows(monkeypatch, name):
     monkeypatch.setattr(CpuTable, "run", in_short_visits)
     monkeypatch.setattr(cpu_backend(), "table_rows", 7)
     assert_same_results(RUNS[name](), expected)
-
-
-def test_a_long_cycle_is_found_while_stepping():
-    """A rotation by 1/5003 of a turn, with each phase drawn towards the nearest multiple."""
-    period = 5003
-
-    def step(x):
-        return x + 1 / period - 0.5 * (x - (x * period).round() / period)
-
-    system = ps.Map(step, "x", periodic={"x": 1.0}, initial=0.1234)
-    options = {"transient": 0, "steps": 20_000}
-    found = scan(system, measure=[ps.Period(max_period=2**20), "mle"], **options)
-    assert found["period"] == period
-    np.testing.assert_allclose(found["mle"], np.log(0.5))
-    assert regimes(scan(system, **options)) == "unresolved"
 
 
 def test_a_line_is_the_same_along_either_axis():

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 import planescan as ps
 from planescan.models import hindmarsh_rose, impact_oscillator, izhikevich
 from scans import assert_same_results, regimes, scan
+from stepping import stepped
 from systems import LEAKY, leaky
 
 pytestmark = pytest.mark.usefixtures("_narrow_kernels")
@@ -113,3 +114,26 @@ def test_a_store_knows_the_events(tmp_path):
             axes,
             store=path,
         )
+
+
+@pytest.mark.parametrize("threshold", [0.0, 1e-3, math.tau])
+def test_an_event_where_an_angle_wraps(threshold):
+    turn = ps.Event(lambda s, at: s[0] - at, direction=1, reset=lambda s: (s[0], s[1] + 1))
+    flow = ps.Flow(
+        lambda s: (1, 0), ("angle", "n"), dt=0.1, events=turn, periodic={"angle": math.tau}
+    )
+    end = stepped(flow, (1, 0), 200, at=threshold).state
+    np.testing.assert_allclose(end, [21 % math.tau, 3], atol=1e-9)
+
+
+def test_a_reset_in_log_coordinates():
+    cull = ps.Event(lambda s: s[0] - 2, direction=1, reset=lambda s: s / 2)
+    flow = ps.Flow(lambda s: s, "x", dt=0.1, events=cull).in_log_coordinates()
+    assert stepped(flow, 1, 30).state == pytest.approx(math.exp(3) / 16)
+
+
+@pytest.mark.parametrize("zero", [lambda s, t: jnp.sin(math.tau * t), lambda s, t: t - 1])
+def test_a_kick_at_each_whole_period_comes_once(zero):
+    kick = ps.Event(zero, direction=1, reset=lambda s: s + 1)
+    kicked = ps.Flow(lambda s: -s, "x", dt=0.01, events=kick).stroboscopic(1.0)
+    assert stepped(kicked, 1, 2).state == pytest.approx((math.exp(-1) + 1) * math.exp(-1) + 1)

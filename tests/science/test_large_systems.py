@@ -88,3 +88,12 @@ def test_a_forced_map_may_conserve_a_total(size):
     system = system_like(exchange, size, time="n", time_period=2)
     result = scan(system, {"share": np.array([0.1])}, measure=MEASURES)
     assert (result["period"].item(), result["mle"].item()) == (2, 0)
+
+
+def test_a_conserved_total_does_not_hide_a_large_cycle():
+    def exchange(x, share):
+        return x + share * (x.mean() - x)
+
+    result = scan(system_like(exchange, 40), {"share": np.array([0.0, 0.1, 1.5])}, measure=MEASURES)
+    assert regimes(result) == ["unresolved", "periodic", "periodic"]
+    assert result["mle"][1:].values.tolist() == [0, 0]

@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import beverton_holt, nicholson_bailey, rm_exponential
+from planescan.models import (
+    beverton_holt,
+    nicholson_bailey,
+    rm_exponential,
+)
 from scans import RICH, causes, regimes, scan
 
 
@@ -61,3 +65,30 @@ def test_a_followed_species_returns_when_it_can():
     for system in (ps.models.ricker, ps.models.ricker.in_log_coordinates()):
         result = scan(system, {"r": [-1, 0.5]}, follow="r", measure="average")
         np.testing.assert_allclose(result["average"][:, 0], [0, 1], atol=1e-9)
+
+
+def test_a_cycle_with_a_counter():
+    def seasons(state, summer=2.9):
+        x, n = state
+        return jnp.where(n == 0, summer, 2.0) * x * (1 - x), n + 1
+
+    system = ps.Map(seasons, ("x", "n"), periodic={"n": 3}, initial=(0.3, 0))
+    with pytest.warns(ps.PlanescanWarning, match=r'n only counts.*time="n".*time_period'):
+        result = scan(system, {"summer": [2.0, 2.9]})
+    assert regimes(result) == ["periodic"] * 2
+    assert (result["period"].values.tolist(), result["mle"].values.tolist()) == ([3, 3], [0, 0])
+
+
+def test_a_long_cycle_is_found_while_stepping():
+    """A rotation by 1/5003 of a turn, with each phase drawn towards the nearest multiple."""
+    period = 5003
+
+    def step(x):
+        return x + 1 / period - 0.5 * (x - (x * period).round() / period)
+
+    system = ps.Map(step, "x", periodic={"x": 1.0}, initial=0.1234)
+    options = {"transient": 0, "steps": 20_000}
+    found = scan(system, measure=[ps.Period(max_period=2**20), "mle"], **options)
+    assert found["period"] == period
+    np.testing.assert_allclose(found["mle"], np.log(0.5))
+    assert regimes(scan(system, **options)) == "unresolved"

@@ -8,7 +8,15 @@ import pytest
 import planescan as ps
 from internals import COUNTS_OF_STEPS, grid_of, has_a_float32_twin
 from planescan.models import henon, logistic, rm_euler, rm_exponential, rossler
-from scans import RICH, assert_as_in_float64, harvesting_plane, mixed, regimes, scan, wrong_share
+from scans import (
+    RICH,
+    assert_as_in_float64,
+    harvesting_plane,
+    mixed,
+    regimes,
+    scan,
+    wrong_share,
+)
 
 pytestmark = pytest.mark.usefixtures("_narrow_kernels")
 
@@ -119,3 +127,15 @@ def test_thin_chaos_keeps_its_exponent():
     exact = scan(logistic, axis, **lengths)["mle"]
     assert abs(mixed(logistic, axis, **lengths)["mle"] - exact).quantile(0.9) < 0.004
     assert abs(scan(logistic, axis, dtype="float32", **lengths)["mle"] - exact).quantile(0.9) > 0.01
+
+
+def test_a_conserved_total_is_not_worn_away():
+    def shared(state, r=3.9):
+        x, rest = state
+        return r * x * (1 - x), rest + x - r * x * (1 - x)
+
+    system = ps.Map(shared, ("x", "rest"), initial=(0.3, 0.8))
+    result = mixed(system, measure=["average", *COUNTS_OF_STEPS])
+    assert result["average"].sum() == pytest.approx(1.1, abs=1e-11)
+    assert result["single_steps"] == 0
+    assert result["double_steps"] >= 20_000

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from planescan.models import rossler
+from planescan.models import izhikevich, rossler
 from scans import regimes, scan
+from stepping import stepped
 
 pytestmark = pytest.mark.usefixtures("_narrow_kernels")
 
@@ -46,3 +47,11 @@ def test_the_stability_tools_follow_a_cycle_to_its_doubling():
     (cycle,) = ps.fixed_points(section, box, period=2, params=params | beyond, starts=16)
     radius = np.linalg.norm(cycle.orbit[0] - cycle.orbit[1]) / 2
     assert radius**2 == pytest.approx(1e-3 * flip.speed / flip.coefficient, rel=0.01)
+
+
+def test_a_section_at_an_event_gives_the_state_after_its_reset():
+    spikes = izhikevich.with_dt(0.02).poincare(lambda state: state[0] - 30)
+    result = stepped(spikes, (-60, -110), 80, d=-10)
+    np.testing.assert_allclose(result.state, [-56, -99.05316 - 10], atol=0.02)
+    lap = stepped(spikes, result.state, 1, d=-10).jacobian
+    assert lap[1, 1] == pytest.approx(-math.exp(-0.03167 * 8.6766), abs=1e-3)
