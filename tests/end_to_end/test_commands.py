@@ -1,5 +1,7 @@
 """Commands that need kernels of their own."""
 
+import re
+
 import pytest
 
 import planescan as ps
@@ -33,7 +35,8 @@ def test_flows():
     assert ps.open("f.zarr")["shift"].values[-1] == 2
     run("plot f.zarr series correlation --dpi 40")
     assert has_a_picture("f.png")
-    assert "53" in run("scan rosenzweig_macarthur --discretise euler -p dt=1 -m period")
+    said = run("scan rosenzweig_macarthur --discretise euler -p dt=1 -m period")
+    assert re.search(r"^period +53$", said, re.MULTILINE)
 
 
 def test_demo():
