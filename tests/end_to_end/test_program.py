@@ -34,7 +34,6 @@ def test_importing_the_package_loads_nothing_heavy():
     assert not {"numpy", "jax", "matplotlib"} & set(loaded)
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("first", ["scan", "refine", "stores", "execution", "models", "plot"])
 def test_any_module_may_be_imported_first(first):
     code = f"import planescan.{first}, planescan as ps; from planescan import *\n"
@@ -53,7 +52,6 @@ def test_any_module_may_be_imported_first(first):
     ],
     ids=["in an import", "swallowed", "made an error", "in the collector"],
 )
-@pytest.mark.exhaustive
 def test_ctrl_c_ends_the_program_wherever_it_lands(tmp_path, model):
     stop = "import signal\ndef stop_now(): signal.raise_signal(signal.SIGINT)\n"
     (tmp_path / "stop.py").write_text(stop + "stop_now()")
@@ -86,7 +84,6 @@ def test_a_ctrl_c_that_python_drops_comes_again():
     assert 30 not in ended
 
 
-@pytest.mark.exhaustive
 def test_one_endless_orbit_gets_an_estimate_in_plain_lines():
     with python(RUN, "scan", "henon", "--steps", "1e13", "--backend", "cpu") as process:
         try:
