@@ -47,7 +47,6 @@ class RegimeCriteria(Thresholds):
     close_call_e_folds: float = cases(10, "So does one that makes fewer e-folds than this.")
     torus_returns: int = cases(4, "A torus comes back near an earlier state this many times.")
     steady_doubt: float = cases(2, "With more doubt, it must come back in each quarter of a run.")
-    many_returns: int = cases(256, "But this many suffice: more than the spikes of one burst.")
     near_share: float = cases(0.2, "Near means within this share of each variable's range.")
     far_share: float = cases(0.3, "Between two returns it must go this far away.")
 
@@ -87,7 +86,6 @@ class CycleCriteria(Thresholds):
     newton_arrival: float = cases(0, "Newton's method ends at this many `late_return`.", flow=10)
     newton_steps: int = cases(5, "The most steps of Newton's method.")
     newton_reach: float = cases(0.1, "Its result is within this share of each variable's peak.")
-    newton_detour: float = cases(0.2, "It is given up if it goes further than this on the way.")
     newton_curvature: float = cases(0.5, "Later steps move less than this share of the whole way.")
     newton_contraction: float = cases(2, "The exponent changes by less than this factor.")
     power_steps: int = cases(256, "The fewest steps in the first round of the power method.")

@@ -52,7 +52,7 @@ def count_returns(row: Orbit) -> jax.Array:
     slack = allowance(rule, target, row.path.scales, criteria.close_return)
     slack = jnp.where(jnp.isinf(own.extent) | rule.never_returns, jnp.inf, slack)
     stop = jnp.minimum(horizon, before + row.budget.astype(rule.dtype))
-    enough = jnp.where(own.longest_wait < horizon, criteria.many_returns, criteria.torus_returns)
+    enough = jnp.where(own.longest_wait < horizon, jnp.inf, criteria.torus_returns)
 
     def step() -> None:
         offset = rule.difference(own.point, target)

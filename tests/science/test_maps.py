@@ -92,3 +92,26 @@ def test_a_long_cycle_is_found_while_stepping():
     assert found["period"] == period
     np.testing.assert_allclose(found["mle"], np.log(0.5))
     assert regimes(scan(system, **options)) == "unresolved"
+
+
+def test_chaos_far_below_the_size_of_its_start_is_no_fixed_point():
+    """Beside the start at 1, all its states are equal to within rounding."""
+
+    def shrunk(x, k):
+        return jnp.where(x > 1 / k, 0.3 / k, 3.9 * x * (1 - k * x))
+
+    result = scan(ps.Map(shrunk, "x", initial=1), {"k": [10, 1e16, 1e30]})
+    assert regimes(result) == ["chaotic"] * 3
+    np.testing.assert_allclose(result["mle"], 0.495, atol=0.02)
+
+
+def test_a_burst_that_is_longer_than_the_run_is_no_torus():
+    """In Rulkov's map the exponent over part of one burst can be zero by chance."""
+
+    def rulkov(state, alpha):
+        x, y = state
+        return alpha / (1 + x**2) + y, y - 1e-3 * (x + 1)
+
+    system = ps.Map(rulkov, ("x", "y"), initial=(-1.2, -2.8))
+    assert regimes(scan(system, {"alpha": [2.9]}, steps=600)) == ["unresolved"]
+    assert regimes(scan(system, {"alpha": [2.9]}, steps=400_000)) == ["chaotic"]

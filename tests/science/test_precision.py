@@ -17,6 +17,7 @@ from scans import (
     scan,
     wrong_share,
 )
+from systems import OSCILLATOR
 
 pytestmark = pytest.mark.usefixtures("_narrow_kernels")
 
@@ -139,3 +140,20 @@ def test_a_conserved_total_is_not_worn_away():
     assert result["average"].sum() == pytest.approx(1.1, abs=1e-11)
     assert result["single_steps"] == 0
     assert result["double_steps"] >= 20_000
+
+
+def test_chaos_that_float32_cannot_resolve_is_not_hidden_by_wider_chaos():
+    def thin(state, width):
+        x, y = state
+        u = jnp.clip((y - 1) / width, 0.01, 0.99)
+        return 3.6 * x * (1 - x), 1 + width * 3.9 * u * (1 - u)
+
+    system = ps.Map(thin, ("x", "y"), initial=(0.3, 5))
+    result = mixed(system, {"width": [1e-7, 1e-6, 1e-5]})  # of at most 100 roundings
+    np.testing.assert_allclose(result["mle"], 0.495, atol=0.02)  # the logistic map's, at 3.9
+
+
+def test_a_damped_spring_is_no_cycle_in_float32_though_its_maxima_converge():
+    axes = {"damping": np.geomspace(0.05, 0.2, 100), "x": [0.55, 0.6]}
+    result = scan(OSCILLATOR.with_dt(0.1), axes, dtype="float32", transient=500, steps=1000)
+    assert set(np.ravel(regimes(result))) <= {"rest_point", "unresolved"}

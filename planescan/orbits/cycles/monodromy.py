@@ -80,11 +80,10 @@ class Monodromy(Multiplier):
         contracting = (factor * now < at_start) & (at_start < now / factor)
         # On a torus the lap is nearly neutral, and Newton's method can leap to another attractor.
         nearby = within(rule, end, start, criteria.newton_reach * scales)
-        hopeful = (at_start < 0) & within(rule, end, start, criteria.newton_detour * scales)
         # A flow's laps are long, and the next change would be about the square of this one.
         enough = max(criteria.close_return, criteria.newton_arrival * criteria.late_return)
         arrived = within(rule, end, anchor, allowance(rule, end, scales, enough))
-        again = hopeful & ~arrived & (self.newton_steps + 1 < criteria.newton_steps)
+        again = (at_start < 0) & ~arrived & (self.newton_steps + 1 < criteria.newton_steps)
         self.newton_steps += 1
         row.search.begin_lap(end)
         succeeds = again | (linear & contracting & nearby)
