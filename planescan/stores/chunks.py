@@ -15,13 +15,14 @@ from ..numerics import Array
 from .metadata import Document
 
 _LITTLE_ENDIAN = {"name": "bytes"}, {"name": "bytes", "configuration": {"endian": "little"}}
-_CODECS = {("zstd",): [Zstd()], ("zstd", "crc32c"): [Zstd(), CRC32C(location="end")]}
+_CODECS = {"zstd": Zstd(), "crc32c": CRC32C(location="end")}
 
 
 def _codecs_of_numbers(document: Document) -> list[Any]:
-    """Those of a result in either format. Empty for the ledger, and for any other array."""
+    """Those of a result or of the ledger, in either format. Empty for any other array."""
     first, *others = document["codecs"]
-    return _CODECS.get(tuple(c["name"] for c in others), []) if first in _LITTLE_ENDIAN else []
+    is_known = first in _LITTLE_ENDIAN and all(codec["name"] in _CODECS for codec in others)
+    return [_CODECS[codec["name"]] for codec in others] if is_known else []
 
 
 class Chunks:
@@ -43,6 +44,8 @@ class Chunks:
 
     def encoded(self, values: Array, region: Region = ()) -> dict[str, bytes]:
         """Also if it holds only the fill value, so that a missing chunk is always a lost one."""
+        if self.size and self._is_one_chunk(region):
+            return {self.key(region): self._packed(values)}
         objects: dict[str, Any] = {}
         if self.size:
             self._array(objects)[region or ...] = values
@@ -60,9 +63,25 @@ class Chunks:
             return None
         return np.array(values.tolist(), str) if values.dtype.kind in "TO" else values
 
+    def _is_one_chunk(self, region: Region) -> bool:
+        """Of numbers, for which Zarr's pipeline takes far longer than its codecs do."""
+        sides = zip(region, self.chunk_shape, strict=False)
+        return bool(self._codecs and region) and all(a.stop - a.start <= n for a, n in sides)
+
+    def _packed(self, tile: Array) -> bytes:
+        """It runs in the calling thread, and mostly without the GIL."""
+        stored = self.dtype.newbyteorder("<")
+        if tile.shape == self.chunk_shape:
+            data: Any = np.ascontiguousarray(tile, stored)
+        else:
+            data = np.full(self.chunk_shape, self.fill, stored)
+            data[tuple(map(slice, tile.shape))] = tile
+        for codec in self._codecs:
+            data = codec.encode(data)
+        return bytes(data)
+
     def _unpacked(self, objects: Mapping[str, bytes], region: Region) -> Array | None:
-        """A tile of numbers, for which Zarr's pipeline takes far longer than its codecs do."""
-        if not (self._codecs and region and list(objects) == [self.key(region)]):
+        if not (self._is_one_chunk(region) and list(objects) == [self.key(region)]):
             return None
         (data,) = objects.values()
         for codec in reversed(self._codecs):

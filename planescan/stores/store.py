@@ -45,9 +45,11 @@ def existing_sink(location: Location) -> "StoreSink":
 class StoreSink(Contents):
     def write(self, tile: int, results: Results, entry: Array) -> None:
         self._check_ownership()
+        region, objects = self.tiling.region(tile), {}
         # The regime goes last: an interrupted refinement redoes the cells that it calls open.
         for name in sorted(results, key=lambda name: name == "regime"):
-            self.location.put(self.chunks(name).encoded(results[name], self.tiling.region(tile)))
+            objects |= self.chunks(name).encoded(results[name], region)
+        self.location.put(objects)
         self.enter(tile, entry)
 
     def enter(self, tile: int, entry: Array) -> None:
