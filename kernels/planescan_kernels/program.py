@@ -13,7 +13,7 @@ from jax.ad_checkpoint import checkpoint_name
 Values = dict[str, jax.Array]
 Carry = TypeVar("Carry")
 
-TICKET, NEXT, BUDGET = "ticket", "next", "budget"
+TICKET, NEXT, BUDGET, SPENT = "ticket", "next", "budget", "spent"
 RETIRE = -1
 LINEAR_INPUT, LINEAR_OUTPUT = "planescan linear input", "planescan linear output"
 ROUGH, COUNTED, SELDOM = "planescan rough", "planescan counted", "planescan seldom"
@@ -42,9 +42,9 @@ class Program:
     It returns the columns that it changes, a `Write` for each buffer that it changes, and as
     `NEXT` the queue that the row joins. A row that names none is retired.
 
-    A shared integer named `BUDGET` is a power of two that bounds the steps of one visit. A back
-    end may halve it, down to 1, to keep launches short. So each visit must make progress, a row
-    with work left must queue again, and no result may depend on it.
+    A shared integer named `BUDGET` bounds the steps of one visit, and the function returns as
+    `SPENT` how many it took. A back end may give any other budget from 1 up. So each visit must
+    make progress, a row with work left must queue again, and no result may depend on the budget.
 
     Args:
         trip_counts: The shared integers that take few values, and may arrive as Python ints.
@@ -75,7 +75,9 @@ class Program:
         def function(row: Values, shared: Values) -> dict[str, Any]:
             returned = self.function(row, shared | fixed)
             writes = {name: _flat(returned[name]) for name in self.buffers if name in returned}
-            return returned | writes | {NEXT: jnp.asarray(returned.get(NEXT, RETIRE), jnp.int32)}
+            following = jnp.asarray(returned.get(NEXT, RETIRE), jnp.int32)
+            spent = jnp.maximum(jnp.asarray(returned.get(SPENT, 1), jnp.int32), 1)
+            return returned | writes | {NEXT: following, SPENT: spent}
 
         return function
 

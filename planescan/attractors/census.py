@@ -60,7 +60,7 @@ class Census:
             for function in (mark, choose_leader, measure_cloud, match_cloud, tally)
         )
         # Each cell needs room for a cloud.
-        self.most_cells = max(1, min(8 * backend.table_rows // len(starts), 2**15 // rule.size))
+        self.most_cells = max(1, min(8 * backend.busy_rows // len(starts), 2**15 // rule.size))
 
     def counts(self, points: Points, cancel: Cancel) -> Results:
         cells, orbits, source = points.count, points.count * len(self._starts), ALL_POINTS

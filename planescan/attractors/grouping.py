@@ -193,6 +193,7 @@ def _match_cycle(row: _Row) -> jax.Array:
 
     first: tuple[jax.Array, ...] = own.state, own.largest, own.done, jnp.bool_(False)
     end = lax.while_loop(lambda now: (now[2] < stop) & ~now[3], step, first)
+    row.spend(end[2] - own.done)
     own.state, own.largest, own.done, met = end
     row.put("left", row.cell.number, int(Left.NOTHING), met)
     return jnp.where(met | (own.done > 2 * own.lap), row.to("enter"), row.again)

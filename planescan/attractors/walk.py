@@ -120,6 +120,7 @@ def _step(row: _Row) -> jax.Array:
         walk.done += 1
 
     row.repeat_while(lambda: walk.done < stop, block, walk)
+    row.spend(_BLOCK * (walk.done - before))
     over = walk.done == blocks
     walk.age += walk.done - before
     walk.done = jnp.where(over, 0, walk.done)

@@ -18,7 +18,7 @@ from ..stores import Results, Sink, StoreSink
 from .compiled import BackendChanged, CompiledJob
 from .job import Job
 from .options import Execution
-from .work import TileWork, save
+from .work import TileWork, earlier_results, save
 
 _TASKS_AHEAD = 3  # for each worker thread
 _PAUSES = (0.2, 1, 5, 20)  # seconds before each further try at a write
@@ -49,7 +49,7 @@ def run_on_cluster(
     def submit_more() -> None:
         room = _TASKS_AHEAD * max(1, sum(client.nthreads().values())) - len(pending)
         for tile in islice(waiting, max(0, room)):
-            earlier = sink.read(tile) if job.effort > 1 else None
+            earlier = earlier_results(job, sink, [tile])
             key = f"planescan-{run}-{tile}"
             future = client.submit(_run_tile, order, sink.tiling, tile, earlier, key=key)
             pending[future] = tile
@@ -80,19 +80,18 @@ def _prepared(order: bytes) -> tuple[CompiledJob, StoreSink | None]:
 
 
 def _run_tile(
-    order: bytes, tiling: Tiling, tile: int, earlier: Results | None
+    order: bytes, tiling: Tiling, tile: int, earlier: Sequence[Results]
 ) -> tuple[Any, dict[str, str]]:
     with _compiling:
         compiled, sink = _prepared(order)
-    earlier = earlier and {name: values.copy() for name, values in earlier.items()}  # read-only
-    work = TileWork(compiled.job, compiled.calculation.outputs, tiling, tile, earlier)
+    work = TileWork(compiled.job, compiled.calculation.outputs, tiling, [tile], earlier)
     try:
         work.fill(work.cells, compiled, Cancel())
     except BackendChanged:
         work.fill(work.cells, compiled, Cancel())
     if sink:
-        _save_with_retries(compiled.job, sink, tile, work.results)
-    return None if sink else work.results, compiled.what_ran
+        _save_with_retries(compiled.job, sink, tile, work.results(tile))
+    return None if sink else work.results(tile), compiled.what_ran
 
 
 def _save_with_retries(job: Job, sink: Sink, tile: int, results: Results) -> None:

@@ -26,7 +26,7 @@ def seconds_needed(compiled: CompiledJob, cells: int, execution: Execution) -> f
     except PlanescanError:  # a measure needs a longer run, so the first batch gives the estimate
         return 0
     threads = min(execution.threads or compiled.concurrency, cells // length)
-    lines = 64 if compiled.backend.name == "cpu" else compiled.backend.table_rows
+    lines = 64 if compiled.backend.name == "cpu" else compiled.backend.busy_rows
     boxes = Tiling.of(grid.shape, min(lines * length, cells // threads), job.whole_axis)
     counts = (1, *boxes.counts)  # a grid may have no axes
     middle = int(np.ravel_multi_index([count // 2 for count in counts], counts))

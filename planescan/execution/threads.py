@@ -1,4 +1,4 @@
-"""Run tiles on this machine. Threads compute while the calling thread writes."""
+"""Run tiles on this machine. Some threads compute, while others encode and write."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,8 +12,9 @@ from ..interrupts import wait_for
 from ..stores import Sink
 from .compiled import CompiledJob
 from .options import Execution
-from .tiling import lines_per_batch
-from .work import TileWork, save
+from .tiling import boxes_of_tiles, lines_per_batch
+from .work import TileWork, earlier_results
+from .writing import Writers
 
 Result = TypeVar("Result")
 
@@ -29,26 +30,32 @@ def run_on_threads(
 ) -> None:
     job, threads = compiled.job, execution.threads or compiled.concurrency
     lines = lines_per_batch(compiled, cells, threads)
+    share = lines * job.line_length / max(cells, 1)
     queue: deque[tuple[TileWork, list[Future[int]]]] = deque()
+    recorded: Mapping[str, str] = {}
 
     def finish_oldest() -> None:
+        nonlocal recorded
         work, batches = queue.popleft()
         for batch in batches:
             report(wait_for(batch, execution.cancel))
-        record(compiled.what_ran)
-        save(job, sink, work.tile, work.results)
+        if (what_ran := compiled.what_ran) != recorded:
+            writers.wait()  # they read the attributes that are about to be replaced
+            record(recorded := what_ran)
+        writers.add(work)
 
-    with _pool(threads) as (pool, cancel):
-        for tile in tiles:
-            earlier = sink.read(tile) if job.effort > 1 else None
-            work = TileWork(job, compiled.calculation.outputs, sink.tiling, tile, earlier)
+    with Writers(compiled, sink, execution.cancel) as writers, _pool(threads) as (pool, cancel):
+        for box in boxes_of_tiles(compiled, sink.tiling, tiles, share):
+            earlier = earlier_results(job, sink, box)
+            work = TileWork(job, compiled.calculation.outputs, sink.tiling, box, earlier)
             batches = work.cells.split(lines)
             queue.append((work, [pool.submit(work.fill, b, compiled, cancel) for b in batches]))
-            # Only as many tiles wait in memory as it takes to keep the threads busy during a write.
+            # Only as many tiles wait in memory as it takes to keep the threads busy.
             while sum(max(1, len(batches)) for _, batches in list(queue)[1:]) >= 2 * threads:
                 finish_oldest()
         while queue:
             finish_oldest()
+        writers.wait()
 
 
 def interruptible(work: Callable[[Cancel], Result], execution: Execution) -> Result:

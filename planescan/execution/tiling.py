@@ -1,5 +1,10 @@
 """How many cells go into a tile, and into a batch. Neither changes a result."""
 
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
 from ..errors import PlanescanError
 from ..grids import Tiling
 from ..limits import MOST_TILES
@@ -13,11 +18,12 @@ _TILE_STEPS_PER_ROW = 2**19  # a tile then takes a few seconds
 _TILE_BYTES, _TILE_CELLS = 2**25, 2**18
 _BYTES_FOR_LINES_ON_CPU, _BYTES_FOR_LINES_ON_GPU = 2**27, 2**30
 _BATCHES_PER_TILE = 2  # on a CPU, so that progress shows
+_TABLES_PER_BATCH, _BATCH_BYTES = 4, 2**27  # on a GPU, at most
 _FEWEST_LINES_ON_CPU = 256  # fewer would leave vector lanes idle
 
 
 def choose_tiling(compiled: CompiledJob, execution: Execution) -> Tiling:
-    job, rows = compiled.job, compiled.backend.table_rows
+    job, rows = compiled.job, compiled.backend.busy_rows
     if execution.client is not None and execution.backend == "cuda":
         rows = _ROWS_OF_A_GPU
     on_gpu, size = rows > _ROWS_OF_A_CPU, cell_bytes(compiled.calculation.outputs)
@@ -42,14 +48,37 @@ def choose_tiling(compiled: CompiledJob, execution: Execution) -> Tiling:
 
 def lines_per_batch(compiled: CompiledJob, cells: int, threads: int) -> int:
     """For sharing so many cells among threads. Without `follow` a line is one cell."""
-    job, rows = compiled.job, compiled.backend.table_rows
+    job, rows = compiled.job, compiled.backend.busy_rows
     lines, on_gpu = cells // job.line_length, rows > _ROWS_OF_A_CPU
     steps = _TILE_STEPS_PER_ROW * (rows if on_gpu else _ROWS_OF_A_CPU // _BATCHES_PER_TILE)
-    by_time = steps // (job.work_per_cell * job.line_length)
-    # More batches than one for each thread, since batches differ in cost.
-    share = lines if threads == 1 else -(-lines // (4 * threads))
+    by_time, each = steps // (job.work_per_cell * job.line_length), -(-lines // threads)
+    if on_gpu:
+        # A batch ends with a few slow cells on an idle card, so there should be few batches. What
+        # fits in one table is not shared between the two threads of a card.
+        table = compiled.backend.table_rows // job.orbits_per_cell
+        share = min(max(each, min(table, 2 * each)), _TABLES_PER_BATCH * table)
+    else:  # more batches than one for each thread, since batches differ in cost
+        share = lines if threads == 1 else -(-lines // (4 * threads))
     full = (
         _FEWEST_LINES_ON_CPU if compiled.backend.name == "cpu" and job.whole_axis is None else rows
     )
-    fewest = min(full // job.orbits_per_cell, -(-lines // threads))
-    return max(1, fewest, min(by_time, share))
+    return max(1, min(full // job.orbits_per_cell, each), min(by_time, share))
+
+
+def boxes_of_tiles(
+    compiled: CompiledJob, tiling: Tiling, tiles: Sequence[int], share: float
+) -> Iterator[list[int]]:
+    """Those that are computed together. On a GPU a batch spans tiles, and takes this share of them.
+
+    Its table is then fed from one tile after another, and slow cells ride along with later ones.
+    """
+    tile_bytes = math.prod(tiling.tile) * cell_bytes(compiled.calculation.outputs)
+    most = int(min(share * len(tiles), _BATCH_BYTES / tile_bytes))
+    if most < 2 or compiled.backend.busy_rows <= _ROWS_OF_A_CPU:
+        yield from ([tile] for tile in tiles)
+        return
+    numbers = np.arange(len(tiling)).reshape(tiling.counts)
+    is_wanted, boxes = np.isin(numbers, tiles), Tiling.of(tiling.counts, most)
+    for box in map(boxes.region, range(len(boxes))):
+        wanted = numbers[box][is_wanted[box]].tolist()
+        yield from [wanted] if is_wanted[box].all() else ([tile] for tile in wanted)

@@ -1,6 +1,7 @@
-"""One tile on its way from the ledger to the sink."""
+"""Some tiles on their way from the ledger to the sink."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,28 +18,47 @@ _CAUSE = CAUSE.output.name
 
 
 class TileWork:
-    """A first pass computes every cell. A later one is given the results so far."""
+    """The tiles make up a box, and are in ascending order.
+
+    A first pass computes every cell. A later one is given the `earlier` results of each tile.
+    """
 
     def __init__(
         self,
         job: Job,
         outputs: Sequence[Output],
         tiling: Tiling,
-        tile: int,
-        earlier: Results | None,
+        tiles: Sequence[int],
+        earlier: Sequence[Results],
     ) -> None:
-        places = np.flatnonzero(np.asarray(job.unresolved(earlier))) if earlier else None
-        self.tile, self.cells = tile, Cells(tiling.region(tile), job.whole_axis, places)
-        shape = self.cells.shape
-        self.results = earlier or {o.name: np.empty(shape + o.shape, o.dtype) for o in outputs}
-        self.results[_CAUSE] = np.zeros(shape, CAUSE.output.dtype)
+        self.tiles, self._tiling = tiles, tiling
+        corners = zip(tiling.region(tiles[0]), tiling.region(tiles[-1]), strict=True)
+        self._box = tuple(slice(first.start, last.stop) for first, last in corners)
+        shape = Cells(self._box).shape
+        self._results = {o.name: np.empty(shape + o.shape, o.dtype) for o in outputs}
+        self._results[_CAUSE] = np.zeros(shape, CAUSE.output.dtype)
+        for tile, known in zip(tiles, earlier, strict=False):
+            places = self.results(tile)
+            for name, values in known.items():
+                places[name][...] = values
+        wanted = np.flatnonzero(np.asarray(job.unresolved(self._results))) if earlier else None
+        self.cells = Cells(self._box, job.whole_axis, wanted)
 
     def fill(self, batch: Cells, compiled: CompiledJob, cancel: Cancel) -> int:
         """Compute one batch, and give its number of cells."""
         for part, results in compiled.compute(batch, cancel):
             for name, values in results.items():
-                part.put(values, self.results[name], self.cells.region)
+                part.put(values, self._results[name], self._box)
         return batch.count
+
+    def results(self, tile: int) -> Results:
+        sides = zip(self._tiling.region(tile), self._box, strict=True)
+        inside: Any = *(slice(a.start - b.start, a.stop - b.start) for a, b in sides), ...
+        return {name: values[inside] for name, values in self._results.items()}
+
+
+def earlier_results(job: Job, sink: Sink, tiles: Sequence[int]) -> list[Results]:
+    return [sink.read(tile) for tile in tiles] if job.effort > 1 else []
 
 
 def save(job: Job, sink: Sink, tile: int, results: Results) -> None:

@@ -88,7 +88,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     path.escaped = _has_escaped(path.state)
     finished = (progress.done == leg.steps) & ~path.escaped
     brent.returned |= visit.returned & watching
-    row.tally.add(progress.done - done)
+    row.spend(progress.done - done)
     row.precision.close_visit(progress.done > done, finished, visit.out_of_range)
     with row.only_if(visit.too_long):
         progress.level = row.shared["shorter_level"]

@@ -91,6 +91,7 @@ class Graph:
     def _searching(self) -> Iterator[Node]:
         guides = self.observers.only(lambda one: isinstance(one, Tangent | Envelope))
         laps, after_lap = ("lap", "lap on maxima"), ("power method", "confirm")
+        yield Node("confirm", confirm, ("search", *laps, "second pass"), owners=[Search])
         yield Node(
             "search",
             search,
@@ -112,7 +113,6 @@ class Graph:
         yield Node(
             "power method", power_method, ["confirm"], owners=[Search, PowerMethod], budget=_SHORT
         )
-        yield Node("confirm", confirm, ("search", *laps, "second pass"), owners=[Search])
 
     def _ending(self) -> Iterator[Node]:
         legs, judges = self.runs.timetable.stages, self.judges

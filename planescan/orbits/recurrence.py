@@ -72,7 +72,7 @@ def count_returns(row: Orbit) -> jax.Array:
         return (own.steps < until) & (own.steps <= own.deadline) & (returns.count < enough)
 
     row.repeat_while(lambda: goes_on(stop), step, own, returns)
-    row.tally.add(own.steps - before)
+    row.spend(own.steps - before)
     with row.only_if(own.steps > own.deadline):
         returns.count = 0
     return jnp.where(goes_on(horizon), row.again, row.to("verdict"))

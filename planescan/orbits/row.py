@@ -150,6 +150,10 @@ class Orbit(CellRow):
     def criteria(self) -> Criteria:
         return self.rule.criteria
 
+    def spend(self, steps: jax.Array) -> None:
+        super().spend(steps)
+        self.tally.add(steps)
+
     def begin(self, span: Span, state: jax.Array, leg: Any) -> None:
         """Begin a round, a run or a cell from this state."""
         self.reset(span)

@@ -50,7 +50,7 @@ def _record(row: _Row, width: int) -> jax.Array:
     rule, stepper, shared, own = row.rule, row.stepper, row.shared, row.sampling
 
     def sample(carry: tuple[jax.Array, ...], _: None) -> tuple[tuple[jax.Array, ...], jax.Array]:
-        state, wait, waits, taken, budget = carry
+        state, wait, waits, taken, budget, spent = carry
         wanted = taken < shared["samples"]
         steps = jnp.where(wanted, jnp.minimum(wait, budget), 0)
         state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: stepper.step(x), state)
@@ -64,12 +64,13 @@ def _record(row: _Row, width: int) -> jax.Array:
         # No step follows a sample that was not due, so those that are come first.
         budget = jnp.where(due, budget - steps, 0)
         shown = jnp.where(shared["inner"] > 0, state, rule.outer(state))[:width]
-        return (state, wait, waits, taken + due, budget), shown
+        return (state, wait, waits, taken + due, budget, spent + steps), shown
 
     before = own.taken
-    first: tuple[jax.Array, ...] = own.state, own.wait, own.waits, before, row.budget
+    first: tuple[jax.Array, ...] = own.state, own.wait, own.waits, before, row.budget, jnp.int32(0)
     end, samples = lax.scan(sample, first, length=SAMPLES_PER_STRIDE)
-    own.state, own.wait, own.waits, own.taken, _ = end
+    own.state, own.wait, own.waits, own.taken, _, spent = end
+    row.spend(spent)
     index = (row.cell.number * shared["samples"] + before) * width
     row.writes["recorded"] = Write(index, samples, (own.taken - before) * width)
     return jnp.where(own.taken < shared["samples"], row.again, row.to("start"))

@@ -103,6 +103,7 @@ class Row:
         vars(self).update({part.name: part for part in self.parts})
         self.changed: set[str] = set()
         self.writes: dict[str, Write] = {}
+        self.spent: ArrayLike = 1
         self._condition: jax.Array | None = None
 
     @property
@@ -114,6 +115,10 @@ class Row:
     def budget(self) -> jax.Array:
         """The most steps that a visit may take."""
         return self.shared[BUDGET]
+
+    def spend(self, steps: jax.Array) -> None:
+        """Say how many it took. A GPU plans its launches by that."""
+        self.spent = steps
 
     @property
     def again(self) -> jax.Array:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from planescan_kernels import BUDGET, NEXT, RETIRE, Backend, Kernel, Program, Values
+from planescan_kernels import BUDGET, NEXT, RETIRE, SPENT, Backend, Kernel, Program, Values
 
 from .kernel_cache import compiled
 from .row import Part, Row
@@ -80,7 +80,7 @@ class StageFunction:
                 queue = self.function(row, **options)
             changed = (name for name in columns if name in row.changed)
             changes = {name: row.values[name].astype(columns[name].dtype) for name in changed}
-            return changes | row.writes | {NEXT: queue}
+            return changes | row.writes | {NEXT: queue, SPENT: row.spent}
 
         def program() -> Program:
             floats = np.dtype("f4") if self.single else rule.dtype

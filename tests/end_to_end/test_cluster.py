@@ -74,14 +74,14 @@ def test_cluster(tmp_path, monkeypatch):
 
 
 def test_a_worker_tries_a_failed_write_again(tmp_path, monkeypatch):
-    failures, put = [OSError("stale file handle")] * 2, zarr.Array.__setitem__
+    failures, put = [OSError("stale file handle")] * 2, zarr.storage.LocalStore.set
 
-    def flaky(array, region, values):
-        if array.basename == "period" and failures:
+    async def flaky(store, key, value):
+        if key.startswith("period/c") and failures:
             raise failures.pop()
-        put(array, region, values)
+        await put(store, key, value)
 
-    monkeypatch.setattr(zarr.Array, "__setitem__", flaky)
+    monkeypatch.setattr(zarr.storage.LocalStore, "set", flaky)
     options = {"processes": False, "n_workers": 1, "dashboard_address": None}
     with distributed.Client(protocol="tcp://", host="127.0.0.1", **options) as client:
         result = scan(ps.models.henon, henon_plane(), client=client, store=tmp_path / "s.zarr")

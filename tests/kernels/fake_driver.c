@@ -10,15 +10,15 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 
-#include "ptx_thread.h"
+#include "warp.h"
 
 int PyGILState_Check(void);
 
-enum { DEVICES = 8, ANY = DEVICES, PARAMETERS = 512, POISON = 0xA5, MOST_PAUSED = 6 };
+enum { DEVICES = 8, ANY = DEVICES, PARAMETERS = 512, POISON = 0xA5, WARPS_AT_ONCE = 3, MOST_TOGETHER = 16 };
 enum Kind { MEMORY, PINNED, STREAM, EVENT, MODULE };
-enum Job { UPLOAD, DOWNLOAD, FILL, LAUNCH, RECORD };
-typedef void Kernel(Thread *);
+enum Job { UPLOAD, DOWNLOAD, FILL, LAUNCH, RECORD, FOLLOW };
 typedef struct Object Object;
 
 typedef struct Work {
@@ -35,6 +35,8 @@ typedef struct Work {
 
 struct Object {
     Object *next, *stream; /* the stream whose work last used it */
+    Object *trunk;         /* of a stream: itself, or the one whose event it first followed */
+    int followers;         /* of an event: the streams that have yet to pass it */
     enum Kind kind;
     int device, pending, downloads; /* queued work that uses it, and how much of that writes it */
     unsigned char *bytes;
@@ -46,7 +48,7 @@ struct Object {
 };
 
 typedef struct { char call[64]; int status, delay, sticky; } Failure;
-typedef struct { long device, stream, threads; double seconds, backlog; } Launch;
+typedef struct { long device, stream, threads, together; double seconds, backlog; } Launch;
 
 /* Tests set these... */
 int device_count, multiprocessors, driver_version, wrong[DEVICES];
@@ -56,7 +58,7 @@ uint64_t shuffle_state;
 Failure failures[DEVICES + 1];
 Kernel *(*load_ptx)(const char *ptx, char *signature, char *complaint);
 /* ...and read these. */
-long bytes_up, bytes_down, waits, stalls, allocations, device_bytes, pinned_bytes, launch_count;
+long atomics, bytes_up, bytes_down, waits, stalls, allocations, device_bytes, pinned_bytes, launch_count;
 Launch *launches;
 int live_objects, retained[DEVICES], misuse_count;
 char first_misuse[256];
@@ -129,12 +131,11 @@ static void watch_pinned_memory(void) {
     if (old.sa_sigaction != touched) earlier_handler = old;
 }
 
-/* Kernels. Threads start in a shuffled order, and others may run at each atomic or volatile access. */
+/* Kernels. Warps start in a shuffled order. At each atomic or volatile access, any thread of a few
+ * warps may run next. */
 
 static struct {
     Work *work;
-    unsigned *order, left, paused;
-    uint64_t total, longest;
     Object *recent;
 } running;
 
@@ -157,35 +158,48 @@ static void *memory(uint64_t address, int size) {
     return fault("an address inside a block that it was given");
 }
 
-static void pause_thread(void);
-
-static void run_a_thread(void) {
-    Work *work = running.work;
-    unsigned pick = draw(running.left), number = running.order[pick];
-    running.order[pick] = running.order[--running.left];
-    Thread thread = {work->parameters, number / work->block_size, work->block_size,
-                     number % work->block_size, wrong[CURRENT], 0, memory, pause_thread, fault};
-    work->kernel(&thread);
-    running.total += thread.instructions;
-    if (thread.instructions > running.longest) running.longest = thread.instructions;
-}
-
-static void pause_thread(void) {
-    if (running.paused == MOST_PAUSED) return;
-    running.paused++;
-    while (running.left && draw(2)) run_a_thread();
-    running.paused--;
-}
-
-/* Gives the time that it takes, if each multiprocessor runs 64 threads at once. */
-static double launch(Work *work) {
-    unsigned threads = work->blocks * work->block_size;
-    running = (typeof(running)){work, malloc(threads * sizeof(unsigned)), threads};
-    for (unsigned k = 0; k < threads; k++) running.order[k] = k;
-    while (running.left) run_a_thread();
-    free(running.order);
-    double shared_out = running.total / (64.0 * multiprocessors);
-    return 5e-6 + seconds_per_instruction * (shared_out > running.longest ? shared_out : running.longest);
+/* These launches run at once. Gives their times, if each multiprocessor runs two warps at once. */
+static void launch(Work **works, int together, double *seconds) {
+    static Warp warps[WARPS_AT_ONCE];
+    static Lane *ready[WARPS_AT_ONCE * WARP];
+    unsigned left = 0, count = 0, *order = NULL, work_of[WARPS_AT_ONCE];
+    uint64_t total = 0, longest[MOST_TOGETHER] = {0};
+    for (int w = 0; w < together; w++) {
+        unsigned own = works[w]->blocks * works[w]->block_size / WARP;
+        order = realloc(order, (left + own) * sizeof *order);
+        for (unsigned k = 0; k < own; k++) order[left++] = k * MOST_TOGETHER + w;
+    }
+    running.work = NULL;
+    while (left || count) {
+        for (Warp *warp = warps; warp < warps + WARPS_AT_ONCE && left; warp++) {
+            if (warp->alive) continue;
+            unsigned pick = draw(left);
+            Work *work = works[work_of[warp - warps] = order[pick] % MOST_TOGETHER];
+            Thread like = {work->parameters, .ntid = work->block_size, .error = wrong[CURRENT],
+                           .memory = memory, .pause = yield, .fault = fault};
+            begin_warp(warp, work->kernel, like, order[pick] / MOST_TOGETHER);
+            order[pick] = order[--left];
+            for (int k = 0; k < WARP; k++) ready[count++] = &warp->lanes[k];
+        }
+        unsigned pick = draw(count);
+        Warp *warp = ready[pick]->warp;
+        int w = work_of[warp - warps];
+        if (running.work != works[w]) running = (typeof(running)){works[w]};
+        resume(ready[pick]);
+        if (ready[pick]->state == READY) continue;
+        ready[pick] = ready[--count];
+        if (meet(warp))
+            for (int k = 0; k < WARP; k++)
+                if (warp->lanes[k].state == READY) ready[count++] = &warp->lanes[k];
+        if (warp->alive) continue;
+        uint64_t slowest = 0;
+        for (Lane *lane = warp->lanes; lane < warp->lanes + WARP; lane++)
+            slowest = MAX(slowest, lane->thread.instructions), atomics += lane->thread.atomics;
+        total += slowest, longest[w] = MAX(longest[w], slowest);
+    }
+    free(order);
+    for (int w = 0; w < together; w++)
+        seconds[w] = 5e-6 + seconds_per_instruction * MAX(total / (2.0 * multiprocessors), longest[w]);
 }
 
 /* Streams */
@@ -200,29 +214,59 @@ static void account(Work *work, int change) {
     }
 }
 
-static void perform(Object *stream, Work *work) {
-    if (work->job == UPLOAD || work->job == DOWNLOAD) {
-        protect(work->uses[1], 0);
-        memcpy(work->target, work->source, work->size);
+static void advance(Object *stream);
+
+static void pop(Object *stream) {
+    Work *work = stream->queue;
+    stream->queue = work->next;
+    if (work->job == FOLLOW) ((Object *)work->source)->followers--;
+    account(work, -1);
+    free(work);
+}
+
+static int is_free_to_follow(Work *work) {
+    return work && work->job == FOLLOW && !((Object *)work->source)->pending;
+}
+
+/* With every launch that a stream of the same trunk could run meanwhile. */
+static void advance_launches(Object *stream) {
+    Object *streams[MOST_TOGETHER];
+    Work *works[MOST_TOGETHER];
+    double seconds[MOST_TOGETHER];
+    int count = 0;
+    for (Object *o = objects; o; o = o->next) {
+        if (o->kind != STREAM || o->trunk != stream->trunk) continue;
+        while (is_free_to_follow(o->queue)) advance(o);
+        if (o->queue && o->queue->job == LAUNCH) streams[count] = o, works[count++] = o->queue;
+    }
+    launch(works, count, seconds);
+    for (int k = 0; k < count; k++) {
+        streams[k]->time += seconds[k];
+        if (works[k]->entry < launch_count) { /* or else the log was cleared */
+            Launch *entry = &launches[works[k]->entry];
+            entry->together = count, entry->seconds = seconds[k], entry->backlog += streams[k]->time;
+        }
+        pop(streams[k]);
+    }
+}
+
+/* Make some progress with its first work, which may have to wait for another stream's. */
+static void advance(Object *stream) {
+    Work *work = stream->queue;
+    Object *event = work->source;
+    if (work->job == LAUNCH) return advance_launches(stream);
+    if (work->job == FOLLOW && event->pending) return advance(event->stream);
+    if (work->job == FOLLOW) {
+        stream->time = MAX(stream->time, event->time);
     } else if (work->job == FILL) {
         for (size_t k = 0; k < work->size; k++) ((unsigned *)work->target)[k] = work->value;
     } else if (work->job == RECORD) {
         work->uses[0]->time = stream->time;
     } else {
-        double seconds = launch(work);
-        stream->time += seconds;
-        if (work->entry >= launch_count) return; /* the log was cleared */
-        launches[work->entry].seconds = seconds;
-        launches[work->entry].backlog += stream->time;
+        protect(work->uses[1], 0);
+        memcpy(work->target, work->source, work->size);
     }
-}
-
-static void advance(Object *stream, int lost) {
-    Work *work = stream->queue;
-    stream->queue = work->next;
-    if (!lost) perform(stream, work);
-    account(work, -1);
-    free(work);
+    pop(stream);
 }
 
 /* Failures */
@@ -234,7 +278,7 @@ static CUresult injected(const char *call, int device) {
         int dead = f->sticky && f->delay < 0;
         if (f->status && (dead || (named && f->delay-- == 0))) {
             for (Object *o = objects; o && f->sticky; o = o->next)
-                while (o->queue && (f == &failures[ANY] || o->device == device)) advance(o, 1);
+                while (o->queue && (f == &failures[ANY] || o->device == device)) pop(o);
             return f->status;
         }
         if (f == &failures[ANY]) return CUDA_SUCCESS;
@@ -255,7 +299,7 @@ static CUresult enqueue(CUstream handle, Work *work) {
     for (int k = 0; k < work->count; k++) {
         Object *o = work->uses[k];
         if (o->kind == MODULE) continue;
-        int no_other_stream_uses_it = !o->pending || o->stream == stream;
+        int no_other_stream_uses_it = !o->pending || o->stream->trunk == stream->trunk;
         NEED(no_other_stream_uses_it);
         o->stream = stream;
     }
@@ -358,14 +402,25 @@ CUresult cuMemsetD32Async(CUdeviceptr target, unsigned value, size_t words, CUst
 }
 
 CUresult cuStreamCreate(CUstream *stream, unsigned flags) {
-    IN_CONTEXT; NEED(flags == CU_STREAM_NON_BLOCKING); *stream = (CUstream)create(STREAM); DONE;
+    IN_CONTEXT; NEED(flags == CU_STREAM_NON_BLOCKING);
+    Object *new = create(STREAM);
+    *stream = (CUstream)(new->trunk = new); DONE;
+}
+/* Streams that follow each other's events may share memory. */
+CUresult cuStreamWaitEvent(CUstream handle, CUevent followed, unsigned flags) {
+    IN_CONTEXT;
+    Object *stream = find(STREAM, handle), *event = find(EVENT, followed);
+    NEED(stream && event && event->stream && flags == 0);
+    if (!stream->queue) stream->trunk = event->stream->trunk;
+    event->followers++;
+    return enqueue(handle, &(Work){.job = FOLLOW, .source = event});
 }
 CUresult cuStreamSynchronize(CUstream handle) {
     IN_CONTEXT;
     Object *stream = find(STREAM, handle);
     NEED(stream);
     if (stream->queue) waits++, stalls++;
-    while (stream->queue) advance(stream, 0);
+    while (stream->queue) advance(stream);
     DONE;
 }
 CUresult cuStreamDestroy(CUstream handle) {
@@ -379,7 +434,7 @@ CUresult cuEventCreate(CUevent *event, unsigned flags) {
 CUresult cuEventRecord(CUevent handle, CUstream stream) {
     IN_CONTEXT;
     Object *event = find(EVENT, handle);
-    NEED(event && !event->pending);
+    NEED(event && !event->pending && !event->followers);
     return enqueue(stream, &(Work){.job = RECORD, .count = 1, {event}});
 }
 CUresult cuEventSynchronize(CUevent handle) {
@@ -387,9 +442,10 @@ CUresult cuEventSynchronize(CUevent handle) {
     Object *event = find(EVENT, handle);
     NEED(event && event->stream);
     if (!event->pending) DONE;
-    while (event->pending) advance(event->stream, 0);
+    while (event->pending) advance(event->stream);
     waits++, stalls += !event->stream->queue; DONE;
 }
+#undef cuEventElapsedTime /* cuda.h means the second form, which came with CUDA 12.8 */
 CUresult cuEventElapsedTime(float *milliseconds, CUevent from, CUevent to) {
     IN_CONTEXT;
     Object *start = find(EVENT, from), *end = find(EVENT, to);
@@ -397,10 +453,14 @@ CUresult cuEventElapsedTime(float *milliseconds, CUevent from, CUevent to) {
     NEED(start->time <= end->time);
     *milliseconds = 1000 * (end->time - start->time); DONE;
 }
+CUresult cuEventElapsedTime_v2(float *milliseconds, CUevent from, CUevent to) {
+    NEED(!driver_version || driver_version >= 12080);
+    return cuEventElapsedTime(milliseconds, from, to);
+}
 CUresult cuEventDestroy(CUevent handle) {
     IN_CONTEXT;
     Object *event = find(EVENT, handle);
-    NEED(event && !event->pending); destroy(event); DONE;
+    NEED(event && !event->pending && !event->followers); destroy(event); DONE;
 }
 
 CUresult cuModuleLoadDataEx(CUmodule *handle, const void *image, unsigned count,
@@ -431,7 +491,7 @@ CUresult cuLaunchKernel(CUfunction function, unsigned blocks, unsigned blocks_y,
                         CUstream handle, void **parameters, void **extra) {
     IN_CONTEXT;
     Object *module = find(MODULE, function), *stream = find(STREAM, handle);
-    NEED(module && stream && blocks > 0 && threads > 0 && threads <= 1024 && !extra);
+    NEED(module && stream && blocks > 0 && threads > 0 && threads <= 1024 && threads % WARP == 0 && !extra);
     NEED(blocks_y * blocks_z * threads_y * threads_z == 1);
     Work work = {.job = LAUNCH, .entry = launch_count, .blocks = blocks, threads, module->kernel};
     for (int k = 0, kind; (kind = module->signature[k]); k++) {
@@ -443,7 +503,7 @@ CUresult cuLaunchKernel(CUfunction function, unsigned blocks, unsigned blocks_y,
     }
     work.uses[work.count++] = module;
     if (launch_count % 1024 == 0) launches = realloc(launches, (launch_count + 1024) * sizeof(Launch));
-    launches[launch_count++] = (Launch){CURRENT, (long)stream, blocks * threads, 0, -stream->time};
+    launches[launch_count++] = (Launch){CURRENT, (long)stream, blocks * threads, .backlog = -stream->trunk->time};
     return enqueue(handle, &work);
 }
 
@@ -459,10 +519,13 @@ CUresult cuGetProcAddress(const char *symbol, void **function, int version, cuui
     OFFER(cuMemAlloc); OFFER(cuMemFree); OFFER(cuMemHostAlloc); OFFER(cuMemFreeHost);
     OFFER(cuMemcpyHtoDAsync); OFFER(cuMemcpyDtoHAsync); OFFER(cuMemsetD32Async);
     OFFER(cuStreamCreate); OFFER(cuStreamSynchronize); OFFER(cuStreamDestroy);
+    OFFER(cuStreamWaitEvent);
     OFFER(cuEventCreate); OFFER(cuEventRecord); OFFER(cuEventSynchronize); OFFER(cuEventDestroy);
-    OFFER(cuEventElapsedTime);
     OFFER(cuModuleLoadDataEx); OFFER(cuModuleGetFunction); OFFER(cuModuleUnload);
     OFFER(cuLaunchKernel);
+    if (*function && version > 12000) misuse(symbol, "a form that CUDA 12.0 has");
+    if (!strcmp(symbol, "cuEventElapsedTime"))
+        *function = version < 12080 ? cuEventElapsedTime : cuEventElapsedTime_v2;
     if (status)
         *status = *function ? CU_GET_PROC_ADDRESS_SUCCESS : CU_GET_PROC_ADDRESS_SYMBOL_NOT_FOUND;
     DONE;

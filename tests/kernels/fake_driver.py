@@ -24,7 +24,7 @@ from planescan_kernels.runtime.cuda.driver import bindings
 _HERE = Path(__file__).parent
 _LOADER = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p, ctypes.c_void_p)
 _DEVICES = 8
-_COUNTERS = ("bytes_up", "bytes_down", "waits", "stalls", "allocations")
+_COUNTERS = ("bytes_up", "bytes_down", "waits", "stalls", "atomics", "allocations")
 _GAUGES = ("device_bytes", "pinned_bytes")
 
 
@@ -34,12 +34,13 @@ class Launch(NamedTuple):
     device: int
     stream: int
     threads: int
+    together: int  # the launches that ran at once, with this one
     seconds: float
     backlog: float  # from when it was queued to its end
 
 
 class _Launch(ctypes.Structure):
-    _fields_ = tuple(zip(Launch._fields, [ctypes.c_long] * 3 + [ctypes.c_double] * 2, strict=True))
+    _fields_ = tuple(zip(Launch._fields, [ctypes.c_long] * 4 + [ctypes.c_double] * 2, strict=True))
 
 
 class _Failure(ctypes.Structure):
@@ -79,9 +80,10 @@ class FakeGpus:
     """GPUs named 'Fake GPU'. Work happens only when a wait needs it.
 
     Attributes:
-        bytes_up, bytes_down: Copied, since `reset` or `clear_counts`, as are the next four.
+        bytes_up, bytes_down: Copied, since `reset` or `clear_counts`, as are the next five.
         waits: Those that had work to wait for.
         stalls: The waits that left their stream with nothing to do.
+        atomics: That threads have made.
         allocations: Of device memory and of pinned memory.
         launches: A `Launch` for each.
         device_bytes, pinned_bytes: Allocated now.

@@ -40,7 +40,7 @@ def run_in_worker(test, first, arguments):
     if sys.platform != "linux":
         pytest.skip("the test double of the driver is for Linux")
     require(shutil.which("cc"), "a C compiler")
-    require(importlib.util.find_spec("cuda"), "the extra 'cuda'")
+    require(importlib.util.find_spec("cuda"), "cuda-bindings")
     find_cuda_header()
     job = (inspect.getfile(test), test.__name__, first, arguments, list(warnings.filters))
     try:

@@ -40,6 +40,7 @@ _INTEGER = {
     "min": "{0}<{1}?{0}:{1}",
     "max": "{0}>{1}?{0}:{1}",
     "abs": "{0}<0?-(u64){0}:{0}",
+    "popc": "__builtin_popcountll({0})",
 }
 _ORDER = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _ORDER |= {"lo": "<", "ls": "<=", "hi": ">", "hs": ">="}
@@ -116,7 +117,7 @@ class _Instruction:
             return self.put(f"*({kind}*)({place})", kind)
         if self.modifiers in (["global"], ["volatile", "global"]):
             value = f"{in_table}?*({kind}*){address}:{self.memory(source)}"
-            return self.put(value, kind) + "t->pause();" * (len(self.modifiers) > 1)
+            return self.put(value, kind) + "t->pause(t);" * (len(self.modifiers) > 1)
 
     def op_st(self):
         if self.modifiers == ["global"]:
@@ -124,13 +125,25 @@ class _Instruction:
 
     def op_atom(self):
         *scope, space, operation = self.modifiers
-        if space != "global" or not set(scope) <= {"gpu", "sys"}:
+        if (space, operation) != ("global", "add") or not set(scope) <= {"gpu", "sys"}:
             return None
-        values = [_value(operand, self.kind) for operand in self.operands[2:]]
-        if update := {"add": "old+{0}", "cas": "old=={0}?{1}:old"}.get(operation):
-            kind, place = _integer_type(self.kind), self.memory(self.operands[1])
-            swap = f"{kind} *p=&{place},old=*p;*p={update.format(*values)};"
-            return f"{{t->pause();{swap}{self.put('old')}t->pause();}}"
+        kind, place = _integer_type(self.kind), self.memory(self.operands[1])
+        swap = f"{kind} *p=&{place},old=*p;*p=old+{_value(self.operands[2], self.kind)};"
+        return f"{{t->atomics++;t->pause(t);{swap}{self.put('old')}t->pause(t);}}"
+
+    def exchanged(self, value):
+        """Only whole warps are known."""
+        if _bits(self.operands[-1]) in (_bits("-1"), _bits("0xffffffff")):
+            return f"const u32 *all=t->exchange(t,__LINE__,{_bits(value)});"
+
+    def op_vote(self):
+        if self.modifiers == ["sync", "ballot"] and (meet := self.exchanged(self.operands[1])):
+            return f"{{{meet}u32 b=0;for(int k=0;k<32;k++)b|=all[k]<<k;{self.put('b')}}}"
+
+    def op_shfl(self):
+        _, value, lane, clamp, *_ = self.operands
+        if (self.modifiers, clamp) == (["sync", "idx"], "31") and (meet := self.exchanged(value)):
+            return f"{{{meet}{self.put(f'all[{_bits(lane)}&31]')}}}"
 
     def op_mov(self):
         target, source = self.operands

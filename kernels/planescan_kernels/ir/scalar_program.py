@@ -24,11 +24,16 @@ class ScalarProgram:
     # Of nodes, with `values` a list or an array. A `count` above 0 is sure to fit.
     writes: dict[str, Write]
     next: Node
+    spent: Node
+
+    @property
+    def _parts(self) -> tuple[object, ...]:
+        return self.stores, self.arrays, self.writes, self.next, self.spent
 
     @property
     def outputs(self) -> list[Node]:
-        return jax.tree.leaves((self.stores, self.arrays, self.writes, self.next))
+        return jax.tree.leaves(self._parts)
 
     def with_outputs(self, outputs: Sequence[Node]) -> "ScalarProgram":
-        structure = jax.tree.structure((self.stores, self.arrays, self.writes, self.next))
+        structure = jax.tree.structure(self._parts)
         return ScalarProgram(self.source, *jax.tree.unflatten(structure, outputs))

@@ -7,7 +7,7 @@ from functools import partial
 from ..ir.graph import Loop, Node, UnsupportedOperation
 from ..ir.liveness import Liveness
 from ..ir.scalar_program import ScalarProgram
-from ..program import Write
+from ..program import BUDGET, Write
 from . import device_queues
 from .llvm import memory_type
 from .llvm_arrays import ArrayEmitter
@@ -57,7 +57,7 @@ class _DeviceModule(ArrayEmitter):
     def ptx(self) -> bytes:
         self.start_block("serve")
         self.emit_program()
-        self.lines.append(device_queues.LOOK_AGAIN)
+        self.lines.append(device_queues.look_up("%row.again"))
         for place, node in self.program.stores.items():
             self.lines.append(f"store {self.stored(node)}, {self._cell('%row.again', *place)}")
         for name, array in self.program.arrays.items():
@@ -66,15 +66,44 @@ class _DeviceModule(ArrayEmitter):
                 self.lines.append(f"store {value}, {target}")
         for name, write in self.program.writes.items():
             self._write_buffer(name, write)
-        self.lines += [f"%next = add {self.stored(self.program.next)}, 0", device_queues.PASS_ON]
-        body = "\n".join([*self._scratch_lines(), device_queues.TAKE, *self.lines])
+        self.lines.append(f"%next = add {self.stored(self.program.next)}, 0")
+        self.lines.append(f"%spent = add {self.stored(self.program.spent)}, %spent.before")
+        self.jump_to_new_block("visited")
+        body = "\n".join([*self._scratch_lines(), device_queues.TAKE, *self._visits()])
 
         parameters = [f"{kind} %{name}" for name, kind in device_queues.PARAMETERS.items()]
         parameters += map(" ".join, self.parameters.values())
         if len(parameters) > _MOST_PARAMETERS:
             raise UnsupportedOperation(f"a kernel of more than {_MOST_PARAMETERS} parameters")
-        ptx = to_ptx(parameters, body, self.declarations)
+        ptx = to_ptx(parameters, body, [*self.declarations, *device_queues.DECLARATIONS])
         return _HEADING + json.dumps(list(self.parameters)).encode() + b"\n" + ptx
+
+    def _visits(self) -> list[str]:
+        """A row that names its own queue stays with its thread while some budget is left.
+
+        That is not so if the program reads its ticket, since each visit must draw a new one.
+        """
+        _, budget = self.parameters.get(("shared", BUDGET), (None, None))
+        entries, ending = "[0, %take]", ["br label %pass"]
+        if budget and not any(node.op == "ticket" for node in self.liveness.live):
+            entries += ", [%spent, %visited]"
+            ending = [
+                "%same = icmp eq i32 %next, %own",
+                f"%affords = icmp ult i32 %spent, {budget}",
+                "%stays = and i1 %same, %affords",
+                "br i1 %stays, label %visit, label %pass",
+            ]
+        return [
+            "visit:",
+            f"%spent.before = phi i32 {entries}",
+            device_queues.look_up("%row"),
+            "br label %serve",
+            *self.lines,
+            *ending,
+            device_queues.PASS_ON,
+            device_queues.COUNT_STEPS if budget else "",
+            "br label %done",
+        ]
 
     def _scratch_lines(self) -> list[str]:
         """Not local memory, which the driver would reserve for every thread that a GPU can hold."""
@@ -147,7 +176,9 @@ class _DeviceModule(ArrayEmitter):
         if node.op == "ticket":
             return "%ticket"
         if node.op == "shared":
-            return self._parameter("shared", list(self.source.shared)[node.attr], element)
+            name = list(self.source.shared)[node.attr]
+            value = self._parameter("shared", name, element)
+            return self.add(f"sub i32 {value}, %spent.before") if name == BUDGET else value
         if node.op == "length":
             return self._parameter("length", node.attr, element)
         return self.add(f"load {element}, {self._cell('%row', *node.attr)}")

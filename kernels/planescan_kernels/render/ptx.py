@@ -8,8 +8,8 @@ ENTRY_POINT = "run"
 THREADS_PER_BLOCK = 64  # small, so that a short launch still reaches every multiprocessor
 GLOBAL = "ptr addrspace(1)"
 
-# PTX for an old GPU runs on all later ones, and newer PTX has nothing that these kernels use.
-ANY_GPU = Processor("nvptx64-nvidia-cuda", "sm_60", "")
+# PTX for an old GPU runs on all later ones. Version 6.0 has the votes of a whole warp.
+ANY_GPU = Processor("nvptx64-nvidia-cuda", "sm_60", "+ptx60")
 _REGISTERS = ("ctaid", "ntid", "tid")
 
 

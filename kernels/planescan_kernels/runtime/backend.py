@@ -87,7 +87,8 @@ class Backend(Protocol):
     name: str
     device: str
     concurrency: int  # how many tables it takes to keep the device busy
-    table_rows: int  # how many rows a run should have for that
+    busy_rows: int  # how many rows a run should have for that
+    table_rows: int  # how many it gains from
     table_bytes: int  # and how much room their columns should take at most
 
     def compile(self, program: Program) -> Kernel:

@@ -111,7 +111,7 @@ class CpuBackend:
     """`width` is the number of points computed at once. It changes the speed, never a result."""
 
     name = "cpu"
-    table_rows = 1024  # they should stay in the cache
+    busy_rows = table_rows = 1024  # they should stay in the cache
     table_bytes = 2**24
 
     def __init__(self, *, width: int | None = None, processor: Processor | None = None) -> None:

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..program import NEXT, RETIRE, TICKET, Program, Values
+from ..program import NEXT, RETIRE, SPENT, TICKET, Program, Values
 from .arguments import check_buffers, check_length, columns_of
 from .backend import Cancel, Stage
 from .devices import describe_devices, usable_cores
@@ -81,7 +81,7 @@ def _launch(
     }
     batch = jax.vmap(program.traceable(**static), in_axes=(0, None))
     returned = batch(points | {TICKET: ticket + lanes}, scalars | buffers)
-    following = returned.pop(NEXT)
+    following, _ = returned.pop(NEXT), returned.pop(SPENT)
     for kind, at in places.items():
         if changed := [n for n in columns if n in returned and columns[n].dtype.name == kind]:
             parts = [returned.pop(name).reshape(group, len(own[name])) for name in changed]
@@ -242,7 +242,7 @@ class XlaBackend:
         self.device = describe_devices(device.device_kind for device in devices)
         self.concurrency = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
         self.table_bytes = 2**26 if on_cpu else 2**30
-        self.table_rows = (
+        self.busy_rows = self.table_rows = (
             _GROUPS_PER_TABLE * (_GROUPS_ON_CPU if on_cpu else _GROUPS_ON_ACCELERATOR)[-1]
         )
 

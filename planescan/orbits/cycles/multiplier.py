@@ -79,6 +79,6 @@ def lap(row: Orbit) -> jax.Array:
 
     row.multiplier.open_lap()
     row.repeat_while(lambda: own.count < stop, step, own, row.multiplier)
-    row.tally.add(own.count - before)
+    row.spend(own.count - before)
     own.lap_steps = own.count
     return jnp.where(own.count < own.lag, row.again, row.to("power method", "confirm"))

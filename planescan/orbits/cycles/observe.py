@@ -42,5 +42,5 @@ def observe_cycle(row: Orbit) -> jax.Array:
         )
 
     row.repeat_while(lambda: own.steps < stop, step, own, row.observers)
-    row.tally.add(own.steps - before)
+    row.spend(own.steps - before)
     return jnp.where(own.steps < steps, row.again, row.to("read out"))

@@ -82,7 +82,7 @@ def power_method(row: Orbit) -> jax.Array:
         return jnp.isfinite(own.growth).all()
 
     row.repeat_while(lambda: (own.lap < count) & (own.steps < stop) & is_alive(), laps.block, own)
-    row.tally.add(own.steps - before)
+    row.spend(own.steps - before)
 
     ended, rates, later = (
         (own.lap == count) | ~is_alive(),

@@ -43,5 +43,5 @@ def probe(row: Orbit) -> jax.Array:
     enough = jnp.maximum(rough_lag, row.criteria.short_probe)
     limit = jnp.minimum(own.limit, jnp.where(own.stops_at_rough & (rough_lag > 0), enough, jnp.inf))
     own.lag, own.rough_lag = (jnp.where(found <= limit, found, 0) for found in (lag, rough_lag))
-    row.tally.add(own.count - before)
+    row.spend(own.count - before)
     return jnp.where((own.lag > 0) | (own.count > limit), row.to("search"), row.again)

@@ -81,7 +81,7 @@ def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
     room = own.reach - own.lap_steps
     most = jnp.minimum(room, own.hop + row.budget.astype(rule.dtype))
     hop = row.stepper.maxima(place).travel(own.point, own.hop, most)
-    row.tally.add(hop.taken(own.hop))
+    row.spend(hop.taken(own.hop))
     top, is_first, count = rule.wrap(hop.state), own.count < 0, own.count + 1
     close, rough = (hit & ~is_first for hit in closeness(row)(top))
     lap_steps, resets = (
@@ -122,7 +122,7 @@ def lap_on_maxima(row: Orbit, place: int) -> jax.Array:
     most = jnp.minimum(longest, own.hop + row.budget.astype(rule.dtype))
     row.multiplier.open_lap()
     hop = row.stepper.maxima(place).travel(own.point, own.hop, most, row.multiplier.vectors)
-    row.tally.add(hop.taken(own.hop))
+    row.spend(hop.taken(own.hop))
     row.multiplier.carry_on(hop.vectors)
     own.point, own.hop = hop.state, hop.steps
     with row.only_if(hop.there):

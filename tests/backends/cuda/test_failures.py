@@ -11,7 +11,6 @@ import pytest
 from kernels.fake_gpus import on_fake_gpus
 from kernels.walks import END, START, WALK, Walks, uneven
 from planescan_kernels import BackendFailure, Cancel, CudaBackend, gpu_numbers, nvidia_gpu_present
-from planescan_kernels.runtime.cuda.driver import bindings
 
 
 @on_fake_gpus
@@ -108,17 +107,17 @@ def test_the_complaint_of_the_drivers_compiler_is_passed_on(gpus):
 
 
 @on_fake_gpus
-def test_an_old_driver(gpus):
-    def numbers(driver, of_bindings):
-        gpus.reset(driver_version=driver)
-        with mock.patch.object(bindings(), "CUDA_VERSION", of_bindings):
-            return gpu_numbers(None)
-
-    assert numbers(12_000, 12_090) == numbers(12_080, 13_000) == [0, 1]
+def test_every_driver_of_cuda_12_works_and_an_older_one_is_refused(gpus):
+    for version in (12_000, 12_060, 12_080):
+        gpus.reset(driver_version=version)
+        Walks(CudaBackend(0)).check(uneven(300), 200)
+    gpus.reset(driver_version=12_000)
+    gpus.fail("cuEventElapsedTime", "UNKNOWN")
+    with pytest.raises(BackendFailure, match=r"cuEventElapsedTime failed on GPU 0.*UNKNOWN"):
+        Walks(CudaBackend(0)).check(uneven(20), 10)
+    gpus.reset(driver_version=11_080)
     with pytest.raises(BackendFailure, match=r"has CUDA 11\.8.*release 525"):
-        numbers(11_080, 12_090)
-    with pytest.raises(BackendFailure, match=r"has CUDA 12\.6.*'cuda-bindings<13'.*release 570"):
-        numbers(12_060, 13_000)
+        gpu_numbers(None)
 
 
 @on_fake_gpus
@@ -133,7 +132,7 @@ def test_no_device(gpus):
 def test_a_gpu_is_seen_without_the_bindings_or_with_a_broken_driver(gpus):
     with mock.patch.dict(sys.modules, {"cuda.bindings.driver": None}):
         assert nvidia_gpu_present()
-        with pytest.raises(BackendFailure, match=r"pip install 'planescan\[cuda\]'"):
+        with pytest.raises(BackendFailure, match="pip install cuda-bindings"):
             gpu_numbers(None)
     gpus.fail("cuInit", "SYSTEM_DRIVER_MISMATCH")
     assert nvidia_gpu_present()

@@ -1,6 +1,6 @@
 """The double of the driver notices what it should, or the tests that use it would show little."""
 
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from unittest import mock
 
 import numpy as np
@@ -11,7 +11,7 @@ from kernels.fake_gpus import on_fake_gpus
 from kernels.ptx_checks import ptx_of
 from kernels.ptx_to_c import to_c
 from kernels.samples import on_cpu, sample
-from kernels.walks import Walks, uneven
+from kernels.walks import Walks, straggle
 from planescan_kernels import BackendFailure, CudaBackend
 from planescan_kernels.render import device_queues
 from planescan_kernels.render.ptx import GLOBAL, to_ptx
@@ -31,7 +31,8 @@ def stream_and_blocks():
 
 def launch(stream, block, threads, body):
     """The block afterwards. `body` finds it in `%block`."""
-    function = Function(stream.gpu, to_ptx([f"{GLOBAL} %block"], f"{body}\nbr label %done"))
+    ptx = to_ptx([f"{GLOBAL} %block"], f"{body}\nbr label %done", device_queues.DECLARATIONS)
+    function = Function(stream.gpu, ptx)
     stream.launch(function, threads, Arguments([block.address]))
     stream.download(block.address, (words := np.empty(256, np.int32)).view(np.uint8))
     return words
@@ -106,15 +107,50 @@ def test_threads_are_shuffled_and_interleave_at_atomics(gpus):
     assert (second > first + 1).any()
 
 
+VOTE = "call i32 @llvm.nvvm.vote.ballot.sync(i32 -1, i1 {})".format
+
+
 @on_fake_gpus
-def test_a_race_for_the_claim_on_a_queue_would_show(gpus):
-    careless = device_queues.TAKE.replace(
-        "i32 %offered, i32 %earlier", "i32 %offered, i32 %offered"
-    )
-    with mock.patch.object(device_queues, "TAKE", careless):
+def test_the_threads_of_a_warp_vote_and_shuffle(gpus):
+    body = f"""
+    %is.early = icmp ult i32 %thread, 35
+    %votes = {VOTE("%is.early")}
+    %mirror = sub i32 31, %thread
+    %theirs = call i32 @llvm.nvvm.shfl.sync.idx.i32(i32 -1, i32 %thread, i32 %mirror, i32 31)
+    %at = getelementptr [2 x i32], {GLOBAL} %block, i32 %thread
+    %next = getelementptr i32, {GLOBAL} %at, i32 1
+    store i32 %votes, {GLOBAL} %at
+    store i32 %theirs, {GLOBAL} %next"""
+    with stream_and_blocks() as (stream, block, _):
+        votes, theirs = launch(stream, block, 64, body)[:128].reshape(2, 32, 2).transpose(2, 0, 1)
+    assert votes.tolist() == [[-1] * 32, [0b111] * 32]
+    assert theirs[:, ::-1].ravel().tolist() == list(range(64))
+
+
+@on_fake_gpus
+def test_a_vote_needs_the_whole_warp(gpus):
+    body = f"""
+    %is.early = icmp ult i32 %thread, 35
+    br i1 %is.early, label %vote, label %done
+    vote:
+    %votes = {VOTE("%is.early")}
+    store i32 %votes, {GLOBAL} %block"""
+    with stream_and_blocks() as (stream, block, _):
+        launch(stream, block, 64, body)
+    with pytest.raises(AssertionError, match="all threads of a warp"):
+        gpus.check()
+
+
+@pytest.mark.parametrize("careful", ["%is.own", "%is.together"])
+@on_fake_gpus
+def test_a_race_on_the_tail_of_a_queue_would_show(gpus, careful):
+    careless = device_queues.PASS_ON.replace("%is.own, %is.together", f"{careful}, {careful}")
+    with mock.patch.object(device_queues, "PASS_ON", careless):
         walks = Walks(CudaBackend(0))
     with pytest.raises(AssertionError):
-        walks.check(uneven(100), 60, budget=1)
+        straggle(gpus, walks, crossing=careful == "%is.own")
+    with suppress(AssertionError):  # a row that is none may also have strayed
+        gpus.check()
 
 
 @on_fake_gpus

@@ -13,7 +13,7 @@ from jax import lax
 from batches import assert_same_arrays, assert_same_bits, evaluate, run_job
 from kernels.fake_gpus import on_fake_gpus
 from kernels.samples import SAMPLES, on_cpu, sample
-from kernels.walks import WHOLE, Walks, uneven
+from kernels.walks import END, STRAGGLERS, WHOLE, Walks, straggle, uneven
 from planescan_kernels import Cancel, CpuBackend, CudaBackend, Stage
 from planescan_kernels.runtime.cuda import stream
 
@@ -48,7 +48,7 @@ def test_no_result_shows_the_sign_of_a_nan(gpus, dtype):
 def test_code_is_compiled_once_for_several_gpus(gpus):
     first, second, job = CudaBackend(0), CudaBackend(1), sample("henon-float64")
     assert (second.name, second.device, second.number) == ("cuda", "Fake GPU", 1)
-    assert (second.target, second.table_rows) == (first.target, 4096)
+    assert (second.target, second.busy_rows, second.table_rows) == (first.target, 4096, 16_384)
     kernel = first.compile(job.program)
     loaded = second.load(job.program, kernel.code)
     assert_same_arrays(run_job(second, job, loaded), on_cpu("henon-float64"))
@@ -75,38 +75,62 @@ def test_any_order_of_threads_gives_the_same(gpus):
         walks.check(uneven(200 + seed), 128, budget=2)
 
 
+@pytest.mark.parametrize("crossing", [False, True])
 @on_fake_gpus
-def test_more_rows_than_a_report_can_count_are_served_in_several_launches(gpus):
-    gpus.reset(multiprocessors=1)
-    Walks(CudaBackend(0)).check(uneven(40_000, longest=3), 20_000)
-    assert max(launch.threads for launch in gpus.launches) == 127 * 64
+def test_launches_with_a_few_slow_rows_run_together(gpus, crossing):
+    assert straggle(gpus, Walks(CudaBackend(0)), crossing) > 24
 
 
 @on_fake_gpus
-def test_the_host_stays_ahead_and_hears_a_byte_a_stage_each_round(gpus):
+def test_kernels_with_scratch_memory_run_alone(gpus):
+    gpus.reset(seconds_per_instruction=1e-8)
     walks = Walks(CudaBackend(0))
+    walks.start.scratch = walks.walk.scratch = walks.end.scratch = 64
+    walks.check(*STRAGGLERS)
+    assert {launch.together for launch in gpus.launches} == {1}
+
+
+@on_fake_gpus
+def test_a_warp_makes_one_atomic_for_each_queue_that_it_names(gpus):
+    walks = Walks(CudaBackend(0))
+    walks.check(np.zeros(3200, WHOLE), 3200)
+    # Each warp of starts names two queues. One of walks names one, and also counts its steps.
+    assert gpus.atomics == 100 * (2 + 2 + 1)
+
+
+@on_fake_gpus
+def test_the_host_stays_ahead_of_a_full_table_and_hears_only_reports(gpus):
+    walks = Walks(CudaBackend(0))
+    walks.check(uneven(300), 200)  # a kernel's first launch is waited for
     with closing(walks.backend.table()) as table:
-        stages = walks.prepare(table, lengths := uneven(4000))
+        gpus.clear_counts()
+        stages = walks.prepare(table, lengths := uneven(12_000))
         assert (gpus.waits, gpus.bytes_up) == (0, lengths.nbytes)
         table.run(stages, 200, Cancel())
         rounds = sum(launch.threads == 64 for launch in gpus.launches)  # a report is one block
         assert rounds > 50
-        assert (gpus.bytes_up, gpus.bytes_down) == (lengths.nbytes, rounds * len(stages))
-        assert gpus.stalls == 1  # at the end
+        assert (gpus.bytes_up, gpus.bytes_down) == (lengths.nbytes, 16 * rounds * len(stages))
+        assert gpus.stalls <= 5  # once the table is half empty
         assert gpus.waits <= rounds + len(stages)
 
 
 @on_fake_gpus
 def test_a_queue_that_stays_empty_is_not_launched(gpus):
     walks, launches = Walks(CudaBackend(0)), []
+    unused = Stage(walks.backend.compile(END))
     for idle in (0, 0, 30):
         with closing(walks.backend.table()) as table:
             stages = walks.prepare(table, np.full(200, 8, WHOLE))
             gpus.clear_counts()
-            table.run(stages + [Stage(walks.end)] * idle, 2, Cancel())
+            table.run(stages + [unused] * idle, 2, Cancel())
             launches.append(len(gpus.launches))
-    assert launches[1] <= 5 * 104  # an item passes all four stages in one round
-    assert launches[2] == launches[1] + 2 * 30
+    assert launches[2] == launches[1] <= 5 * 104  # an item passes all four stages in one round
+
+
+@on_fake_gpus
+def test_a_few_slow_rows_take_few_launches_whatever_their_budget(gpus):
+    Walks(CudaBackend(0)).check(np.full(10, 20_000, WHOLE), 10, budget=8)
+    assert len(gpus.launches) < 40
 
 
 @on_fake_gpus

@@ -43,13 +43,21 @@ def test_a_kernel_without_a_budget_gets_fewer_rows(gpus):
 
 
 @on_fake_gpus
+def test_rows_that_stop_at_once_do_not_vouch_for_those_that_follow(gpus):
+    gpus.reset(seconds_per_instruction=1e-5)
+    lengths = np.concatenate([np.zeros(10_000, WHOLE), np.full(1000, 2000, WHOLE)])
+    Walks(CudaBackend(0)).check(lengths, 1000, budget=2**14)
+    assert_paced(gpus.launches)
+
+
+@on_fake_gpus
 def test_a_later_run_starts_at_the_pace_that_was_found(gpus):
-    walks, launches = Walks(CudaBackend(0)), []
-    for _ in range(2):
+    walks = Walks(CudaBackend(0))
+    for first_rows in (2 * 64, 1024):
         gpus.clear_counts()
         walks.check(np.full(1000, 500, WHOLE), 1000, budget=512)
-        launches.append(len(gpus.launches))
-    assert launches[1] < launches[0] / 2
+        assert gpus.launches[0].threads == first_rows
+    assert len(gpus.launches) <= 3 * 5
 
 
 @on_fake_gpus

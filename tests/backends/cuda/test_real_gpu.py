@@ -9,7 +9,7 @@ from batches import assert_same_arrays, run_job
 from kernels.every_backend import real_gpu
 from kernels.orbits import MAPS, orbit_job
 from kernels.samples import SAMPLES, on_cpu, sample
-from kernels.walks import Walks, uneven
+from kernels.walks import STRAGGLERS, Walks, uneven
 from planescan_kernels import CpuBackend, CudaBackend, gpu_numbers
 
 pytestmark = pytest.mark.gpu
@@ -29,10 +29,15 @@ def test_queues_lose_no_row_of_a_full_table(cuda):
     Walks(cuda).check(uneven(3 * cuda.table_rows + 1), cuda.table_rows)
 
 
+@pytest.mark.parametrize("crossing", [False, True])
+def test_launches_that_run_together_lose_no_row(cuda, crossing):
+    Walks(cuda).check(*STRAGGLERS, crossing=crossing)
+
+
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("name", MAPS)
 def test_full_tables_on_every_gpu_at_once(cuda, name, dtype):
-    job = orbit_job(MAPS[name], cuda.table_rows + 1, dtype, steps=200)
+    job = orbit_job(MAPS[name], cuda.busy_rows + 1, dtype, steps=200)
     expected = run_job(CpuBackend(), job)
     backends = [*map(CudaBackend, gpu_numbers(None))] * cuda.concurrency
     with ThreadPoolExecutor(len(backends)) as pool:

@@ -20,7 +20,7 @@ from planescan.explore.sharpening import sharpened
 from planescan.explore.view import VERDICT
 from planescan.models import henon
 from planescan.scan import checked_length, orbit_job
-from planescan_kernels import nvidia_gpu_present
+from planescan_kernels import CudaBackend, nvidia_gpu_present
 from scans import assert_same_results, henon_plane, scan
 from tab import click
 
@@ -83,10 +83,31 @@ def test_every_task_gives_the_bits_of_cpu(gpus, task):
 
 @on_fake_gpus
 def test_only_axes_go_up_and_only_results_come_down(gpus):
+    gpus.reset(multiprocessors=8)
     backends.cuda_backend.cache_clear()
-    scan(henon, henon_plane(100, 100), backend="cuda", devices=[0], transient=100, steps=100)
+    scan(henon, henon_plane(200, 200), backend="cuda", devices=[0], transient=100, steps=100)
     assert gpus.bytes_up < 10_000
-    assert 13 * 10_000 <= gpus.bytes_down < 15 * 10_000
+    assert 13 * 40_000 <= gpus.bytes_down < 15 * 40_000
+
+
+@on_fake_gpus
+def test_one_table_is_fed_across_tiles_in_a_scan_a_resume_and_a_refinement(gpus, tmp_path):
+    gpus.reset(devices=1, multiprocessors=8)
+    backends.cuda_backend.cache_clear()
+    options, store = OPTIONS | {"tile": 30, "store": tmp_path / "s.zarr"}, tmp_path / "s.zarr"
+    how = {"backend": "cuda", "progress": False}
+    with patch.object(CudaBackend, "table", autospec=True, side_effect=CudaBackend.table) as tables:
+        assert_same_results(scan(henon, henon_plane(), backend="cuda", **options), on_cpu())
+        assert len(list(store.glob("mle/c/*/*"))) > 10
+        assert tables.call_count == 1
+        for lost in ("mle/c/0/1", "regime/c/2/0"):
+            (store / lost).unlink()
+        assert_same_results(scan(henon, henon_plane(), backend="cuda", **options), on_cpu())
+        assert tables.call_count == 3
+        refined = ps.refine(store, **how)
+        assert tables.call_count == 4
+    assert_same_results(refined, ps.refine(on_cpu(), **how | {"backend": "cpu"}))
+    assert refined.attrs["cells_unresolved"] < on_cpu().attrs["cells_unresolved"]
 
 
 @on_fake_gpus
@@ -207,12 +228,12 @@ def test_doctor_checks_the_gpus(gpus):
     assert "cuda  not usable" in report.output
 
 
-def test_the_owner_of_a_gpu_is_told_of_the_extra(monkeypatch):
+def test_the_owner_of_a_gpu_is_told_if_the_bindings_are_missing(monkeypatch):
     monkeypatch.setattr(backends, "nvidia_gpu_present", lambda: True)
     monkeypatch.setattr(backends, "without_cuda", backends.cpu_backend)
     for name in ("cuda", "cuda.bindings", "cuda.bindings.driver"):
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.warns(ps.PlanescanWarning, match=r"planescan\[cuda\]"):
+    with pytest.warns(ps.PlanescanWarning, match="pip install cuda-bindings"):
         assert fresh_scan("auto").attrs["backend"] == "cpu"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...ir.formulas import Formula, Value, axes_of, flat_place, in_memory
 from ...ir.graph import INT32, Graph, Node, select
 from ...ir.scalar_program import ScalarProgram
-from ...program import NEXT, TICKET, Program, Write, host_only
+from ...program import NEXT, SPENT, TICKET, Program, Write, host_only
 from ..expansion import expanded
 from . import control, elementwise, indexing, large, linear, reductions, shapes
 from .interpreter import Interpreter, array_of, check_dtype
@@ -28,7 +28,8 @@ def to_graph(program: Program, can_scale: bool) -> ScalarProgram:
         results = interpreter.call(expanded(jaxpr), jax.tree.leaves((row, shared)))
     returned = jax.tree.unflatten(jax.tree.structure(shapes), results)
 
-    following, stores, arrays, writes = returned.pop(NEXT).item(), {}, {}, {}
+    following, spent = returned.pop(NEXT).item(), returned.pop(SPENT).item()
+    stores, arrays, writes = {}, {}, {}
     for name, result in returned.items():
         if name in program.buffers:
             if (got := shapes[name].values.dtype) != program.buffers[name]:
@@ -45,7 +46,7 @@ def to_graph(program: Program, can_scale: bool) -> ScalarProgram:
         for k, (new, old) in enumerate(zip(result.flat, row[name].flat, strict=True)):
             if new is not old:
                 stores[name, k] = new
-    return ScalarProgram(program, stores, arrays, writes, following)
+    return ScalarProgram(program, stores, arrays, writes, following, spent)
 
 
 def _inputs(interpreter: Interpreter, program: Program) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -10,6 +10,8 @@ from .kernel import CudaKernel, Function
 from .memory import Memory
 from .table import CudaTable
 
+_ROWS_PER_THREAD = 6  # at most; a million rows on an RTX 4090 or an H100
+
 
 class CudaBackend:
     """`number` counts among the visible GPUs.
@@ -28,7 +30,10 @@ class CudaBackend:
         self._memory = Memory(self._gpu)
         self._report = Function(self._gpu, report_ptx())
         self.device = self._gpu.name
-        self.table_rows = 1 << (self._gpu.resident_threads - 1).bit_length()
+        threads = self._gpu.resident_threads
+        self.busy_rows = 1 << (threads - 1).bit_length()
+        # Rows are spread over many queues, and each of the main ones should fill the card.
+        self.table_rows = 1 << ((_ROWS_PER_THREAD * threads).bit_length() - 1)
 
     def load(self, program: Program, code: bytes) -> CudaKernel:
         return CudaKernel(program, code, self._gpu)

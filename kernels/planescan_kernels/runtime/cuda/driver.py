@@ -1,5 +1,6 @@
 """Calls to NVIDIA's driver, whose every failure becomes a `BackendFailure`."""
 
+import ctypes
 import importlib
 import weakref
 from collections.abc import Iterator, Sequence
@@ -7,13 +8,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..backend import BackendFailure
+from .presence import driver_library
 
 _OTHERWISE = "or use the back end 'cpu'"
 _INSTALL = "Install or update NVIDIA's driver"
-# Drivers, by their version of CUDA and their release. The bindings load no function of a driver
-# before the first. From 13 on they ask for a `cuEventElapsedTime` that came with the second.
-_OLDEST_DRIVER, _OLDEST_FOR_BINDINGS_13 = (12_000, 525), (12_080, 570)
-_TOO_OLD = f"{_INSTALL}, to release {_OLDEST_DRIVER[1]} or later"
+_OLDEST_DRIVER = 12_000  # by its version of CUDA. The bindings load no function of an older one
+_TOO_OLD = f"{_INSTALL}, to release 525 or later"
+_OLDEST_WITH_NEW_TIMER = 12_080
 _CURES = {
     "NO_DEVICE": "No GPU is visible: check nvidia-smi and CUDA_VISIBLE_DEVICES",
     "OUT_OF_MEMORY": (
@@ -37,12 +38,12 @@ class OutOfDeviceMemory(DriverError):
 
 
 def bindings() -> Any:
-    """Imported on first use, because they are optional and slow to load."""
+    """Imported on first use, because they are slow to load, and macOS has none."""
     try:
         return importlib.import_module("cuda.bindings.driver")
     except ImportError as error:
         raise BackendFailure(
-            f"The CUDA bindings cannot be imported ({error}). Run: pip install 'planescan[cuda]'"
+            f"The CUDA bindings cannot be imported ({error}). Run: pip install cuda-bindings"
         ) from error
 
 
@@ -62,28 +63,26 @@ def _call(api: Any, function: str, *arguments: Any, place: str = "") -> Any:
     raise kind(f"{function} failed{place} with {status.name}. {cure}, {_OTHERWISE}.")
 
 
-def _check_version(api: Any) -> None:
-    version = _call(api, "cuDriverGetVersion")
-    if version < _OLDEST_DRIVER[0]:
-        cure = _TOO_OLD
-    elif version < _OLDEST_FOR_BINDINGS_13[0] and api.CUDA_VERSION >= 13_000:
-        cure = (
-            "Run: pip install 'cuda-bindings<13', "
-            f"or update the driver to release {_OLDEST_FOR_BINDINGS_13[1]} or later"
-        )
-    else:
-        return
-    raise BackendFailure(
-        f"NVIDIA's driver is too old: it has CUDA {version // 1000}.{version % 1000 // 10}. "
-        f"{cure}, {_OTHERWISE}."
-    )
+class _OldTimer:
+    """Version 13 of the bindings knows only the form of this call that came with CUDA 12.8."""
+
+    def __init__(self, api: Any) -> None:
+        self._status, self._function = api.CUresult, driver_library().cuEventElapsedTime
+
+    def cuEventElapsedTime(self, *events: Any) -> tuple[Any, float]:
+        elapsed, handles = ctypes.c_float(), (ctypes.c_void_p(int(event)) for event in events)
+        return self._status(self._function(ctypes.byref(elapsed), *handles)), elapsed.value
 
 
 def gpu_numbers(numbers: Sequence[int] | None = None) -> list[int]:
     """The named GPUs, each once, or all that are visible. It opens none of them."""
     api = bindings()
     _call(api, "cuInit", 0)
-    _check_version(api)
+    if (version := _call(api, "cuDriverGetVersion")) < _OLDEST_DRIVER:
+        raise BackendFailure(
+            f"NVIDIA's driver is too old: it has CUDA {version // 1000}.{version % 1000 // 10}. "
+            f"{_TOO_OLD}, {_OTHERWISE}."
+        )
     visible = range(_call(api, "cuDeviceGetCount"))
     if not visible:
         raise BackendFailure(f"{_CURES['NO_DEVICE']}, {_OTHERWISE}.")
@@ -117,6 +116,8 @@ class Gpu:
             attribute.CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_MULTIPROCESSOR,
             device,
         )
+        is_old = self.call("cuDriverGetVersion") < _OLDEST_WITH_NEW_TIMER
+        self._timer = _OldTimer(self.api) if is_old else self.api
         self._context = self.call("cuDevicePrimaryCtxRetain", device)
         weakref.finalize(self, _release_context, self.api, device).atexit = False
 
@@ -132,6 +133,9 @@ class Gpu:
 
     def call(self, function: str, *arguments: Any) -> Any:
         return _call(self.api, function, *arguments, place=self._place)
+
+    def seconds_between(self, start: Any, end: Any) -> float:
+        return float(_call(self._timer, "cuEventElapsedTime", start, end, place=self._place)) / 1000
 
     def clean_up(self, function: str, handle: Any) -> None:
         """After a fault every call fails, and the first error is the one worth hearing."""

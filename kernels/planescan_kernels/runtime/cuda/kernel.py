@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from ...program import BUDGET, Program
 from ...render.device_module import parameters_of
-from ...render.ptx import ENTRY_POINT
+from ...render.ptx import ENTRY_POINT, THREADS_PER_BLOCK
 from .driver import DriverError, Gpu
 from .pacing import Pacer
 
@@ -56,12 +56,9 @@ class CudaKernel:
         self.function = Function(gpu, code)
         self._pacers: dict[tuple[float, ...], Pacer] = {}
 
-    def pacer(self, shared: Mapping[str, float], waves: int) -> Pacer:
-        """What launches have shown, in any run with these trip counts and about so many rows.
-
-        Fewer rows vouch for nothing, since a visit may take many steps whatever its budget.
-        """
+    def pacer(self, shared: Mapping[str, float]) -> Pacer:
+        """What launches have shown, in any run with these trip counts."""
         if len(self._pacers) > _MOST_PACERS:
             self._pacers = {}
         counts = tuple(shared[name] for name in self.program.trip_counts if name != BUDGET)
-        return self._pacers.setdefault((*counts, (waves - 1).bit_length()), Pacer())
+        return self._pacers.setdefault(counts, Pacer(self.gpu.multiprocessors * THREADS_PER_BLOCK))

@@ -1,46 +1,79 @@
 """How much work to put in one launch.
 
 A launch cannot be interrupted: it freezes a display on the same GPU, and a watchdog ends it after
-a few seconds. What a row costs is not known beforehand, so launches start small and are timed.
+a few seconds. What a step costs is not known beforehand, so a kernel's first launch is small.
 
-Rows are counted in waves. A wave gives every multiprocessor one block, so fewer rows would be no
-quicker. Work is waves times budget, and time is taken to grow no faster than work.
+Each launch is timed, and its threads count their steps. That gives two bounds: the time of a step
+in a launch that is nearly empty, and the time that each warp adds in a full one. Rows that stop
+early can only make these too high. So the lowest so far are safe for rows that use their budget.
 """
 
 from typing import NamedTuple
 
+from ...render.device_queues import WARP
+
 TARGET_SECONDS = 0.1
-_TOO_LONG = 2 * TARGET_SECONDS  # a measured time may include a launch of another table
-_GROWTH = 8
+_TOO_LONG = 3 * TARGET_SECONDS  # a measured time may include launches of another table
+# Where a launch has too few rows to fill the card, idle lanes cost nothing and another round does.
+# With up to so many blocks on each multiprocessor it gets a long visit: of so many seconds, within
+# this range of steps. They were chosen on the forecast of the harvesting plane.
+_FEW_BLOCKS, _LONG_SECONDS, _LONG_STEPS = 2, 0.004, (4096, 8192)
 
 
 class Pace(NamedTuple):
-    waves: int
+    rows: int
     budget: int
-    seconds: float  # a guess at how long it takes if it finds all those rows
+    seconds: float  # at most, if it finds all those rows
+
+
+class _Cost(NamedTuple):
+    step: float
+    warp_step: float
+    overrun: float  # the steps that a visit takes beyond its budget, as to finish a block
 
 
 class Pacer:
-    """Tables in several threads share one. If their updates cross, either is good."""
+    """Tables in several threads share one. If their updates cross, either is good.
 
-    def __init__(self) -> None:
-        self._work, self._seconds_per_work = 1.0, TARGET_SECONDS / _GROWTH
+    A `wave` of rows gives every multiprocessor one block, so fewer would be no quicker.
+    """
 
-    def pace(self, waves: int, budget: int) -> Pace:
-        """At most these. The budget gives way first, since it takes many rows to fill a GPU."""
-        work = self._work
-        while budget > 1 and waves * budget > work:
-            budget //= 2
-        waves = max(1, min(waves, int(work)))
-        return Pace(waves, budget, waves * budget * self._seconds_per_work)
+    def __init__(self, wave: int) -> None:
+        self._wave = wave
+        self._cost: _Cost | None = None
 
-    def record(self, pace: Pace, waves: int, seconds: float) -> None:
-        """A launch at this pace found so many waves of rows."""
-        done, seconds = waves * pace.budget, max(seconds, 1e-6)
-        self._seconds_per_work = seconds / done
-        if seconds > _TOO_LONG:
-            # Squared, since the rows may not have used all their budget. Growing back is quick.
-            self._work = max(1.0, done * (TARGET_SECONDS / seconds) ** 2)
-        else:
-            affordable = min(done * TARGET_SECONDS / seconds, _GROWTH * pace.waves * pace.budget)
-            self._work = max(self._work, affordable)
+    @property
+    def has_timed(self) -> bool:
+        return self._cost is not None
+
+    def pace(self, most_rows: int, likely_rows: int, budget: int | None) -> Pace:
+        """The budget gives way before the rows do, since it takes many rows to fill a GPU."""
+        if (cost := self._cost) is None:
+            return Pace(min(most_rows, self._wave), 1, 0)
+
+        def per_step(rows: int) -> float:
+            return max(cost.step, cost.warp_step * rows / WARP)
+
+        steps = 1
+        if budget is not None:
+            long = min(max(_LONG_STEPS[0], _LONG_SECONDS / cost.step), _LONG_STEPS[1])
+            wanted = max(budget, long * min(1, _FEW_BLOCKS * self._wave / max(likely_rows, 1)))
+            most = max(1, min(wanted, TARGET_SECONDS / per_step(likely_rows) - cost.overrun))
+            steps = 1 << (int(most).bit_length() - 1)  # so that visits end where blocks do
+        affordable = int(WARP * TARGET_SECONDS / (cost.warp_step * (steps + cost.overrun)))
+        rows = min(most_rows, max(self._wave, affordable))
+        return Pace(rows, steps, (steps + cost.overrun) * per_step(rows))
+
+    def record(self, pace: Pace, served: int, spent: int, seconds: float) -> None:
+        """`spent` adds up the steps of one row in each warp. Without a budget it is 0."""
+        warps, seconds = -(-served // WARP), max(seconds, 1e-6)
+        steps = max(spent / warps, 1)
+        seen = _Cost(seconds / steps, seconds / (steps * warps), max(0, steps - pace.budget))
+        known = self._cost or seen
+        # After a launch that was too long, the steps have become dearer than any before.
+        choose = max if seconds > _TOO_LONG else min
+        self._cost = _Cost(
+            choose(known.step, seen.step),
+            choose(known.warp_step, seen.warp_step),
+            max(known.overrun, seen.overrun),
+        )

@@ -1,4 +1,4 @@
-"""Look for an NVIDIA GPU without the bindings, which are an optional extra."""
+"""Look for an NVIDIA GPU without the bindings, which are slow to load."""
 
 import ctypes
 import sys
@@ -6,10 +6,14 @@ import sys
 _SUCCESS, _STUB_LIBRARY, _NO_DEVICE = 0, 34, 100
 
 
+def driver_library() -> ctypes.CDLL:
+    return ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+
+
 def nvidia_gpu_present() -> bool:
     """Whether NVIDIA's driver is installed and either shows this process a GPU or is broken."""
     try:
-        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        driver = driver_library()
     except OSError:
         return False
     status, count = driver.cuInit(0), ctypes.c_int()

@@ -10,12 +10,16 @@ from .driver import Gpu
 from .kernel import Arguments, Function
 from .memory import Block, Memory, Pool
 
+BRANCHES = 8  # as many as the driver keeps apart by default
 _PIECE = 2**24  # bytes in one copy, which bounds the pinned memory
 _MOST_SPENT_BYTES, _MOST_SPENT_BLOCKS = 4 * _PIECE, 64
 
 
 class Stream:
     """It owns the blocks that it takes, until their work is done.
+
+    Launches may also go on further *branches*, which run beside the first. The first must `follow`
+    them before it finishes.
 
     All but `settle` and `close` need the GPU's context to be current.
     """
@@ -26,8 +30,8 @@ class Stream:
         self._spent: list[Block] = []
         self._events: list[Any] = []
         self._spare_events: list[Any] = []
-        flag = gpu.api.CUstream_flags.CU_STREAM_NON_BLOCKING
-        self._handle = gpu.call("cuStreamCreate", int(flag))
+        self._branches: list[Any] = []
+        self._handle = self._branch(0)
 
     def take(self, pool: Pool, size: int) -> Block:
         """A block until it is dropped."""
@@ -74,13 +78,14 @@ class Stream:
             piece[:] = pinned.host_bytes(len(piece))
             self._release_spent()
 
-    def launch(self, function: Function, threads: int, arguments: Arguments) -> None:
-        grid, block = (-(-threads // THREADS_PER_BLOCK), 1, 1), (THREADS_PER_BLOCK, 1, 1)
-        self.gpu.call(
-            "cuLaunchKernel", function.handle, *grid, *block, 0, self._handle, arguments.address, 0
-        )
+    def launch(
+        self, function: Function, threads: int, arguments: Arguments, branch: int = 0
+    ) -> None:
+        shape = -(-threads // THREADS_PER_BLOCK), 1, 1, THREADS_PER_BLOCK, 1, 1
+        handle = self._branch(branch)
+        self.gpu.call("cuLaunchKernel", function.handle, *shape, 0, handle, arguments.address, 0)
 
-    def mark(self) -> Any:
+    def mark(self, branch: int = 0) -> Any:
         """An event that happens when the work so far is done. `recycle` it afterwards."""
         if self._spare_events:
             event = self._spare_events.pop()
@@ -88,14 +93,15 @@ class Stream:
             # Waiting on such an event sleeps, where waiting on the stream would spin on a core.
             flag = self.gpu.api.CUevent_flags.CU_EVENT_BLOCKING_SYNC
             self._events.append(event := self.gpu.call("cuEventCreate", int(flag)))
-        self.gpu.call("cuEventRecord", event, self._handle)
+        self.gpu.call("cuEventRecord", event, self._branch(branch))
         return event
+
+    def follow(self, event: Any, branch: int = 0) -> None:
+        """Later work on this branch comes after the event. The host does not wait."""
+        self.gpu.call("cuStreamWaitEvent", self._branch(branch), event, 0)
 
     def wait(self, event: Any) -> None:
         self.gpu.call("cuEventSynchronize", event)
-
-    def seconds_between(self, start: Any, end: Any) -> float:
-        return float(self.gpu.call("cuEventElapsedTime", start, end)) / 1000
 
     def recycle(self, *events: Any) -> None:
         self._spare_events += events
@@ -106,7 +112,8 @@ class Stream:
 
     def settle(self) -> None:
         """`finish`, for use after an error. It raises no other."""
-        self.gpu.clean_up("cuStreamSynchronize", self._handle)
+        for handle in self._branches:
+            self.gpu.clean_up("cuStreamSynchronize", handle)
         self._release_spent()
 
     def close(self) -> None:
@@ -114,7 +121,14 @@ class Stream:
         self.settle()
         for event in self._events:
             self.gpu.clean_up("cuEventDestroy", event)
-        self.gpu.clean_up("cuStreamDestroy", self._handle)
+        for handle in self._branches:
+            self.gpu.clean_up("cuStreamDestroy", handle)
+
+    def _branch(self, number: int) -> Any:
+        while len(self._branches) <= number:
+            flag = self.gpu.api.CUstream_flags.CU_STREAM_NON_BLOCKING
+            self._branches.append(self.gpu.call("cuStreamCreate", int(flag)))
+        return self._branches[number]
 
     def _limit_spent(self) -> None:
         spent = sum(block.size for block in self._spent)
