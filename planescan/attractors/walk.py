@@ -75,7 +75,7 @@ class _MixedWalk(_Walk):
         rule, cell = self.row.rule, self.row.cell
         offset = rule.basin_criteria.shadow_offset * np.sign(generic_vector(rule.size))
         self.shadow = cell.start * (1 + np.where(rule.in_clock, 0, offset))
-        self.takes_float32 = suits_single(rule, cell.start, cell.parameters)
+        self.takes_float32 = suits_single(self.row)
 
     def leave_float32(self, is_lost: jax.Array) -> None:
         self.takes_float32 = False

@@ -92,6 +92,12 @@ class Cells:
         slots[variables:variables] = [(np.array([x]), 1) for x in clock.start(grid.parameters.seed)]
         offsets = np.cumsum([0, *(len(values) for values, _ in slots)])
         layout = [(offsets[k], stride, len(values)) for k, (values, stride) in enumerate(slots)]
+        fine = np.zeros(offsets[-1], bool)
+        for name, marks in grid.fine_values.items():
+            place = names.index(name)
+            place += clock.size if place >= variables else 0
+            part = self.region[list(grid.axes).index(name)]
+            fine[offsets[place] : offsets[place + 1]] = marks[part]
         axis = self.whole_axis
         return Points(
             np.concatenate([values for values, _ in slots]).astype(grid.dtype),
@@ -99,6 +105,7 @@ class Cells:
             self.count,
             self.places,
             (1, 1) if axis is None else (strides[axis], self.shape[axis]),
+            fine=fine,
         )
 
     def _part(self, box: Region) -> Self:

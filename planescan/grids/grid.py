@@ -5,6 +5,7 @@ import operator
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -22,6 +23,7 @@ from .parameters import checked_parameters, is_number, parameter_of
 MIXED = "mixed"
 DTYPES = ("float64", "float32", MIXED)
 _LARGEST_SEED = 2**32 - 1
+_FINEST_IN_FLOAT32 = 16 * float(np.finfo(np.float32).eps)  # so rounding moves a cell by 3% at most
 
 
 class Grid:
@@ -111,10 +113,13 @@ class Grid:
 
     @property
     def suits_single(self) -> bool:
-        """Whether the precision is mixed, and float32 keeps the values of each axis well apart."""
-        ordered = (np.unique(axis) for axis in self.axes.values())
-        spacing = 16 * float(np.finfo(np.float32).eps)
-        return self.is_mixed and all((np.diff(a) > spacing * np.abs(a[1:])).all() for a in ordered)
+        """Whether the precision is mixed, and float32 can tell some cell from its neighbours."""
+        return self.is_mixed and not any(fine.all() for fine in self.fine_values.values())
+
+    @cached_property
+    def fine_values(self) -> dict[str, Array]:
+        """Which values of each axis are so near another that their cells need float64."""
+        return {name: _too_near(axis) for name, axis in self.axes.items()} if self.is_mixed else {}
 
     def _axis(self, name: str, values: ArrayLike) -> Array:
         known = (*self.system.parameters, *self.system.state)
@@ -194,6 +199,13 @@ class Grid:
                 )
         # An axis or a function overrides a start, which then must not tell two scans apart.
         return tuple(0.0 if k in self.axes or k in computed else v for k, v in start.items())
+
+
+def _too_near(axis: Array) -> Array:
+    ordered, places = np.unique(axis, return_inverse=True)
+    near = np.diff(ordered) <= _FINEST_IN_FLOAT32 * np.abs(ordered[1:])
+    fine: Array = (np.append(near, False) | np.insert(near, 0, False))[places]
+    return fine
 
 
 def _unknown_axis(system: System, name: Any) -> PlanescanError:

@@ -83,7 +83,9 @@ class CycleCriteria(Thresholds):
     neutral_rounding: float = cases(
         4e4, "A multiplier within so many units of the last digit of 1 is 1.", float32=4
     )
-    newton_arrival: float = cases(0, "Newton's method ends at this many `late_return`.", flow=10)
+    newton_arrival: float = planes(
+        1, "Newton's method may end with a step of this many `late_return`.", flow=10
+    )
     newton_steps: int = cases(5, "The most steps of Newton's method.")
     newton_reach: float = cases(0.1, "Its result is within this share of each variable's peak.")
     newton_curvature: float = cases(0.5, "Later steps move less than this share of the whole way.")
@@ -129,7 +131,9 @@ class LengthCriteria(Thresholds):
     settling_ticks: int = planes(14_000, "Any other verdict but a cycle stands only after so many.")
     hopeless_errors: float = planes(4, "A run ends at this many times `integration_error`.")
     searched_periods: int = planes(4, "A round of so many `max_period` has sought every cycle.")
-    float32_ticks: int = planes(60_000, "In mixed precision, float64 takes what is open this long.")
+    float32_ticks: int = derived(
+        "`most_steps`", 140_000, "In mixed precision, float64 takes what is open this long."
+    )
 
 
 @dataclass(frozen=True)
@@ -146,6 +150,9 @@ class AccuracyCriteria(Thresholds):
     )
     float32_first_step: float = cases(0.01, "Float32 may get this share of the first step wrong.")
     float32_extent: float = cases(1e-3, "Its error in a step is within this share of an attractor.")
+    float32_total: float = cases(1e-4, "A total that a step changes by less than this needs float64.")
+    least_slow_lap: float = planes(1e-3, "Float32 keeps a return whose lap loses so many e-folds.")
+    most_slow_lap: float = planes(1, "It does not if the lap loses more than this.")
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from .advance import advance, begin_measuring
 from .cell import starting
 from .cycles.brent import Brent
 from .cycles.confirm import confirm
+from .cycles.monodromy import Monodromy
 from .cycles.multiplier import lap
 from .cycles.observe import enter_cycle, observe_cycle
 from .cycles.power_method import PowerMethod, power_method
@@ -90,7 +91,7 @@ class Graph:
 
     def _searching(self) -> Iterator[Node]:
         guides = self.observers.only(lambda one: isinstance(one, Tangent | Envelope))
-        laps, after_lap = ("lap", "lap on maxima"), ("power method", "confirm")
+        laps, after_lap = ("lap", "lap in float32", "lap on maxima"), ("power method", "confirm")
         yield Node("confirm", confirm, ("search", *laps, "second pass"), owners=[Search])
         yield Node(
             "search",
@@ -103,7 +104,10 @@ class Graph:
         probing = Node("probe", probe, ["search"], owners=[Search], budget=_SHORT)
         yield probing
         yield replace(in_float32(probing), name="probe in float32", owners=[SearchInSteps, Mixed])
-        yield Node("lap", lap, after_lap, owners=[Search], budget=_SHORTEST)
+        lapping = Node("lap", lap, after_lap, owners=[Search], budget=_SHORTEST)
+        yield lapping
+        owners = [SearchInSteps, Monodromy, Mixed]
+        yield replace(in_float32(lapping), name="lap in float32", owners=owners)
         for name, stage, goes in (
             ("probe on maxima", probe_on_maxima, ("search",)),
             ("lap on maxima", lap_on_maxima, after_lap),

@@ -18,7 +18,7 @@ POINT_INTS = ("has starts", "has parameters", "wanted", "also wanted")
 POINT_BUFFERS = {
     **dict.fromkeys(("values", "own starts", "own parameters"), float),
     **dict.fromkeys(("form", "layout", "places"), "i4"),
-    "status": "i2",
+    **dict.fromkeys(("status", "fine"), "i2"),
 }
 
 
@@ -32,6 +32,7 @@ class Points:
         places: Those of the cells, unless they are 0, 1, 2...
         line: (stride, length) of the axis along which each cell starts where the last one ended.
         inner: Whether the starts are inner states already.
+        fine: Which of the `values` are too near a neighbour on their axis for float32.
     """
 
     values: Array
@@ -40,6 +41,7 @@ class Points:
     places: Array | None = None
     line: tuple[int, int] = (1, 1)
     inner: bool = False
+    fine: Array | None = None
 
     @classmethod
     def listed(cls, states: Array, parameters: Array, *, inner: bool = False) -> Self:
@@ -56,7 +58,8 @@ class Points:
         values, places = np.append(self.values, starts.T), self.places
         if places is not None:
             places = np.add.outer(places * count, np.arange(count)).ravel()
-        return type(self)(values, layout, self.count * count, places)
+        fine = None if self.fine is None else np.pad(self.fine, (0, starts.size))
+        return type(self)(values, layout, self.count * count, places, fine=fine)
 
     def upload(self, table: Table) -> None:
         listed = self.places is not None
@@ -64,6 +67,8 @@ class Points:
         table.write("layout", self.layout)
         table.write("form", np.array([listed, self.inner], np.int32))
         table.write("places", np.asarray(self.places if listed else [0], np.int32))
+        fine = np.zeros(len(self.values), np.int16) if self.fine is None else self.fine
+        table.write("fine", fine.astype(np.int16))
         for unused in ("own starts", "own parameters"):
             table.reserve(unused, 1, self.values.dtype)
         table.reserve("status", 1, np.int16)
@@ -108,13 +113,22 @@ class Point(NamedTuple):
     wanted: jax.Array
 
 
+def _indices(rule: Rule, shared: Values, cell: jax.Array) -> jax.Array:
+    """Those of a cell's values."""
+    place = jnp.where(fetch(shared["form"], 0) > 0, fetch(shared["places"], cell), cell)
+    shape = rule.size + rule.parameters.spec.size, 3
+    offset, stride, length = fetch(shared["layout"], 0, shape).T
+    return offset + lax.rem(lax.div(place, stride), length)
+
+
+def is_on_fine_axis(rule: Rule, shared: Values, cell: jax.Array) -> jax.Array:
+    """Whether float32 could hardly tell the cell from a neighbour."""
+    return (fetch(shared["fine"], _indices(rule, shared, cell)) > 0).any()
+
+
 def point_of(rule: Rule, shared: Values, cell: jax.Array) -> Point:
-    size, count = rule.size, rule.parameters.spec.size
-    listed, inner = fetch(shared["form"], 0, (2,)) > 0
-    place = jnp.where(listed, fetch(shared["places"], cell), cell)
-    offset, stride, length = fetch(shared["layout"], 0, (size + count, 3)).T
-    indices = offset + lax.rem(lax.div(place, stride), length)
-    values = fetch(shared["values"], indices)
+    size, count, inner = rule.size, rule.parameters.spec.size, fetch(shared["form"], 1) > 0
+    values = fetch(shared["values"], _indices(rule, shared, cell))
     outer = rule.parameters.start(values[: rule.dimension], values[size:])
     outer = jnp.concatenate([outer, values[rule.dimension : size]])
     state = jnp.where(inner, values[:size], rule.inner(outer))

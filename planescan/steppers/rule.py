@@ -18,6 +18,7 @@ from ..method import BasinCriteria, Case, Criteria, Regime, Space
 from ..systems import Clock, System
 from ..tracing import (
     MOST_IN_REGISTERS,
+    MOST_WITH_JACOBIAN,
     STEP_SIZE,
     Code,
     Parameters,
@@ -92,12 +93,14 @@ class Rule:
         return replace(self, function=function, field=field, key=key, guarded=True, single=None)
 
     def mixed(self) -> Self:
-        """With a twin in float32, unless that would wear away what the system conserves.
+        """With a twin in float32, unless no cell could use it.
 
-        Nor can float32 stand in under a forcing that never repeats: it loses the phase of a large
+        Float32 would wear a total away. It takes the Jacobian to tell which cells have one, and
+        all have any counter. Under a forcing that never repeats, float32 loses the phase of a large
         step number, and draws other numbers from the same key.
         """
-        if self.conserves or not self.clock.repeats:
+        has_jacobian = self.dimension <= MOST_WITH_JACOBIAN
+        if self.counters or (self.conserves and not has_jacobian) or not self.clock.repeats:
             return self
         try:
             single = self.of(self.system, replace(self.parameters, dtype=np.dtype(np.float32)))

@@ -24,6 +24,12 @@ def test_an_axis_finer_than_float32_is_scanned_in_float64():
     assert_same_results(mixed(logistic, axis), scan(logistic, axis))
 
 
+def test_only_the_fine_part_of_an_axis_is_scanned_in_float64():
+    axis = {"r": [3.8, 3.9, 3.9000001, 3.95]}
+    result, exact = mixed(logistic, axis)["mle"], scan(logistic, axis)["mle"]
+    assert np.isclose(result, exact, rtol=1e-12, atol=0).tolist() == [False, True, True, False]
+
+
 @pytest.mark.parametrize(
     "options",
     [

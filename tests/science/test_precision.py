@@ -29,7 +29,7 @@ def test_the_harvesting_plane_takes_few_steps_in_float64():
     assert wrong_share(result, rm_exponential) <= 0.003
     single, double = result["single_steps"].sum(), result["double_steps"].sum()
     assert single + double >= result["steps_taken"].sum()
-    assert 0 < double <= 0.1 * (single + double)
+    assert 0 < double <= 0.02 * (single + double)
     assert (result["mle"].dtype, result.attrs["dtype"]) == (np.float64, "mixed")
 
 
@@ -131,15 +131,16 @@ def test_thin_chaos_keeps_its_exponent():
 
 
 def test_a_conserved_total_is_not_worn_away():
-    def shared(state, r=3.9):
+    def shared(state, loss, r=3.9):
         x, rest = state
-        return r * x * (1 - x), rest + x - r * x * (1 - x)
+        return r * x * (1 - x), (1 - loss) * rest + x - r * x * (1 - x)
 
     system = ps.Map(shared, ("x", "rest"), initial=(0.3, 0.8))
-    result = mixed(system, measure=["average", *COUNTS_OF_STEPS])
-    assert result["average"].sum() == pytest.approx(1.1, abs=1e-11)
-    assert result["single_steps"] == 0
-    assert result["double_steps"] >= 20_000
+    result = mixed(system, {"loss": [0, 0.1]}, measure=["average", *COUNTS_OF_STEPS])
+    kept, lost = result.isel(loss=0), result.isel(loss=1)
+    assert kept["average"].sum() == pytest.approx(1.1, abs=1e-11)
+    assert kept["single_steps"] == lost["double_steps"] == 0
+    assert min(kept["double_steps"], lost["single_steps"]) >= 20_000
 
 
 def test_chaos_that_float32_cannot_resolve_is_not_hidden_by_wider_chaos():

@@ -12,17 +12,28 @@ from .returns import allowance, distance, rounding
 from .search import Occasion, Task
 
 
-@stage(uses=("cell", "path", "progress", "cycle", "returns", "search", "multiplier"), brief=True)
+@stage(
+    uses=("cell", "path", "progress", "cycle", "returns", "search", "multiplier", "precision"),
+    brief=True,
+)
 def confirm(row: Orbit) -> jax.Array:
-    estimate, polishes = row.multiplier.estimate(), row.progress.task == Task.POLISH
+    own, progress, estimate = row.search, row.progress, row.multiplier.estimate()
+    polishes = progress.task == Task.POLISH
+    with row.only_if(polishes):
+        step = row.multiplier.polish(estimate)
+    # A probe from there would find this same return, and a further lap would repeat this one.
+    with row.only_if(polishes & step.succeeds & step.arrived & own.lap_shows_first_return()):
+        own.polished, progress.task = True, Task.CONFIRM
+    polishes = progress.task == Task.POLISH
     with row.only_if(~polishes):
         returned = _judge(row, estimate)
     with row.only_if(polishes):
-        laps_again = row.multiplier.polish(estimate)
+        own.begin_lap(step.end)
+        progress.task = jnp.where(step.succeeds, Task.POLISH, Task.FAILED_POLISH)
     needs_guard = ~polishes & returned & (jnp.isnan(estimate.logarithm) | estimate.suspect)
     return first_of(
         (needs_guard & row.can_go("second pass"), row.to("second pass")),
-        (polishes & laps_again, row.search.lap_queue),
+        (polishes & step.again, own.lap_queue),
         otherwise=row.to("search"),
     )
 

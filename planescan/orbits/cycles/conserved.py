@@ -50,6 +50,22 @@ def without_conserved(
     return jnp.where(holds, within, transposed), jnp.where(holds, count, 0)
 
 
+def may_have_total(stepper: Stepper, state: jax.Array) -> jax.Array:
+    """Whether the changes in this state's move nearly miss a direction, as they do with a total."""
+    rule, point = stepper.rule, stepper.rule.outer(state)
+
+    def change(way: jax.Array) -> jax.Array:
+        moved = stepper.change(jax.jvp(stepper.outer_field, (point,), (way,))[1], way)
+        return jnp.asarray(moved[: rule.dimension])
+
+    changes = lax.map(change, jnp.eye(rule.dimension, rule.size, dtype=rule.dtype))
+    for axis in (0, 1):  # so that the units do not matter
+        largest = jnp.abs(changes).max(axis=axis, keepdims=True)
+        changes /= jnp.where(largest > 0, largest, 1)
+    missed = _complement(changes, jnp.asarray(rule.criteria.float32_total, rule.dtype))
+    return ~(jnp.trace(missed) < 0.5)
+
+
 def _complement(vectors: jax.Array, rounding: jax.Array) -> jax.Array:
     """The projection on to what the rows do not span, by Gram-Schmidt with pivoting."""
 

@@ -5,13 +5,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from planescan_kernels import rough
+
 from ...numerics import LN2, log2_spectral_radius, rescale, solve
 from ...wavefront import Column
 from ..cell import integer, real, vector
 from .conserved import lap_rounding, without_conserved
-from .multiplier import Estimate, Multiplier
+from .multiplier import Estimate, Multiplier, NewtonStep
 from .returns import allowance, distance, within
-from .search import Occasion, Task
+from .search import Occasion
 
 
 class Monodromy(Multiplier):
@@ -26,6 +28,11 @@ class Monodromy(Multiplier):
     predicted = vector()  # the cycle, by the first step
 
     can_polish = True
+
+    @property
+    def converges_slowly(self) -> jax.Array:
+        criteria, e_folds = self.row.criteria, -self.first_logarithm
+        return (e_folds > criteria.least_slow_lap) & (e_folds < criteria.most_slow_lap)
 
     def begin(self, again: jax.Array) -> None:
         search = self.row.search
@@ -46,7 +53,7 @@ class Monodromy(Multiplier):
         self.transposed = vectors
 
     def rescale(self) -> None:
-        self.transposed, exponent = rescale(self.transposed)
+        self.transposed, exponent = rescale(self.transposed, jnp.abs(rough(self.transposed)).max())
         self.log2_scale += exponent
 
     def estimate(self) -> Estimate:
@@ -56,10 +63,11 @@ class Monodromy(Multiplier):
         suspect = neutral & (search.occasion != Occasion.EARLIER) & (rule.dimension > 1)
         return Estimate(logarithm, suspect=suspect, transposed=self.transposed)
 
-    def polish(self, estimate: Estimate) -> jax.Array:
+    def polish(self, estimate: Estimate) -> NewtonStep:
         """The result counts only if the map is nearly linear and contracting all the way.
 
-        Then the orbit would have got there by itself.
+        Then the orbit would have got there by itself. If the laps were in float32, the method
+        begins again from their result, in float64.
         """
         row, rule, criteria = self.row, self.row.rule, self.row.criteria
         start, anchor, scales = self.first_anchor, row.search.anchor, row.path.scales
@@ -80,15 +88,20 @@ class Monodromy(Multiplier):
         contracting = (factor * now < at_start) & (at_start < now / factor)
         # On a torus the lap is nearly neutral, and Newton's method can leap to another attractor.
         nearby = within(rule, end, start, criteria.newton_reach * scales)
-        # A flow's laps are long, and the next change would be about the square of this one.
-        enough = max(criteria.close_return, criteria.newton_arrival * criteria.late_return)
-        arrived = within(rule, end, anchor, allowance(rule, end, scales, enough))
-        again = (at_start < 0) & ~arrived & (self.newton_steps + 1 < criteria.newton_steps)
+        succeeds, rounded = linear & contracting & nearby, row.precision.laps_in_float32
+        # A long lap is dear, and an error in its start matters less to its exponent.
+        enough = criteria.close_return * row.search.lap_steps**2
+        enough = jnp.minimum(enough, criteria.newton_arrival * criteria.late_return)
+        # The less a lap contracts, the more its rounding moves the result.
+        blur = jnp.minimum(criteria.rounded_return / jnp.minimum(-now, 1), criteria.rough_return)
+        allowed = allowance(rule, end, scales, jnp.where(rounded, blur, enough))
+        arrived = within(rule, end, anchor, allowed)
         self.newton_steps += 1
-        row.search.begin_lap(end)
-        succeeds = again | (linear & contracting & nearby)
-        row.progress.task = jnp.where(succeeds, Task.POLISH, Task.FAILED_POLISH)
-        return again
+        ends = arrived | (self.newton_steps == criteria.newton_steps)
+        with row.only_if(ends & rounded):
+            self.first_anchor, self.newton_steps = end, 0
+            row.precision.close_laps()
+        return NewtonStep(end, succeeds & (rounded | ~ends), succeeds, arrived & ~rounded)
 
     def _logarithm(self, matrix: jax.Array) -> jax.Array:
         return (self.log2_scale + log2_spectral_radius(matrix)) * LN2

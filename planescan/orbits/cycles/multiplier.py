@@ -22,11 +22,25 @@ class Estimate(NamedTuple):
     transposed: Any = None  # the monodromy matrix, if that is known
 
 
+class NewtonStep(NamedTuple):
+    """What comes of a lap in a polish."""
+
+    end: Any  # the better anchor
+    again: Any = False  # the method needs a further lap
+    succeeds: Any = False  # it has not failed so far
+    arrived: Any = False  # the lap began on the cycle already
+
+
 class Multiplier(Part[Orbit]):
     """It may send vectors round the lap with the orbit, in rows. By default there are none."""
 
     name = "multiplier"
     can_polish: ClassVar[bool] = False
+
+    @property
+    def converges_slowly(self) -> Any:
+        """Whether the last polish began on a lap that contracts, but only a little."""
+        return False
 
     def begin(self, again: jax.Array) -> None:
         """Send the search on a lap from its anchor, or `again` from where the last polish began."""
@@ -53,16 +67,17 @@ class Multiplier(Part[Orbit]):
     def estimate(self) -> Estimate:
         raise NotImplementedError
 
-    def polish(self, estimate: Estimate) -> Any:
-        """Take a step of Newton's method, and say whether to go round again."""
-        return False
+    def polish(self, estimate: Estimate) -> NewtonStep:
+        """Take a step of Newton's method."""
+        return NewtonStep(self.row.search.anchor)
 
 
 def note_gap(row: Orbit) -> None:
     own = row.search
     unit = allowance(row.rule, own.anchor, row.path.scales, own.tolerance)
-    with row.only_if(own.count > 0):
-        own.gap = jnp.minimum(own.gap, distance(row.rule, own.point, own.anchor, unit))
+    gap = distance(row.rule, own.point, own.anchor, unit)
+    with row.only_if((own.count > 0) & (gap < own.gap)):
+        own.gap = gap
 
 
 @stage(uses=("cell", "path", "search", "multiplier", "tally"))

@@ -17,6 +17,7 @@ from ..cell import flag, integer, real, vector
 from ..lengths.legs import Duty
 from ..row import TIMETABLE, Orbit
 from .effort import Effort, effort_for
+from .returns import allowance, within
 
 
 class Task(IntEnum):
@@ -104,6 +105,10 @@ class Search(Part[Orbit]):
         """With any further evidence. `unit` is the allowance in each variable."""
         return lap
 
+    def lap_shows_first_return(self) -> Any:
+        """Whether the lap has closed, and came close to its anchor nowhere on the way."""
+        return False
+
     def begin_lap(self, anchor: jax.Array) -> None:
         self.anchor = self.point = anchor
         self.count = self.hop = self.lap_steps = self.lap_resets = 0
@@ -111,7 +116,11 @@ class Search(Part[Orbit]):
 
     @property
     def lap_queue(self) -> jax.Array:
-        return jnp.where(self.on_maxima, self.row.to("lap on maxima"), self.row.to("lap"))
+        return first_of(
+            (self.on_maxima, self.row.to("lap on maxima")),
+            (self.row.precision.laps_in_float32, self.row.to("lap in float32")),
+            otherwise=self.row.to("lap"),
+        )
 
 
 class SearchInSteps(Search):
@@ -127,6 +136,11 @@ class SearchInSteps(Search):
 
     def polishes_midway(self) -> jax.Array:
         return self.is_rounded()
+
+    def lap_shows_first_return(self) -> jax.Array:
+        rule = self.row.rule
+        allowed = allowance(rule, self.anchor, self.row.path.scales, self.tolerance)
+        return within(rule, self.point, self.anchor, allowed) & (self.gap > 1)
 
     def aim(self, move: jax.Array, effort: Effort, longest: jax.Array) -> None:
         self.limit = jnp.where(self.polished, self.lag, longest)
@@ -158,6 +172,9 @@ def search(row: Orbit) -> jax.Array:
     with row.only_if(confirms | polishes):
         own.lag = first_of((doubles, 2 * own.lag), (polishes, own.rough_lag), otherwise=own.lag)
         row.multiplier.begin(again=doubles)
+        row.precision.begin_laps(polishes & own.is_rounded())
+    with row.only_if(polishes):
+        own.tolerance = row.criteria.late_return
     tasks = (probes, Task.PROBE), (confirms, Task.CONFIRM), (polishes, Task.POLISH)
     progress.task = first_of(*tasks, otherwise=Task.NONE)
     stops = (row.cycle.period > 0) & (row.shared["stops_early"] > 0)
@@ -179,8 +196,8 @@ def _take_notes(row: Orbit, ended: jax.Array) -> None:
     with row.only_if((task == Task.PROBE) & own.on_maxima):
         own.origin = own.point
     with row.only_if((task == Task.PROBE) & own.is_rounded() & (own.lag > 0)):
+        row.precision.close_probe(own.lag)
         own.rough_lag, own.lag = own.lag, 0  # any return in float32 is only rough
-        row.precision.close_probe(own.occasion == Occasion.MIDWAY)
 
     seen = (task == Task.CONFIRM) & ~own.polished & (own.kind != Return.NONE)
     is_same = (own.lag == own.last_lag) & (own.on_maxima == own.last_on_maxima)

@@ -102,15 +102,20 @@ class Rounds(OneRound):
 
         length, room = evidence.steps.astype(jnp.int32), shared["max_steps"] - taken
         is_own = row.progress.rerun == Rerun.NONE
-        goes_on = is_own & ~stands & (length <= room)
+        # Rounding can keep an orbit from closing. Once rid of that, it needs only short rounds.
+        converged = evidence.inner_growth.rates[0] * evidence.steps < -criteria.converged_e_folds
+        blurred = row.precision.is_rounded & converged & (judged.regime == Regime.UNRESOLVED)
+        goes_on = is_own & (~stands | blurred) & (length <= room)
         with row.only_if(is_own):
             self.steps_in_all, self.measured = taken, evidence.steps
             doubles, halves = longer & (length <= room >> 1), shorter & (self.number > 0)
             self.next_number = self.number + doubles - halves
+        with row.only_if(goes_on & blurred):
+            self.next_number = 0
+            row.precision.leave_float32()
         with row.only_if(pools):
             row.verdict.mle, row.verdict.mle_error = pool.rate, pool.error(criteria)
-        is_late = (history.ticks >= criteria.float32_ticks) | (length > room >> 2)
-        with row.only_if(goes_on & ~pools & is_late):
+        with row.only_if(goes_on & ~pools & (history.ticks >= criteria.float32_ticks)):
             row.precision.leave_float32()
         return goes_on
 

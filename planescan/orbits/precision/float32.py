@@ -5,6 +5,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from ...steppers import Rule
+from ..cell import CellRow
+from ..cycles.conserved import may_have_total
+from ..points import is_on_fine_axis
 
 _SPARED, _SCRAMBLE = 256, 1_640_531_527
 
@@ -45,9 +48,16 @@ def moves(rule: Rule, state: jax.Array, parameters: jax.Array) -> tuple[jax.Arra
     return jnp.abs(move), jnp.abs(rough.astype(rule.dtype) - move)
 
 
-def suits_single(rule: Rule, state: jax.Array, parameters: jax.Array) -> jax.Array:
-    """Whether an orbit may set out in float32: all is in range, and its first step is faithful."""
+def suits_single(row: CellRow) -> jax.Array:
+    """Whether a cell may set out in float32: all is in range, and its first step is faithful.
+
+    It must also differ from its neighbours there, and have no total to be worn away.
+    """
+    rule, state, parameters = row.rule, row.cell.start, row.cell.parameters
     move, error = moves(rule, state, parameters)
     held = ((parameters == 0) | _is_within_range(rule, parameters)).all()
     faithful = (error <= rule.criteria.float32_first_step * move).all()
-    return held & ~leaves_range(rule, state, state) & faithful
+    needs_float64 = is_on_fine_axis(rule, row.shared, row.cell.number)
+    if rule.conserves:
+        needs_float64 |= may_have_total(row.stepper, state)
+    return held & faithful & ~(leaves_range(rule, state, state) | needs_float64)

@@ -6,9 +6,9 @@ Rows are of float64. The stages that take most steps have twins that compute in 
 import jax
 import jax.numpy as jnp
 
-from ...method import Regime, is_one_of
+from ...method import Cause, Regime, is_one_of
 from ...wavefront import stage
-from ..cell import Span, flag
+from ..cell import Span, flag, real
 from ..observers.envelope import low_and_high
 from ..row import RUN, Orbit, Rerun
 from ..start import START_BUFFERS, begin_cell
@@ -20,12 +20,11 @@ class Mixed(Precision):
     takes_float32 = flag(Span.CELL)
     is_rounded = flag(Span.CELL)
     was_rounded = flag()  # before a rerun
-    came_close = flag(Span.ROUND)  # a probe in float32 has found a close return
+    laps_in_float32 = flag()
+    close_lag = real(Span.ROUND)  # of the last close return that a probe in float32 has found
 
     def set_out(self) -> None:
-        self.takes_float32 = suits_single(
-            self.row.rule, self.row.cell.start, self.row.cell.parameters
-        )
+        self.takes_float32 = suits_single(self.row)
 
     def leave_float32(self) -> None:
         self.takes_float32 = False
@@ -33,10 +32,16 @@ class Mixed(Precision):
     def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
         self.is_rounded &= ~finished
 
-    def close_probe(self, is_midway: jax.Array) -> None:
-        """A second such return, or one at the end of the run, is left to float64."""
-        self.takes_float32 &= ~self.came_close & is_midway
-        self.came_close = True
+    def close_probe(self, lag: jax.Array) -> None:
+        """A second such return is no chance. Float64 takes it up, unless it only needs time."""
+        self.takes_float32 &= (lag != self.close_lag) | self.row.multiplier.converges_slowly
+        self.close_lag = lag
+
+    def begin_laps(self, may_round: jax.Array) -> None:
+        self.laps_in_float32 = may_round
+
+    def close_laps(self) -> None:
+        self.laps_in_float32 = False
 
     def begin_rerun(self, may_round: jax.Array) -> None:
         self.takes_float32 &= may_round
@@ -72,6 +77,7 @@ def check_float32(row: Orbit) -> jax.Array:
     _, error = moves(row.rule, row.path.state, row.cell.parameters)
     resolved = (error <= row.criteria.float32_extent * (high[-1] - low[-1])).all()
     wanders = is_one_of(row.verdict.regime, Regime.CHAOTIC, Regime.QUASIPERIODIC)
+    wanders |= row.verdict.cause == Cause.SHORT_RUN
     stands = ~row.precision.is_rounded | (row.precision.takes_float32 & wanders & resolved)
     return jnp.where(stands, row.to("read out"), row.to("restart"))
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import numpy as np
 
 from ...wavefront import Part
 from ..row import Orbit
@@ -15,6 +16,7 @@ class Precision(Part[Orbit]):
     widens_late_returns = True  # they get the tolerance `late_return`
     takes_float32: Any = False  # its next steps are to be taken in float32, in a row of float64
     is_rounded: Any = False  # its last steps were
+    laps_in_float32: Any = np.False_  # so are those of Newton's method, for now
 
     def set_out(self) -> None:
         pass
@@ -34,8 +36,14 @@ class Precision(Part[Orbit]):
     def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
         pass
 
-    def close_probe(self, is_midway: jax.Array) -> None:
+    def close_probe(self, lag: jax.Array) -> None:
         """After a probe in float32 that has found a close return."""
+
+    def begin_laps(self, may_round: jax.Array) -> None:
+        pass
+
+    def close_laps(self) -> None:
+        """Newton's method has got as near as float32 can."""
 
     def begin_rerun(self, may_round: jax.Array) -> None:
         pass
