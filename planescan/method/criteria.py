@@ -20,6 +20,8 @@ class RegimeCriteria(Thresholds):
     longest_block: int = planes(
         256, "The most steps between two samples of the tangent's growth.", float32=16, mixed=64
     )
+    chaotic_blocks: int = planes(64, "On chaos, a run of fixed length needs only so many samples.")
+    wide_e_folds: float = planes(20, "That holds after a stretch in which it has gained so many.")
     follow_nudge: float = cases(
         1e-6, "With `follow`, a start is moved by this share.", float32=1e-4
     )

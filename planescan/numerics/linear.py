@@ -72,6 +72,8 @@ def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
 
 def log2_spectral_radius(matrix: jax.Array) -> jax.Array:
     """Gelfand's formula, by repeated squaring. Complex pairs need no special care."""
+    if len(matrix) <= 2:
+        return jnp.log2(_small_spectral_radius(matrix))
 
     def square(_: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         power, total, share = carry
@@ -86,6 +88,22 @@ def log2_spectral_radius(matrix: jax.Array) -> jax.Array:
     power, total, _ = lax.fori_loop(0, rounds, square, (matrix, zero, zero + 0.5))
     size = jnp.abs(power).max()
     return jnp.where(size == 0, -jnp.inf, jnp.where(jnp.isfinite(size), total, jnp.nan))
+
+
+def _small_spectral_radius(matrix: jax.Array) -> jax.Array:
+    """In closed form, for one row or two. NaN if an entry is not finite."""
+    if len(matrix) == 1:
+        radius = jnp.abs(matrix[0, 0])
+    else:
+        # Balanced and scaled, so that no square underflows.
+        (a, b), (c, d) = matrix
+        across = jnp.sqrt(jnp.abs(b)) * jnp.sqrt(jnp.abs(c))
+        (a, across, d), exponent = rescale(jnp.stack([a, across, d]))
+        coupling = jnp.where((b < 0) == (c < 0), across, -across) * across
+        spread = ((a - d) / 2) ** 2 + coupling
+        root = jnp.sqrt(jnp.where(spread < 0, a * d - coupling, spread))
+        radius = jnp.where(spread < 0, root, jnp.abs(a + d) / 2 + root) * jnp.exp2(exponent)
+    return jnp.where(jnp.isfinite(matrix).all(), radius, jnp.nan)
 
 
 def ranks(*keys: jax.Array) -> jax.Array:

@@ -8,7 +8,7 @@ from ..wavefront import Part, stage
 from .cell import Span, flag, vector
 from .lengths.legs import Duty
 from .observers.observer import Block
-from .observers.tangent import birkhoff_weight
+from .observers.tangent import Tangent, birkhoff_weight, leading
 from .reruns import FINER_DT
 from .row import TIMETABLE, Orbit
 from .scales import coupled_scales
@@ -48,6 +48,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     steps = jnp.asarray(stride).astype(row.rule.dtype)
     watching = brent.is_watching & (row.cycle.period == 0)
     searches = watching & (row.shared["searches_early"] > 0)
+    spacing = jnp.where(progress.is_wide, leg.wide_spacing, leg.spacing)
     visit = row.local(_Visit())
     visit.block_start = path.state
 
@@ -70,7 +71,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
         path.peak = jnp.where(path.peak >= jnp.abs(state), path.peak, jnp.abs(state))
         path.state = stepper.unless_stuck(state, scales)
         # At the same steps for any stride, so that a period does not depend on the other measures.
-        due = progress.done & (leg.spacing - 1) == 0
+        due = progress.done & (spacing - 1) == 0
         visit.returned |= brent.close_block(steps, due)
         out_of_range = row.precision.close_block(first, leg.start, due, watching & ~visit.returned)
         if too_long is not False:
@@ -109,6 +110,10 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
 
 def _do_duties(row: Orbit, duties: jax.Array) -> None:
     late = duties & Duty.LATE != 0
+    if row.observers.of_kind(Tangent):
+        with row.only_if(duties & Duty.MARK != 0):
+            growth = row.observers.of(leading(row))["recent"]
+            row.progress.is_wide = growth > row.criteria.wide_e_folds
     with row.only_if(duties & Duty.QUARTER != 0):
         row.observers.each(lambda observer, carry: observer.open_quarter(carry))
     with row.only_if(duties & Duty.MARK != 0):

@@ -63,6 +63,7 @@ class Progress(Part["Orbit"]):
     leg = integer()
     done = integer(Span.ROUND)  # steps of that leg
     level = integer(Span.RUN)  # how often its blocks were shortened
+    is_wide = flag(Span.RUN)  # its last leg was clearly chaotic, so it takes long blocks
     rerun = integer(Span.CELL)
     task = integer(Span.ROUND)  # what the search for a cycle has just had done
 
@@ -77,7 +78,8 @@ class Progress(Part["Orbit"]):
     @property
     def queue(self) -> jax.Array:
         """The one that serves this leg."""
-        return queue_of(self.row.shared, self.leg, self.row.precision.takes_float32, self.level)
+        single = self.row.precision.takes_float32
+        return queue_of(self.row.shared, self.leg, self.is_wide, single, self.level)
 
 
 class Cycle(Part["Orbit"]):

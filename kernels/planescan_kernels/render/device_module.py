@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from ..ir.graph import Loop, Node, UnsupportedOperation
 from ..ir.liveness import Liveness
 from ..ir.scalar_program import ScalarProgram
+from ..passes.changes import Place, changes
 from ..program import BUDGET, Write
 from . import device_queues
 from .llvm import memory_type
@@ -49,7 +51,10 @@ class _DeviceModule(ArrayEmitter):
     _pointer_type, _threads = GLOBAL, ROWS_PER_GROUP
 
     def __init__(self, program: ScalarProgram) -> None:
-        super().__init__(_LoopsFirst(program.outputs), width=1, chains=1)
+        self._changes = changes(program)
+        stored = (node for values in self._changes.values() for node in values.values())
+        needed = [*replace(program, stores={}).outputs, *self._changes, *stored]
+        super().__init__(_LoopsFirst(needed), width=1, chains=1)
         self.program, self.source = program, program.source
         self.parameters: dict[Parameter, tuple[str, str]] = {}  # the type and name in LLVM
         self.firsts: dict[tuple[str, str], str] = {}
@@ -58,8 +63,8 @@ class _DeviceModule(ArrayEmitter):
         self.start_block("serve")
         self.emit_program()
         self.lines.append(device_queues.look_up("%row.again"))
-        for place, node in self.program.stores.items():
-            self.lines.append(f"store {self.stored(node)}, {self._cell('%row.again', *place)}")
+        for condition, values in self._changes.items():
+            self._store_if(condition, values)
         for name, array in self.program.arrays.items():
             with self.counting(str(array.length)) as k:
                 value, target = self.element(array, k), self._locate(name, f"i32 {k}", "%row.again")
@@ -117,6 +122,15 @@ class _DeviceModule(ArrayEmitter):
             f"{GLOBAL} {self._parameter('scratch', str(size), GLOBAL)}, i32 %scratch.group",
             *arrays,
         ]
+
+    def _store_if(self, condition: Node, values: dict[Place, Node]) -> None:
+        label, after, known = self.fresh("change"), self.fresh("changed"), dict(self.firsts)
+        self.lines.append(f"br {self._typed(condition, False)}, label %{label}, label %{after}")
+        self.start_block(label)
+        for place, node in values.items():
+            self.lines.append(f"store {self.stored(node)}, {self._cell('%row.again', *place)}")
+        self.jump_to_new_block(after)
+        self.firsts = known  # those that were worked out in the branch are not there after it
 
     def _write_buffer(self, name: str, write: Write) -> None:
         element = memory_type(self.source.buffers[name])

@@ -40,10 +40,10 @@ DECLARATIONS = (
     "declare i32 @llvm.nvvm.shfl.sync.idx.i32(i32, i32, i32, i32)",
     "declare i32 @llvm.ctpop.i32(i32)",
 )
-_ADD = 'atomicrmw add {} syncscope("device") monotonic'.format
+ADD = 'atomicrmw add {} syncscope("device") monotonic'.format
 
 
-def _fields(label: str, record: np.dtype[np.void], array: str, index: str) -> str:
+def fields(label: str, record: np.dtype[np.void], array: str, index: str) -> str:
     """Defines `%LABEL.FIELD`, the address of each field of an item."""
     assert record.fields is not None
     item = f"[{record.itemsize} x i8], {GLOBAL} {array}, i32 {index}"
@@ -54,7 +54,7 @@ def _fields(label: str, record: np.dtype[np.void], array: str, index: str) -> st
 # A thread that has a row goes on to `%visit`, with its `%ticket`. The others of its warp go to
 # `%pass`, since that needs all 32.
 TAKE = f"""
-{_fields("mine", COUNTERS, "%counters", "%own")}
+{fields("mine", COUNTERS, "%counters", "%own")}
 %head = load i32, {GLOBAL} %mine.head
 %tail = load i32, {GLOBAL} %mine.tail
 %waiting = sub i32 %tail, %head
@@ -130,7 +130,7 @@ pass:
 %reserves = and i1 %is.first, %exists
 br i1 %reserves, label %reserve, label %share
 reserve:
-{_fields("theirs", COUNTERS, "%counters", "%queue")}
+{fields("theirs", COUNTERS, "%counters", "%queue")}
 %is.own = icmp eq i32 %queue, %own
 %is.together = icmp ne i32 %together, 0
 %are.late = or i1 %is.own, %is.together
@@ -138,7 +138,7 @@ reserve:
 %resting = select i1 %are.late, {GLOBAL} %theirs.tail, {GLOBAL} %theirs.late
 %joining = call i32 @llvm.ctpop.i32(i32 %peers)
 %rest = load i32, {GLOBAL} %resting
-%grown = {_ADD(f"{GLOBAL} %growing, i32 %joining")}
+%grown = {ADD(f"{GLOBAL} %growing, i32 %joining")}
 %reserved = add i32 %grown, %rest
 br label %share
 share:
@@ -163,7 +163,7 @@ COUNT_STEPS = f"""
 br i1 %counts, label %add.steps, label %done
 add.steps:
 %steps.wide = zext i32 %steps to i64
-%steps.before = {_ADD(f"{GLOBAL} %mine.spent, i64 %steps.wide")}
+%steps.before = {ADD(f"{GLOBAL} %mine.spent, i64 %steps.wide")}
 """
 
 
@@ -174,8 +174,8 @@ def report_ptx() -> bytes:
 %exists = icmp ult i32 %thread, %queues
 br i1 %exists, label %look, label %done
 look:
-{_fields("mine", COUNTERS, "%counters", "%thread")}
-{_fields("news", REPORT, "%report", "%thread")}
+{fields("mine", COUNTERS, "%counters", "%thread")}
+{fields("news", REPORT, "%report", "%thread")}
 %tail = load i32, {GLOBAL} %mine.tail
 %late = load i32, {GLOBAL} %mine.late
 %head = load i32, {GLOBAL} %mine.head

@@ -36,7 +36,8 @@ class Duty(IntFlag):
 class Leg(NamedTuple):
     """`steps` from `start` on, in blocks of `stride`, by `stage`. Some stages take no steps.
 
-    The state is compared with the mark every `spacing` steps.
+    The state is compared with the mark every `spacing` steps. An orbit on chaos may take longer
+    blocks, and has the `wide_stride` and the `wide_spacing`.
     """
 
     stage: str
@@ -46,6 +47,8 @@ class Leg(NamedTuple):
     stride: int = 1
     duties: Duty = Duty.NONE
     spacing: int = 1
+    wide_stride: int = 1
+    wide_spacing: int = 1
 
 
 Run = Sequence[Leg]  # the last names the stage that takes over
@@ -66,36 +69,40 @@ class StepQueue(NamedTuple):
 
 def last_stop(length: RunLength, rule: Rule, step: int) -> int:
     """Where the last leg ends that does not pass this step."""
-    run = legs(length, length.spacing(rule), 1, checkpoint=step)
+    run = legs(length, length.spacing(rule), 1, wide=length.chaotic_spacing(rule), checkpoint=step)
     return max((leg.start + leg.steps for leg in run if leg.duties & Duty.CHECKPOINT), default=0)
 
 
 def legs(
     length: RunLength,
     spacing: int,
-    stride: int,
+    longest: int,
     *,
+    wide: int = 1,
     marks: bool = True,
     checkpoint: int = -1,
     first_mark: int = 256,
 ) -> Iterator[Leg]:
     """Legs are multiples of `spacing`, but for the odd steps that end a part of the run.
 
+    Where they can be, they are multiples of the `wide` spacing too. No block exceeds `longest`.
     With `marks` the mark moves at doubling times, as in Brent's method, and then at each quarter.
     """
     first, total, observed = length.transient, length.total, length.transient - length.warm_up
-    quarters = [first + spacing * (length.steps // spacing * k // 4) for k in range(4)]
+    wide = max(wide, spacing)
+    quarters = [first + wide * (length.steps // wide * k // 4) for k in range(4)]
     marked, time = {observed, *quarters} if marks else set(), first_mark
     while marks and time < quarters[1]:
         if not 0.75 * observed < time <= first:  # else another mark is about to follow
-            marked.add(time if time <= first else time - (time - first) % spacing)
+            marked.add(time if time <= first else time - (time - first) % wide)
         time *= 2
 
     for begin, end in pairwise(sorted({0, observed, total, *quarters, *marked})):
         if begin == first:
             yield Leg("begin measuring", length)
         whole = end - (end - begin) % spacing
-        cuts = chain(range(begin, whole, _LONGEST_LEG), dict.fromkeys((whole, end)))
+        widely = end - (end - begin) % wide if begin >= first else begin
+        cuts = sorted({*range(begin, whole, _LONGEST_LEG), widely, whole, end})
         for start, stop in pairwise(cuts):
             duties = {
                 Duty.MARK: stop in marked,
@@ -103,14 +110,18 @@ def legs(
                 Duty.QUARTER: stop in quarters,
                 Duty.CHECKPOINT: stop <= checkpoint,
             }
+            chaotic = wide if stop <= widely else spacing
+            most = longest if stop <= whole else 1
             yield Leg(
                 "measure" if start >= observed else "settle",
                 length,
                 start,
                 stop - start,
-                stride if stop <= whole else 1,
+                min(spacing, most),
                 Duty(sum(duty for duty, due in duties.items() if due)),
                 spacing,
+                min(chaotic, most),
+                chaotic,
             )
 
 
@@ -128,8 +139,9 @@ class Timetable:
         numbers = accumulate(map(len, runs.values()), initial=0)
         self.shared = {f"first {name}": k for name, k in zip(runs, numbers, strict=False)}
         self._queues = [
-            _queue(leg, longest, wanted and leg.stage in single)
+            _queue(leg, stride, longest, wanted and leg.stage in single)
             for leg in self._legs
+            for stride in (leg.stride, leg.wide_stride)
             for wanted in (False, True)
             for longest in _LONGEST_STRIDES
         ]
@@ -144,7 +156,10 @@ class Timetable:
             for leg in self._legs
             for t in [leg.length]
         ]
-        counts = [(leg.steps, leg.duties, leg.spacing, leg.start % 2**31) for leg in self._legs]
+        counts = [
+            (leg.steps, leg.duties, leg.spacing, leg.wide_spacing, leg.start % 2**31)
+            for leg in self._legs
+        ]
         return {
             "runs": self._firsts,
             "queues": np.array([numbers[str(queue)] for queue in self._queues], np.int32),
@@ -153,13 +168,13 @@ class Timetable:
         }
 
 
-def _queue(leg: Leg, longest: float, single: bool) -> StepQueue | str:
+def _queue(leg: Leg, stride: int, longest: float, single: bool) -> StepQueue | str:
     if not leg.steps:
         return leg.stage
-    if leg.stage == "measure" and longest < leg.stride:  # few rows come here, so they all share
+    if leg.stage == "measure" and longest < stride:  # few rows come here, so they all share
         return StepQueue(leg.stage, int(longest), 0, single)
     size = (min(leg.steps, leg.length.longest_visit) - 1).bit_length()
-    return StepQueue(leg.stage, leg.stride, size if leg.stride > 1 else 0, single)
+    return StepQueue(leg.stage, stride, size if stride > 1 else 0, single)
 
 
 class Counts(NamedTuple):
@@ -168,6 +183,7 @@ class Counts(NamedTuple):
     steps: jax.Array
     duties: jax.Array
     spacing: jax.Array
+    wide_spacing: jax.Array
     start: jax.Array
 
 
@@ -186,5 +202,5 @@ def times_of(shared: Values, leg: Any) -> Times:
     return Times(*fetch(shared["times"], leg, (len(Times._fields),)))
 
 
-def queue_of(shared: Values, leg: Any, single: Any, level: Any) -> jax.Array:
-    return fetch(shared["queues"], (2 * leg + single) * len(_LONGEST_STRIDES) + level)
+def queue_of(shared: Values, leg: Any, wide: Any, single: Any, level: Any) -> jax.Array:
+    return fetch(shared["queues"], (2 * (2 * leg + wide) + single) * len(_LONGEST_STRIDES) + level)

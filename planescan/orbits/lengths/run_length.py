@@ -72,9 +72,18 @@ class RunLength:
             wanted //= 2
         return 1 << (max(1, min(wanted, rule.criteria.longest_block)).bit_length() - 1)
 
+    def chaotic_spacing(self, rule: Rule) -> int:
+        """That of an orbit on chaos, whose means need no smooth weights.
+
+        The steps of an integrator dwarf the end of a block, and its error is sampled only there.
+        """
+        most = min(self.steps // rule.criteria.chaotic_blocks, rule.criteria.longest_block)
+        wanted = 1 << (max(1, most).bit_length() - 1)
+        return max(self.spacing(rule), 1 if rule.integrates else wanted)
+
     def widest_spacing(self, rule: Rule) -> int:
         """In any round."""
-        return self.spacing(rule)
+        return self.chaotic_spacing(rule)
 
     def longer(self, factor: int, longest_period: int) -> Self:
         """For the cells that were left unresolved."""
@@ -149,8 +158,12 @@ class ChosenLength(RunLength):
     def spacing(self, rule: Rule) -> int:
         return 32
 
+    def chaotic_spacing(self, rule: Rule) -> int:
+        """A round keeps to one spacing."""
+        return self.spacing(rule)
+
     def widest_spacing(self, rule: Rule) -> int:
-        """That of the rounds on chaos, whose means need no smooth weights."""
+        """That of the rounds on chaos."""
         return 64
 
     def longer(self, factor: int, longest_period: int) -> Self:

@@ -33,7 +33,7 @@ def all_runs(
     ending = "verdict" if rule.stepper.section(rule) is Section.NONE else "search"
 
     def run(one: RunLength, spacing: int, then: str = ending, **how: Any) -> Run:
-        moves = legs(one, spacing, min(spacing, longest), **how)
+        moves = legs(one, spacing, longest, **how)
         wanted = (leg for leg in moves if leg.steps or observers.need(*BEGUN))
         return [*wanted, Leg(then, one, one.total, duties=Duty.ENDED)]
 
@@ -58,7 +58,7 @@ def all_runs(
         choice = lengths(for_laps, MANY_LAPS * longest_lap)
         reruns[Rerun.MANY_LAPS] = [further(steps, stride, "rejoin") for steps in choice]
     runs = {
-        "run": [run(length, spacing, checkpoint=checkpoint or -1)],
+        "run": [run(length, spacing, wide=length.chaotic_spacing(rule), checkpoint=checkpoint or -1)],
         "rounds": [run(one, spacing, first_mark=one.steps) for one in length.later_rounds],
         "chaotic rounds": [run(one, widest, first_mark=one.steps) for one in length.later_rounds],
         **{reason.name: some for reason, some in reruns.items()},

@@ -77,7 +77,7 @@ def check_float32(row: Orbit) -> jax.Array:
     _, error = moves(row.rule, row.path.state, row.cell.parameters)
     resolved = (error <= row.criteria.float32_extent * (high[-1] - low[-1])).all()
     wanders = is_one_of(row.verdict.regime, Regime.CHAOTIC, Regime.QUASIPERIODIC)
-    wanders |= row.verdict.cause == Cause.SHORT_RUN
+    wanders |= is_one_of(row.verdict.cause, Cause.SHORT_RUN, Cause.NO_RETURN)
     stands = ~row.precision.is_rounded | (row.precision.takes_float32 & wanders & resolved)
     return jnp.where(stands, row.to("read out"), row.to("restart"))
 

@@ -2,7 +2,7 @@
 
 JAX's forward derivative repeats the chain rule for every tangent vector, and keeps the order of the
 user's products. Collecting the coefficients first shares them between vectors and with the state's
-own step. Only derivatives are _marked, so nothing that a user wrote is reordered.
+own step. Only derivatives are marked, so nothing that a user wrote is reordered.
 """
 
 from collections.abc import Iterable
@@ -54,11 +54,10 @@ def _cheaper(outputs: list[Node]) -> list[Node]:
     except _NotLinear:
         return outputs
     collected = [_product(forms[node]) if forms[node] else node for node in outputs]
-    shared = {node for node in before if not forms[node]}
     loops = [node.loops for node in before if node.op == "input"]
 
     def cost(nodes: set[Node]) -> int:
-        return sum(_is_work(node) and node.loops in loops for node in nodes - shared)
+        return sum(_is_work(node) and node.loops in loops for node in nodes)
 
     return collected if cost(_upstream(collected)) < cost(before) else outputs
 
@@ -75,7 +74,15 @@ def _product(form: Form) -> Node:
 
 
 def _times(value: Node, factor: Node) -> Node:
-    return -value if factor.is_constant and factor.attr == -1 else value * factor
+    """Factors that stay the same in a loop are taken together, and so multiplied outside it."""
+    if factor.is_constant and factor.attr == -1:
+        return -value
+    for steady, product in ((value, factor), (factor, value)):
+        if product.op == "mul" and steady.loops < product.loops:
+            for inner, varying in (product.args, product.args[::-1]):
+                if inner.loops | steady.loops < product.loops:
+                    return (steady * inner) * varying
+    return value * factor
 
 
 def _form(node: Node, forms: dict[Node, Form]) -> Form:

@@ -3,10 +3,9 @@
 from ...passes import lower
 from ...program import Program
 from ...render.device_module import kernel_code
-from ...render.device_queues import report_ptx
 from ...render.ptx import ANY_GPU
 from .driver import Gpu, gpu_numbers
-from .kernel import CudaKernel, Function
+from .kernel import CudaKernel, QueueKernels
 from .memory import Memory
 from .table import CudaTable
 
@@ -28,7 +27,7 @@ class CudaBackend:
         (self.number,) = gpu_numbers([number])
         self._gpu = Gpu(self.number)
         self._memory = Memory(self._gpu)
-        self._report = Function(self._gpu, report_ptx())
+        self._queue_kernels = QueueKernels.on(self._gpu)
         self.device = self._gpu.name
         threads = self._gpu.resident_threads
         self.busy_rows = 1 << (threads - 1).bit_length()
@@ -42,4 +41,4 @@ class CudaBackend:
         return self.load(program, kernel_code(lower(program)))
 
     def table(self) -> CudaTable:
-        return CudaTable(self._gpu, self._memory, self._report)
+        return CudaTable(self._gpu, self._memory, self._queue_kernels)

@@ -3,9 +3,12 @@
 import ctypes
 import weakref
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
 
 from ...program import BUDGET, Program
 from ...render.device_module import parameters_of
+from ...render.device_queues import report_ptx
+from ...render.device_sorting import gathering_ptx, marking_ptx
 from ...render.ptx import ENTRY_POINT, THREADS_PER_BLOCK
 from .driver import DriverError, Gpu
 from .pacing import Pacer
@@ -30,6 +33,18 @@ class Function:
                 raise
             weakref.finalize(self, gpu.clean_up, "cuModuleUnload", module).atexit = False
             self.handle = gpu.call("cuModuleGetFunction", module, ENTRY_POINT.encode())
+
+
+class QueueKernels(NamedTuple):
+    """Those that every run needs, beside its stages."""
+
+    report: Function
+    marking: Function
+    gathering: Function
+
+    @classmethod
+    def on(cls, gpu: Gpu) -> Self:
+        return cls(*(Function(gpu, ptx()) for ptx in (report_ptx, marking_ptx, gathering_ptx)))
 
 
 class Arguments:

@@ -14,10 +14,14 @@ from ...render.device_queues import WARP
 
 TARGET_SECONDS = 0.1
 _TOO_LONG = 3 * TARGET_SECONDS  # a measured time may include launches of another table
-# Where a launch has too few rows to fill the card, idle lanes cost nothing and another round does.
-# With up to so many blocks on each multiprocessor it gets a long visit: of so many seconds, within
-# this range of steps. They were chosen on the forecast of the harvesting plane.
-_FEW_BLOCKS, _LONG_SECONDS, _LONG_STEPS = 2, 0.004, (4096, 8192)
+_WHOLE_BLOCKS = 64  # a longer budget is a multiple of this, so that visits end where blocks do
+
+
+class Visit(NamedTuple):
+    """How long a launch should last, if its rows have so much to do."""
+
+    seconds: float = 0  # at least
+    is_timed: bool = False  # and no longer, even if its stage has a larger budget
 
 
 class Pace(NamedTuple):
@@ -46,7 +50,12 @@ class Pacer:
     def has_timed(self) -> bool:
         return self._cost is not None
 
-    def pace(self, most_rows: int, likely_rows: int, budget: int | None) -> Pace:
+    @property
+    def step_seconds(self) -> float:
+        """In a launch that is nearly empty."""
+        return self._cost.step if self._cost else 0
+
+    def pace(self, most_rows: int, likely_rows: int, budget: int | None, visit: Visit) -> Pace:
         """The budget gives way before the rows do, since it takes many rows to fill a GPU."""
         if (cost := self._cost) is None:
             return Pace(min(most_rows, self._wave), 1, 0)
@@ -56,10 +65,10 @@ class Pacer:
 
         steps = 1
         if budget is not None:
-            long = min(max(_LONG_STEPS[0], _LONG_SECONDS / cost.step), _LONG_STEPS[1])
-            wanted = max(budget, long * min(1, _FEW_BLOCKS * self._wave / max(likely_rows, 1)))
-            most = max(1, min(wanted, TARGET_SECONDS / per_step(likely_rows) - cost.overrun))
-            steps = 1 << (int(most).bit_length() - 1)  # so that visits end where blocks do
+            wanted = min(budget, visit.seconds / cost.step) if visit.is_timed else budget
+            wanted = max(wanted, visit.seconds / per_step(likely_rows))
+            most = int(max(1, min(wanted, TARGET_SECONDS / per_step(likely_rows) - cost.overrun)))
+            steps = most - most % min(_WHOLE_BLOCKS, 1 << (most.bit_length() - 1))
         affordable = int(WARP * TARGET_SECONDS / (cost.warp_step * (steps + cost.overrun)))
         rows = min(most_rows, max(self._wave, affordable))
         return Pace(rows, steps, (steps + cost.overrun) * per_step(rows))

@@ -3,20 +3,28 @@
 A launch that finds no rows costs the host some microseconds. A row that waits for the next round
 costs more, so a queue is also served if it is only likely to get rows from those before it.
 
-A launch *lingers* if a few rows take many steps in it. The card is then nearly idle, so such
-launches run together, at the end of the round.
+A launch *lingers* if a few rows take many steps in it. The card is then nearly idle, so such rows
+wait while others have much to do. Then their launches run together, at the end of each round, and
+all take the same time, since the round lasts as long as the longest.
+
+Free rows wait too, until most are free. They are then nearly all neighbours, and move few bytes.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .pacing import Pacer
+from .pacing import Pacer, Visit
 
 # These were chosen on the forecast of the harvesting plane with `steps="auto"`.
 _BUSY_SHARE = 0.5  # of the rows. While more are at work, any queue is likely to get some
+_REFILL_SHARE = float(os.environ.get("RF", 0.25))  # free rows wait while more than this are in use
 _LINGERING_SECONDS, _LINGERING_SHARE = 1e-4, 1 / 16  # at least so long, for at most so many rows
 _SURPRISE = 16  # a launch has threads for so many times the rows that its queue last had
+# A launch may last as long as so many steps of the stage that takes most, or else this long.
+_LONG_STEPS, _LEAST_SECONDS = int(os.environ.get("LS", 8192)), float(os.environ.get("LT", 3e-4))
+_MOST_DOUBLINGS = int(os.environ.get("MD", 3))  # of that, one for each round in a row in which rows only went on stepping
 
 
 class Order(NamedTuple):
@@ -24,6 +32,17 @@ class Order(NamedTuple):
     most_rows: int
     likely_rows: int
     lingers: bool
+    visit: Visit
+    sorts: bool  # its rows are put in order first
+
+
+class News(NamedTuple):
+    """Of one queue in one round."""
+
+    waiting: int = 0
+    served: int = 0
+    spent: int = 0  # steps, or 0 for a stage without a budget
+    seconds: float = 0
 
 
 @dataclass
@@ -31,16 +50,18 @@ class _Queue:
     pacer: Pacer
     waiting: int = 0
     served: int = 0  # in the last round
+    spent: int = 0  # in all rounds
     likely_rows: int = 0
     lingers: bool = False
 
 
 class Planner:
-    """For one run, whose rows all begin in the first queue."""
+    """For one run, whose rows all begin in the first queue, and come back there when free."""
 
     def __init__(self, pacers: Sequence[Pacer], rows: int) -> None:
         self._queues = [_Queue(pacer) for pacer in pacers]
         self._queues[0].waiting = self._rows = self.live_rows = rows
+        self._quiet_rounds = 0
 
     @property
     def may_run_ahead(self) -> bool:
@@ -52,20 +73,32 @@ class Planner:
         return self.live_rows > _BUSY_SHARE * self._rows
 
     def round(self) -> Iterator[Order]:
-        is_fed = False
+        first, *others = self._queues
+        refills = self.live_rows - first.waiting <= _REFILL_SHARE * self._rows
+        brisk = refills * first.waiting + sum(q.waiting for q in others if not q.lingers)
+        defers = brisk > float(os.environ.get("DF", _LINGERING_SHARE)) * self._rows
+        is_fed, main = False, max(self._queues, key=lambda queue: queue.spent)
+        seconds = max(_LEAST_SECONDS, _LONG_STEPS * main.pacer.step_seconds)
+        seconds *= 2 ** min(self._quiet_rounds, _MOST_DOUBLINGS)
         for number, queue in enumerate(self._queues):
             may_be_fed = is_fed and queue.pacer.has_timed and (self._is_busy or queue.served > 0)
-            if queue.waiting or may_be_fed:
+            waits = (queue is first and not refills) or (queue.lingers and defers)
+            if (queue.waiting or may_be_fed) and not waits:
                 is_fed, likely = True, min(queue.likely_rows or self.live_rows, self.live_rows)
-                yield Order(number, min(_SURPRISE * likely, self.live_rows), likely, queue.lingers)
+                most, visit = min(_SURPRISE * likely, self.live_rows), Visit(seconds, queue.lingers)
+                sorts = queue is first and self._is_busy and main is not first
+                yield Order(number, most, likely, queue.lingers, visit, sorts)
                 if not queue.pacer.has_timed:
                     return  # only a few rows pass its first launch, and they should not run ahead
 
-    def hear(self, number: int, waiting: int, served: int, seconds: float) -> None:
-        queue = self._queues[number]
-        self.live_rows += waiting - queue.waiting
-        queue.waiting, queue.served = waiting, served
-        if waiting or served:
-            queue.likely_rows = max(waiting, served)
-            is_long = queue.lingers or seconds > _LINGERING_SECONDS
-            queue.lingers = is_long and queue.likely_rows < _LINGERING_SHARE * self._rows
+    def hear(self, report: Sequence[News]) -> None:
+        self.live_rows = sum(news.waiting for news in report)
+        is_quiet = all(news.spent or not news.served for news in report)
+        self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
+        for queue, (waiting, served, spent, seconds) in zip(self._queues, report, strict=True):
+            queue.waiting, queue.served = waiting, served
+            queue.spent += spent
+            if waiting or served:
+                queue.likely_rows = max(waiting, served)
+                is_long = queue.lingers or seconds > _LINGERING_SECONDS
+                queue.lingers = is_long and queue.likely_rows < _LINGERING_SHARE * self._rows

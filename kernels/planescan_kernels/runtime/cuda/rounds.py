@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 from ...program import BUDGET
 from ...render.device_queues import COUNTERS, MOST_QUEUES, PARAMETERS, REPORT
 from ..backend import Cancel, Stage
-from .kernel import Arguments, Function
+from .kernel import Arguments, QueueKernels
 from .memory import Block
 from .pacing import TARGET_SECONDS, Pace
-from .planning import Order, Planner
+from .planning import News, Order, Planner
 from .stream import BRANCHES, Stream
 
 _IN_FLIGHT = 2  # rounds, at most
@@ -39,7 +39,7 @@ class _Launcher:
 
     def launch(self, stream: Stream, order: Order, branch: int | None) -> Pace:
         """On a `branch`, it may run together with other launches."""
-        pace = self.pacer.pace(order.most_rows, order.likely_rows, self._budget)
+        pace = self.pacer.pace(order.most_rows, order.likely_rows, self._budget, order.visit)
         values = self._arguments.values
         values[_LIMIT], values[_TOGETHER] = pace.rows, branch is not None
         if self._budget_at is not None:
@@ -67,7 +67,7 @@ class Rounds:
     def __init__(
         self,
         stream: Stream,
-        report: Function,
+        kernels: QueueKernels,
         stages: Sequence[Stage],
         values: Sequence[Sequence[int]],
         rows: int,
@@ -77,7 +77,7 @@ class Rounds:
             raise ValueError(f"a run may have {MOST_QUEUES} stages")
         if queues * slots >= 2**31:
             raise MemoryError(f"{queues} queues of {rows:,} rows are too many for a GPU")
-        self._stream, self._report = stream, report
+        self._stream, self._kernels, self._rows = stream, kernels, rows
         self._report_bytes = size = queues * REPORT.itemsize
         counters = stream.borrow(memory.device, queues * COUNTERS.itemsize).address
         rings = stream.borrow(memory.device, queues * slots * 4).address
@@ -86,8 +86,11 @@ class Rounds:
         stream.fill(counters, queues * COUNTERS.itemsize // 4)
         stream.fill(counters, 1, rows)  # the first queue's tail
         stream.fill(rings, rows)
+        marks = stream.borrow(memory.device, 4 + rows + 3).address
+        stream.fill(marks, 1 + (rows + 3) // 4)
 
         self._report_arguments = Arguments([counters, self._on_device, queues])
+        self._sorting_arguments = Arguments([counters, rings, marks + 4, marks, slots, rows])
         self._launchers = [
             _Launcher(stage, [counters, rings, queues, slots, own, 0, 0, *given])
             for own, (stage, given) in enumerate(zip(stages, values, strict=True))
@@ -107,6 +110,9 @@ class Rounds:
         stream, launches, together = self._stream, {}, []
         began = latest = stream.mark()
         for order in self._planner.round():
+            if order.sorts:
+                for function in (self._kernels.marking, self._kernels.gathering):
+                    stream.launch(function, self._rows, self._sorting_arguments)
             if order.lingers and not self._launchers[order.queue].must_be_alone:
                 together.append(order)
             else:
@@ -121,7 +127,7 @@ class Rounds:
         for branch in ends.keys() - {0}:
             stream.follow(ends[branch])
         report = next(self._on_host)
-        stream.launch(self._report, len(self._launchers), self._report_arguments)
+        stream.launch(self._kernels.report, len(self._launchers), self._report_arguments)
         stream.start_download(self._on_device, report, self._report_bytes)
         return _Round(began, launches, report, stream.mark())
 
@@ -141,11 +147,13 @@ class Rounds:
             if self._ahead and self._ahead[0] is launch:
                 self._ahead.popleft()
         report = ended.report.host_bytes(self._report_bytes).view(REPORT).tolist()
+        news = []
         for queue, (waiting, served, spent) in enumerate(report):
             seconds = 0.0
             if served:
                 pace, start, end = launches[queue]
                 seconds = stream.gpu.seconds_between(start, end)
                 self._launchers[queue].pacer.record(pace, served, spent, seconds)
-            self._planner.hear(queue, waiting, served, seconds)
+            news.append(News(waiting, served, spent, seconds))
+        self._planner.hear(news)
         stream.recycle(ended.began, *(launch.end for launch in launches.values()), ended.reported)

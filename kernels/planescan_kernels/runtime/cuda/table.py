@@ -12,7 +12,7 @@ from ...render.device_module import ROWS_PER_GROUP
 from ..arguments import check_buffers, check_length, column_offsets
 from ..backend import Cancel, Stage
 from .driver import Gpu, OutOfDeviceMemory
-from .kernel import Function
+from .kernel import QueueKernels
 from .memory import Block, Memory, block_size
 from .rounds import Rounds
 from .stream import Stream
@@ -29,8 +29,8 @@ class _Buffer(NamedTuple):
 class CudaTable:
     """After a `BackendFailure` its contents are undefined, and it can only be closed."""
 
-    def __init__(self, gpu: Gpu, memory: Memory, report: Function) -> None:
-        self._gpu, self._pool, self._report = gpu, memory.device, report
+    def __init__(self, gpu: Gpu, memory: Memory, queue_kernels: QueueKernels) -> None:
+        self._gpu, self._pool, self._queue_kernels = gpu, memory.device, queue_kernels
         self._buffers: dict[str, _Buffer] = {}
         with self._on_gpu():
             self._open_stream = Stream(gpu, memory)
@@ -61,7 +61,7 @@ class CudaTable:
             start = stream.borrow(self._pool, total + scratch).address
             columns = {name: start + offset for name, offset in offsets.items()}
             values = [self._values(stage, columns, start + total) for stage in stages]
-            Rounds(stream, self._report, stages, values, rows).run(cancel)
+            Rounds(stream, self._queue_kernels, stages, values, rows).run(cancel)
             stream.finish()
 
     def read(self, name: str) -> NDArray[Any]:
