@@ -3,4 +3,4 @@
 from .arrays import Array, first_of, generic_vector
 from .eigenvalues import eigenvalues
 from .linear import arranged, log2_spectral_radius, ranks, solve, triangulate
-from .scaling import LN2, flush, negligible, quotient, rescale
+from .scaling import LN2, flush, negligible, quick_log, quotient, rescale

@@ -8,7 +8,7 @@ from ..wavefront import Part, stage
 from .cell import Span, flag, vector
 from .lengths.legs import Duty
 from .observers.observer import Block
-from .observers.tangent import Tangent, birkhoff_weight, leading
+from .observers.tangent import Tangent, block_weights, leading
 from .reruns import FINER_DT
 from .row import TIMETABLE, Orbit
 from .scales import coupled_scales
@@ -64,8 +64,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
         row.repeat(stride, step, path, observers, brent)
         state = flush(path.state)
         t = times.position + (progress.done.astype(steps.dtype) + 0.5 * steps) * times.pace
-        weights = birkhoff_weight(jnp.stack([t, 2 * t, 2 * t - 1]))
-        taken = Block(stepper, first, state, scales, steps, times.pace, t, weights)
+        taken = Block(stepper, first, state, scales, steps, times.pace, t, block_weights(t))
         too_long = observers.close_block(taken)
         progress.done += stride
         path.peak = jnp.where(path.peak >= jnp.abs(state), path.peak, jnp.abs(state))

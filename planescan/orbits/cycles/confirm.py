@@ -21,12 +21,14 @@ def confirm(row: Orbit) -> jax.Array:
     polishes = progress.task == Task.POLISH
     with row.only_if(polishes):
         step = row.multiplier.polish(estimate)
+    lap, kind = _judged(row, estimate)
     # A probe from there would find this same return, and a further lap would repeat this one.
-    with row.only_if(polishes & step.succeeds & step.arrived & own.lap_shows_first_return()):
+    is_final = step.succeeds & step.arrived & own.shows_first_return(lap)
+    with row.only_if(polishes & is_final & (kind == Return.ATTRACTING)):
         own.polished, progress.task = True, Task.CONFIRM
-    polishes = progress.task == Task.POLISH
+    polishes, returned = progress.task == Task.POLISH, kind != Return.NONE
     with row.only_if(~polishes):
-        returned = _judge(row, estimate)
+        _record(row, lap, kind, estimate)
     with row.only_if(polishes):
         own.begin_lap(step.end)
         progress.task = jnp.where(step.succeeds, Task.POLISH, Task.FAILED_POLISH)
@@ -38,9 +40,9 @@ def confirm(row: Orbit) -> jax.Array:
     )
 
 
-def _judge(row: Orbit, estimate: Estimate) -> jax.Array:
-    """Says whether the orbit has returned at all."""
-    rule, own, cycle = row.rule, row.search, row.cycle
+def _judged(row: Orbit, estimate: Estimate) -> tuple[Lap, jax.Array]:
+    """What the lap has shown, and the `Return` that it is."""
+    rule, own = row.rule, row.search
     anchor, scales, tolerance = own.anchor, row.path.scales, own.tolerance
     unit, change = allowance(rule, anchor, scales, tolerance), rule.difference(own.point, anchor)
     allowed = jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)
@@ -55,8 +57,12 @@ def _judge(row: Orbit, estimate: Estimate) -> jax.Array:
         growing=(jnp.abs(anchor + change) > allowed).any(),
         spurious=row.stepper.mimics_fixed_point(anchor, scales),
     )
-    kind = own.kind = classify_return(own.examined(lap, unit), row.criteria)
+    return lap, classify_return(own.examined(lap, unit), row.criteria)
 
+
+def _record(row: Orbit, lap: Lap, kind: jax.Array, estimate: Estimate) -> None:
+    rule, own, cycle = row.rule, row.search, row.cycle
+    own.kind, anchor, change = kind, own.anchor, rule.difference(own.point, own.anchor)
     attracts, returned = kind == Return.ATTRACTING, kind != Return.NONE
     is_last = returned & (own.occasion == Occasion.LAST) & ~own.polished
     cycle.period = jnp.where(attracts, own.lag, 0)
@@ -68,7 +74,6 @@ def _judge(row: Orbit, estimate: Estimate) -> jax.Array:
         cycle.exponent_error = estimate.error / own.lap_steps
         cycle.conserved = estimate.conserved
         cycle.is_loop, cycle.at_rest = own.on_maxima, ~own.on_maxima & own.finds_rest_points
-    return returned
 
 
 def _same_jacobian(row: Orbit) -> jax.Array:

@@ -98,6 +98,8 @@ class Monodromy(Multiplier):
         arrived = within(rule, end, anchor, allowed)
         self.newton_steps += 1
         ends = arrived | (self.newton_steps == criteria.newton_steps)
+        ends |= ~(at_start < 0)
+        succeeds |= ~ends
         with row.only_if(ends & rounded):
             self.first_anchor, self.newton_steps = end, 0
             row.precision.close_laps()

@@ -17,7 +17,6 @@ from ..cell import flag, integer, real, vector
 from ..lengths.legs import Duty
 from ..row import TIMETABLE, Orbit
 from .effort import Effort, effort_for
-from .returns import allowance, within
 
 
 class Task(IntEnum):
@@ -105,7 +104,7 @@ class Search(Part[Orbit]):
         """With any further evidence. `unit` is the allowance in each variable."""
         return lap
 
-    def lap_shows_first_return(self) -> Any:
+    def shows_first_return(self, lap: Lap) -> Any:
         """Whether the lap has closed, and came close to its anchor nowhere on the way."""
         return False
 
@@ -137,10 +136,8 @@ class SearchInSteps(Search):
     def polishes_midway(self) -> jax.Array:
         return self.is_rounded()
 
-    def lap_shows_first_return(self) -> jax.Array:
-        rule = self.row.rule
-        allowed = allowance(rule, self.anchor, self.row.path.scales, self.tolerance)
-        return within(rule, self.point, self.anchor, allowed) & (self.gap > 1)
+    def shows_first_return(self, lap: Lap) -> jax.Array:
+        return (lap.miss <= 1) & (lap.gap > 1)
 
     def aim(self, move: jax.Array, effort: Effort, longest: jax.Array) -> None:
         self.limit = jnp.where(self.polished, self.lag, longest)

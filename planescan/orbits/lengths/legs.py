@@ -111,7 +111,7 @@ def legs(
                 Duty.CHECKPOINT: stop <= checkpoint,
             }
             chaotic = wide if stop <= widely else spacing
-            most = longest if stop <= whole else 1
+            most = min(longest, math.gcd(stop - start, wide))
             yield Leg(
                 "measure" if start >= observed else "settle",
                 length,

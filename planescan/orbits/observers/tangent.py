@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from planescan_kernels import Values, rough
 
 from ...method import Growth
-from ...numerics import LN2, flush, generic_vector, rescale
+from ...numerics import LN2, flush, generic_vector, quick_log, rescale
 from ...steppers import Rule, Stepper
 from ..row import Orbit
 from .observer import Block, Observer, OnCycle, added, cleared, sums
@@ -25,6 +25,14 @@ def birkhoff_weight(t: jax.Array) -> jax.Array:
     """(4t(1-t))^4 between 0 and 1, and 0 elsewhere."""
     parabola = 4 * t * (1 - t)
     return jnp.where(rough(parabola) > 0, parabola, 0) ** 4
+
+
+def block_weights(t: jax.Array) -> jax.Array:
+    """`birkhoff_weight` over the whole run, its first half and its second half."""
+    centred = 2 * t - 1
+    away = jnp.where(rough(jnp.abs(centred)) < 1, jnp.abs(centred), 1)
+    whole, half, is_early = (1 - away * away) ** 4, (4 * away * (1 - away)) ** 4, rough(centred) < 0
+    return jnp.stack([whole, jnp.where(is_early, half, 0), jnp.where(is_early, 0, half)])
 
 
 def weighted_rates(carry: Values) -> Growth:
@@ -61,7 +69,7 @@ class Tangent(Observer):
         vector, exponent = rescale(vector, size)
         # A lost vector counts as the most that one step can shrink or stretch, and starts anew.
         vector = jnp.where(usable, flush(vector), generic_vector(len(vector)).astype(vector.dtype))
-        log_norm = 0.5 * jnp.log(vector @ vector)
+        log_norm = 0.5 * quick_log(vector @ vector)
         growth = exponent * LN2 + (log_norm - carry["log_norm"])
         return added(carry, growth=block.weights * growth, weight=block.weights * block.steps) | {
             "vector": vector,
@@ -106,9 +114,10 @@ class Smoothed(Tangent):
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
         closed, too_long = super().close_block(carry, block)
-        mean = jnp.log(carry["product"]) / (self._power(carry["vector"]) * block.steps)
+        product, form = carry["product"], jnp.finfo(carry["product"].dtype)
+        mean = quick_log(product) / (self._power(carry["vector"]) * block.steps)
         offset = mean - (carry["log_norm"] + (closed["recent"] - carry["recent"]))
-        offset = jnp.where(jnp.isfinite(offset), offset, carry["offset"])
+        offset = jnp.where((product >= form.tiny) & (product <= form.max), offset, carry["offset"])
         closed = added(closed, growth=block.weights * (offset - carry["offset"]))
         return closed | {"product": jnp.ones_like(offset), "offset": offset}, too_long
 
