@@ -19,7 +19,7 @@ from planescan.steppers import Hybrid, Rule
 from planescan.tracing import evaluate
 from planescan.wavefront import cpu_backend, kernel_cache
 from planescan_kernels import BUDGET, CpuBackend, CudaBackend, XlaBackend
-from planescan_kernels.passes import lower
+from planescan_kernels import passes
 
 COUNTS_OF_STEPS = list(STEP_COUNTS)  # the measures "single_steps" and "double_steps"
 
@@ -137,19 +137,14 @@ def forbid_new_kernels(monkeypatch):
 
 @contextmanager
 def lowering_once():
-    """A GPU checks itself against the CPU, whose kernels are the same until they are emitted."""
+    """A GPU checks itself against the CPU, whose kernels are the same until they are legalised."""
     programs, load = {}, kernel_cache._loaded_or_compiled
-    lowered = cache(lambda program, can_scale: lower(program, can_scale=can_scale))
-
-    def shared(program, can_scale=False):
-        return lowered(program, can_scale)
 
     def same_program(backend, key, program):
         return load(backend, key, programs.setdefault(key, program))
 
     with (
         patch.object(kernel_cache, "_loaded_or_compiled", same_program),
-        patch("planescan_kernels.runtime.cpu.lower", shared),
-        patch("planescan_kernels.runtime.cuda.backend.lower", shared),
+        patch.object(passes, "to_graph", cache(passes.to_graph)),
     ):
         yield

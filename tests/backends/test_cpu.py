@@ -68,7 +68,7 @@ def test_avx512_scales_part_of_a_vector(width):
     host, x = host_processor(), np.linspace(-90, 80, 77)
     job = job_for(lambda x: (jnp.exp(x), jnp.exp(x.astype("float32"))), x)
     processor = Processor("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f")
-    lowered = lower(job.program, can_scale=True)
+    lowered = lower(job.program, ["scale"])
     module = host_module(lowered, *((width, 1) if width else best_width(lowered, processor)))
     assert "scalef.ps" in module.text
     assert machine_code(module.text, processor)

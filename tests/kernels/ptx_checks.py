@@ -10,7 +10,7 @@ from typing import NamedTuple
 from kernels.toolkit import find_ptxas
 from planescan_kernels.ir.liveness import closure
 from planescan_kernels.passes import lower
-from planescan_kernels.render.device_module import kernel_code
+from planescan_kernels.render.device_module import EXTRAS, kernel_code
 
 ARCHITECTURES = ("sm_75", "sm_86", "sm_90", "sm_120")
 
@@ -23,7 +23,7 @@ class Resources(NamedTuple):
 
 
 def ptx_of(program):
-    return kernel_code(lower(program)).decode()
+    return kernel_code(lower(program, EXTRAS)).decode()
 
 
 @cache  # many kernels are the same for all systems of one size

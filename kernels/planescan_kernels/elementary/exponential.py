@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 
 from ..ir.graph import Node, select
-from .floats import Format, clip, scale
+from .floats import Format, clip, is_within, scale
 from .pairs import Pair, exact_sum, ordered_sum
 from .series import LN2, series
 
@@ -42,9 +42,24 @@ def _reduce(x: Node) -> tuple[Node, Node, float]:
 
 def exp(x: Node, *, tail: Node | None = None, log2_scale: int = 0) -> Node:
     """exp(x + tail) * 2**log2_scale, for a tiny `tail`."""
+    if "rarely" in x.graph.extras and tail is None and not log2_scale:
+        return _branching_exp(x)
     k, r, correction = _reduce(x)
     r = k.fma(correction, r) if tail is None else r + k.fma(correction, tail)
     return scale(_near_zero(r), k + log2_scale if log2_scale else k)
+
+
+def _branching_exp(x: Node) -> Node:
+    """The same bits. A result that is a normal number needs no clip, and no product to scale it."""
+    form = Format(x.dtype)
+    rounded = x.fma(float(1 / LN2), form.rounder)
+    k, (high, low) = rounded - form.rounder, form.split(-LN2, 2)
+    near = _near_zero(k.fma(low, k.fma(high, x)))
+    usual = near.bitcast(form.integer) + (rounded.bitcast(form.integer) << form.mantissa)
+    beyond = select(x < 0.0, 0.0, x + math.inf)
+    rare = select(abs(k) <= _saturation(x), scale(near, k), beyond)
+    is_rare = ~is_within(x, (form.bias - 3) * math.log(2))
+    return x.graph.node("rarely", x.dtype, (is_rare, rare, usual.bitcast(x.dtype)))
 
 
 def exp2(x: Node) -> Node:

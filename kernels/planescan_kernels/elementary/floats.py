@@ -38,6 +38,17 @@ def is_finite(x: Node) -> Node:
     return abs(x) < math.inf
 
 
+def is_within(x: Node, limit: float) -> Node:
+    """Whether `abs(x)` is below about `limit`, by its leading 32 bits, as is cheap on a GPU."""
+
+    def leading(value: Node) -> Node:
+        if value.dtype.itemsize == 4:
+            return value
+        return (value.bitcast(np.int64) >> 32).convert(np.int32).bitcast(np.float32)
+
+    return abs(leading(x)) < leading(x.like(limit))
+
+
 def is_negative(x: Node) -> Node:
     """Whether the sign bit is set, as it is in -0."""
     return x.bitcast(Format(x.dtype).integer) < 0
@@ -63,7 +74,7 @@ def next_after(x: Node, target: Node) -> Node:
 
 def scale(x: Node, k: Node) -> Node:
     """x * 2**k for a whole float k within twice the exponent range, rounded once."""
-    if x.graph.can_scale:
+    if "scale" in x.graph.extras:
         return x.apply("scale", k)
     form = Format(x.dtype)
     # In two factors, each of which is a normal number even where the product is not.

@@ -14,7 +14,7 @@ A few nodes stand for flat arrays in memory, whose elements have the node's type
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, TypeAlias
@@ -168,11 +168,13 @@ class Loop:
 class Graph:
     """Makes nodes, in an order in which each comes after its arguments.
 
-    `can_scale` says that the target has the operation "scale", a product with a power of two.
+    `extras` are the operations that the target has, of those that only some do. They change no
+    result. "scale" is a product with a power of two. "rarely" is a "select" whose condition seldom
+    holds, and which branches.
     """
 
-    def __init__(self, can_scale: bool) -> None:
-        self.can_scale = can_scale
+    def __init__(self, extras: Collection[str] = ()) -> None:
+        self.extras = extras
         self.loop_numbers = count(1)
         self.loops: dict[tuple[Any, ...], list[Loop]] = {}  # by first value and outer loops
         self._nodes: dict[tuple[Any, ...], Node] = {}

@@ -5,7 +5,7 @@ becomes `a * (1 / b)`, so that divisions by one `b` share a reciprocal. These ch
 here, not by LLVM, so they are the same on every target.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 from ..elementary import FUNCTIONS
@@ -17,8 +17,8 @@ from ..ir.scalar_program import ScalarProgram
 _DISCONTINUOUS = COMPARISONS | {"floor", "ceil", "trunc", "rint", "fmod"}
 
 
-def legalise(program: ScalarProgram) -> ScalarProgram:
-    legaliser = _Legaliser(Liveness(program.outputs), Graph(program.next.graph.can_scale))
+def legalise(program: ScalarProgram, extras: Collection[str]) -> ScalarProgram:
+    legaliser = _Legaliser(Liveness(program.outputs), Graph(extras))
     return program.with_outputs(legaliser.copy_block(None, {}, program.outputs))
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from ..ir.graph import Loop, Node, UnsupportedOperation
 from ..ir.liveness import Liveness
@@ -18,6 +18,7 @@ from .ptx import GLOBAL, to_ptx
 # A column holds rows in groups. In each, an element of all its rows comes before the next element,
 # so that neighbouring threads read neighbouring addresses.
 ROWS_PER_GROUP = 32
+EXTRAS = ("rarely",)  # as for a `Graph`
 
 _MOST_PARAMETERS = 4096 // 8
 _HEADING = b"// parameters: "
@@ -37,14 +38,29 @@ def parameters_of(code: bytes) -> list[Parameter]:
 
 
 class _LoopsFirst(Liveness):
-    """What no loop needs comes after the loops, so it holds no register while they run."""
+    """What no loop needs comes after the loops, so it holds no register while they run.
+
+    In a loop, branches come as late as they can, so that the work before them can overlap.
+    """
 
     def block(self, loop: Loop | None) -> list[Node]:
         nodes = super().block(loop)
         if loop is not None:
-            return nodes
+            return nodes if self._keeps_order else self._branching_late(nodes)
         needed = Liveness(node for node in nodes if node.op == "result").live
         return sorted(nodes, key=lambda node: node not in needed)
+
+    @cached_property
+    def _keeps_order(self) -> bool:
+        """Arrays are changed in place."""
+        return self.has_arrays
+
+    def _branching_late(self, nodes: list[Node]) -> list[Node]:
+        branches: dict[Node, int] = {}  # the most on any way to a node, with its own
+        for node in nodes:
+            before = max((branches.get(other, 0) for other in self.needs(node)), default=0)
+            branches[node] = before + (node.op == "rarely")
+        return sorted(nodes, key=lambda node: (branches[node], node.op != "rarely"))
 
 
 class _DeviceModule(ArrayEmitter):
@@ -122,6 +138,17 @@ class _DeviceModule(ArrayEmitter):
             f"{GLOBAL} {self._parameter('scratch', str(size), GLOBAL)}, i32 %scratch.group",
             *arrays,
         ]
+
+    def _emit(self, node: Node) -> str:
+        if node.op != "rarely":
+            return super()._emit(node)
+        # LLVM moves what only the rare value needs into the branch.
+        condition, rare, usual = (self._value(arg, wide=False) for arg in node.args)
+        before, label, after = self.block, self.fresh("rare"), self.fresh("usual")
+        self.lines.append(f"br i1 {condition}, label %{label}, label %{after}, !prof !0")
+        self.start_block(label)
+        self.jump_to_new_block(after)
+        return self.add(f"phi {self._type(node, False)} [{rare}, %{label}], [{usual}, %{before}]")
 
     def _store_if(self, condition: Node, values: dict[Place, Node]) -> None:
         label, after, known = self.fresh("change"), self.fresh("changed"), dict(self.firsts)

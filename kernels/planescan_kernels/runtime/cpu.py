@@ -129,7 +129,8 @@ class CpuBackend:
         return CpuKernel(program, code)
 
     def compile(self, program: Program) -> CpuKernel:
-        lowered = lower(program, can_scale=self._processor.vector_bytes == 64 and self._width != 1)
+        can_scale = self._processor.vector_bytes == 64 and self._width != 1
+        lowered = lower(program, ("scale",) if can_scale else ())
         width, chains = (self._width, 1) if self._width else best_width(lowered, self._processor)
         module = host_module(lowered, width, chains)
         code = machine_code(module.text, self._processor)

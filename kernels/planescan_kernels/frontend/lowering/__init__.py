@@ -17,9 +17,9 @@ _FOR_ANY_SIZE = control.RULES | elementwise.RULES | linear.RULES
 _RULES = _FOR_ANY_SIZE | indexing.RULES | reductions.RULES | shapes.RULES
 
 
-def to_graph(program: Program, can_scale: bool) -> ScalarProgram:
+def to_graph(program: Program) -> ScalarProgram:
     """Raises `UnsupportedOperation`, naming the first operation that has no rule."""
-    graph = Graph(can_scale)
+    graph = Graph()
     interpreter = Interpreter(graph, _RULES, _FOR_ANY_SIZE | large.RULES, program.unrolls)
     with jax.enable_x64(program.x64), host_only():
         row, shared = _inputs(interpreter, program)

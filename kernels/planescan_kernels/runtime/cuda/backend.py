@@ -2,7 +2,7 @@
 
 from ...passes import lower
 from ...program import Program
-from ...render.device_module import kernel_code
+from ...render.device_module import EXTRAS, kernel_code
 from ...render.ptx import ANY_GPU
 from .driver import Gpu, gpu_numbers
 from .kernel import CudaKernel, QueueKernels
@@ -38,7 +38,7 @@ class CudaBackend:
         return CudaKernel(program, code, self._gpu)
 
     def compile(self, program: Program) -> CudaKernel:
-        return self.load(program, kernel_code(lower(program)))
+        return self.load(program, kernel_code(lower(program, EXTRAS)))
 
     def table(self) -> CudaTable:
         return CudaTable(self._gpu, self._memory, self._queue_kernels)

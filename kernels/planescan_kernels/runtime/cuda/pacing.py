@@ -66,7 +66,9 @@ class Pacer:
         steps = 1
         if budget is not None:
             wanted = min(budget, visit.seconds / cost.step) if visit.is_timed else budget
-            wanted = max(wanted, visit.seconds / per_step(likely_rows))
+            # Idle lanes cost nothing while the card is nearly empty, and ever more as it fills.
+            emptiness = cost.step / per_step(likely_rows)
+            wanted = max(wanted, emptiness**2 * visit.seconds / cost.step)
             most = int(max(1, min(wanted, TARGET_SECONDS / per_step(likely_rows) - cost.overrun)))
             steps = most - most % min(_WHOLE_BLOCKS, 1 << (most.bit_length() - 1))
         affordable = int(WARP * TARGET_SECONDS / (cost.warp_step * (steps + cost.overrun)))
