@@ -45,7 +45,7 @@ def existing_sink(location: Location) -> "StoreSink":
 class StoreSink(Contents):
     def write(self, tile: int, results: Results, entry: Array) -> None:
         self._check_ownership()
-        region, objects = self.tiling.region(tile), {}
+        region, objects = self.tiling.region(tile), dict[str, bytes]()
         # The regime goes last: an interrupted refinement redoes the cells that it calls open.
         for name in sorted(results, key=lambda name: name == "regime"):
             objects |= self.chunks(name).encoded(results[name], region)
