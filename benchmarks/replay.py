@@ -95,6 +95,7 @@ SCANS = {
     "conserved": scan(
         ps.Map(sharing, ("x", "y", "pool"), initial=(0.3, 1, 2)), {"r": line(2.5, 4)}, CYCLE
     ),
+    "complex": scan(models.ikeda, {"a": line(0.5, 1.2), "b": line(0.6, 0.92, 8)}),
     "guarded": scan(ps.Map(cusp, "x"), {"r": line(0.5, 2.5), "x": [0, 0.3]}),
     "large": scan(models.delayed_ricker, {"r": line(0.01, 0.05, 8), "s": [0, 2.2, 2.8]}),
     "large conserved": scan(
@@ -152,6 +153,7 @@ SCANS = {
     "multistability of a flow": partial(
         ps.multistability, models.rossler, {"c": [4, 6, 9]}, starts={"x": (1, 5)}, samples=8
     ),
+    "stability": partial(ps.stability_scan, models.henon, HENON),
     "refine": lambda **how: ps.refine(ps.scan(models.rm_exponential, HARVESTING, **how), **how),
 }
 

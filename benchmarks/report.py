@@ -29,14 +29,18 @@ _COLOURS = {
 }
 
 
-def hardware() -> str:
+def processor() -> str:
     cpu, info = CpuBackend(), Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return f"{next(names, platform.processor())} ({cpu.device}), {cpu.concurrency} cores"
+
+
+def hardware() -> str:
     gpu = "no GPU"
     if nvidia_gpu_present():
         gpu = describe_devices(CudaBackend(number).device for number in gpu_numbers(None))
-    return f"{next(names, platform.processor())} ({cpu.device}), {cpu.concurrency} cores, {gpu}"
+    return f"{processor()}, {gpu}"
 
 
 def software() -> str:
