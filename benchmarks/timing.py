@@ -4,13 +4,18 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+Clock = Callable[[], float]
 
-def timed(run: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.perf_counter()
+
+def timed(run: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[float, Any]:
+    began = clock()
     result = run()
-    return time.perf_counter() - began, result
+    return clock() - began, result
 
 
-def best_times(runs: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
-    times = [{name: timed(run)[0] for name, run in runs.items()} for _ in range(rounds)]
+def best_times(
+    runs: Mapping[str, Callable[[], Any]], rounds: int, clock: Clock = time.perf_counter
+) -> dict[str, float]:
+    """For work on one core, `time.process_time` leaves out what other programs take of it."""
+    times = [{name: timed(run, clock)[0] for name, run in runs.items()} for _ in range(rounds)]
     return {name: min(one[name] for one in times) for name in runs}
