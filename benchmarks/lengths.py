@@ -1,5 +1,10 @@
-"""Speed, wrong cells and unresolved cells of fixed and chosen lengths, side by side."""
+"""Speed, wrong cells and unresolved cells of fixed and chosen lengths, side by side.
 
+Rates are those of one core. More threads would cut planes this small into more batches, each of
+which ends with a few long orbits in half-empty vectors.
+"""
+
+import time
 from functools import partial
 from typing import Any
 
@@ -59,7 +64,8 @@ def main(planes: tuple[str, ...], rounds: int) -> None:
         axes = {axis: np.linspace(*ends, side) for axis, ends in window.items()}
         scan = partial(ps.scan, system, axes, measure=MEASURES, progress=False)
         reference = scan(transient=steps // 2, steps=steps // 2)
-        seconds = best_times({way: partial(scan, **how) for way, how in WAYS.items()}, rounds)
+        runs = {way: partial(scan, backend="cpu", threads=1, **how) for way, how in WAYS.items()}
+        seconds = best_times(runs, rounds, time.process_time)
         for row, (way, how) in enumerate(WAYS.items()):
             counts = list(STEP_COUNTS) if "dtype" in how else []
             result = scan(measure=MEASURES + counts, **how)
