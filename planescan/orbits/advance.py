@@ -28,7 +28,7 @@ def _has_escaped(state: jax.Array) -> jax.Array:
 
 @stage(
     uses=(
-        *("cell", "path", "progress", "cycle", "returns", "observers"),
+        *("cell", "path", "progress", "halt", "cycle", "returns", "observers"),
         *("accuracy", "brent", "length", "precision", "tally"),
     ),
     counts=("stride",),
@@ -39,12 +39,14 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     """Take blocks of `stride` steps, until the leg or the budget ends or something happens.
 
     A block that proves too long for an observer is not taken. The orbit keeps to shorter ones.
-    Nor is one that leaves the range of float32, if the orbit can go on in float64.
+    Nor is one that leaves the range of float32, if the orbit can go on in float64. That is rare, so
+    no block keeps the means to undo itself. The whole visit is repeated, and halts before it.
     """
     path, progress, observers, brent = row.path, row.progress, row.observers, row.brent
     stepper = row.stepper.scaled(1 / FINER_DT) if finer else row.stepper
     leg, times, stride, done = progress.counts, progress.times, row.shared["stride"], progress.done
-    stop = done + jnp.minimum(leg.steps - done, row.budget)
+    halt = row.halt
+    stop = done + jnp.minimum(jnp.where(halt.done < 0, leg.steps, halt.done) - done, row.budget)
     steps = jnp.asarray(stride).astype(row.rule.dtype)
     watching = brent.is_watching & (row.cycle.period == 0)
     searches = watching & (row.shared["searches_early"] > 0)
@@ -59,7 +61,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
         brent.observe(state)
 
     def block() -> None:
-        before, scales = dict(row.values), path.scales
+        scales = path.scales
         first = visit.block_start = path.state
         row.repeat(stride, step, path, observers, brent)
         state = flush(path.state)
@@ -73,11 +75,10 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
         due = progress.done & (spacing - 1) == 0
         visit.returned |= brent.close_block(steps, due)
         out_of_range = row.precision.close_block(first, leg.start, due, watching & ~visit.returned)
+        if out_of_range is not False:
+            visit.out_of_range = out_of_range
         if too_long is not False:
-            too_long &= (stride > 1) & ~_has_escaped(path.state)
-        if too_long is not False or out_of_range is not False:
-            row.undo(before, too_long | out_of_range)
-            visit.too_long, visit.out_of_range = too_long, out_of_range
+            visit.too_long = too_long & (stride > 1) & ~_has_escaped(path.state)
 
     def goes_on() -> jax.Array:
         halts = visit.too_long | visit.out_of_range | (visit.returned & searches)
@@ -85,13 +86,20 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
 
     row.repeat_while(goes_on, block, path, progress, observers, brent, visit)
 
+    failed, halted = visit.too_long | visit.out_of_range, progress.done == halt.done
+    row.discard(failed, but=halt)
+    out_of_range = halted & halt.out_of_range
+    with row.only_if(halted & halt.too_long):
+        progress.level = row.shared["shorter_level"]
+    halt.done = first_of((failed, progress.done - stride), (halted, -1), otherwise=halt.done)
+    with row.only_if(failed):
+        halt.too_long, halt.out_of_range = visit.too_long, visit.out_of_range
+
     path.escaped = _has_escaped(path.state)
     finished = (progress.done == leg.steps) & ~path.escaped
     brent.returned |= visit.returned & watching
     row.spend(progress.done - done)
-    row.precision.close_visit(progress.done > done, finished, visit.out_of_range)
-    with row.only_if(visit.too_long):
-        progress.level = row.shared["shorter_level"]
+    row.precision.close_visit(progress.done > done, finished, out_of_range)
     with row.only_if(leg.duties & Duty.CHECKPOINT != 0):
         path.checkpoint = jnp.where(path.escaped, jnp.nan, path.state)
     with row.only_if(finished):
@@ -101,6 +109,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     progress.done = jnp.where(finished, 0, progress.done)
     row.accuracy.keep_for_diagnosis(visit.block_start)
     return first_of(
+        (failed, row.again),
         (path.escaped, row.to("verdict") if finer else row.to("diagnose", "verdict")),
         (visit.returned & searches, row.to("search")),
         otherwise=progress.queue,

@@ -26,7 +26,7 @@ from .precision.uniform import Precision
 from .reading import Reading
 from .recurrence import Recurrence
 from .reruns import Kept
-from .row import Cycle, Path, Progress, Returns, Tally, Verdict
+from .row import Cycle, Halt, Path, Progress, Returns, Tally, Verdict
 
 
 def needs_verdict(rule: Rule, length: RunLength, readings: Sequence[Reading]) -> bool:
@@ -61,7 +61,7 @@ def parts_for(
 ) -> list[Part[Any]]:
     tallies = any(r.output.name == count.name for r in readings for count in STEP_COUNTS)
     parts = [
-        *(Path(), Progress(), Cycle(), Returns(), Verdict(), Recurrence(), ObservedLap()),
+        *(Path(), Progress(), Halt(), Cycle(), Returns(), Verdict(), Recurrence(), ObservedLap()),
         observers,
         StepTally() if tallies else Tally(),
         Rounds() if length.is_chosen else OneRound(),

@@ -26,7 +26,7 @@ if TYPE_CHECKING:  # these parts own code that reads the row
 
 # What a run finds out, what it needs beside that, and the buffers of the timetable.
 FINDINGS = ("path", "cycle", "verdict", "accuracy", "observers")
-RUN = (*FINDINGS, "cell", "progress", "returns", "brent", "length", "precision")
+RUN = (*FINDINGS, "cell", "progress", "halt", "returns", "brent", "length", "precision")
 TIMETABLE = {"runs": "i4", "legs": "i4", "times": float, "queues": "i4"}
 
 
@@ -82,6 +82,15 @@ class Progress(Part["Orbit"]):
         return queue_of(self.row.shared, self.leg, self.is_wide, single, self.level)
 
 
+class Halt(Part["Orbit"]):
+    """The block of this leg at which a visit has failed, and why."""
+
+    name = "halt"
+    done = integer(Span.ROUND, -1)  # the steps of the leg before that block, or -1 if there is none
+    too_long = flag(Span.ROUND)  # for some observer
+    out_of_range = flag(Span.ROUND)  # of float32
+
+
 class Cycle(Part["Orbit"]):
     """The last return that was examined. Only a confirmed attractor has a `period`."""
 
@@ -132,6 +141,7 @@ class Orbit(CellRow):
 
     path: Path
     progress: Progress
+    halt: Halt
     cycle: Cycle
     returns: Returns
     verdict: Verdict

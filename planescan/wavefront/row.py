@@ -4,7 +4,7 @@ A stage reads and assigns them as attributes, as in `row.search.lag = 0`. All th
 stage is traced, and so costs nothing in a kernel.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -105,6 +105,7 @@ class Row:
         self.writes: dict[str, Write] = {}
         self.spent: ArrayLike = 1
         self._condition: jax.Array | None = None
+        self._discarded: tuple[jax.Array, str] | None = None
 
     @property
     def ticket(self) -> jax.Array:
@@ -161,12 +162,20 @@ class Row:
         yield
         self._condition = outer
 
-    def undo(self, snapshot: Mapping[str, jax.Array], condition: jax.Array) -> None:
-        """Go back to an earlier copy of `values`, where the condition holds."""
-        with self.only_if(condition):
-            for column, value in snapshot.items():
-                if value is not self.values[column]:
-                    self.set(column, value)
+    def discard(self, condition: jax.Array, *, but: Part[Any]) -> None:
+        """Where the condition holds, the visit changes no column outside that part."""
+        self._discarded = condition, f"{but.name}."
+
+    def changes(self, before: Values) -> Values:
+        """The columns that the visit has changed, in the types that they had `before` it."""
+        names = [name for name in before if name in self.changed]
+        changes = {name: self.values[name].astype(before[name].dtype) for name in names}
+        if self._discarded:
+            condition, kept = self._discarded
+            for name in names:
+                if not name.startswith(kept):
+                    changes[name] = jnp.where(condition, before[name], changes[name])
+        return changes
 
     def local(self, part: SomePart) -> SomePart:
         """A part that lasts for this visit, and takes no room in the table."""

@@ -72,15 +72,14 @@ class StageFunction:
             for name, first in part.columns(rule).items()
         }
 
-        def function(values: Values, shared: Values) -> dict[str, Any]:
+        def function(before: Values, shared: Values) -> dict[str, Any]:
+            values = before
             if self.single:
                 values = {n: v.astype("f4") if v.dtype == "f8" else v for n, v in values.items()}
             row = row_type(rule.single if self.single else rule, values, shared, used)
             with jax.enable_x64(rule.dtype == np.float64 and not self.single):
                 queue = self.function(row, **options)
-            changed = (name for name in columns if name in row.changed)
-            changes = {name: row.values[name].astype(columns[name].dtype) for name in changed}
-            return changes | row.writes | {NEXT: queue, SPENT: row.spent}
+            return row.changes(before) | row.writes | {NEXT: queue, SPENT: row.spent}
 
         def program() -> Program:
             floats = np.dtype("f4") if self.single else rule.dtype

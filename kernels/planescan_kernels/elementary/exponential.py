@@ -3,8 +3,10 @@
 import math
 from fractions import Fraction
 
+import numpy as np
+
 from ..ir.graph import Node, select
-from .floats import Format, clip, is_within, scale
+from .floats import Format, clip, is_within, scale, with_exponent_added
 from .pairs import Pair, exact_sum, ordered_sum
 from .series import LN2, series
 
@@ -55,11 +57,11 @@ def _branching_exp(x: Node) -> Node:
     rounded = x.fma(float(1 / LN2), form.rounder)
     k, (high, low) = rounded - form.rounder, form.split(-LN2, 2)
     near = _near_zero(k.fma(low, k.fma(high, x)))
-    usual = near.bitcast(form.integer) + (rounded.bitcast(form.integer) << form.mantissa)
+    usual = with_exponent_added(near, rounded.bitcast(form.integer).convert(np.int32))
     beyond = select(x < 0.0, 0.0, x + math.inf)
     rare = select(abs(k) <= _saturation(x), scale(near, k), beyond)
     is_rare = ~is_within(x, (form.bias - 3) * math.log(2))
-    return x.graph.node("rarely", x.dtype, (is_rare, rare, usual.bitcast(x.dtype)))
+    return x.graph.node("rarely", x.dtype, (is_rare, rare, usual))
 
 
 def exp2(x: Node) -> Node:

@@ -40,13 +40,21 @@ def is_finite(x: Node) -> Node:
 
 def is_within(x: Node, limit: float) -> Node:
     """Whether `abs(x)` is below about `limit`, by its leading 32 bits, as is cheap on a GPU."""
+    if x.dtype.itemsize == 4:
+        return abs(x) < limit
+    return abs(_leading(x).bitcast(np.float32)) < _leading(x.like(limit)).bitcast(np.float32)
 
-    def leading(value: Node) -> Node:
-        if value.dtype.itemsize == 4:
-            return value
-        return (value.bitcast(np.int64) >> 32).convert(np.int32).bitcast(np.float32)
 
-    return abs(leading(x)) < leading(x.like(limit))
+def with_exponent_added(x: Node, k: Node) -> Node:
+    """x * 2**k for an int32 k, if that and x are normal numbers."""
+    if x.dtype.itemsize == 4:
+        return (x.bitcast(np.int32) + (k << 23)).bitcast(x.dtype)
+    high = (_leading(x) + (k << 20)).convert(np.int64) << 32
+    return (high | (x.bitcast(np.int64) & 0xFFFFFFFF)).bitcast(x.dtype)
+
+
+def _leading(x: Node) -> Node:
+    return (x.bitcast(np.int64) >> 32).convert(np.int32)
 
 
 def is_negative(x: Node) -> Node:

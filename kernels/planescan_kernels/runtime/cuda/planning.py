@@ -61,7 +61,7 @@ class Planner:
     def __init__(self, pacers: Sequence[Pacer], rows: int) -> None:
         self._queues = [_Queue(pacer) for pacer in pacers]
         self._queues[0].waiting = self._rows = self.live_rows = rows
-        self._quiet_rounds = 0
+        self._quiet_rounds = self._deferred = 0
 
     @property
     def may_run_ahead(self) -> bool:
@@ -74,9 +74,12 @@ class Planner:
 
     def round(self) -> Iterator[Order]:
         first, *others = self._queues
-        refills = self.live_rows - first.waiting <= _REFILL_SHARE * self._rows
+        refills = self.live_rows - first.waiting <= _REFILL_SHARE * self.live_rows
         brisk = refills * first.waiting + sum(q.waiting for q in others if not q.lingers)
         defers = brisk > float(os.environ.get("DF", _LINGERING_SHARE)) * self._rows
+        hops = any(q.spent and q.served and not q.lingers for q in others)
+        defers |= brisk > 0 and hops and self._deferred < int(os.environ.get("ND", 3))
+        self._deferred = self._deferred + 1 if defers else 0
         is_fed, main = False, max(self._queues, key=lambda queue: queue.spent)
         seconds = max(_LEAST_SECONDS, _LONG_STEPS * main.pacer.step_seconds)
         seconds *= 2 ** min(self._quiet_rounds, _MOST_DOUBLINGS)
@@ -100,5 +103,5 @@ class Planner:
             queue.spent += spent
             if waiting or served:
                 queue.likely_rows = max(waiting, served)
-                is_long = queue.lingers or seconds > _LINGERING_SECONDS
+                is_long = queue.lingers or (spent > 0 and seconds > _LINGERING_SECONDS)
                 queue.lingers = is_long and queue.likely_rows < _LINGERING_SHARE * self._rows
