@@ -30,7 +30,7 @@ from .runtime.cuda.driver import gpu_numbers
 from .runtime.cuda.presence import nvidia_gpu_present
 from .runtime.devices import describe_devices, usable_cores
 from .runtime.rowwise import rowwise, run_rowwise
-from .runtime.xla import XlaBackend
+from .runtime.xla import XlaBackend, seconds_compiling
 
 __all__ = [
     "BUDGET",
@@ -68,6 +68,7 @@ __all__ = [
     "rowwise",
     "run_rowwise",
     "scan_counts",
+    "seconds_compiling",
     "seldom",
     "usable_cores",
 ]

@@ -1,13 +1,16 @@
 """The `xla` back end's shape for accelerators, tried on host devices."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import jax
+import numpy as np
 import pytest
 
 from batches import assert_close, run_job, run_python
 from kernels.orbits import henon, orbit_job
-from planescan_kernels import CpuBackend, XlaBackend, repeat
+from kernels.walks import Walks, expected_ends
+from planescan_kernels import BUDGET, Cancel, CpuBackend, XlaBackend, repeat
 
 
 @pytest.mark.parametrize("static_counts", [False, True])
@@ -34,6 +37,36 @@ def test_only_static_counts_cause_a_new_trace(static_counts, expected):
         result = run_job(backend, job._replace(shared={"steps": steps, "limit": limit}), kernel)
         assert result["age"].tolist() == [steps] * 3
     assert seen == expected
+
+
+def test_a_launch_serves_only_the_groups_that_it_has_rows_for():
+    if jax.default_backend() != "cpu":
+        pytest.skip("a launch has one group on an accelerator")
+    job, groups = orbit_job(henon, 200), []
+
+    def spy(point, shared):
+        jax.debug.callback(lambda: groups.append(None))
+        return job.program.function(point, shared)
+
+    backend = XlaBackend()
+    run_job(backend, job, backend.compile(replace(job.program, function=spy)))
+    assert len(groups) == 2
+
+
+def test_the_last_rows_of_a_stage_get_longer_visits_up_to_the_longest_of_the_run():
+    walks, budgets = Walks(XlaBackend()), []
+
+    def spy(group, shared, *others):
+        budgets.append(shared[BUDGET])
+        return walks.walk(group, shared, *others)
+
+    spy.program, lengths = walks.walk.program, np.array([50], np.int32)
+    with closing(walks.backend.table()) as table:
+        start, even, odd, end = walks.prepare(table, lengths, budget=2)
+        odd = replace(odd, shared=odd.shared | {BUDGET: 12})
+        table.run([start, replace(even, kernel=spy), odd, end], 1, Cancel())
+        np.testing.assert_array_equal(table.read("ends"), expected_ends(lengths)[0])
+    assert budgets == [2, 4, 8, 12, 12, 12]
 
 
 def test_a_static_count_puts_eight_steps_in_a_loop_body():

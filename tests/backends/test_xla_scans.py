@@ -39,7 +39,11 @@ def test_xla_spreads_a_scan_over_all_devices():
 import numpy as np, planescan as ps
 from planescan_kernels.runtime.xla import XlaKernel
 seen, call = set(), XlaKernel.__call__
-XlaKernel.__call__ = lambda self, *a: seen.update(d.id for d in a[-2].devices()) or call(self, *a)
+def spy(*arguments):
+    table, following = call(*arguments)
+    seen.add(following.device.id)
+    return table, following
+XlaKernel.__call__ = spy
 axes = {"r": np.linspace(3.1, 3.4, 192)}
 result = ps.stability_scan(ps.models.logistic, axes, guess=0.7, backend="xla")
 assert seen == {0, 1, 2}, seen

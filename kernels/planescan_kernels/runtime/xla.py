@@ -1,32 +1,58 @@
 """The `xla` back end: `jit` of `vmap`. It runs any JAX program, and is the reference.
 
-A queue is a mask here: each row holds the number of the queue that it is in. Columns of one type
-share a matrix, since XLA compiles a gather and a scatter for each array.
+The host keeps the queues, and each launch serves a group of rows from one of them. Columns of one
+type share a matrix, since XLA compiles a gather and a scatter for each array.
 """
 
 import threading
+import time
 import weakref
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..program import NEXT, RETIRE, SPENT, TICKET, Program, Values
+from ..program import BUDGET, NEXT, SPENT, TICKET, Program, Values
 from .arguments import check_buffers, check_length, columns_of
 from .backend import Cancel, Stage
 from .devices import describe_devices, usable_cores
+from .xla_queues import Queues, Turn
 
-# XLA compiles for each shape, so groups of rows, tables and buffers come in a few sizes.
-_GROUPS_ON_CPU = (16, 128, 1024)  # each step is a pass over the group, which should stay in cache
-_GROUPS_ON_ACCELERATOR = (4096, 131_072)  # each loop body is a launch, which should fill it
-_GROUPS_PER_TABLE = 4
+
+class _Size(NamedTuple):
+    """XLA compiles for each shape, so tables and their launches come in a few sizes."""
+
+    room: int  # rows in the table
+    launch: int  # the most rows in a launch
+    group: int  # lanes that step together. A launch serves only the groups that it has rows for
+
+
+# On a CPU a step costs as much as 16 lanes whatever their number, and a wide group is seldom full:
+# of 64, 128 and 256 lanes, 128 is fastest in benchmarks/xla.py. A launch cannot be interrupted.
+_SIZES_ON_CPU = (_Size(64, 16, 16), _Size(4096, 1024, 128))
+# Each loop body is a launch of its own there, which should fill the device.
+_SIZES_ON_ACCELERATOR = (_Size(16_384, 4096, 4096), _Size(524_288, 131_072, 131_072))
+_MOST_DOUBLINGS = 4  # of a budget. A visit of 64 steps then outlasts its launch tenfold
+_NO_ROW = np.iinfo(np.int32).max
 _SHORTEST_BUFFER = 2**14
 _ELEMENTS_ROUNDED_TO = 128
-_MOST_QUEUES = 256
+
+
+class _Compiling(threading.local):
+    seconds = 0.0
+
+
+_compiling = _Compiling()
+
+
+def seconds_compiling() -> float:
+    """How long this thread has waited for XLA to compile kernels, which it does at first use."""
+    return _compiling.seconds
 
 
 def _offsets(
@@ -41,24 +67,9 @@ def _offsets(
     return places, totals
 
 
-@partial(jax.jit, static_argnums=2)
-def _first_rows(queues: jax.Array, queue: Any, group: int) -> jax.Array:
-    """Padded with rows that do not exist."""
-    return jnp.nonzero(queues == queue, size=group, fill_value=len(queues))[0].astype(jnp.int32)
-
-
-@jax.jit
-def _routed(queues: jax.Array, rows: jax.Array, following: jax.Array) -> tuple[jax.Array, ...]:
-    """Also gives each queue's length."""
-    queues = queues.at[rows].set(following, mode="drop")
-    return queues, jnp.bincount(jnp.where(queues < 0, _MOST_QUEUES, queues), length=_MOST_QUEUES)
-
-
-def _launch(
+def _serve_group(
     program: Program,
     static: Mapping[str, int],
-    group: int,
-    room: int,
     table: tuple[Values, Values],
     scalars: Values,
     lengths: Values,
@@ -66,20 +77,21 @@ def _launch(
     rows: jax.Array,
     ticket: jax.Array,
 ) -> tuple[tuple[Values, Values], jax.Array]:
-    """Serve `group` rows, of which those from `room` on do not exist. Gives their next queues.
+    """Serve the rows, which are padded with `_NO_ROW`. Gives their next queues.
 
     `places` has, for each type, where the program's elements lie in the matrix.
     """
-    (matrices, buffers), real = table, rows < room
+    (matrices, buffers), group, real = table, len(rows), rows != _NO_ROW
     # Spare lanes repeat the first row, so that they end their loops.
     lanes = jnp.where(real, jnp.arange(group, dtype=jnp.int32), 0)
     own, columns = _offsets(program.columns)[0], program.columns
-    taken = {kind: matrices[kind][rows[lanes]][:, at] for kind, at in places.items()}
+    # With the lanes last, what is constant in a loop, as a parameter is, lies in one piece.
+    taken = {kind: matrices[kind][rows[lanes]][:, at].T for kind, at in places.items()}
     points = {
-        name: taken[c.dtype.name][:, own[name].start : own[name].stop].reshape(group, *c.shape)
+        name: taken[c.dtype.name][own[name].start : own[name].stop].reshape(*c.shape, group)
         for name, c in columns.items()
     }
-    batch = jax.vmap(program.traceable(**static), in_axes=(0, None))
+    batch = jax.vmap(program.traceable(**static), in_axes=(-1, None))
     returned = batch(points | {TICKET: ticket + lanes}, scalars | buffers)
     following, _ = returned.pop(NEXT), returned.pop(SPENT)
     for kind, at in places.items():
@@ -97,6 +109,33 @@ def _launch(
     return (matrices, buffers), following
 
 
+def _launch(
+    program: Program,
+    static: Mapping[str, int],
+    group: int,
+    table: tuple[Values, Values],
+    scalars: Values,
+    lengths: Values,
+    places: Values,
+    rows: jax.Array,
+    ticket: jax.Array,
+) -> tuple[tuple[Values, Values], jax.Array]:
+    """Serve one group after another, until only padding is left."""
+    serve = partial(_serve_group, program, static)
+    if len(rows) == group:
+        return serve(table, scalars, lengths, places, rows, ticket)
+    groups = rows.reshape(-1, group)
+
+    def next_group(k: jax.Array, carry: Any) -> Any:
+        table, following = carry
+        table, own = serve(table, scalars, lengths, places, groups[k], ticket + k * group)
+        return table, following.at[k].set(own)
+
+    wanted = jnp.sum(groups[:, 0] != _NO_ROW, dtype=jnp.int32)
+    table, following = jax.lax.fori_loop(jnp.int32(0), wanted, next_group, (table, groups))
+    return table, following.ravel()
+
+
 def _places(program: Program, offsets: Mapping[str, range]) -> dict[str, NDArray[np.int32]]:
     places: dict[str, list[int]] = {}
     for name, spec in program.columns.items():
@@ -104,25 +143,36 @@ def _places(program: Program, offsets: Mapping[str, range]) -> dict[str, NDArray
     return {kind: np.array(listed, np.int32) for kind, listed in places.items()}
 
 
+def _with_longer_visits(stages: Sequence[Stage], turn: Turn) -> Stage:
+    """Short visits let rows regroup. The last few rows of a stage have nobody to regroup with.
+
+    No budget grows beyond the largest of the run, which is short enough for Ctrl-C.
+    """
+    stage, budgets = stages[turn.queue], [stage.shared.get(BUDGET, 1) for stage in stages]
+    budget = min(budgets[turn.queue] * 2 ** min(turn.repeats, _MOST_DOUBLINGS), max(budgets))
+    return replace(stage, shared={**stage.shared, BUDGET: budget})
+
+
 class XlaKernel:
     def __init__(self, program: Program, static_counts: bool) -> None:
         self.program = program
         self._static = program.trip_counts if static_counts else ()
         self._executables: dict[tuple[Any, ...], Any] = {}
-        self._compiling = threading.Lock()
+        self._lock = threading.Lock()
 
     def __call__(self, group: int, shared: Mapping[str, float], table: Any, *others: Any) -> Any:
         """It uses up the arrays of `table`. The rest are the last arguments of `_launch`."""
         program, rows = self.program, others[-2]
         static = {name: int(shared[name]) for name in self._static}
         scalars = {n: t.type(shared[n]) for n, t in program.shared.items() if n not in static}
-        shapes = (array.shape for array in jax.tree.leaves(table))
-        variant = (group, *static.values(), *shapes, *rows.devices())
-        with self._compiling:
+        arrays = [(array.shape, array.device) for array in jax.tree.leaves(table)]
+        variant = (group, len(rows), *static.values(), *arrays)
+        began = time.monotonic()
+        with self._lock:
             if variant not in self._executables:
-                function = partial(_launch, program, static, group, _GROUPS_PER_TABLE * group)
-                launch = jax.jit(function, donate_argnums=0)
+                launch = jax.jit(partial(_launch, program, static, group), donate_argnums=0)
                 self._executables[variant] = launch.lower(table, scalars, *others).compile()
+        _compiling.seconds += time.monotonic() - began
         return self._executables[variant](table, scalars, *others)
 
 
@@ -164,40 +214,41 @@ class XlaTable:
         self._buffers[name] = self._zeros((self._room(name, length),), dtype)
 
     def run(self, stages: Sequence[Stage], rows: int, cancel: Cancel) -> None:
-        groups = _GROUPS_ON_CPU if self.device.platform == "cpu" else _GROUPS_ON_ACCELERATOR
-        group = next((size for size in groups if rows <= _GROUPS_PER_TABLE * size), groups[-1])
-        room = _GROUPS_PER_TABLE * group
-        if rows > room or len(stages) > _MOST_QUEUES:
-            raise ValueError(f"a run may have {room} rows and {_MOST_QUEUES} stages")
+        sizes = _SIZES_ON_CPU if self.device.platform == "cpu" else _SIZES_ON_ACCELERATOR
+        size = next((size for size in sizes if rows <= size.room), None)
+        if size is None:
+            raise ValueError(f"a run may have {sizes[-1].room} rows")
         check_buffers(stages, self._buffers)
         offsets, totals = _offsets(columns_of(stages))
         matrices = {
-            kind: self._zeros((room, total + -total % _ELEMENTS_ROUNDED_TO), kind)
+            kind: self._zeros((size.room, total + -total % _ELEMENTS_ROUNDED_TO), kind)
             for kind, total in totals.items()
         }
         places = [_places(stage.kernel.program, offsets) for stage in stages]
-        first = np.where(np.arange(room) < rows, 0, RETIRE).astype(np.int32)
-        queues = jax.device_put(first, self.device, may_alias=False)
-        counts, tickets = np.array([rows]), [0] * len(stages)
-        while counts.any():
+        queues = Queues(len(stages), rows, size.group, size.launch)
+        while turn := queues.take():
             cancel.check()
-            # A launch costs the same however full it is, so the rows ahead wait for those behind.
-            k = int(np.argmax(np.minimum(counts, group) if counts.max() >= group else counts > 0))
-            stage, program = stages[k], stages[k].kernel.program
-            names = {name: stage.buffer(name) for name in program.buffers}
-            own = {kind: matrices[kind] for kind in places[k]}
-            table = own, {name: self._buffers[there] for name, there in names.items()}
-            lengths = {name: np.int32(self._lengths[there]) for name, there in names.items()}
-            served = _first_rows(queues, np.int32(k), group)
-            with jax.enable_x64(program.x64):
-                (own, buffers), following = stage.kernel(
-                    group, stage.shared, table, lengths, places[k], served, np.int32(tickets[k])
-                )
-            queues, waiting = _routed(queues, served, following)
-            matrices |= own
-            self._buffers |= {names[name]: array for name, array in buffers.items()}
-            tickets[k] += min(group, int(counts[k]))
-            counts = np.asarray(waiting)[: len(stages)]
+            stage = _with_longer_visits(stages, turn) if turn.repeats else stages[turn.queue]
+            queues.route(turn.rows, self._serve(stage, turn, size, matrices, places[turn.queue]))
+
+    def _serve(
+        self, stage: Stage, turn: Turn, size: _Size, matrices: Values, places: Mapping[str, Any]
+    ) -> NDArray[np.int32]:
+        """Gives the next queue of each row."""
+        program = stage.kernel.program
+        names = {name: stage.buffer(name) for name in program.buffers}
+        own = {kind: matrices[kind] for kind in places}
+        table = own, {name: self._buffers[there] for name, there in names.items()}
+        lengths = {name: np.int32(self._lengths[there]) for name, there in names.items()}
+        rows = np.full(size.launch, _NO_ROW, np.int32)
+        rows[: len(turn.rows)] = turn.rows
+        with jax.enable_x64(program.x64):
+            (own, buffers), following = stage.kernel(
+                size.group, stage.shared, table, lengths, places, rows, np.int32(turn.ticket)
+            )
+        matrices |= own
+        self._buffers |= {names[name]: array for name, array in buffers.items()}
+        return np.asarray(following)[: len(turn.rows)]
 
     def read(self, name: str) -> NDArray[Any]:
         return np.asarray(self._buffers[name])[: self._lengths[name]].copy()
@@ -242,9 +293,8 @@ class XlaBackend:
         self.device = describe_devices(device.device_kind for device in devices)
         self.concurrency = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
         self.table_bytes = 2**26 if on_cpu else 2**30
-        self.busy_rows = self.table_rows = (
-            _GROUPS_PER_TABLE * (_GROUPS_ON_CPU if on_cpu else _GROUPS_ON_ACCELERATOR)[-1]
-        )
+        sizes = _SIZES_ON_CPU if on_cpu else _SIZES_ON_ACCELERATOR
+        self.busy_rows = self.table_rows = sizes[-1].room
 
     def compile(self, program: Program) -> XlaKernel:
         return XlaKernel(program, self._static_counts)
