@@ -159,6 +159,9 @@ class OrbitJob(Job):
         length = RunLength(0, steps, 1, stop_early=False, maxima_of=self.length.maxima_of)
         return replace(self, length=length, effort=1)
 
+    def shortened(self, factor: int) -> "OrbitJob":
+        return replace(self, length=self.longer.shorter(factor), effort=1)
+
     def prepare(self, backend: Backend) -> "OrbitCalculation":
         return OrbitCalculation(self, backend)
 

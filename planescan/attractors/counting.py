@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import Event
 from typing import Any
 
@@ -96,6 +96,11 @@ class _CountJob(Job):
     @property
     def steps_per_cell(self) -> int:
         return 4 * len(self.starts) * self.length.total
+
+    def shortened(self, factor: int) -> "_CountJob":
+        length = self.length.shorter(factor)
+        most = self.max_steps * length.total // self.length.total
+        return replace(self, length=length, max_steps=most)
 
     def prepare(self, backend: Backend) -> "_Counting":
         return _Counting(self, backend)

@@ -83,7 +83,7 @@ def basins(
             "with params=, or count attractors across parameters with multistability."
         )
     job = _BasinJob(grid, *checked_lengths(system, transient, steps, max_steps, max_period))
-    with started(job, execution) as run, run.opened(job, store) as (_, sink):
+    with started(job, execution) as run, run.opened(job, store, is_final=False) as (_, sink):
         if sink.attrs["unfinished"] or not sink.ledger()[:, 0].all():
             _map(job, sink, run)
         return sink.dataset()

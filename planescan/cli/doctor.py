@@ -12,7 +12,7 @@ from planescan_kernels import BackendFailure, describe_devices, gpu_numbers, nvi
 
 from .. import models
 from ..errors import PlanescanError
-from ..execution import without_cuda
+from ..execution import accelerator
 from ..scan import scan
 from ..version import __version__
 from ..wavefront import cpu_backend
@@ -55,8 +55,8 @@ def doctor() -> None:
         except (PlanescanError, BackendFailure) as error:
             works[backend], words = False, str(error.__cause__ or error)
         click.echo(f"{backend:6}{words}" if works[backend] else f"{backend:6}not usable. {words}")
-    click.echo(
-        f"auto  takes {'cuda' if works['cuda'] else without_cuda().name}, or cpu for small scans"
-    )
+    rival = accelerator()
+    choice = f", or {rival} for a long scan if a timed sample is faster there"
+    click.echo(f"auto  takes cpu{choice if rival and works[rival] else ''}")
     if not works["xla"] or (nvidia_gpu_present() and not works["cuda"]):
         raise SystemExit(1)

@@ -1,6 +1,6 @@
 """Run a job's tiles on threads, devices or a cluster, and show the progress."""
 
-from .backends import without_cuda
+from .backends import accelerator
 from .compiled import CompiledJob
 from .job import Job
 from .options import BACKENDS, Execution

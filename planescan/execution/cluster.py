@@ -12,9 +12,11 @@ from typing import Any
 from planescan_kernels import Cancel
 
 from ..errors import PlanescanError
-from ..grids import Tiling
+from ..grids import Cells, Tiling
 from ..interrupts import check_cancel
 from ..stores import Results, Sink, StoreSink
+from .backlog import Backlog
+from .choice import fastest
 from .compiled import BackendChanged, CompiledJob
 from .job import Job
 from .options import Execution
@@ -42,7 +44,8 @@ def run_on_cluster(
     shared = isinstance(sink, StoreSink) and sink.location.is_shared
     # Every task carries the job, so the death of a worker loses no input.
     portable = replace(execution, client=None, cancel=None)
-    order = cloudpickle.dumps((job, portable, sink if shared else None))
+    share = -(-sum(cells[tile] for tile in tiles) // max(1, len(client.nthreads())))
+    order = cloudpickle.dumps((job, portable, sink if shared else None, share))
     waiting, running = iter(tiles), as_completed(loop=client.loop)
     pending: dict[Any, int] = {}
 
@@ -71,20 +74,36 @@ def run_on_cluster(
             client.cancel(list(pending))
 
 
-@lru_cache(maxsize=4)
-def _prepared(order: bytes) -> tuple[CompiledJob, StoreSink | None]:
-    import cloudpickle
+class _Assignment:
+    """What a worker keeps of a job from one tile to the next."""
 
-    job, execution, sink = cloudpickle.loads(order)
-    return CompiledJob(job, execution), sink
+    def __init__(self, order: bytes) -> None:
+        import cloudpickle
+
+        job, self._execution, self.sink, self._share = cloudpickle.loads(order)
+        self.compiled = CompiledJob(job, self._execution)
+
+    def choose_backend(self, tiling: Tiling, first: Cells) -> None:
+        """For this worker's threads and its share of the cells, which it gets tile by tile."""
+        from distributed import get_worker
+
+        backlog = Backlog.of_worker(self.compiled.job, self._share, tiling, first)
+        execution = replace(self._execution, threads=get_worker().state.nthreads)
+        self.compiled = fastest(self.compiled, backlog, execution)
+
+
+_assignment = lru_cache(maxsize=4)(_Assignment)
 
 
 def _run_tile(
     order: bytes, tiling: Tiling, tile: int, earlier: Sequence[Results]
 ) -> tuple[Any, dict[str, str]]:
-    with _compiling:
-        compiled, sink = _prepared(order)
-    work = TileWork(compiled.job, compiled.calculation.outputs, tiling, [tile], earlier)
+    with _compiling:  # the worker's other threads wait here, and so leave a trial undisturbed
+        own = _assignment(order)
+        work = TileWork(own.compiled.job, own.compiled.calculation.outputs, tiling, [tile], earlier)
+        if own.compiled.is_provisional and work.cells.count:
+            own.choose_backend(tiling, work.cells)
+        compiled, sink = own.compiled, own.sink
     try:
         work.fill(work.cells, compiled, Cancel())
     except BackendChanged:

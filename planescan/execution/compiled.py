@@ -20,7 +20,7 @@ from ..errors import PlanescanError, warn
 from ..grids import Cells
 from ..stores import Results
 from ..wavefront import cpu_backend, xla_backend
-from .backends import cuda_backend, other_backend, wants_gpus
+from .backends import cuda_backend, named_backend
 from .job import Calculation, Job
 from .options import Execution
 
@@ -30,7 +30,7 @@ class BackendChanged(Exception):
 
 
 @dataclass(eq=False)
-class _Device:
+class Device:
     backend: Backend
     calculation: Calculation
     gpu: int | None = None
@@ -40,14 +40,21 @@ class _Device:
 
 
 class CompiledJob:
-    """The other GPUs take over from one that fails. After the last, `auto` goes on with `cpu`."""
+    """The other GPUs take over from one that fails. After the last, `auto` goes on with `cpu`.
 
-    def __init__(self, job: Job, execution: Execution) -> None:
+    Where the back end is left to `auto`, the job is compiled for `cpu` or for the given
+    `candidate`. Without one it `is_provisional`, until `choice.fastest` has seen it.
+    """
+
+    def __init__(self, job: Job, execution: Execution, candidate: str | None = None) -> None:
         self.job, self._execution = job, execution
         self._lock = threading.Lock()
+        name = candidate or ("cuda" if execution.devices else execution.backend)
+        self.is_provisional = name == "auto"
         try:
-            self._devices = self._first_devices()
+            self.devices = self._gpus() if name == "cuda" else [self._prepared(named_backend(name))]
         except UnsupportedOperation as missing:
+            self.is_provisional = False
             if execution.backend == "cuda":
                 raise PlanescanError(
                     f'The cuda back end cannot run {missing}. Do without it, or use backend="xla".'
@@ -56,25 +63,25 @@ class CompiledJob:
                 f"The native kernels cannot run {missing}, so this scan runs on the slower xla "
                 'back end. Do without it, or pass backend="xla" to silence this.'
             )
-            self._devices = [self._prepared(xla_backend(execution.devices))]
+            self.devices = [self._prepared(xla_backend(execution.devices))]
 
     @property
     def backend(self) -> Backend:
-        return self._devices[0].backend
+        return self.devices[0].backend
 
     @property
     def calculation(self) -> Calculation:
-        return self._devices[0].calculation
+        return self.devices[0].calculation
 
     @property
     def concurrency(self) -> int:
-        return sum(device.backend.concurrency for device in self._devices)
+        return sum(device.backend.concurrency for device in self.devices)
 
     @property
     def what_ran(self) -> dict[str, str]:
         """Attributes that are read after each tile. The result lists every value that they took."""
-        devices = describe_devices(device.backend.device for device in self._devices)
-        own = {k: v for one in self._devices for k, v in one.calculation.rule.what_ran.items()}
+        devices = describe_devices(device.backend.device for device in self.devices)
+        own = {k: v for one in self.devices for k, v in one.calculation.rule.what_ran.items()}
         return {"backend": self.backend.name, "device": devices, **own}
 
     def compute(self, cells: Cells, cancel: Cancel) -> Iterator[tuple[Cells, Results]]:
@@ -83,7 +90,7 @@ class CompiledJob:
         while waiting:
             part = waiting.pop()
             with self._lock:
-                device = min(self._devices, key=lambda device: device.batches)
+                device = min(self.devices, key=lambda device: device.batches)
                 device.batches += 1
             try:
                 if part.lines > device.most_lines:
@@ -92,17 +99,21 @@ class CompiledJob:
                     yield part, self._computed(device, part, cancel)
             except MemoryError as error:
                 waiting.append(part)
-                device.most_lines = min(device.most_lines, (part.lines + 1) // 2)
-                if part.lines == 1:
-                    self._drop(device, BackendFailure(f"{error} Free some of its memory."))
+                self.halve_batches(device, part.lines, error)
             except BackendFailure as failure:
                 waiting.append(part)
-                self._drop(device, failure)
+                self.drop(device, failure)
             finally:
                 with self._lock:
                     device.batches -= 1
 
-    def _computed(self, device: _Device, cells: Cells, cancel: Cancel) -> Results:
+    def halve_batches(self, device: Device, lines: int, error: MemoryError) -> None:
+        """After so many lines have proved too many."""
+        device.most_lines = min(device.most_lines, (lines + 1) // 2)
+        if lines == 1:
+            self.drop(device, BackendFailure(f"{error} Free some of its memory."))
+
+    def _computed(self, device: Device, cells: Cells, cancel: Cancel) -> Results:
         results = device.calculation.compute(cells, cancel)
         if device.gpu is not None and not device.trusted:
             some, positions = cells.some()
@@ -116,18 +127,15 @@ class CompiledJob:
             device.trusted = True
         return results
 
-    def _prepared(self, backend: Backend, gpu: int | None = None) -> _Device:
+    def _prepared(self, backend: Backend, gpu: int | None = None) -> Device:
         with host_only():
-            return _Device(backend, self.job.prepare(backend), gpu)
+            return Device(backend, self.job.prepare(backend), gpu)
 
-    def _first_devices(self) -> list[_Device]:
-        job, execution = self.job, self._execution
-        if not wants_gpus(job, execution):
-            return [self._prepared(other_backend(job, execution))]
+    def _gpus(self) -> list[Device]:
         try:
-            numbers = gpu_numbers(execution.devices)
+            numbers = gpu_numbers(self._execution.devices)
         except BackendFailure as failure:
-            return [self._fall_back(failure, other_backend(job, execution))]
+            return [self._fall_back(failure)]
         devices, failures = [], {}
         for number in numbers:
             try:
@@ -135,30 +143,30 @@ class CompiledJob:
             except (BackendFailure, MemoryError) as failure:
                 failures[number] = failure
         if not devices:
-            return [self._fall_back(failures[numbers[0]], cpu_backend())]
+            return [self._fall_back(failures[numbers[0]])]
         for number, cause in failures.items():
             _warn_of_loss(number, cause)
         return devices
 
-    def _drop(self, device: _Device, failure: BackendFailure) -> None:
+    def drop(self, device: Device, failure: BackendFailure) -> None:
         if device.gpu is None:
             name = device.backend.name
             raise PlanescanError(f"The {name} back end failed. {failure}") from failure
         with self._lock:
-            if self._devices == [device]:
+            if self.devices == [device]:
                 # Not xla, which would meet the same dead context.
-                self._devices = [self._fall_back(failure, cpu_backend())]
-            elif device in self._devices:  # else another thread has seen to it
-                self._devices = [other for other in self._devices if other is not device]
+                self.devices = [self._fall_back(failure)]
+            elif device in self.devices:  # else another thread has seen to it
+                self.devices = [other for other in self.devices if other is not device]
                 _warn_of_loss(device.gpu, failure)
-        if self._devices[0].gpu is None:
+        if self.devices[0].gpu is None:
             raise BackendChanged
 
-    def _fall_back(self, failure: Exception, backend: Backend) -> _Device:
+    def _fall_back(self, failure: Exception) -> Device:
         if self._execution.backend != "auto":
             raise PlanescanError(f"The cuda back end failed. {failure}") from failure
-        warn(f"The cuda back end failed, so this scan runs on {backend.name}. {failure}")
-        return self._prepared(backend)
+        warn(f"The cuda back end failed, so this scan runs on cpu. {failure}")
+        return self._prepared(cpu_backend())
 
 
 def _warn_of_loss(gpu: int, failure: Exception) -> None:

@@ -62,6 +62,10 @@ class Job(ABC):
         """The same work for each step, with about so many steps in a cell, if it can be cut."""
         return None
 
+    def shortened(self, factor: int) -> "Job":
+        """The same stages, with runs that are up to so many times shorter, if they can be cut."""
+        return self
+
     @property
     def orbits_per_cell(self) -> int:
         """How many of a device's rows one cell keeps busy."""

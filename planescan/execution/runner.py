@@ -26,6 +26,8 @@ from ..stores import (
     this_method_noted,
     with_earlier_values,
 )
+from .backlog import Backlog, cells_left
+from .choice import fastest
 from .cluster import run_on_cluster
 from .compiled import BackendChanged, CompiledJob
 from .job import Job
@@ -56,14 +58,22 @@ class Run:
     progress: Progress
 
     @contextmanager
-    def opened(self, job: Job, store: StoreLike | None) -> Iterator[tuple[CompiledJob, Sink]]:
-        """Compile the job, which checks it, and only then make or take up its sink."""
+    def opened(
+        self, job: Job, store: StoreLike | None, is_final: bool = True
+    ) -> Iterator[tuple[CompiledJob, Sink]]:
+        """Compile the job, which checks it, and only then make or take up its sink.
+
+        A new sink gets tiles that suit the fastest back end, if the job `is_final`: it will run as
+        it is. Otherwise the choice waits until the sink shows what is left to do.
+        """
         grid, execution = job.grid, self.execution
         location = None if store is None else Location(store)
         choose_step_size(grid, store, execution, job.starts)
         compiled = compiled_here(job, execution)
         outputs = compiled.calculation.outputs
         _check_names(grid, outputs)
+        if is_final and compiled.is_provisional and _starts_anew(location, execution):
+            compiled = fastest(compiled, Backlog.whole(job), execution, self.progress)
         tiling, attrs = choose_tiling(compiled, execution), _first_attributes(compiled)
         if location is None:
             yield compiled, MemorySink.blank(grid, outputs, tiling, attrs)
@@ -75,6 +85,9 @@ class Run:
     def complete(self, compiled: CompiledJob, sink: Sink) -> None:
         """Bring every tile of the sink up to the job's effort."""
         with _advising_to_resume(sink):
+            if compiled.is_provisional:
+                backlog = Backlog.of(compiled, sink)
+                compiled = fastest(compiled, backlog, self.execution, self.progress)
             try:
                 self._complete(compiled, sink)
             except BackendChanged:
@@ -84,8 +97,8 @@ class Run:
         job, ledger = compiled.job, sink.ledger()
         execution, progress = self.execution, self.progress
         tiles = np.flatnonzero(ledger[:, 0] < job.effort).tolist()
-        cells = sink.tiling.sizes() if job.effort == 1 else ledger[:, 1]
-        remaining = int(cells[tiles].sum())
+        cells = cells_left(job, sink)
+        remaining = int(cells.sum())
         total = job.grid.size if job.effort == 1 else remaining
 
         def record(what_ran: Mapping[str, str]) -> None:
@@ -123,6 +136,10 @@ def compiled_here(job: Job, execution: Execution) -> CompiledJob:
     if execution.client is not None and execution.backend != "xla":
         execution = replace(execution, backend="cpu", devices=None)
     return CompiledJob(job, execution)
+
+
+def _starts_anew(location: Location | None, execution: Execution) -> bool:
+    return location is None or execution.overwrite or read_root(location, checked=False) is None
 
 
 def _first_attributes(compiled: CompiledJob) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def run_on_threads(
             record(recorded := what_ran)
         writers.add(work)
 
-    with Writers(compiled, sink, execution.cancel) as writers, _pool(threads) as (pool, cancel):
+    with Writers(compiled, sink, execution.cancel) as writers, pool_of(threads) as (pool, cancel):
         for box in boxes_of_tiles(compiled, sink.tiling, tiles, share):
             earlier = earlier_results(job, sink, box)
             work = TileWork(job, compiled.calculation.outputs, sink.tiling, box, earlier)
@@ -60,12 +60,12 @@ def run_on_threads(
 
 def interruptible(work: Callable[[Cancel], Result], execution: Execution) -> Result:
     """Do one piece of work that runs kernels, in such a way that it can be stopped."""
-    with _pool(1) as (pool, cancel):
+    with pool_of(1) as (pool, cancel):
         return wait_for(pool.submit(work, cancel), execution.cancel)
 
 
 @contextmanager
-def _pool(threads: int) -> Iterator[tuple[ThreadPoolExecutor, Cancel]]:
+def pool_of(threads: int) -> Iterator[tuple[ThreadPoolExecutor, Cancel]]:
     """However the block ends, the kernels that were given this `Cancel` stop."""
     pool, cancel = ThreadPoolExecutor(threads, "planescan"), Cancel()
     try:

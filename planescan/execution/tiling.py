@@ -65,6 +65,12 @@ def lines_per_batch(compiled: CompiledJob, cells: int, threads: int) -> int:
     return max(1, min(full // job.orbits_per_cell, each), min(by_time, share))
 
 
+def tiles_in_a_batch(compiled: CompiledJob, tiling: Tiling) -> int:
+    """The most that there is room for."""
+    tile_bytes = math.prod(tiling.tile) * cell_bytes(compiled.calculation.outputs)
+    return max(1, _BATCH_BYTES // tile_bytes)
+
+
 def boxes_of_tiles(
     compiled: CompiledJob, tiling: Tiling, tiles: Sequence[int], share: float
 ) -> Iterator[list[int]]:
@@ -72,8 +78,7 @@ def boxes_of_tiles(
 
     Its table is then fed from one tile after another, and slow cells ride along with later ones.
     """
-    tile_bytes = math.prod(tiling.tile) * cell_bytes(compiled.calculation.outputs)
-    most = int(min(share * len(tiles), _BATCH_BYTES / tile_bytes))
+    most = min(int(share * len(tiles)), tiles_in_a_batch(compiled, tiling))
     if most < 2 or compiled.backend.busy_rows <= _ROWS_OF_A_CPU:
         yield from ([tile] for tile in tiles)
         return

@@ -17,7 +17,7 @@ _SAMPLED, _SAMPLED_SIDE = 16, 3
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A box of a grid, in C order.
+    """A box of a grid, in C order. Its slices may have steps.
 
     Args:
         whole_axis: An axis along which the cells depend on each other. It is never cut.
@@ -30,7 +30,7 @@ class Cells:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(part.stop - part.start for part in self.region)
+        return tuple(len(_indices(part)) for part in self.region)
 
     @property
     def count(self) -> int:
@@ -52,6 +52,16 @@ class Cells:
         boxes = Tiling.of(self.shape, most_lines * self.line_length, self.whole_axis)
         return [self._part(boxes.region(k)) for k in range(len(boxes))]
 
+    def spread(self, most_lines: int, longest_line: int) -> Self:
+        """At most so many, from all over the batch. Lines are thinned out to the given length."""
+        if self.places is not None:
+            return replace(self, places=self.places[:: max(1, -(-self.count // most_lines))])
+        steps = list(Tiling.of(self.shape, most_lines * self.line_length, self.whole_axis).counts)
+        if self.whole_axis is not None:
+            steps[self.whole_axis] = -(-self.line_length // longest_line)
+        pairs = zip(self.shape, steps, strict=True)
+        return self._part(tuple(slice((side - 1) % step // 2, side, step) for side, step in pairs))
+
     def some(self) -> tuple[Self, Array]:
         """A few that can be computed without the others, and their positions in the batch."""
         if self.whole_axis is not None:
@@ -63,8 +73,7 @@ class Cells:
 
     def put(self, values: Array, array: Array, region: Region) -> None:
         """Copy a row for each cell into an array that covers `region` of the grid."""
-        pairs = zip(self.region, region, strict=True)
-        box = array[None][:, *(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)]
+        box = array[None][:, *map(_within, self.region, region)]
         if self.places is None:
             box[...] = values.reshape(box.shape)
         else:
@@ -74,7 +83,7 @@ class Cells:
         """Each cell's position in the grid's C order."""
         numbers: Array = np.zeros((), np.intp)
         for side, part in zip(grid.shape, self.region, strict=True):
-            numbers = np.add.outer(numbers * side, np.arange(part.start, part.stop))
+            numbers = np.add.outer(numbers * side, np.arange(part.start, part.stop, part.step))
         numbers = numbers.ravel()
         return numbers if self.places is None else numbers[self.places]
 
@@ -102,6 +111,15 @@ class Cells:
         )
 
     def _part(self, box: Region) -> Self:
-        pairs = zip(self.region, box, strict=True)
-        region = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs)
-        return replace(self, region=region)
+        kept = (_indices(a)[b] for a, b in zip(self.region, box, strict=True))
+        return replace(self, region=tuple(slice(k.start, k.stop, k.step) for k in kept))
+
+
+def _indices(part: slice) -> range:
+    return range(part.start, part.stop, part.step or 1)
+
+
+def _within(part: slice, whole: slice) -> slice:
+    """Where the indices of `part` lie among those of `whole`, which has the same step."""
+    first = (part.start - whole.start) // (whole.step or 1)
+    return slice(first, first + len(_indices(part)))

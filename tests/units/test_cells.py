@@ -26,13 +26,16 @@ def test_tiles_cover_the_grid_once(seed):
     assert tiling.sizes().max() <= most
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(48))
 def test_batches_put_each_cells_own_point_in_its_place(seed):
     grid, random = random_grid(seed)
     region = tuple(slice(int(random.integers(side)), side) for side in grid.shape)
     whole = Cells(region, 0 if region and seed % 3 == 1 else None)
     if seed % 3 == 2:
         whole = Cells(region, places=np.flatnonzero(random.random(whole.count) < 0.7))
+    if seed >= 24:
+        whole = whole.spread(int(random.integers(1, 60)), 4)
+        region = whole.region
     found = np.full((*whole.shape, 4), np.nan)
     for batch in whole.split(int(random.integers(1, 50))):
         assert batch.line_length == whole.line_length
@@ -45,3 +48,15 @@ def test_batches_put_each_cells_own_point_in_its_place(seed):
         np.testing.assert_array_equal(few.numbers(grid), batch.numbers(grid)[positions])
     computed = found.reshape(-1, 4)[~np.isnan(found[..., 0].ravel())]
     np.testing.assert_array_equal(computed, np.hstack(grid.points(whole.numbers(grid))))
+
+
+@pytest.mark.parametrize(
+    ("whole_axis", "most_lines", "shape"), [(None, 400, (20, 20)), (0, 50, (10, 50))]
+)
+def test_a_spread_sample_reaches_all_over_the_plane(whole_axis, most_lines, shape):
+    grid = grid_of(SYSTEM, {"a": np.arange(8000.0), "b": np.arange(25_000.0)}, [0.5])
+    sample = Cells((slice(0, 8000), slice(0, 25_000)), whole_axis).spread(most_lines, 10)
+    assert most_lines * 0.9 < sample.lines <= most_lines
+    np.testing.assert_allclose(sample.shape, shape, rtol=0.1)
+    places = np.unravel_index(sample.numbers(grid), grid.shape)
+    assert np.histogram2d(*places, 8, [(0, 8000), (0, 25_000)])[0].all()

@@ -11,6 +11,10 @@ from ...steppers import Multiplier, Rule
 from ...tracing import AUTO
 from ...wavefront import LONGEST_VISIT
 
+# Of a shortened run. With a quarter of this, the search for cycles outweighs the steps, and a step
+# of the harvesting plane or of Hénon's seems to cost 3 to 4 times what it does in a usual run.
+_SHORTEST_PART = 2048
+
 
 @dataclass(frozen=True)
 class RunLength:
@@ -81,6 +85,14 @@ class RunLength:
         steps = factor * self.steps
         period = min(max(factor * self.max_period, steps // 4), longest_period)
         return replace(self, transient=factor * self.transient, steps=steps, max_period=period)
+
+    def shorter(self, factor: int) -> Self:
+        """For a trial of speed. A part that is short already stays as it is."""
+        transient, steps, period = (
+            min(part, max(part // factor, _SHORTEST_PART))
+            for part in (self.transient, self.steps, self.max_period)
+        )
+        return replace(self, transient=transient, steps=steps, max_period=period)
 
     @property
     def largest_factor(self) -> int:
@@ -156,6 +168,10 @@ class ChosenLength(RunLength):
     def longer(self, factor: int, longest_period: int) -> Self:
         period = min(factor * self.max_period, longest_period)
         return replace(self, max_steps=factor * self.max_steps, max_period=period)
+
+    def shorter(self, factor: int) -> Self:
+        first = super().shorter(factor)
+        return replace(first, max_steps=max(first.total, self.max_steps // factor))
 
     @property
     def largest_factor(self) -> int:

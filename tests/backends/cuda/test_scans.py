@@ -1,6 +1,7 @@
 """Whole scans on the cuda back end: against a test double of the driver, and on a GPU if any."""
 
 import sys
+from contextlib import contextmanager
 from threading import Event
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -14,7 +15,17 @@ import planescan as ps
 from internals import grid_of, kernels_in_memory
 from kernels.fake_gpus import on_fake_gpus
 from planescan.cli import main
-from planescan.execution import Execution, backends, choose_tiling, compiled_here, threads
+from planescan.execution import (
+    CompiledJob,
+    Execution,
+    backends,
+    choice,
+    choose_tiling,
+    compiled_here,
+    threads,
+)
+from planescan.execution.backlog import Backlog
+from planescan.execution.trial import Trial
 from planescan.explore import first_view
 from planescan.explore.sharpening import sharpened
 from planescan.explore.view import VERDICT
@@ -31,9 +42,22 @@ def on_cpu(**options):
     return scan(henon, henon_plane(), **OPTIONS, **options)
 
 
-def fresh_scan(backend, **options):
+@contextmanager
+def gpu_winning(run_trial=lambda trial, compiled: None):
+    """`auto` takes any scan for a long one, and the double for a fast GPU."""
     backends.cuda_backend.cache_clear()
-    with patch.object(backends, "_is_worth_a_gpu", return_value=True):
+    choice._experience.cache_clear()
+
+    def rate(trial, compiled, to_beat=0):
+        run_trial(trial, compiled)
+        return 2 * to_beat or 1e-6
+
+    with patch.object(backends, "is_long", return_value=True), patch.object(Trial, "rate", rate):
+        yield
+
+
+def fresh_scan(backend, **options):
+    with gpu_winning():
         return scan(henon, henon_plane(), backend=backend, **OPTIONS, **options)
 
 
@@ -59,6 +83,17 @@ def test_auto_takes_every_gpu_and_gives_the_bits_of_cpu(gpus):
     assert {launch.device for launch in gpus.launches} == {0, 1}
 
 
+@on_fake_gpus
+def test_a_gpu_that_is_too_slow_is_stopped_in_its_trial(gpus):
+    backends.cuda_backend.cache_clear()
+    job, execution = job_of(100, 100), Execution()
+    on_gpus, trial = CompiledJob(job, execution, "cuda"), Trial(job, Backlog.whole(job), execution)
+    assert trial.rate(on_gpus, to_beat=1e30) == 0
+    assert not gpus.launches
+    assert trial.rate(on_gpus) > 0
+    assert {launch.device for launch in gpus.launches} == {0, 1}
+
+
 TASKS = {
     "follow": (ps.scan, henon, henon_plane(5, 4), {"follow": "a"}),
     "stability": (ps.stability_scan, henon, {"a": np.linspace(0, 1, 9)}, {}),
@@ -71,12 +106,11 @@ TASKS = {
 
 @pytest.mark.parametrize("task", TASKS)
 @on_fake_gpus
-def test_every_task_gives_the_bits_of_cpu(gpus, task):
-    backends.cuda_backend.cache_clear()
+def test_every_task_has_a_trial_and_gives_the_bits_of_cpu(gpus, task):
     run, system, axes, options = TASKS[task]
-    on_gpu, expected = (
-        run(system, axes, backend=backend, progress=False, **options) for backend in ("cuda", "cpu")
-    )
+    with gpu_winning(Trial.rate):
+        on_gpu = run(system, axes, progress=False, **options)
+    expected = run(system, axes, backend="cpu", progress=False, **options)
     assert_same_results(on_gpu, expected)
     assert on_gpu.attrs["backend"] == "cuda"
 
@@ -110,17 +144,15 @@ def test_one_table_is_fed_across_tiles_in_a_scan_a_resume_and_a_refinement(gpus,
     assert refined.attrs["cells_unresolved"] < on_cpu().attrs["cells_unresolved"]
 
 
-@on_fake_gpus
-def test_auto_leaves_small_or_serial_work_to_the_cpu(gpus):
-    backends.cuda_backend.cache_clear()
+def test_auto_leaves_small_or_serial_work_to_the_cpu(monkeypatch):
+    monkeypatch.setattr(backends, "usable_cores", lambda: 8)
     for job, expected in [
-        (job_of(30, 30), "cpu"),
-        (job_of(10, 10, steps=10**8), "cpu"),
-        (job_of(100_000, 20, follow="a"), "cpu"),
-        (job_of(100_000, 20), "cuda"),
+        (job_of(30, 30), False),
+        (job_of(10, 10, steps=10**8), False),
+        (job_of(100_000, 20, follow="a"), False),
+        (job_of(100_000, 20), True),
     ]:
-        with patch.object(backends, "usable_cores", return_value=8):
-            assert compiled_here(job, Execution()).backend.name == expected
+        assert backends.is_long(job, job.grid.size) == expected
 
 
 def test_tiles_suit_the_lines_and_the_workers_gpus():
@@ -221,7 +253,7 @@ def test_doctor_checks_the_gpus(gpus):
     report = CliRunner().invoke(main, ["doctor"])
     assert report.exit_code == 0
     assert "Fake GPU" in report.output
-    assert "auto  takes cuda" in report.output
+    assert "auto  takes cpu, or cuda for a long scan" in report.output
     gpus.reset(wrong_device=1)
     report = CliRunner().invoke(main, ["doctor"])
     assert report.exit_code == 1
@@ -230,18 +262,20 @@ def test_doctor_checks_the_gpus(gpus):
 
 def test_the_owner_of_a_gpu_is_told_if_the_bindings_are_missing(monkeypatch):
     monkeypatch.setattr(backends, "nvidia_gpu_present", lambda: True)
-    monkeypatch.setattr(backends, "without_cuda", backends.cpu_backend)
     for name in ("cuda", "cuda.bindings", "cuda.bindings.driver"):
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.warns(ps.PlanescanWarning, match="pip install cuda-bindings"):
         assert fresh_scan("auto").attrs["backend"] == "cpu"
 
 
-def test_auto_takes_xla_on_another_accelerator(monkeypatch):
-    monkeypatch.setattr(backends, "nvidia_gpu_present", lambda: False)
-    monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
-    assert compiled_here(job_of(10_000, 10_000), Execution()).backend.name == "xla"
-    assert compiled_here(job_of(10, 10), Execution()).backend.name == "cpu"
+@pytest.mark.parametrize(
+    ("nvidia", "platform", "expected"),
+    [(True, "gpu", "cuda"), (False, "tpu", "xla"), (False, "cpu", None)],
+)
+def test_the_rival_of_cpu(monkeypatch, nvidia, platform, expected):
+    monkeypatch.setattr(backends, "nvidia_gpu_present", lambda: nvidia)
+    monkeypatch.setattr(jax, "default_backend", lambda: platform)
+    assert backends.accelerator() == expected
 
 
 @pytest.mark.gpu
