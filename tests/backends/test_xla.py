@@ -42,7 +42,7 @@ def test_only_static_counts_cause_a_new_trace(static_counts, expected):
 def test_a_launch_serves_only_the_groups_that_it_has_rows_for():
     if jax.default_backend() != "cpu":
         pytest.skip("a launch has one group on an accelerator")
-    job, groups = orbit_job(henon, 200), []
+    job, groups = orbit_job(henon, 600), []
 
     def spy(point, shared):
         jax.debug.callback(lambda: groups.append(None))
@@ -50,7 +50,7 @@ def test_a_launch_serves_only_the_groups_that_it_has_rows_for():
 
     backend = XlaBackend()
     run_job(backend, job, backend.compile(replace(job.program, function=spy)))
-    assert len(groups) == 2
+    assert len(groups) == 5
 
 
 def test_the_last_rows_of_a_stage_get_longer_visits_up_to_the_longest_of_the_run():

@@ -32,12 +32,12 @@ class _Size(NamedTuple):
     group: int  # lanes that step together. A launch serves only the groups that it has rows for
 
 
-# On a CPU a step costs as much as 16 lanes whatever their number, and a wide group is seldom full:
-# of 64, 128 and 256 lanes, 128 is fastest in benchmarks/xla.py. A launch cannot be interrupted.
-_SIZES_ON_CPU = (_Size(64, 16, 16), _Size(4096, 1024, 128))
-# Each loop body is a launch of its own there, which should fill the device.
+# On a CPU a narrow group pays XLA's cost for each operation too often, and a wide one is seldom
+# full: of 64, 128 and 256 lanes, 128 is fastest on the harvesting plane. Ctrl-C waits for a launch.
+_SIZES_ON_CPU = (_Size(64, 16, 16), _Size(512, 128, 128), _Size(4096, 1024, 128))
+# On an accelerator each loop body is a launch of its own, which should fill the device.
 _SIZES_ON_ACCELERATOR = (_Size(16_384, 4096, 4096), _Size(524_288, 131_072, 131_072))
-_MOST_DOUBLINGS = 4  # of a budget. A visit of 64 steps then outlasts its launch tenfold
+_MOST_DOUBLINGS = 4  # of a budget. A visit of 64 steps grows to 1,024, which dwarfs a launch
 _NO_ROW = np.iinfo(np.int32).max
 _SHORTEST_BUFFER = 2**14
 _ELEMENTS_ROUNDED_TO = 128
