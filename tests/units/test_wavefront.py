@@ -61,18 +61,26 @@ def test_a_reset_spares_what_lasts_longer():
     assert (row.counter.total, row.counter.point[0]) == (1, 5)
 
 
-def test_a_loop_changes_only_what_its_body_assigns_and_can_undo_that():
+def test_a_loop_changes_only_what_its_body_assigns():
     row = new_row()
 
     def body():
-        before = dict(row.values)
-        row.counter.total *= 3
-        row.undo(before, row.counter.total > 30)
+        with row.only_if(row.counter.total < 10):
+            row.counter.total *= 3
         row.counter.count += 1
 
     row.repeat_while(lambda: row.counter.count < 10, body, row.counter)
     assert (row.counter.count, row.counter.total) == (10, 27)
     assert row.changed == {"counter.count", "counter.total"}
+
+
+@pytest.mark.parametrize(("fails", "count"), [(False, 7), (True, 0)])
+def test_a_visit_that_is_discarded_changes_only_the_part_that_it_names(fails, count):
+    row = new_row()
+    before = dict(row.values)
+    row.discard(jnp.bool_(fails), but=row.other)
+    row.counter.count, row.other.seen = 7, True
+    assert row.changes(before) == {"counter.count": count, "other.seen": True}
 
 
 def test_a_loop_may_not_change_a_part_that_it_does_not_name():
