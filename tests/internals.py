@@ -18,8 +18,7 @@ from planescan.scan import OrbitCalculation
 from planescan.steppers import Hybrid, Rule
 from planescan.tracing import evaluate
 from planescan.wavefront import cpu_backend, kernel_cache
-from planescan_kernels import BUDGET, CpuBackend, CudaBackend, XlaBackend
-from planescan_kernels import passes
+from planescan_kernels import BUDGET, CpuBackend, CudaBackend, XlaBackend, passes
 
 COUNTS_OF_STEPS = list(STEP_COUNTS)  # the measures "single_steps" and "double_steps"
 

@@ -21,7 +21,7 @@ class RegimeCriteria(Thresholds):
         256, "The most steps between two samples of the tangent's growth.", float32=16, mixed=64
     )
     chaotic_blocks: int = planes(64, "On chaos, a run of fixed length needs only so many samples.")
-    wide_e_folds: float = planes(20, "That holds after a stretch in which it has gained so many.")
+    wide_e_folds: float = planes(20, "That holds if the tangent gains so many in its `warm_up`.")
     follow_nudge: float = cases(
         1e-6, "With `follow`, a start is moved by this share.", float32=1e-4
     )
@@ -85,8 +85,9 @@ class CycleCriteria(Thresholds):
     neutral_rounding: float = cases(
         4e4, "A multiplier within so many units of the last digit of 1 is 1.", float32=4
     )
-    newton_arrival: float = planes(
-        1, "Newton's method may end with a step of this many `late_return`.", flow=10
+    newton_arrival: float = cases(0, "Newton's method ends at this many `late_return`.", flow=10)
+    newton_exponent_error: float = planes(
+        1e-9, "It ends at one if the exponent is this well known."
     )
     newton_steps: int = cases(5, "The most steps of Newton's method.")
     newton_reach: float = cases(0.1, "Its result is within this share of each variable's peak.")
@@ -133,6 +134,9 @@ class LengthCriteria(Thresholds):
     settling_ticks: int = planes(14_000, "Any other verdict but a cycle stands only after so many.")
     hopeless_errors: float = planes(4, "A run ends at this many times `integration_error`.")
     searched_periods: int = planes(4, "A round of so many `max_period` has sought every cycle.")
+    float64_ticks: int = planes(
+        16_384, "Float32 takes an orbit back if float64 finds no cycle in a round this long."
+    )
     float32_ticks: int = derived(
         "`most_steps`", 140_000, "In mixed precision, float64 takes what is open this long."
     )
@@ -152,7 +156,9 @@ class AccuracyCriteria(Thresholds):
     )
     float32_first_step: float = cases(0.01, "Float32 may get this share of the first step wrong.")
     float32_extent: float = cases(1e-3, "Its error in a step is within this share of an attractor.")
-    float32_total: float = cases(1e-4, "A total that a step changes by less than this needs float64.")
+    float32_total: float = cases(
+        1e-4, "A total that a step changes by less than this needs float64."
+    )
     least_slow_lap: float = planes(1e-3, "Float32 keeps a return whose lap loses so many e-folds.")
     most_slow_lap: float = planes(1, "It does not if the lap loses more than this.")
 

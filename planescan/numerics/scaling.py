@@ -31,7 +31,9 @@ def rescale(values: jax.Array, size: jax.Array | None = None) -> tuple[jax.Array
     biased = (lax.bitcast_convert_type(size, integer) >> form.nmant).astype(jnp.int32)
     biased = jnp.clip(biased, 1, 2 * bias - 1)
     factor = (2 * bias - biased).astype(integer) << form.nmant
-    return values * lax.bitcast_convert_type(factor, values.dtype), (biased - bias).astype(form.dtype)
+    return values * lax.bitcast_convert_type(factor, values.dtype), (biased - bias).astype(
+        form.dtype
+    )
 
 
 def quick_log(value: jax.Array) -> jax.Array:

@@ -8,7 +8,7 @@ from ..wavefront import Part, stage
 from .cell import Span, flag, vector
 from .lengths.legs import Duty
 from .observers.observer import Block
-from .observers.tangent import Tangent, block_weights, leading
+from .observers.tangent import Gauge, block_weights
 from .reruns import FINER_DT
 from .row import TIMETABLE, Orbit
 from .scales import coupled_scales
@@ -118,10 +118,9 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
 
 def _do_duties(row: Orbit, duties: jax.Array) -> None:
     late = duties & Duty.LATE != 0
-    if row.observers.of_kind(Tangent):
-        with row.only_if(duties & Duty.MARK != 0):
-            growth = row.observers.of(leading(row))["recent"]
-            row.progress.is_wide = growth > row.criteria.wide_e_folds
+    if gauges := row.observers.of_kind(Gauge):
+        with row.only_if(duties & Duty.GAUGE != 0):
+            row.progress.is_wide = row.observers.of(gauges[0])["recent"] > row.criteria.wide_e_folds
     with row.only_if(duties & Duty.QUARTER != 0):
         row.observers.each(lambda observer, carry: observer.open_quarter(carry))
     with row.only_if(duties & Duty.MARK != 0):

@@ -29,7 +29,7 @@ from .lengths.timetable import Runs
 from .observers.envelope import Envelope
 from .observers.observer import BEGUN, Observers, OnCycle
 from .observers.step_error import StepError
-from .observers.tangent import Tangent
+from .observers.tangent import Gauge, Tangent
 from .precision.mixed import Mixed, MixedInFloat32, check_float32, restart
 from .read_out import reading_out
 from .reading import Reading
@@ -71,9 +71,11 @@ class Graph:
         yield Node("follow", start, jumps=legs, shared={"continues": 1})
         begun = observers.wanting(*BEGUN)
         yield Node("begin measuring", begin_measuring, jumps=legs, when=any(begun), parts=[begun])
+        moving = observers.only(lambda one: one.on_cycle is not OnCycle.ONLY_LAP)
         seen: dict[str, list[Part[Any]]] = {
             "settle": [observers.only(lambda one: isinstance(one, StepError))],
-            "measure": [observers.only(lambda one: one.on_cycle is not OnCycle.ONLY_LAP)],
+            "gauge": [moving],
+            "measure": [moving.only(lambda one: type(one) is not Gauge)],
             "finer": [Observers({}), Brent()],
         }
         for queue in self.runs.timetable.step_queues:

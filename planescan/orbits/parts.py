@@ -19,7 +19,7 @@ from .observers.envelope import Envelope
 from .observers.inside import Inside, InsideAndAcross
 from .observers.observer import Observer, Observers
 from .observers.step_error import StepErrorOfFlow, StepErrorOfFlowMap
-from .observers.tangent import Smoothed, Tangent, Transverse
+from .observers.tangent import Gauge, Smoothed, Tangent, Transverse
 from .precision.mixed import Mixed
 from .precision.tally import STEP_COUNTS, StepTally
 from .precision.uniform import Precision
@@ -51,6 +51,9 @@ def observers_for(rule: Rule, length: RunLength, readings: Sequence[Reading]) ->
         own += [tangent, deciding, Envelope()]
     elif probes_far:
         own.append(deciding)
+    # Every scan must choose the same blocks, or a measure would depend on its company.
+    if tangent not in own and length.chaotic_spacing(rule) > length.spacing(rule):
+        own.insert(0, Gauge())
     asked = (observer for reading in readings for observer in reading.observers)
     distinct = {observer.key: observer for observer in (*own, *asked)}
     return Observers(dict(enumerate(distinct.values())))

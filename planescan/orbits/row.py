@@ -63,7 +63,7 @@ class Progress(Part["Orbit"]):
     leg = integer()
     done = integer(Span.ROUND)  # steps of that leg
     level = integer(Span.RUN)  # how often its blocks were shortened
-    is_wide = flag(Span.RUN)  # its last leg was clearly chaotic, so it takes long blocks
+    is_wide = flag(Span.RUN)  # it was clearly chaotic in the warm-up, so it takes long blocks
     rerun = integer(Span.CELL)
     task = integer(Span.ROUND)  # what the search for a cycle has just had done
 

@@ -23,7 +23,7 @@ _TOGETHER, _MOST_NODES_TOGETHER = 4, 64  # elements in a turn of a short loop
 def fuse_loops(program: ScalarProgram) -> ScalarProgram:
     if program.source.unrolls is None:  # every array has been unrolled
         return program
-    scope = _Scope(source, Graph(), Liveness(program.outputs))
+    scope = _Scope(program.next.graph, Graph(), Liveness(program.outputs))
     return program.with_outputs(scope.copy(program.outputs))
 
 

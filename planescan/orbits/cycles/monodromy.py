@@ -89,9 +89,12 @@ class Monodromy(Multiplier):
         # On a torus the lap is nearly neutral, and Newton's method can leap to another attractor.
         nearby = within(rule, end, start, criteria.newton_reach * scales)
         succeeds, rounded = linear & contracting & nearby, row.precision.laps_in_float32
-        # A long lap is dear, and an error in its start matters less to its exponent.
-        enough = criteria.close_return * row.search.lap_steps**2
-        enough = jnp.minimum(enough, criteria.newton_arrival * criteria.late_return)
+        # A flow's laps are long, and the next change would be about the square of this one.
+        enough = max(criteria.close_return, criteria.newton_arrival * criteria.late_return)
+        # Nor is a further lap worth its steps if it would hardly change the exponent.
+        change = jnp.abs(now - at_start) * distance(rule, end, anchor, unit)
+        is_steady = change < criteria.newton_exponent_error * row.search.lap_steps * whole_way
+        enough = jnp.where(is_steady & ~is_first, max(enough, criteria.late_return), enough)
         # The less a lap contracts, the more its rounding moves the result.
         blur = jnp.minimum(criteria.rounded_return / jnp.minimum(-now, 1), criteria.rough_return)
         allowed = allowance(rule, end, scales, jnp.where(rounded, blur, enough))

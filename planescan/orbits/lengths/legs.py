@@ -5,7 +5,7 @@ and a row may jump to any of them, so cells need not take the same number of ste
 """
 
 import math
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntFlag, auto
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 
 from planescan_kernels import Values, fetch
 
+from ...method import Criteria
 from ...steppers import Rule
 from .run_length import RunLength
 
@@ -30,6 +31,7 @@ class Duty(IntFlag):
     LATE = auto()  # the last quarter opens
     QUARTER = auto()  # some quarter of the measured run opens
     CHECKPOINT = auto()
+    GAUGE = auto()  # choose between the narrow blocks and the wide ones
     ENDED = auto()  # not a leg: the run is over
 
 
@@ -97,11 +99,15 @@ def legs(
             marked.add(time if time <= first else time - (time - first) % wide)
         time *= 2
 
-    for begin, end in pairwise(sorted({0, observed, total, *quarters, *marked})):
+    # Strong chaos shows early in the warm-up, and may take the rest of it in wide blocks.
+    gauged = range(observed, observed + Criteria.for_cases().warm_up if wide > spacing else 0)
+    early = [observed + len(gauged) // 4] if len(gauged) == length.warm_up else []
+
+    for begin, end in pairwise(sorted({0, observed, total, *quarters, *marked, *early})):
         if begin == first:
             yield Leg("begin measuring", length)
         whole = end - (end - begin) % spacing
-        widely = end - (end - begin) % wide if begin >= first else begin
+        widely = end - (end - begin) % wide if begin > observed else begin
         cuts = sorted({*range(begin, whole, _LONGEST_LEG), widely, whole, end})
         for start, stop in pairwise(cuts):
             duties = {
@@ -109,6 +115,7 @@ def legs(
                 Duty.LATE: stop == quarters[3],
                 Duty.QUARTER: stop in quarters,
                 Duty.CHECKPOINT: stop <= checkpoint,
+                Duty.GAUGE: start in gauged,
             }
             chaotic = wide if stop <= widely else spacing
             most = min(longest, math.gcd(stop - start, wide))
@@ -129,20 +136,20 @@ class Timetable:
     """Rows begin with the first run. Those that share a name are numbered from `first NAME` on.
 
     Args:
-        single: The stages that have a twin in float32.
+        single: The stages that have a twin in float32, each with the longest stride of that.
     """
 
-    def __init__(self, runs: Mapping[str, Sequence[Run]], single: Container[str] = ()) -> None:
+    def __init__(self, runs: Mapping[str, Sequence[Run]], single: Mapping[str, int]) -> None:
         listed = list(chain(*runs.values()))
         self._legs = list(chain(*listed))
         self._firsts = np.cumsum([0, *map(len, listed)], dtype=np.int32)
         numbers = accumulate(map(len, runs.values()), initial=0)
         self.shared = {f"first {name}": k for name, k in zip(runs, numbers, strict=False)}
         self._queues = [
-            _queue(leg, stride, longest, wanted and leg.stage in single)
+            _queue(leg, min(stride, single[leg.stage]) if twin else stride, longest, twin)
             for leg in self._legs
             for stride in (leg.stride, leg.wide_stride)
-            for wanted in (False, True)
+            for twin in (False, leg.stage in single)
             for longest in _LONGEST_STRIDES
         ]
         self.stages = list(dict.fromkeys(map(str, self._queues)))
@@ -171,7 +178,9 @@ class Timetable:
 def _queue(leg: Leg, stride: int, longest: float, single: bool) -> StepQueue | str:
     if not leg.steps:
         return leg.stage
-    if leg.stage == "measure" and longest < stride:  # few rows come here, so they all share
+    if (
+        leg.stage in ("gauge", "measure") and longest < stride
+    ):  # few rows come here, so they all share
         return StepQueue(leg.stage, int(longest), 0, single)
     size = (min(leg.steps, leg.length.longest_visit) - 1).bit_length()
     return StepQueue(leg.stage, stride, size if stride > 1 else 0, single)

@@ -110,11 +110,14 @@ class Rounds(OneRound):
             self.steps_in_all, self.measured = taken, evidence.steps
             doubles, halves = longer & (length <= room >> 1), shorter & (self.number > 0)
             self.next_number = self.number + doubles - halves
-        with row.only_if(goes_on & blurred):
-            self.next_number = 0
-            row.precision.leave_float32()
         with row.only_if(pools):
             row.verdict.mle, row.verdict.mle_error = pool.rate, pool.error(criteria)
+        with row.only_if(goes_on & blurred):
+            self.next_number = 0
+            row.precision.doubt_float32()
+        is_long = evidence.steps * history.ticks >= criteria.float64_ticks * history.steps
+        with row.only_if(goes_on & is_long & ~(converged | evidence.closed)):
+            row.precision.clear_float32()
         with row.only_if(goes_on & ~pools & (history.ticks >= criteria.float32_ticks)):
             row.precision.leave_float32()
         return goes_on

@@ -79,15 +79,19 @@ class RunLength:
     def chaotic_spacing(self, rule: Rule) -> int:
         """That of an orbit on chaos, whose means need no smooth weights.
 
-        The steps of an integrator dwarf the end of a block, and its error is sampled only there.
+        It is wider only for small maps, where the end of a block costs as much as many steps.
         """
-        most = min(self.steps // rule.criteria.chaotic_blocks, rule.criteria.longest_block)
-        wanted = 1 << (max(1, most).bit_length() - 1)
-        return max(self.spacing(rule), 1 if rule.integrates else wanted)
+        is_small = rule.stepper.multiplier(rule) is Multiplier.MONODROMY
+        if rule.integrates or not (is_small and rule.clock.repeats):
+            return self.spacing(rule)
+        # In mixed precision, a cell that keeps to float64 takes the blocks of a plain scan.
+        criteria = Criteria.for_cases() if rule.single else rule.criteria
+        most = min(self.steps // criteria.chaotic_blocks, criteria.longest_block)
+        return max(self.spacing(rule), 1 << (max(1, most).bit_length() - 1))
 
     def widest_spacing(self, rule: Rule) -> int:
         """In any round."""
-        return self.chaotic_spacing(rule)
+        return self.spacing(rule)
 
     def longer(self, factor: int, longest_period: int) -> Self:
         """For the cells that were left unresolved."""

@@ -8,6 +8,7 @@ import numpy as np
 from ...limits import MOST_AUTO_STEPS
 from ...steppers import Rule, Section
 from ..observers.observer import BEGUN, LONGEST_BLOCK, Observers, OnCycle
+from ..observers.tangent import Gauge
 from ..reruns import FINER_DT, MANY_LAPS, lengths
 from ..row import Rerun
 from .legs import Duty, Leg, Run, Timetable, legs
@@ -32,9 +33,14 @@ def all_runs(
     fine_stride = max(4, stride // 8)
     ending = "verdict" if rule.stepper.section(rule) is Section.NONE else "search"
 
+    def gauging(leg: Leg) -> Leg:
+        """With no tangent to do it, a stage of its own has the `Gauge`."""
+        has_own = leg.duties & Duty.GAUGE and any(type(one) is Gauge for one in observers)
+        return leg._replace(stage="gauge") if has_own else leg
+
     def run(one: RunLength, spacing: int, then: str = ending, **how: Any) -> Run:
         moves = legs(one, spacing, longest, **how)
-        wanted = (leg for leg in moves if leg.steps or observers.need(*BEGUN))
+        wanted = (gauging(leg) for leg in moves if leg.steps or observers.need(*BEGUN))
         return [*wanted, Leg(then, one, one.total, duties=Duty.ENDED)]
 
     def further(steps: int, stride: int, then: str = ending) -> Run:
@@ -58,7 +64,9 @@ def all_runs(
         choice = lengths(for_laps, MANY_LAPS * longest_lap)
         reruns[Rerun.MANY_LAPS] = [further(steps, stride, "rejoin") for steps in choice]
     runs = {
-        "run": [run(length, spacing, wide=length.chaotic_spacing(rule), checkpoint=checkpoint or -1)],
+        "run": [
+            run(length, spacing, wide=length.chaotic_spacing(rule), checkpoint=checkpoint or -1)
+        ],
         "rounds": [run(one, spacing, first_mark=one.steps) for one in length.later_rounds],
         "chaotic rounds": [run(one, widest, first_mark=one.steps) for one in length.later_rounds],
         **{reason.name: some for reason, some in reruns.items()},
@@ -67,7 +75,8 @@ def all_runs(
     # Sums over a whole run would outgrow float32, and kept states must be those that were measured.
     is_whole = checkpoint is not None or observers.need(OnCycle.WHOLE_RUN)
     twins = ["settle"] if is_whole else ["settle", "measure"]
-    timetable = Timetable(runs, twins if rule.single else [])
+    longest_in_float32 = rule.criteria.longest_block
+    timetable = Timetable(runs, dict.fromkeys(twins if rule.single else [], longest_in_float32))
     shared: dict[str, float] = {
         **timetable.shared,
         "spacing": widest,

@@ -41,10 +41,13 @@ def weighted_rates(carry: Values) -> Growth:
     return Growth(rates, jnp.where(jnp.isnan(error), jnp.inf, error))
 
 
-class Tangent(Observer):
-    """Its vector leaves out the clock."""
+class Gauge(Observer):
+    """A vector that grows with the distance between neighbours. It leaves out the clock.
 
-    key: Hashable = "tangent"
+    By itself it only shows, early in a run, whether an orbit is chaotic enough for long blocks.
+    """
+
+    key: Hashable = "gauge"
     on_cycle = OnCycle.NOTHING
 
     def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
@@ -84,16 +87,22 @@ class Tangent(Observer):
             "earlier": self.quarters(carry)[1:],
         }
 
+    @staticmethod
+    def quarters(carry: Values) -> jax.Array:
+        return jnp.append(carry["earlier"], carry["recent"])
+
+
+class Tangent(Gauge):
+    """One that is followed all through the run."""
+
+    key: Hashable = "tangent"
+
     def open_round(self, carry: Values, pooled: jax.Array) -> Values:
         return cleared(carry, "growth", "weight", "singular", "along")
 
     def largest(self, carry: Values) -> Values:
         """The carry, with the growth that belongs to the largest exponent."""
         return carry
-
-    @staticmethod
-    def quarters(carry: Values) -> jax.Array:
-        return jnp.append(carry["earlier"], carry["recent"])
 
 
 class Smoothed(Tangent):

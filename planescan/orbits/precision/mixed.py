@@ -21,20 +21,31 @@ class Mixed(Precision):
     is_rounded = flag(Span.CELL)
     was_rounded = flag()  # before a rerun
     laps_in_float32 = flag()
+    was_doubted = flag(Span.CELL)  # it left float32 only because that might hide a cycle
+    was_cleared = flag(Span.CELL)  # and float64 found none either
     close_lag = real(Span.ROUND)  # of the last close return that a probe in float32 has found
 
     def set_out(self) -> None:
         self.takes_float32 = suits_single(self.row)
 
     def leave_float32(self) -> None:
-        self.takes_float32 = False
+        self.takes_float32 = self.was_doubted = False
+
+    def doubt_float32(self) -> None:
+        self.takes_float32, self.was_doubted = False, True
+
+    def clear_float32(self) -> None:
+        self.takes_float32 |= self.was_doubted
+        self.was_cleared |= self.was_doubted
 
     def close_visit(self, moved: jax.Array, finished: jax.Array, out_of_range: jax.Array) -> None:
         self.is_rounded &= ~finished
 
     def close_probe(self, lag: jax.Array) -> None:
         """A second such return is no chance. Float64 takes it up, unless it only needs time."""
-        self.takes_float32 &= (lag != self.close_lag) | self.row.multiplier.converges_slowly
+        is_explained = self.row.multiplier.converges_slowly | self.was_cleared
+        with self.row.only_if((lag == self.close_lag) & ~is_explained):
+            self.doubt_float32()
         self.close_lag = lag
 
     def begin_laps(self, may_round: jax.Array) -> None:

@@ -24,6 +24,12 @@ class Precision(Part[Orbit]):
     def leave_float32(self) -> None:
         pass
 
+    def doubt_float32(self) -> None:
+        """Leave it for now, since it may be hiding a cycle."""
+
+    def clear_float32(self) -> None:
+        """Go back to it, if it was only doubted."""
+
     def close_block(
         self, first: jax.Array, start: jax.Array, due: jax.Array, wanders: jax.Array
     ) -> Any:

@@ -21,7 +21,7 @@ class Visit(NamedTuple):
     """How long a launch should last, if its rows have so much to do."""
 
     seconds: float = 0  # at least
-    is_timed: bool = False  # and no longer, even if its stage has a larger budget
+    lingers: bool = False  # it then lasts no longer, even if its stage has a larger budget
 
 
 class Pace(NamedTuple):
@@ -65,7 +65,7 @@ class Pacer:
 
         steps = 1
         if budget is not None:
-            wanted = min(budget, visit.seconds / cost.step) if visit.is_timed else budget
+            wanted = min(budget, visit.seconds / cost.step) if visit.lingers else budget
             # Idle lanes cost nothing while the card is nearly empty, and ever more as it fills.
             emptiness = cost.step / per_step(likely_rows)
             wanted = max(wanted, emptiness**2 * visit.seconds / cost.step)

@@ -10,7 +10,6 @@ all take the same time, since the round lasts as long as the longest.
 Free rows wait too, until most are free. They are then nearly all neighbours, and move few bytes.
 """
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,19 +18,19 @@ from .pacing import Pacer, Visit
 
 # These were chosen on the forecast of the harvesting plane with `steps="auto"`.
 _BUSY_SHARE = 0.5  # of the rows. While more are at work, any queue is likely to get some
-_REFILL_SHARE = float(os.environ.get("RF", 0.25))  # free rows wait while more than this are in use
+_REFILL_SHARE = 0.25  # free rows wait while more than this share of all is in use
 _LINGERING_SECONDS, _LINGERING_SHARE = 1e-4, 1 / 16  # at least so long, for at most so many rows
 _SURPRISE = 16  # a launch has threads for so many times the rows that its queue last had
 # A launch may last as long as so many steps of the stage that takes most, or else this long.
-_LONG_STEPS, _LEAST_SECONDS = int(os.environ.get("LS", 8192)), float(os.environ.get("LT", 3e-4))
-_MOST_DOUBLINGS = int(os.environ.get("MD", 3))  # of that, one for each round in a row in which rows only went on stepping
+_LONG_STEPS, _LEAST_SECONDS = 8192, 3e-4
+_MOST_DOUBLINGS = 3  # of that time: one for each round in a row in which rows only went on stepping
+_MOST_DEFERRALS = 3  # rounds in a row that serve only the few rows that hop between quick stages
 
 
 class Order(NamedTuple):
     queue: int
     most_rows: int
     likely_rows: int
-    lingers: bool
     visit: Visit
     sorts: bool  # its rows are put in order first
 
@@ -61,7 +60,7 @@ class Planner:
     def __init__(self, pacers: Sequence[Pacer], rows: int) -> None:
         self._queues = [_Queue(pacer) for pacer in pacers]
         self._queues[0].waiting = self._rows = self.live_rows = rows
-        self._quiet_rounds = self._deferred = 0
+        self._quiet_rounds = self._deferrals = 0
 
     @property
     def may_run_ahead(self) -> bool:
@@ -73,16 +72,13 @@ class Planner:
         return self.live_rows > _BUSY_SHARE * self._rows
 
     def round(self) -> Iterator[Order]:
-        first, *others = self._queues
+        first, main = self._queues[0], max(self._queues, key=lambda queue: queue.spent)
         refills = self.live_rows - first.waiting <= _REFILL_SHARE * self.live_rows
-        brisk = refills * first.waiting + sum(q.waiting for q in others if not q.lingers)
-        defers = brisk > float(os.environ.get("DF", _LINGERING_SHARE)) * self._rows
-        hops = any(q.spent and q.served and not q.lingers for q in others)
-        defers |= brisk > 0 and hops and self._deferred < int(os.environ.get("ND", 3))
-        self._deferred = self._deferred + 1 if defers else 0
-        is_fed, main = False, max(self._queues, key=lambda queue: queue.spent)
+        defers = self._defers(refills * first.waiting)
+        self._deferrals = self._deferrals + 1 if defers else 0
         seconds = max(_LEAST_SECONDS, _LONG_STEPS * main.pacer.step_seconds)
         seconds *= 2 ** min(self._quiet_rounds, _MOST_DOUBLINGS)
+        is_fed = False
         for number, queue in enumerate(self._queues):
             may_be_fed = is_fed and queue.pacer.has_timed and (self._is_busy or queue.served > 0)
             waits = (queue is first and not refills) or (queue.lingers and defers)
@@ -90,9 +86,17 @@ class Planner:
                 is_fed, likely = True, min(queue.likely_rows or self.live_rows, self.live_rows)
                 most, visit = min(_SURPRISE * likely, self.live_rows), Visit(seconds, queue.lingers)
                 sorts = queue is first and self._is_busy and main is not first
-                yield Order(number, most, likely, queue.lingers, visit, sorts)
+                yield Order(number, most, likely, visit, sorts)
                 if not queue.pacer.has_timed:
                     return  # only a few rows pass its first launch, and they should not run ahead
+
+    def _defers(self, starting: int) -> bool:
+        """Whether lingering launches should wait for the rows in other queues."""
+        others = [queue for queue in self._queues[1:] if not queue.lingers]
+        rows = starting + sum(queue.waiting for queue in others)
+        hops = any(queue.spent and queue.served for queue in others)
+        is_crowded = rows > _LINGERING_SHARE * self._rows
+        return is_crowded or (rows > 0 and hops and self._deferrals < _MOST_DEFERRALS)
 
     def hear(self, report: Sequence[News]) -> None:
         self.live_rows = sum(news.waiting for news in report)

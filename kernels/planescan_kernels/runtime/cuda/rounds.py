@@ -113,7 +113,7 @@ class Rounds:
             if order.sorts:
                 for function in (self._kernels.marking, self._kernels.gathering):
                     stream.launch(function, self._rows, self._sorting_arguments)
-            if order.lingers and not self._launchers[order.queue].must_be_alone:
+            if order.visit.lingers and not self._launchers[order.queue].must_be_alone:
                 together.append(order)
             else:
                 launches[order.queue] = self._launch(order, latest, None, cancel)
