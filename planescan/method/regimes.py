@@ -28,8 +28,8 @@ FAULTS = (Regime.SLIDING, Regime.CHATTERING, Regime.GRAZING, Regime.NO_CROSSING)
 WANDERING = (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.NONCHAOTIC)
 
 
-def is_one_of(regime: jax.Array, *regimes: Regime) -> jax.Array:
-    return jnp.stack([regime == one for one in regimes]).any()
+def is_one_of(code: jax.Array, *choices: IntEnum) -> jax.Array:
+    return jnp.stack([code == one for one in choices]).any()
 
 
 class Cause(IntEnum):

@@ -53,8 +53,9 @@ def test_a_launch_that_was_too_long_shrinks_the_next():
 
 def budget_for(rows, step, visit, usual=64):
     pacer = Pacer(WAVE)
-    launch(pacer, WAVE, steps=10**4, step=min(step, 1e-5))
-    return [launch(pacer, rows, usual, step=step, visit=visit)[0].budget for _ in range(3)][-1]
+    for _ in range(3):
+        launch(pacer, WAVE, 10**4, step=step)
+    return launch(pacer, rows, usual, step=step, visit=visit)[0].budget
 
 
 def test_a_few_rows_get_long_visits_unless_their_steps_are_slow():
@@ -86,6 +87,11 @@ def test_a_full_table_is_served_from_its_first_rows_on_and_ahead_of_the_reports(
     planner = planner_after([IDLE, (900,), IDLE, IDLE])
     assert [order.queue for order in planner.round()] == [1, 2, 3]
     assert planner.may_run_ahead
+
+
+def test_a_queue_that_no_row_has_passed_is_left_out_once_rows_have_come_round():
+    planner = planner_after([(0, 1000), (1000,), IDLE, IDLE], [(100,), (900, 1000), IDLE, (0, 100)])
+    assert [order.queue for order in planner.round()] == [1, 3]
 
 
 def test_the_last_rows_are_served_only_where_rows_were_just_seen():

@@ -94,10 +94,10 @@ class Monodromy(Multiplier):
         # Nor is a further lap worth its steps if it would hardly change the exponent.
         change = jnp.abs(now - at_start) * distance(rule, end, anchor, unit)
         is_steady = change < criteria.newton_exponent_error * row.search.lap_steps * whole_way
-        enough = jnp.where(is_steady & ~is_first, max(enough, criteria.late_return), enough)
+        last = jnp.where(is_steady & ~is_first, max(enough, criteria.late_return), enough)
         # The less a lap contracts, the more its rounding moves the result.
         blur = jnp.minimum(criteria.rounded_return / jnp.minimum(-now, 1), criteria.rough_return)
-        allowed = allowance(rule, end, scales, jnp.where(rounded, blur, enough))
+        allowed = allowance(rule, end, scales, jnp.where(rounded, blur, last))
         arrived = within(rule, end, anchor, allowed)
         self.newton_steps += 1
         ends = arrived | (self.newton_steps == criteria.newton_steps)

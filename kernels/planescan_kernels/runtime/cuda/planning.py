@@ -20,6 +20,7 @@ from .pacing import Pacer, Visit
 _BUSY_SHARE = 0.5  # of the rows. While more are at work, any queue is likely to get some
 _REFILL_SHARE = 0.25  # free rows wait while more than this share of all is in use
 _LINGERING_SECONDS, _LINGERING_SHARE = 1e-4, 1 / 16  # at least so long, for at most so many rows
+_MEMORY = 0.8  # rows come in waves, so the likely number falls to no less than this share a round
 _SURPRISE = 16  # a launch has threads for so many times the rows that its queue last had
 # A launch may last as long as so many steps of the stage that takes most, or else this long.
 _LONG_STEPS, _LEAST_SECONDS = 8192, 3e-4
@@ -61,6 +62,7 @@ class Planner:
         self._queues = [_Queue(pacer) for pacer in pacers]
         self._queues[0].waiting = self._rows = self.live_rows = rows
         self._quiet_rounds = self._deferrals = 0
+        self._has_come_round = False
 
     @property
     def may_run_ahead(self) -> bool:
@@ -80,7 +82,9 @@ class Planner:
         seconds *= 2 ** min(self._quiet_rounds, _MOST_DOUBLINGS)
         is_fed = False
         for number, queue in enumerate(self._queues):
-            may_be_fed = is_fed and queue.pacer.has_timed and (self._is_busy or queue.served > 0)
+            # Once rows have come round, a queue that has had none is unlikely to get any.
+            is_likely = self._is_busy and (queue.likely_rows > 0 or not self._has_come_round)
+            may_be_fed = is_fed and queue.pacer.has_timed and (is_likely or queue.served > 0)
             waits = (queue is first and not refills) or (queue.lingers and defers)
             if (queue.waiting or may_be_fed) and not waits:
                 is_fed, likely = True, min(queue.likely_rows or self.live_rows, self.live_rows)
@@ -100,12 +104,16 @@ class Planner:
 
     def hear(self, report: Sequence[News]) -> None:
         self.live_rows = sum(news.waiting for news in report)
+        self._has_come_round |= report[0].waiting > self._queues[0].waiting
         is_quiet = all(news.spent or not news.served for news in report)
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
         for queue, (waiting, served, spent, seconds) in zip(self._queues, report, strict=True):
             queue.waiting, queue.served = waiting, served
             queue.spent += spent
             if waiting or served:
-                queue.likely_rows = max(waiting, served)
+                rows = max(waiting, served)
+                queue.likely_rows = max(
+                    rows, int(_MEMORY * queue.likely_rows) if self._is_busy else 0
+                )
                 is_long = queue.lingers or (spent > 0 and seconds > _LINGERING_SECONDS)
-                queue.lingers = is_long and queue.likely_rows < _LINGERING_SHARE * self._rows
+                queue.lingers = is_long and rows < _LINGERING_SHARE * self._rows
