@@ -13,6 +13,10 @@ from scans import assert_same_results, henon_plane, scan
 SHORT = {"transient": 1500, "steps": 1501}
 RUNS = {
     "map": lambda: scan(henon, henon_plane(), measure=["mle", "period", "std", "states"], **SHORT),
+    # Chaos takes wide blocks, and where b is tiny the tangent underflows in a block.
+    "wide and failing blocks": lambda: scan(
+        henon, {"a": [0, 0.2, 1.3, 1.4], "b": [1e-30, 0.3]}, stop_early=False
+    ),
     "auto": lambda: scan(henon, henon_plane(), steps="auto", dtype="mixed", max_steps=20_000),
     "mixed basins": lambda: ps.basins(
         henon, {"x": np.linspace(-2, 2, 50)}, dtype="mixed", progress=False, **SHORT

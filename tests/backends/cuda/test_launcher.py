@@ -67,6 +67,27 @@ def test_ragged_tables_in_threads_on_both_gpus(gpus):
     assert {launch.device for launch in gpus.launches} == {0, 1}
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@on_fake_gpus
+def test_exp_has_the_bits_of_cpu_on_its_short_way_and_beyond(gpus, dtype):
+    info = np.finfo(dtype)
+    ends = np.log([float(info.max), float(info.tiny), float(info.smallest_subnormal)])
+    far = [info.max, 1e10, 1e4, 0, np.inf]
+    x = np.concatenate([np.add.outer(ends, np.linspace(-6, 6, 241)).ravel(), far, [np.nan]])
+    x = np.concatenate([x, -x, np.linspace(-80, 80, 500)]).astype(dtype)
+    (on_gpu,), (on_host,) = (evaluate(b, jnp.exp, x) for b in (CudaBackend(0), CpuBackend()))
+    assert_same_bits(on_gpu, on_host)
+
+
+@on_fake_gpus
+def test_sorting_the_free_rows_loses_none(gpus):
+    backend = CudaBackend(0)
+    launch, gathering = stream.Stream.launch, backend._queue_kernels.gathering
+    with mock.patch.object(stream.Stream, "launch", autospec=True, side_effect=launch) as spy:
+        Walks(backend).check(uneven(1500), 101)
+    assert sum(call.args[1] is gathering for call in spy.call_args_list) > 1
+
+
 @on_fake_gpus
 def test_any_order_of_threads_gives_the_same(gpus):
     walks = Walks(CudaBackend(0))
