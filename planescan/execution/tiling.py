@@ -54,9 +54,10 @@ def lines_per_batch(compiled: CompiledJob, cells: int, threads: int) -> int:
     by_time, each = steps // (job.work_per_cell * job.line_length), -(-lines // threads)
     if on_gpu:
         # A batch ends with a few slow cells on an idle card, so there should be few batches. What
-        # fits in one table is not shared between the two threads of a card.
+        # fits in one table is not shared between the threads of a card.
         table = compiled.backend.table_rows // job.orbits_per_cell
-        share = min(max(each, min(table, 2 * each)), _TABLES_PER_BATCH * table)
+        for_card = compiled.backend.concurrency * each
+        share = min(max(each, min(table, for_card)), _TABLES_PER_BATCH * table)
     else:  # more batches than one for each thread, since batches differ in cost
         share = lines if threads == 1 else -(-lines // (4 * threads))
     full = (

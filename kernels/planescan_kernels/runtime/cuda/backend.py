@@ -20,7 +20,8 @@ class CudaBackend:
 
     name = "cuda"
     target = str(ANY_GPU)  # back ends with the same target compile a program to the same code
-    concurrency = 2  # one table computes while the host reads the other
+    # A batch ends with a few slow rows, for up to twice as long as it has filled the card.
+    concurrency = 3
     table_bytes = 2**30
 
     def __init__(self, number: int) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ...render.device_queues import WARP
 
 TARGET_SECONDS = 0.1
-_TOO_LONG = 3 * TARGET_SECONDS  # a measured time may include launches of another table
+_TOO_LONG = 4 * TARGET_SECONDS  # a measured time may include launches of the other tables
 _WHOLE_BLOCKS = 64  # a longer budget is a multiple of this, so that visits end where blocks do
 
 
