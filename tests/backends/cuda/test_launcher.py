@@ -116,7 +116,8 @@ def test_a_warp_makes_one_atomic_for_each_queue_that_it_names(gpus):
     walks = Walks(CudaBackend(0))
     walks.check(np.zeros(3200, WHOLE), 3200)
     # Each warp of starts names two queues. One of walks names one, and also counts its steps.
-    assert gpus.atomics == 100 * (2 + 2 + 1)
+    # One of ends names one, and its rows are then sorted.
+    assert gpus.atomics == 100 * (2 + 2 + 1 + 1)
 
 
 @on_fake_gpus

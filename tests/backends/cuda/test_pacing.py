@@ -13,7 +13,7 @@ from kernels.walks import WHOLE, Walks
 from planescan_kernels import Cancel, Cancelled, CudaBackend
 from planescan_kernels.runtime.cuda.pacing import TARGET_SECONDS
 
-# A budget is a power of two that would suit all the rows, and each queue of walks holds half.
+# A budget is rounded down from what would suit all the rows, and each queue of walks holds half.
 SHORTEST = TARGET_SECONDS / 4
 
 
@@ -57,7 +57,7 @@ def test_a_later_run_starts_at_the_pace_that_was_found(gpus):
         gpus.clear_counts()
         walks.check(np.full(1000, 500, WHOLE), 1000, budget=512)
         assert gpus.launches[0].threads == first_rows
-    assert len(gpus.launches) <= 3 * 5
+    assert len(gpus.launches) <= 3 * 5 + 2  # three rounds, and one sorting
 
 
 @on_fake_gpus

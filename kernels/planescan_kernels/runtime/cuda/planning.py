@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...render.device_queues import WARP
 from .pacing import Pacer, Visit
 
 # These were chosen on the forecast of the harvesting plane with `steps="auto"`.
@@ -89,7 +90,7 @@ class Planner:
             if (queue.waiting or may_be_fed) and not waits:
                 is_fed, likely = True, min(queue.likely_rows or self.live_rows, self.live_rows)
                 most, visit = min(_SURPRISE * likely, self.live_rows), Visit(seconds, queue.lingers)
-                sorts = queue is first and self._is_busy and main is not first
+                sorts = queue is first and self._is_busy and main is not first and self._rows > WARP
                 yield Order(number, most, likely, visit, sorts)
                 if not queue.pacer.has_timed:
                     return  # only a few rows pass its first launch, and they should not run ahead
