@@ -87,7 +87,7 @@ class CycleCriteria(Thresholds):
     )
     newton_arrival: float = cases(0, "Newton's method ends at this many `late_return`.", flow=10)
     newton_exponent_error: float = planes(
-        1e-9, "It ends at one if the exponent is this well known."
+        1e-9, "It ends at `late_return` if a further lap would move the exponent by less."
     )
     newton_steps: int = cases(5, "The most steps of Newton's method.")
     newton_reach: float = cases(0.1, "Its result is within this share of each variable's peak.")

@@ -30,10 +30,9 @@ def rescale(values: jax.Array, size: jax.Array | None = None) -> tuple[jax.Array
     bias, integer = form.maxexp - 1, f"int{form.bits}"
     biased = (lax.bitcast_convert_type(size, integer) >> form.nmant).astype(jnp.int32)
     biased = jnp.clip(biased, 1, 2 * bias - 1)
-    factor = (2 * bias - biased).astype(integer) << form.nmant
-    return values * lax.bitcast_convert_type(factor, values.dtype), (biased - bias).astype(
-        form.dtype
-    )
+    bits = (2 * bias - biased).astype(integer) << form.nmant
+    factor = lax.bitcast_convert_type(bits, values.dtype)
+    return values * factor, (biased - bias).astype(values.dtype)
 
 
 def quick_log(value: jax.Array) -> jax.Array:

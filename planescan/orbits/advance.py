@@ -91,6 +91,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     out_of_range = halted & halt.out_of_range
     with row.only_if(halted & halt.too_long):
         progress.level = row.shared["shorter_level"]
+    progress.is_wide &= ~out_of_range  # the wide blocks of float64 might not fit what is left
     halt.done = first_of((failed, progress.done - stride), (halted, -1), otherwise=halt.done)
     with row.only_if(failed):
         halt.too_long, halt.out_of_range = visit.too_long, visit.out_of_range

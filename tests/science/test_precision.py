@@ -57,6 +57,20 @@ def test_a_population_may_dip_below_the_range_of_float32():
     assert regimes(result) == regimes(exact)
 
 
+def test_chaos_may_leave_the_range_of_float32_in_any_block():
+    """Its blocks are longer in float64, and must still end where the leg does."""
+
+    def dying(state, rate):
+        x, y = state
+        return 3.7 * x * (1 - x), rate * y
+
+    system = ps.Map(dying, ("x", "y"), initial=(0.3, 1))
+    lifetimes = np.arange(12_000, 12_256, 32)  # after which y is 1e-24
+    result = mixed(system, {"rate": 1e-24 ** (1 / lifetimes)}, measure=COUNTED)
+    np.testing.assert_allclose(result["mle"], 0.354, atol=0.02)  # the logistic map's, at 3.7
+    np.testing.assert_allclose(result["single_steps"], lifetimes, atol=100)
+
+
 def test_a_switch_in_the_state_stays_exact():
     def switching(state):
         x, mode = state

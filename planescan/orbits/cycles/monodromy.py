@@ -100,8 +100,7 @@ class Monodromy(Multiplier):
         allowed = allowance(rule, end, scales, jnp.where(rounded, blur, last))
         arrived = within(rule, end, anchor, allowed)
         self.newton_steps += 1
-        ends = arrived | (self.newton_steps == criteria.newton_steps)
-        ends |= ~(at_start < 0)
+        ends = arrived | (self.newton_steps >= criteria.newton_steps) | ~(at_start < 0)
         succeeds |= ~ends
         with row.only_if(ends & rounded):
             self.first_anchor, self.newton_steps = end, 0
