@@ -21,7 +21,11 @@ class RegimeCriteria(Thresholds):
         256, "The most steps between two samples of the tangent's growth.", float32=16, mixed=64
     )
     chaotic_blocks: int = planes(64, "On chaos, a run of fixed length needs only so many samples.")
+    longest_chaotic_block: int = planes(1024, "They are at most this far apart.", float32=16)
     wide_e_folds: float = planes(20, "That holds if the tangent gains so many in its `warm_up`.")
+    most_block_e_folds: float = derived(
+        "the range of float64", 500, "It does not hold if a block would then gain more than this."
+    )
     follow_nudge: float = cases(
         1e-6, "With `follow`, a start is moved by this share.", float32=1e-4
     )

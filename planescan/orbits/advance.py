@@ -32,7 +32,7 @@ def _has_escaped(state: jax.Array) -> jax.Array:
         *("accuracy", "brent", "length", "precision", "tally"),
     ),
     counts=("stride",),
-    ints=("shorter_level", "searches_early"),
+    ints=("shorter_level", "searches_early", "spacing"),
     buffers=TIMETABLE,
 )
 def advance(row: Orbit, finer: bool = False) -> jax.Array:
@@ -120,8 +120,11 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
 def _do_duties(row: Orbit, duties: jax.Array) -> None:
     late = duties & Duty.LATE != 0
     if gauges := row.observers.of_kind(Gauge):
+        growth, criteria = row.observers.of(gauges[0])["recent"], row.criteria
+        in_block = growth * row.shared["spacing"].astype(growth.dtype) / criteria.warm_up
         with row.only_if(duties & Duty.GAUGE != 0):
-            row.progress.is_wide = row.observers.of(gauges[0])["recent"] > row.criteria.wide_e_folds
+            fits = in_block < criteria.most_block_e_folds
+            row.progress.is_wide = (growth > criteria.wide_e_folds) & fits
     with row.only_if(duties & Duty.QUARTER != 0):
         row.observers.each(lambda observer, carry: observer.open_quarter(carry))
     with row.only_if(duties & Duty.MARK != 0):

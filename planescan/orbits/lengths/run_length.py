@@ -84,14 +84,13 @@ class RunLength:
         is_small = rule.stepper.multiplier(rule) is Multiplier.MONODROMY
         if rule.integrates or not (is_small and rule.clock.repeats):
             return self.spacing(rule)
-        # In mixed precision, a cell that keeps to float64 takes the blocks of a plain scan.
-        criteria = Criteria.for_cases() if rule.single else rule.criteria
-        most = min(self.steps // criteria.chaotic_blocks, criteria.longest_block)
+        criteria = rule.criteria
+        most = min(self.steps // criteria.chaotic_blocks, criteria.longest_chaotic_block)
         return max(self.spacing(rule), 1 << (max(1, most).bit_length() - 1))
 
     def widest_spacing(self, rule: Rule) -> int:
         """In any round."""
-        return self.spacing(rule)
+        return self.chaotic_spacing(rule)
 
     def longer(self, factor: int, longest_period: int) -> Self:
         """For the cells that were left unresolved."""

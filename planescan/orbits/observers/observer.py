@@ -16,7 +16,7 @@ from ...wavefront import Part
 from ..cell import Span
 from ..row import Orbit
 
-LONGEST_BLOCK = 256
+LONGEST_BLOCK = 1024
 
 
 class OnCycle(Enum):
