@@ -57,13 +57,15 @@ def inexact_instructions(ptx):
 
 
 def float64_in_loops(ptx):
-    """The float64 opcodes that a thread can reach more than once."""
+    """The float64 opcodes that a thread can reach more than once in one visit of its row."""
     statements = _statements(ptx)
     labels = {opcode.rstrip(":"): at for at, (_, opcode, _) in enumerate(statements)}
 
     def successors(at):
         guard, opcode, operands = statements[at]
         name = opcode.split(".")[0]
+        if opcode.startswith("ld.volatile"):  # it looks its row up, as a visit begins or ends
+            return
         if name == "bra":
             yield labels[operands.strip()]
         if (guard or name not in ("bra", "ret")) and at + 1 < len(statements):
