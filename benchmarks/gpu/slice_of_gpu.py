@@ -97,9 +97,13 @@ class Kernel:
                 lines[block - 1] += f"\nadd.u64 %trips{k}, %trips{k}, 1;"
         start = f".reg .b64 %trips<{len(regions)}>;"
         start += "".join(f"mov.b64 %trips{k}, 0;" for k in regions)
-        end = "".join(f"st.global.u64 [{8 * k}], %trips{k};" for k in regions)
+        report = "".join(
+            f"st.global.u64 [{8 * k}], %trips{k}; mov.b64 %trips{k}, 0;" for k in regions
+        )
         text = re.sub(r"^\{$", "{" + start, "\n".join(lines), count=1, flags=re.M)
-        return re.sub(r"^\s*ret;", end + "ret;", text, flags=re.M)
+        # The lanes of a warp wait for each other at the end of each turn, which begins with a vote.
+        text = re.sub(r"^(?=\s*vote\.)", report, text, count=1, flags=re.M)
+        return re.sub(r"^\s*ret;", report + "ret;", text, flags=re.M)
 
     def run(self, parameters: list[int], blocks: int, block_size: int) -> Launch:
         tally, count, sass = _Tally(), len(self.busy), self.sass

@@ -4,7 +4,7 @@
 
 #include "warp.h"
 
-/* A kernel reports its trips round region k by a store to the address 8 * k. */
+/* A kernel reports its latest trips round region k by a store to the address 8 * k. */
 enum { REGIONS = 64, ACCESSES = 1024 };
 
 typedef struct {
@@ -15,12 +15,12 @@ typedef struct {
     double warp_trips[REGIONS]; /* each warp takes as many as its slowest lane */
 } Tally;
 
-static __thread uint64_t trips[REGIONS], sector_of[ACCESSES], accesses, bytes, sectors;
+static __thread uint64_t trips[REGIONS], sector_of[ACCESSES], accesses, bytes, sectors, reported;
 static __thread Warp warp;
 
 /* The same access of neighbouring lanes is taken to be the same instruction. */
 static void *memory(uint64_t address, int size) {
-    if (address < sizeof trips) return &trips[address / 8];
+    if (address < sizeof trips) return reported = 1, &trips[address / 8];
     uint64_t *last = &sector_of[accesses++ % ACCESSES];
     bytes += size, sectors += *last != address / 32, *last = address / 32;
     return (void *)address;
@@ -29,26 +29,28 @@ static void *memory(uint64_t address, int size) {
 static void carry_on(Thread *thread) {}
 static void *fault(const char *what) { abort(); }
 
+/* Between two votes a warp takes as many trips round each region as its slowest lane. */
 static void run_warp(int regions, const double *cycles_alone, Tally *tally) {
-    uint64_t most[REGIONS] = {0};
+    double cycles = 0;
     bytes = sectors = 0;
     do {
+        uint64_t most[REGIONS] = {0};
         for (Lane *lane = warp.lanes; lane < warp.lanes + WARP; lane++) {
             if (lane->state != READY) continue;
-            accesses = 0;
+            accesses = reported = 0;
             resume(lane);
-            if (lane->state != ENDED || !trips[0]) continue;
-            tally->rows++, tally->atomics += lane->thread.atomics;
+            if (lane->state == ENDED) tally->atomics += lane->thread.atomics;
+            if (!reported) continue;
+            tally->rows += trips[0];
             for (int r = 0; r < regions; r++) {
                 tally->lane_trips[r] += trips[r];
                 if (trips[r] > most[r]) most[r] = trips[r];
             }
         }
+        for (int r = 0; r < regions; r++)
+            tally->warp_trips[r] += most[r], cycles += most[r] * cycles_alone[r];
     } while (meet(&warp));
-    if (!most[0]) return;
-    double cycles = 0;
-    for (int r = 0; r < regions; r++)
-        tally->warp_trips[r] += most[r], cycles += most[r] * cycles_alone[r];
+    if (!cycles) return;
     if (cycles > tally->longest) tally->longest = cycles;
     tally->bytes += bytes, tally->sectors += sectors;
 }

@@ -6,6 +6,7 @@ imports only earlier ones: `program`, `ir`, `elementary`, `frontend`, `passes`, 
 
 from .frontend.jaxprs import CALLS, PLAIN_CALLS, all_equations, interpret, scan_counts
 from .ir.graph import UnsupportedOperation
+from .passes import operations
 from .program import (
     BUDGET,
     NEXT,
@@ -62,6 +63,7 @@ __all__ = [
     "interpret",
     "linear",
     "nvidia_gpu_present",
+    "operations",
     "put",
     "repeat",
     "rough",

@@ -10,6 +10,7 @@ from planescan_kernels import Backend, Cancel, Table, UnsupportedOperation, host
 
 from ..steppers import Rule
 from .cell import CellPipeline
+from .fusion import fusion_pays
 from .graph import SINGLE_TIMES, Graph
 from .lengths.run_length import RunLength
 from .lengths.timetable import all_runs
@@ -45,7 +46,8 @@ class Engine:
             observers_for(rule, length, readings),
         )
         runs = all_runs(rule, length, observers, checkpoint, judges=judges)
-        graph = Graph(rule, length, runs, observers, readings, judges, has_second_pass)
+        is_fused = fusion_pays(rule, length, observers, backend)
+        graph = Graph(rule, length, runs, observers, readings, judges, has_second_pass, is_fused)
         parts = parts_for(rule, length, readings, observers)
         self._pipeline = CellPipeline(backend, rule, graph.nodes(), Orbit, parts)
         self._shared, self._has_second_pass = runs.shared, has_second_pass

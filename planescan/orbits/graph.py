@@ -42,6 +42,7 @@ from .verdict import verdict
 SINGLE_TIMES = "single times"  # the timetable's buffer of times, in float32
 # Steps in one visit, where rows differ in how many they need and should be regrouped often.
 _SHORT, _SHORTEST = 256, 64
+_APART = ("rerun", "rejoin")  # never fused: they are rare, and hold a whole row in registers
 
 
 def in_float32(node: Node, *parts: Part[Any]) -> Node:
@@ -60,9 +61,16 @@ class Graph:
     readings: Sequence[Reading]
     judges: bool
     has_second_pass: bool
+    is_fused: bool
 
     def nodes(self) -> list[Node]:
-        return [*self._moving(), *self._searching(), *self._ending()]
+        nodes = [*self._moving(), *self._searching(), *self._ending()]
+        return [replace(node, is_fused=self.is_fused and node.name not in _APART) for node in nodes]
+
+    @property
+    def _lap_budget(self) -> int:
+        """Where steps are cheap, idle lanes cost less than further visits."""
+        return _SHORT if self.is_fused else _SHORTEST
 
     def _moving(self) -> Iterator[Node]:
         rule, observers, legs = self.rule, self.observers, self.runs.timetable.stages
@@ -106,10 +114,10 @@ class Graph:
         probing = Node("probe", probe, ["search"], owners=[Search], budget=_SHORT)
         yield probing
         yield replace(in_float32(probing), name="probe in float32", owners=[SearchInSteps, Mixed])
-        lapping = Node("lap", lap, after_lap, owners=[Search], budget=_SHORTEST)
-        yield lapping
+        one_lap = Node("lap", lap, after_lap, owners=[Search], budget=self._lap_budget)
+        yield one_lap
         owners = [SearchInSteps, Monodromy, Mixed]
-        yield replace(in_float32(lapping), name="lap in float32", owners=owners)
+        yield replace(in_float32(one_lap), name="lap in float32", owners=owners)
         for name, stage, goes in (
             ("probe on maxima", probe_on_maxima, ("search",)),
             ("lap on maxima", lap_on_maxima, after_lap),
@@ -126,7 +134,9 @@ class Graph:
         counting = ("count returns", "count returns in float32")
         yield Node("second pass", set_aside, ["start"], when=self.has_second_pass)
         yield Node("diagnose", diagnose, ["verdict"], owners=[Fallible])
-        returns = Node(counting[0], count_returns, ["verdict"], when=judges, budget=_SHORTEST)
+        returns = Node(
+            counting[0], count_returns, ["verdict"], when=judges, budget=self._lap_budget
+        )
         yield returns
         yield replace(in_float32(returns), name=counting[1], owners=[Mixed])
         goes = ("second pass", "next round", *counting, "rerun", "rejoin", *endings)

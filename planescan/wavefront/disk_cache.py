@@ -30,7 +30,9 @@ def file_for(key: Hashable) -> Path | None:
     return Path(folder, hashlib.sha256(f"{_compiler()}{key!r}".encode()).hexdigest() + ".kernel")
 
 
-def read(file: Path) -> bytes | None:
+def read(target: str, key: Hashable) -> bytes | None:
+    if not (file := file_for((target, key))):
+        return None
     with suppress(OSError):
         data = file.read_bytes()
         if data[:_DIGEST_BYTES] == hashlib.sha256(data[_DIGEST_BYTES:]).digest():
@@ -38,7 +40,9 @@ def read(file: Path) -> bytes | None:
     return None
 
 
-def write(file: Path, code: bytes) -> None:
+def write(target: str, key: Hashable, code: bytes) -> None:
+    if not (file := file_for((target, key))):
+        return
     with suppress(OSError):
         file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         _drop_oldest(file.parent)

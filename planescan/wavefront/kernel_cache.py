@@ -2,9 +2,10 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from planescan_kernels import (
     Backend,
@@ -21,7 +22,7 @@ from . import disk_cache
 Prepared = TypeVar("Prepared")
 
 _KEPT = 256
-_kernels: OrderedDict[tuple[Backend, Hashable], Kernel] = OrderedDict()
+_kernels: OrderedDict[tuple[Backend, Hashable], Any] = OrderedDict()
 _lock = threading.Lock()
 
 cpu_backend = cache(CpuBackend)
@@ -38,22 +39,51 @@ def on_host(prepare: Callable[[Backend], Prepared]) -> Prepared:
 
 def compiled(backend: Backend, key: Hashable, program: Callable[[], Program]) -> Kernel:
     """`key` must settle everything that the program computes."""
+    return _kept(backend, key, lambda: _loaded_or_compiled(backend, key, program()))
+
+
+def fused(
+    backend: Backend, programs: Mapping[Hashable, Callable[[], Program]]
+) -> dict[Hashable, Kernel]:
+    """The same for programs between which rows often pass, by key. On a GPU they share their code.
+
+    Each is compiled apart if together they are more than one kernel can hold.
+    """
+    if isinstance(backend, CudaBackend) and len(programs) > 1:
+        gpu, keys = backend, tuple(programs)
+        made = (program() for program in programs.values())
+        with suppress(UnsupportedOperation):
+            kernels = _kept(gpu, keys, lambda: _loaded_or_fused(gpu, keys, list(made)))
+            return dict(zip(keys, kernels, strict=True))
+    return {key: compiled(backend, key, program) for key, program in programs.items()}
+
+
+def _kept(backend: Backend, key: Hashable, make: Callable[[], Prepared]) -> Prepared:
     with _lock:
         if (backend, key) not in _kernels:
-            _kernels[backend, key] = _loaded_or_compiled(backend, key, program())
+            _kernels[backend, key] = make()
             if len(_kernels) > _KEPT:
                 _kernels.popitem(last=False)
         _kernels.move_to_end((backend, key))
-        return _kernels[backend, key]
+        kept: Prepared = _kernels[backend, key]
+        return kept
 
 
 def _loaded_or_compiled(backend: Backend, key: Hashable, program: Program) -> Kernel:
     if not isinstance(backend, CpuBackend | CudaBackend):
         return backend.compile(program)
-    if not (file := disk_cache.file_for((backend.target, key))):
-        return backend.compile(program)
-    if code := disk_cache.read(file):
+    if code := disk_cache.read(backend.target, key):
         return backend.load(program, code)
     kernel = backend.compile(program)
-    disk_cache.write(file, kernel.code)
+    disk_cache.write(backend.target, key, kernel.code)
     return kernel
+
+
+def _loaded_or_fused(
+    backend: CudaBackend, key: Hashable, programs: Sequence[Program]
+) -> Sequence[Kernel]:
+    if code := disk_cache.read(backend.target, key):
+        return backend.load_fused(programs, code)
+    kernels = backend.compile_fused(programs)
+    disk_cache.write(backend.target, key, kernels[0].code)
+    return kernels

@@ -6,6 +6,7 @@ from typing import Any
 
 from planescan_kernels import BUDGET, RETIRE, Backend, Cancel, Stage, Table
 
+from .kernel_cache import compiled, fused
 from .row import Part, Row
 from .stage import Equations, StageFunction
 
@@ -22,6 +23,7 @@ class Node:
         jumps: The stages whose numbers it may read from a buffer.
         owners: The pipeline has it only if the row has parts of all these classes.
         when: The pipeline has it only if this holds.
+        is_fused: On a GPU it shares a kernel with the other such stages.
         parts: Those that it sees in place of the pipeline's parts of the same names.
         options: Arguments of the stage's function.
         shared: Its own values of shared scalars.
@@ -35,6 +37,7 @@ class Node:
     jumps: Sequence[str] = ()
     owners: Sequence[type[Part[Any]]] = ()
     when: bool = True
+    is_fused: bool = False
     budget: int = LONGEST_VISIT
     parts: Sequence[Part[Any]] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -83,10 +86,15 @@ class Pipeline:
     ) -> None:
         nodes = checked(graph, parts)
         self.numbers = {name: number for number, name in enumerate(nodes)}
+        programs = {}
+        for name, node in nodes.items():
+            seen = {part.name: part for part in (*parts, *node.parts)}
+            programs[name] = node.stage.program(rule, row_type, seen, node.goes, node.options)
+        together = fused(backend, dict(programs[n] for n, node in nodes.items() if node.is_fused))
         self._stages = []
         for number, node in enumerate(nodes.values()):
-            seen = {part.name: part for part in (*parts, *node.parts)}
-            kernel = node.stage.kernel(backend, rule, row_type, seen, node.goes, node.options)
+            key, program = programs[node.name]
+            kernel = together.get(key) or compiled(backend, key, program)
             edges = {f"to {name}": self.numbers.get(name, RETIRE) for name in node.goes}
             shared = {**edges, "again": number, BUDGET: node.budget, **node.shared}
             self._stages.append(Stage(kernel, shared, node.buffers))

@@ -8,9 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from planescan_kernels import BUDGET, NEXT, RETIRE, SPENT, Backend, Kernel, Program, Values
+from planescan_kernels import BUDGET, NEXT, RETIRE, SPENT, Program, Values
 
-from .kernel_cache import compiled
 from .row import Part, Row
 
 
@@ -54,16 +53,15 @@ class StageFunction:
     single: bool = False
     key: Hashable = ()
 
-    def kernel(
+    def program(
         self,
-        backend: Backend,
         rule: Equations,
         row_type: type[Row],
         parts: Mapping[str, Part[Any]],
         goes: Sequence[str],
         options: Mapping[str, Any],
-    ) -> Kernel:
-        """The `options` are plain values."""
+    ) -> tuple[Hashable, Callable[[], Program]]:
+        """Its key, and what makes it. The `options` are plain values."""
         rule = rule.without_equations() if self.generic else rule
         used = [parts[name] for name in self.uses]
         columns = {
@@ -101,7 +99,7 @@ class StageFunction:
         layout = tuple((column, spec.shape, spec.dtype) for column, spec in columns.items())
         policies = tuple((type(part).__name__, part.key) for part in used)
         key = name, rule.kernel_key, layout, policies, tuple(options.items())
-        return compiled(backend, key, program)
+        return key, program
 
 
 def stage(**declared: Any) -> Callable[[Callable[..., Any]], StageFunction]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 
 from .graph import Loop, Node
 from .loops import while_loop
@@ -76,7 +77,7 @@ class Liveness:
         results = while_loop(starts[0].graph, starts, iteration, rare=loop.rare)
         return dict(zip((loop.results[k] for k in kept), results, strict=True))
 
-    @property
+    @cached_property
     def has_arrays(self) -> bool:
         return any(node.op in ("blank", "pack", "element") for node in self.live)
 

@@ -26,7 +26,7 @@ MOST_QUEUES = 2**_QUEUE_BITS - 1  # the last number stands for none
 COUNTERS = np.dtype(
     [("tail", "u4"), ("late", "u4"), ("head", "u4"), ("served", "u4"), ("spent", "u8")]
 )
-# What the host hears of it. `spent` adds up the steps of the first thread in each warp.
+# What the host hears of it. `spent` adds up the first visit's steps for one thread of each warp.
 REPORT = np.dtype([("waiting", "u4"), ("served", "u4"), ("spent", "u8")])
 
 # The first parameters of every stage's kernel. `limit` is the most rows that it may serve.
@@ -41,6 +41,8 @@ DECLARATIONS = (
     "declare i32 @llvm.ctpop.i32(i32)",
 )
 ADD = 'atomicrmw add {} syncscope("device") monotonic'.format
+VOTE = "call i32 @llvm.nvvm.vote.ballot.sync(i32 -1, i1 {})".format
+FROM_LANE = "call i32 @llvm.nvvm.shfl.sync.idx.i32(i32 -1, i32 {}, i32 {}, i32 31)".format
 
 
 def fields(label: str, record: np.dtype[np.void], array: str, index: str) -> str:
@@ -51,8 +53,74 @@ def fields(label: str, record: np.dtype[np.void], array: str, index: str) -> str
     return "\n".join(f"%{label}.{n} = getelementptr {item}, i32 {k}" for n, k in offsets.items())
 
 
-# A thread that has a row goes on to `%visit`, with its `%ticket`. The others of its warp go to
-# `%pass`, since that needs all 32.
+def slot(label: str, ring: str, position: str) -> str:
+    """Defines `LABEL`, the number of the slot at this position of a ring, and `LABEL.at`."""
+    return f"""
+{label}.mask = sub i32 %slots, 1
+{label} = and i32 {position}, {label}.mask
+{label}.ring = mul i32 {ring}, %slots
+{label}.place = add i32 {label}.ring, {label}
+{label}.at = getelementptr i32, {GLOBAL} %rings, i32 {label}.place
+"""
+
+
+def look_up(row: str) -> str:
+    """The row in `%slot`. Addresses that come from it cannot be worked out, and held, earlier."""
+    return f"""
+{row}.held = load volatile i32, {GLOBAL} %slot.at
+{row} = xor i32 {row}.held, %slot
+"""
+
+
+def join(row: str, ring: str, room: str, rank: str) -> str:
+    """Puts the row into a ring, `rank` places after the `room` that was made for its group."""
+    return f"""
+%position = add i32 {room}, {rank}
+{slot("%new.slot", ring, "%position")}
+%new.held = xor i32 {row}, %new.slot
+store i32 %new.held, {GLOBAL} %new.slot.at
+"""
+
+
+def rank(label: str, threads: str) -> str:
+    """Counts those `threads` of the warp, given as bits, that come before this one."""
+    return f"""
+{label}.from = shl i32 -1, %lane
+{label}.below = xor i32 {label}.from, -1
+{label}.before = and i32 {threads}, {label}.below
+{label} = call i32 @llvm.ctpop.i32(i32 {label}.before)
+"""
+
+
+def first_lane(label: str, threads: str) -> str:
+    """The first of those `threads` of the warp, given as bits. If there are none, it is 32."""
+    return f"""
+{label}.negated = sub i32 0, {threads}
+{label}.bit = and i32 {threads}, {label}.negated
+{label}.below = sub i32 {label}.bit, 1
+{label} = call i32 @llvm.ctpop.i32(i32 {label}.below)
+"""
+
+
+def _peers(label: str, queue: str) -> str:
+    """A bit for each thread of the warp that names the same queue. Pascal has no `match`."""
+    lines, found = [], "-1"
+    for k in range(_QUEUE_BITS):
+        bit = f"{label}.{k}"
+        lines += [
+            f"{bit} = and i32 {queue}, {1 << k}",
+            f"{bit}.set = icmp ne i32 {bit}, 0",
+            f"{bit}.have = {VOTE(f'{bit}.set')}",
+            f"{bit}.lack = xor i32 {bit}.have, -1",
+            f"{bit}.agree = select i1 {bit}.set, i32 {bit}.have, i32 {bit}.lack",
+            f"{bit}.peers = and i32 {found}, {bit}.agree",
+        ]
+        found = f"{bit}.peers"
+    return "\n".join([*lines, f"{label} = add i32 {found}, 0"])
+
+
+# A thread that is `%busy` has a row in its `%slot`. A warp with any such thread goes on as a whole,
+# from the block `%taken`, since votes need all 32.
 TAKE = f"""
 {fields("mine", COUNTERS, "%counters", "%own")}
 %head = load i32, {GLOBAL} %mine.head
@@ -60,78 +128,36 @@ TAKE = f"""
 %waiting = sub i32 %tail, %head
 %few = icmp ult i32 %waiting, %limit
 %count = select i1 %few, i32 %waiting, i32 %limit
-%mask = sub i32 %slots, 1
 %warp.start = and i32 %thread, {-WARP}
 %warp.busy = icmp ult i32 %warp.start, %count
 br i1 %warp.busy, label %lead, label %done
 lead:
 %leads = icmp eq i32 %thread, 0
-br i1 %leads, label %note, label %choose
+br i1 %leads, label %note, label %taken
 note:
 store i32 %count, {GLOBAL} %mine.served
-br label %choose
-choose:
+br label %taken
+taken:
+%lane = and i32 %thread, {WARP - 1}
 %busy = icmp ult i32 %thread, %count
-br i1 %busy, label %take, label %pass
-take:
 %ticket = add i32 %head, %thread
-%slot = and i32 %ticket, %mask
-%ring = mul i32 %own, %slots
-%place = add i32 %ring, %slot
-%slot.at = getelementptr i32, {GLOBAL} %rings, i32 %place
-br label %visit
+{slot("%slot", "%own", "%ticket")}
 """
 
-
-def look_up(row: str) -> str:
-    """The row's number. Addresses that come from it cannot be worked out, and held, earlier."""
-    return f"""
-{row}.held = load volatile i32, {GLOBAL} %slot.at
-{row} = xor i32 {row}.held, %slot
-"""
-
-
-def _peers() -> str:
-    """`%peers` has a bit for each thread that names the same `%queue`. Pascal has no `match`."""
-    lines, peers = [], "-1"
-    for k in range(_QUEUE_BITS):
-        lines += [
-            f"%bit{k} = and i32 %queue, {1 << k}",
-            f"%has{k} = icmp ne i32 %bit{k}, 0",
-            f"%have{k} = call i32 @llvm.nvvm.vote.ballot.sync(i32 -1, i1 %has{k})",
-            f"%lack{k} = xor i32 %have{k}, -1",
-            f"%agree{k} = select i1 %has{k}, i32 %have{k}, i32 %lack{k}",
-            f"%peers{k} = and i32 {peers}, %agree{k}",
-        ]
-        peers = f"%peers{k}"
-    return "\n".join([*lines, f"%peers = add i32 {peers}, 0"])
-
-
-# From the block `%visited`: the row `%row.again` goes to the queue `%next`, or is retired if that
-# is none. The first of the threads that name a queue makes room in it for all of them.
+# A thread's row joins the queue `%next` if that `%exists`, and is otherwise retired. The first of
+# the threads that name a queue makes room in it for all of them.
 PASS_ON = f"""
 pass:
-%named = phi i32 [%next, %visited], [-1, %choose]
-%passed = phi i32 [%row.again, %visited], [0, %choose]
-%steps = phi i32 [%spent, %visited], [0, %choose]
-%exists = icmp ult i32 %named, %queues
-%queue = select i1 %exists, i32 %named, i32 {MOST_QUEUES}
-{_peers()}
-%lane = and i32 %thread, {WARP - 1}
-%from.lane = shl i32 -1, %lane
-%before.lane = xor i32 %from.lane, -1
-%peers.before = and i32 %peers, %before.lane
-%rank = call i32 @llvm.ctpop.i32(i32 %peers.before)
-%peers.negated = sub i32 0, %peers
-%first.bit = and i32 %peers, %peers.negated
-%before.first = sub i32 %first.bit, 1
-%first.lane = call i32 @llvm.ctpop.i32(i32 %before.first)
+%named = select i1 %exists, i32 %next, i32 {MOST_QUEUES}
+{_peers("%peers", "%named")}
+{rank("%rank", "%peers")}
+{first_lane("%first.lane", "%peers")}
 %is.first = icmp eq i32 %rank, 0
 %reserves = and i1 %is.first, %exists
 br i1 %reserves, label %reserve, label %share
 reserve:
-{fields("theirs", COUNTERS, "%counters", "%queue")}
-%is.own = icmp eq i32 %queue, %own
+{fields("theirs", COUNTERS, "%counters", "%named")}
+%is.own = icmp eq i32 %named, %own
 %is.together = icmp ne i32 %together, 0
 %are.late = or i1 %is.own, %is.together
 %growing = select i1 %are.late, {GLOBAL} %theirs.late, {GLOBAL} %theirs.tail
@@ -143,27 +169,12 @@ reserve:
 br label %share
 share:
 %offer = phi i32 [%reserved, %reserve], [0, %pass]
-%room = call i32 @llvm.nvvm.shfl.sync.idx.i32(i32 -1, i32 %offer, i32 %first.lane, i32 {WARP - 1})
-br i1 %exists, label %join, label %joined
+%room = {FROM_LANE("%offer", "%first.lane")}
+br i1 %exists, label %join, label %done
 join:
-%position = add i32 %room, %rank
-%new.slot = and i32 %position, %mask
-%new.ring = mul i32 %queue, %slots
-%new.place = add i32 %new.ring, %new.slot
-%new.slot.at = getelementptr i32, {GLOBAL} %rings, i32 %new.place
-%new.held = xor i32 %passed, %new.slot
-store i32 %new.held, {GLOBAL} %new.slot.at
-br label %joined
-joined:
-"""
-
-# After that, in a kernel with a budget.
-COUNT_STEPS = f"""
-%counts = icmp eq i32 %lane, 0
-br i1 %counts, label %add.steps, label %done
-add.steps:
-%steps.wide = zext i32 %steps to i64
-%steps.before = {ADD(f"{GLOBAL} %mine.spent, i64 %steps.wide")}
+{look_up("%leaving")}
+{join("%leaving", "%named", "%room", "%rank")}
+br label %done
 """
 
 

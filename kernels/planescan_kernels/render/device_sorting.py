@@ -6,18 +6,29 @@ rows are not neighbours moves four times the bytes that it needs, at each visit 
 
 from functools import cache
 
-from .device_queues import ADD, COUNTERS, DECLARATIONS, WARP, fields
+from .device_queues import (
+    ADD,
+    COUNTERS,
+    DECLARATIONS,
+    FROM_LANE,
+    VOTE,
+    WARP,
+    fields,
+    join,
+    look_up,
+    rank,
+    slot,
+)
 from .ptx import GLOBAL, to_ptx
 
 # `marks` has a byte for each of the `rows`, which is 0 between two sorts. `placed` is one word.
 _PARAMETERS = (
-    *(f"{GLOBAL} %{name}" for name in ("counters", "ring", "marks", "placed")),
+    *(f"{GLOBAL} %{name}" for name in ("counters", "rings", "marks", "placed")),
     *("i32 %slots", "i32 %rows"),
 )
 _OPENING = f"""
 {fields("first", COUNTERS, "%counters", "0")}
 %head = load i32, {GLOBAL} %first.head
-%mask = sub i32 %slots, 1
 """
 
 
@@ -37,10 +48,8 @@ choose:
 br i1 %busy, label %mark, label %done
 mark:
 %ticket = add i32 %head, %thread
-%slot = and i32 %ticket, %mask
-%slot.at = getelementptr i32, {GLOBAL} %ring, i32 %slot
-%held = load i32, {GLOBAL} %slot.at
-%row = xor i32 %held, %slot
+{slot("%slot", "0", "%ticket")}
+{look_up("%row")}
 %mark.at = getelementptr i8, {GLOBAL} %marks, i32 %row
 store i8 1, {GLOBAL} %mark.at
 br label %done
@@ -61,7 +70,7 @@ br label %vote
 vote:
 %seen = phi i8 [%mark, %look], [0, %entry]
 %marked = icmp ne i8 %seen, 0
-%peers = call i32 @llvm.nvvm.vote.ballot.sync(i32 -1, i1 %marked)
+%peers = {VOTE("%marked")}
 %lane = and i32 %thread, {WARP - 1}
 %leads = icmp eq i32 %lane, 0
 %some = icmp ne i32 %peers, 0
@@ -73,19 +82,12 @@ reserve:
 br label %share
 share:
 %offer = phi i32 [%reserved, %reserve], [0, %vote]
-%room = call i32 @llvm.nvvm.shfl.sync.idx.i32(i32 -1, i32 %offer, i32 0, i32 {WARP - 1})
+%room = {FROM_LANE("%offer", 0)}
 br i1 %marked, label %place, label %done
 place:
-%from.lane = shl i32 -1, %lane
-%before.lane = xor i32 %from.lane, -1
-%peers.before = and i32 %peers, %before.lane
-%rank = call i32 @llvm.ctpop.i32(i32 %peers.before)
+{rank("%rank", "%peers")}
 %first = add i32 %head, %room
-%ticket = add i32 %first, %rank
-%slot = and i32 %ticket, %mask
-%slot.at = getelementptr i32, {GLOBAL} %ring, i32 %slot
-%held = xor i32 %thread, %slot
-store i32 %held, {GLOBAL} %slot.at
+{join("%thread", "0", "%first", "%rank")}
 store i8 0, {GLOBAL} %mark.at
 br label %done
 """

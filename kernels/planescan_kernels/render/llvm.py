@@ -74,7 +74,7 @@ class Emitter(ABC):
         self._names: dict[tuple[Node, int], str] = {}
         self._tables: dict[bytes, str] = {}
         self._emitted_loops: set[Loop] = set()
-        self._counter = count()
+        self._counter: Iterator[int] = count()
         self.block = "entry"
 
     @abstractmethod

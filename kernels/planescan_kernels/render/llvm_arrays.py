@@ -45,11 +45,14 @@ class ArrayEmitter(Emitter):
     def _locate(self, name: str, position: str) -> str:
         """The address of a large column's element in each lane. Both have their types in front."""
 
-    def lay_out(self) -> tuple[int, list[str]]:
-        """Once all is written: the bytes behind `%scratch`, and the lines that must follow it."""
+    def lay_out(self, start: int = 0) -> tuple[int, list[str]]:
+        """Once all is written: the bytes that it needs, and the lines that must follow `%scratch`.
+
+        It leaves alone the bytes before `start`.
+        """
         size = self._scratch.lay_out()
         return size, [
-            f"{name} = getelementptr i8, {self._pointer_type} %scratch, i32 {slot.offset}"
+            f"{name} = getelementptr i8, {self._pointer_type} %scratch, i32 {start + slot.offset}"
             for slot, name in self._slot_names.items()
         ]
 

@@ -29,19 +29,25 @@ def probe(row: Orbit) -> jax.Array:
     stop = jnp.minimum(own.limit, before + row.budget.astype(row.rule.dtype))
 
     def step(carry: Any) -> Any:
-        point, count, *lags = carry
-        pairs = zip(hits(point), lags, strict=True)
-        lags = [jnp.where(hit & (lag == 0), count, lag) for hit, lag in pairs]
-        return stepper.step(point), count + 1, *lags
+        point, count, has_left, found, lags = carry
+        lags = [jnp.where(is_found, lag, count) for is_found, lag in zip(found, lags, strict=True)]
+        found = [
+            is_found | (hit & has_left) for is_found, hit in zip(found, hits(point), strict=True)
+        ]
+        return stepper.step(point), count + 1, jnp.bool_(True), found, lags
 
     # A point is compared before it is stepped, so the count runs one beyond the last lag tried.
-    own.point, own.count, lag, rough_lag = lax.while_loop(
-        lambda carry: (carry[2] == 0) & (carry[1] <= stop),
+    lags = [own.lag, own.rough_lag]
+    own.point, own.count, _, found, lags = lax.while_loop(
+        lambda carry: ~carry[3][0] & (carry[1] <= stop),
         lambda carry: repeat(jnp.int32(own.steps_between_checks), step, carry),
-        (own.point, own.count, own.lag, own.rough_lag),
+        (own.point, own.count, own.count > 0, [lag > 0 for lag in lags], lags),
+    )
+    lag, rough_lag = (
+        jnp.where(is_found, lag, 0) for is_found, lag in zip(found, lags, strict=True)
     )
     enough = jnp.maximum(rough_lag, row.criteria.short_probe)
     limit = jnp.minimum(own.limit, jnp.where(own.stops_at_rough & (rough_lag > 0), enough, jnp.inf))
-    own.lag, own.rough_lag = (jnp.where(found <= limit, found, 0) for found in (lag, rough_lag))
+    own.lag, own.rough_lag = (jnp.where(one <= limit, one, 0) for one in (lag, rough_lag))
     row.spend(own.count - before)
     return jnp.where((own.lag > 0) | (own.count > limit), row.to("search"), row.again)

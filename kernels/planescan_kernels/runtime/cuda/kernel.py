@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from ...program import BUDGET, Program
-from ...render.device_module import parameters_of
+from ...render.device_module import Heading
 from ...render.device_queues import report_ptx
 from ...render.device_sorting import gathering_ptx, marking_ptx
 from ...render.ptx import ENTRY_POINT, THREADS_PER_BLOCK
@@ -60,15 +60,22 @@ class Arguments:
         self.address = ctypes.addressof(self._pointers)
 
 
-class CudaKernel:
-    """`code` is its PTX, which another process or another GPU can load."""
+class Module:
+    """The loaded code of one stage or several. Another process or GPU can load that PTX too."""
 
-    def __init__(self, program: Program, code: bytes, gpu: Gpu) -> None:
-        self.program, self.code, self.gpu = program, code, gpu
-        self.parameters = parameters_of(code)
-        self.has_budget = ("shared", BUDGET) in self.parameters
-        self.scratch = int(dict(self.parameters).get("scratch", 0))
+    def __init__(self, code: bytes, gpu: Gpu) -> None:
+        self.code, self.gpu, self.heading = code, gpu, Heading.of(code)
         self.function = Function(gpu, code)
+
+
+class CudaKernel:
+    """The stage at this place in a module."""
+
+    def __init__(self, program: Program, module: Module, place: int) -> None:
+        self.program, self.module, self.place = program, module, place
+        self.code, self.gpu, heading = module.code, module.gpu, module.heading
+        self.has_budget, self.reads_ticket = heading.has_budget[place], heading.reads_ticket[place]
+        self.scratch, self.is_fused = heading.scratch, len(heading.has_budget) > 1
         self._pacers: dict[tuple[float, ...], Pacer] = {}
 
     def pacer(self, shared: Mapping[str, float]) -> Pacer:

@@ -11,10 +11,10 @@ early can only make these too high. So the lowest so far are safe for rows that 
 from typing import NamedTuple
 
 from ...render.device_queues import WARP
+from ...render.device_routes import SHORTEST_VISIT
 
 TARGET_SECONDS = 0.1
-_TOO_LONG = 4 * TARGET_SECONDS  # a measured time may include launches of the other tables
-_WHOLE_BLOCKS = 64  # a longer budget is a multiple of this, so that visits end where blocks do
+TOO_LONG = 4 * TARGET_SECONDS  # a measured time may include launches of the other tables
 
 
 class Visit(NamedTuple):
@@ -30,7 +30,7 @@ class Pace(NamedTuple):
     seconds: float  # at most, if it finds all those rows
 
 
-class _Cost(NamedTuple):
+class Cost(NamedTuple):
     step: float
     warp_step: float
     overrun: float  # the steps that a visit takes beyond its budget, as to finish a block
@@ -43,22 +43,22 @@ class Pacer:
     """
 
     def __init__(self, wave: int) -> None:
-        self._wave = wave
-        self._cost: _Cost | None = None
+        self.wave = wave
+        self.cost: Cost | None = None
 
     @property
     def has_timed(self) -> bool:
-        return self._cost is not None
+        return self.cost is not None
 
     @property
     def step_seconds(self) -> float:
         """In a launch that is nearly empty."""
-        return self._cost.step if self._cost else 0
+        return self.cost.step if self.cost else 0
 
     def pace(self, most_rows: int, likely_rows: int, budget: int | None, visit: Visit) -> Pace:
         """The budget gives way before the rows do, since it takes many rows to fill a GPU."""
-        if (cost := self._cost) is None:
-            return Pace(min(most_rows, self._wave), 1, 0)
+        if (cost := self.cost) is None:
+            return Pace(min(most_rows, self.wave), 1, 0)
 
         def per_step(rows: int) -> float:
             return max(cost.step, cost.warp_step * rows / WARP)
@@ -70,20 +70,20 @@ class Pacer:
             emptiness = cost.step / per_step(likely_rows)
             wanted = max(wanted, emptiness**2 * visit.seconds / cost.step)
             most = int(max(1, min(wanted, TARGET_SECONDS / per_step(likely_rows) - cost.overrun)))
-            steps = most - most % min(_WHOLE_BLOCKS, 1 << (most.bit_length() - 1))
+            steps = most - most % min(SHORTEST_VISIT, 1 << (most.bit_length() - 1))
         affordable = int(WARP * TARGET_SECONDS / (cost.warp_step * (steps + cost.overrun)))
-        rows = min(most_rows, max(self._wave, affordable))
+        rows = min(most_rows, max(self.wave, affordable))
         return Pace(rows, steps, (steps + cost.overrun) * per_step(rows))
 
     def record(self, pace: Pace, served: int, spent: int, seconds: float) -> None:
         """`spent` adds up the steps of one row in each warp. Without a budget it is 0."""
         warps, seconds = -(-served // WARP), max(seconds, 1e-6)
         steps = max(spent / warps, 1)
-        seen = _Cost(seconds / steps, seconds / (steps * warps), max(0, steps - pace.budget))
-        known = self._cost or seen
+        seen = Cost(seconds / steps, seconds / (steps * warps), max(0, steps - pace.budget))
+        known = self.cost or seen
         # After a launch that was too long, the steps have become dearer than any before.
-        choose = max if seconds > _TOO_LONG else min
-        self._cost = _Cost(
+        choose = max if seconds > TOO_LONG else min
+        self.cost = Cost(
             choose(known.step, seen.step),
             choose(known.warp_step, seen.warp_step),
             max(known.overrun, seen.overrun),

@@ -8,6 +8,9 @@ wait while others have much to do. Then their launches run together, at the end 
 all take the same time, since the round lasts as long as the longest.
 
 Free rows wait too, until most are free. They are then nearly all neighbours, and move few bytes.
+
+In a fused kernel a row goes on from stage to stage, as long as its whole warp does. If that kernel
+takes most of the steps, a run *finishes* in another way: each of its last rows goes on alone.
 """
 
 from collections.abc import Iterator, Sequence
@@ -27,6 +30,12 @@ _SURPRISE = 16  # a launch has threads for so many times the rows that its queue
 _LONG_STEPS, _LEAST_SECONDS = 8192, 3e-4
 _MOST_DOUBLINGS = 3  # of that time: one for each round in a row in which rows only went on stepping
 _MOST_DEFERRALS = 3  # rounds in a row that serve only the few rows that hop between quick stages
+# A run is finishing once so many waves of rows are left. This was chosen on the forecasts with a
+# fixed length: with fewer there are more rounds, and with more too many lanes are idle.
+_LAST_WAVES, _LAST_SECONDS = (
+    int(__import__("os").environ.get("TAIL", 16)),
+    float(__import__("os").environ.get("LS", 2e-3)),
+)
 
 
 class Order(NamedTuple):
@@ -35,6 +44,7 @@ class Order(NamedTuple):
     likely_rows: int
     visit: Visit
     sorts: bool  # its rows are put in order first
+    quorum: int  # so many threads of a warp carry their rows on to the same stage, or none does
 
 
 class News(NamedTuple):
@@ -49,6 +59,7 @@ class News(NamedTuple):
 @dataclass
 class _Queue:
     pacer: Pacer
+    is_fused: bool
     waiting: int = 0
     served: int = 0  # in the last round
     spent: int = 0  # in all rounds
@@ -59,8 +70,8 @@ class _Queue:
 class Planner:
     """For one run, whose rows all begin in the first queue, and come back there when free."""
 
-    def __init__(self, pacers: Sequence[Pacer], rows: int) -> None:
-        self._queues = [_Queue(pacer) for pacer in pacers]
+    def __init__(self, pacers: Sequence[Pacer], are_fused: Sequence[bool], rows: int) -> None:
+        self._queues = list(map(_Queue, pacers, are_fused))
         self._queues[0].waiting = self._rows = self.live_rows = rows
         self._quiet_rounds = self._deferrals = 0
         self._has_come_round = False
@@ -77,11 +88,12 @@ class Planner:
     def round(self) -> Iterator[Order]:
         first, main = self._queues[0], max(self._queues, key=lambda queue: queue.spent)
         refills = self.live_rows - first.waiting <= _REFILL_SHARE * self.live_rows
-        defers = self._defers(refills * first.waiting)
+        finishes = self._finishes(main)
+        defers = not finishes and self._defers(refills * first.waiting)
         self._deferrals = self._deferrals + 1 if defers else 0
         seconds = max(_LEAST_SECONDS, _LONG_STEPS * main.pacer.step_seconds)
         seconds *= 2 ** min(self._quiet_rounds, _MOST_DOUBLINGS)
-        is_fed = False
+        is_fed, quorum = False, 1 if finishes else WARP
         for number, queue in enumerate(self._queues):
             # Once rows have come round, a queue that has had none is unlikely to get any.
             is_likely = self._is_busy and (queue.likely_rows > 0 or not self._has_come_round)
@@ -89,11 +101,27 @@ class Planner:
             waits = (queue is first and not refills) or (queue.lingers and defers)
             if (queue.waiting or may_be_fed) and not waits:
                 is_fed, likely = True, min(queue.likely_rows or self.live_rows, self.live_rows)
-                most, visit = min(_SURPRISE * likely, self.live_rows), Visit(seconds, queue.lingers)
+                most = min(_SURPRISE * likely, self.live_rows)
+                visit = Visit(
+                    seconds,
+                    queue.lingers
+                    or (
+                        finishes and queue.is_fused and queue.pacer.has_timed and queue is not first
+                    ),
+                )
                 sorts = queue is first and self._is_busy and main is not first and self._rows > WARP
-                yield Order(number, most, likely, visit, sorts)
+                yield Order(number, most, likely, visit, sorts, quorum)
                 if not queue.pacer.has_timed:
                     return  # only a few rows pass its first launch, and they should not run ahead
+
+    def _finishes(self, main: _Queue) -> bool:
+        """Whether so few rows have work left that idle lanes cost less than further rounds."""
+        if not (main.is_fused and main.spent and main.pacer.cost):
+            return False
+        # Once some rows have retired, the other free ones will too.
+        rows = self.live_rows - (self._queues[0].waiting if self.live_rows < self._rows else 0)
+        seconds = _LONG_STEPS * main.pacer.cost.warp_step * rows / WARP
+        return rows <= _LAST_WAVES * main.pacer.wave and seconds <= _LAST_SECONDS
 
     def _defers(self, starting: int) -> bool:
         """Whether lingering launches should wait for the rows in other queues."""
@@ -105,7 +133,7 @@ class Planner:
 
     def hear(self, report: Sequence[News]) -> None:
         self.live_rows = sum(news.waiting for news in report)
-        self._has_come_round |= report[0].waiting > self._queues[0].waiting
+        self._has_come_round |= report[0].waiting > self._queues[0].waiting - report[0].served * self._queues[0].is_fused
         is_quiet = all(news.spent or not news.served for news in report)
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
         for queue, (waiting, served, spent, seconds) in zip(self._queues, report, strict=True):
@@ -118,3 +146,5 @@ class Planner:
                 )
                 is_long = queue.lingers or (spent > 0 and seconds > _LINGERING_SECONDS)
                 queue.lingers = is_long and rows < _LINGERING_SHARE * self._rows
+                if queue.is_fused:
+                    queue.lingers = queue is not self._queues[0] and rows < queue.pacer.wave

@@ -10,42 +10,18 @@ from collections.abc import Sequence
 from itertools import cycle
 from typing import Any, NamedTuple
 
-from ...program import BUDGET
-from ...render.device_queues import COUNTERS, MOST_QUEUES, PARAMETERS, REPORT
+from ...render.device_queues import COUNTERS, MOST_QUEUES, REPORT
 from ..backend import Cancel, Stage
 from .kernel import Arguments, QueueKernels
+from .launcher import Launcher, StageArguments
 from .memory import Block
-from .pacing import TARGET_SECONDS, Pace
+from .pacing import TARGET_SECONDS, TOO_LONG, Pace
 from .planning import News, Order, Planner
+from .routes import Routes
 from .stream import BRANCHES, Stream
 
 _IN_FLIGHT = 2  # rounds, at most
 _MOST_SECONDS_AHEAD = 2 * TARGET_SECONDS  # what is queued must end before a run can be cancelled
-_LIMIT, _TOGETHER = (list(PARAMETERS).index(name) for name in ("limit", "together"))
-
-
-class _Launcher:
-    """A stage in one run."""
-
-    def __init__(self, stage: Stage, arguments: Sequence[int]) -> None:
-        kernel = stage.kernel
-        self._function, self._arguments = kernel.function, Arguments(arguments)
-        self.pacer = kernel.pacer(stage.shared)
-        self.must_be_alone = kernel.scratch > 0  # since all kernels have the same scratch memory
-        self._budget = self._budget_at = None
-        if kernel.has_budget:
-            self._budget = int(stage.shared[BUDGET])
-            self._budget_at = len(PARAMETERS) + kernel.parameters.index(("shared", BUDGET))
-
-    def launch(self, stream: Stream, order: Order, branch: int | None) -> Pace:
-        """On a `branch`, it may run together with other launches."""
-        pace = self.pacer.pace(order.most_rows, order.likely_rows, self._budget, order.visit)
-        values = self._arguments.values
-        values[_LIMIT], values[_TOGETHER] = pace.rows, branch is not None
-        if self._budget_at is not None:
-            values[self._budget_at] = pace.budget
-        stream.launch(self._function, pace.rows, self._arguments, branch or 0)
-        return pace
 
 
 class _Launch(NamedTuple):
@@ -62,14 +38,12 @@ class _Round(NamedTuple):
 
 
 class Rounds:
-    """`values` has, for each stage, those of its kernel's own parameters."""
-
     def __init__(
         self,
         stream: Stream,
         kernels: QueueKernels,
         stages: Sequence[Stage],
-        values: Sequence[Sequence[int]],
+        arguments: Sequence[StageArguments],
         rows: int,
     ) -> None:
         memory, queues, slots = stream.memory, len(stages), 2 << (rows - 1).bit_length()
@@ -91,11 +65,13 @@ class Rounds:
 
         self._report_arguments = Arguments([counters, self._on_device, queues])
         self._sorting_arguments = Arguments([counters, rings, marks + 4, marks, slots, rows])
-        self._launchers = [
-            _Launcher(stage, [counters, rings, queues, slots, own, 0, 0, *given])
-            for own, (stage, given) in enumerate(zip(stages, values, strict=True))
-        ]
-        self._planner = Planner([launcher.pacer for launcher in self._launchers], rows)
+        self._launchers = launchers = list(map(Launcher, stages, arguments))
+        is_fused = any(stage.kernel.is_fused for stage in stages)
+        self._routes = Routes(stream, launchers, _IN_FLIGHT) if is_fused else None
+        for own, launcher in enumerate(launchers):
+            launcher.set(counters=counters, rings=rings, queues=queues, slots=slots, own=own)
+        pacers, are_fused = [one.pacer for one in launchers], [one.goes_onward for one in launchers]
+        self._planner = Planner(pacers, are_fused, rows)
         self._ahead: deque[_Launch] = deque()  # those that may not have ended
 
     def run(self, cancel: Cancel) -> None:
@@ -108,6 +84,8 @@ class Rounds:
 
     def _start(self, cancel: Cancel) -> _Round:
         stream, launches, together = self._stream, {}, []
+        if self._routes:
+            self._routes.update()
         began = latest = stream.mark()
         for order in self._planner.round():
             if order.sorts:
@@ -154,6 +132,10 @@ class Rounds:
                 pace, start, end = launches[queue]
                 seconds = stream.gpu.seconds_between(start, end)
                 self._launchers[queue].pacer.record(pace, served, spent, seconds)
+            if seconds > TOO_LONG:
+                # Some price is too low, and only launches that keep to one stage can show which.
+                for launcher in self._launchers:
+                    launcher.goes_onward = False
             news.append(News(waiting, served, spent, seconds))
         self._planner.hear(news)
         stream.recycle(ended.began, *(launch.end for launch in launches.values()), ended.reported)

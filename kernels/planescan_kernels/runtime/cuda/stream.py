@@ -60,10 +60,11 @@ class Stream:
             piece = data[start : start + _PIECE]
             pinned = self.borrow(self.memory.pinned, len(piece))
             pinned.host_bytes(len(piece))[:] = piece
-            self.gpu.call(
-                "cuMemcpyHtoDAsync", address + start, pinned.address, len(piece), self._handle
-            )
+            self.start_upload(pinned, address + start, len(piece))
             self._limit_spent()
+
+    def start_upload(self, pinned: Block, address: int, size: int) -> None:
+        self.gpu.call("cuMemcpyHtoDAsync", address, pinned.address, size, self._handle)
 
     def start_download(self, address: int, pinned: Block, size: int) -> None:
         self.gpu.call("cuMemcpyDtoHAsync", pinned.address, address, size, self._handle)

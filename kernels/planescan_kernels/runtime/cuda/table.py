@@ -1,6 +1,7 @@
 """Buffers that stay on a GPU from run to run. One comes back only when it is read."""
 
 import weakref
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -8,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ...render.device_module import ROWS_PER_GROUP
+from ...render.device_visit import ROWS_PER_GROUP
 from ..arguments import check_buffers, check_length, column_offsets
 from ..backend import Cancel, Stage
 from .driver import Gpu, OutOfDeviceMemory
-from .kernel import QueueKernels
+from .kernel import Module, QueueKernels
+from .launcher import StageArguments
 from .memory import Block, Memory, block_size
 from .rounds import Rounds
 from .stream import Stream
@@ -60,8 +62,8 @@ class CudaTable:
             scratch = max(stage.kernel.scratch for stage in stages) * (room // ROWS_PER_GROUP)
             start = stream.borrow(self._pool, total + scratch).address
             columns = {name: start + offset for name, offset in offsets.items()}
-            values = [self._values(stage, columns, start + total) for stage in stages]
-            Rounds(stream, self._queue_kernels, stages, values, rows).run(cancel)
+            arguments = self._arguments(stages, columns, start + total)
+            Rounds(stream, self._queue_kernels, stages, arguments, rows).run(cancel)
             stream.finish()
 
     def read(self, name: str) -> NDArray[Any]:
@@ -107,16 +109,37 @@ class CudaTable:
         self._buffers[name] = _Buffer(block, length, dtype)
         return block
 
-    def _values(self, stage: Stage, columns: Mapping[str, int], scratch: int) -> list[int]:
-        def value(kind: str, name: str) -> int:
-            if kind == "column":
-                return columns[name]
-            if kind == "scratch":
-                return scratch
-            if kind == "shared":
-                scalar = stage.kernel.program.shared[name].type(stage.shared[name])
-                return int.from_bytes(scalar.tobytes(), "little")
-            buffer = self._buffers[stage.buffer(name)]
-            return buffer.length if kind == "length" else buffer.block.address
+    def _arguments(
+        self, stages: Sequence[Stage], columns: Mapping[str, int], scratch: int
+    ) -> list[StageArguments]:
+        """The stages of a module get the buffers that the first of them names, unless they differ."""
+        usual: dict[Module, dict[tuple[str, str], str]] = defaultdict(dict)
+        for stage in reversed(stages):
+            usual[stage.kernel.module] |= _buffers_of(stage)
 
-        return [value(*parameter) for parameter in stage.kernel.parameters]
+        def of(stage: Stage) -> StageArguments:
+            module = stage.kernel.module
+            names = usual[module] | _buffers_of(stage)
+
+            def value(kind: str, name: str, dtype: str) -> int:
+                if kind == "column":
+                    return columns[name]
+                if kind == "scratch":
+                    return scratch
+                if kind == "shared":
+                    return int.from_bytes(
+                        np.dtype(dtype).type(stage.shared[name]).tobytes(), "little"
+                    )
+                buffer = self._buffers[names[name, dtype]]
+                return buffer.length if kind == "length" else buffer.block.address
+
+            values = [value(*parameter) for parameter in module.heading.parameters]
+            return StageArguments(values, are_usual=names == usual[module])
+
+        return list(map(of, stages))
+
+
+def _buffers_of(stage: Stage) -> dict[tuple[str, str], str]:
+    """The table's names, by the program's name and the type."""
+    buffers = stage.kernel.program.buffers
+    return {(name, dtype.name): stage.buffer(name) for name, dtype in buffers.items()}

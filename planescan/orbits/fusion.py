@@ -1,0 +1,43 @@
+"""Whether the stages that most cells pass should share one kernel.
+
+A thread of a GPU then carries its cell from the start to the results, with no queue in between. But
+every stage holds as many registers as the largest, so fewer threads run at once. That pays only if
+the steps of a cell are so few and so cheap that the queues cost a good part as much.
+"""
+
+import jax
+
+from planescan_kernels import Backend, CudaBackend, Values, operations, rowwise
+
+from ..steppers import Rule
+from .lengths.run_length import RunLength
+from .observers.observer import Observers
+
+# All are from forecasts. The harvesting map has OPS32 operations in float32 and gains a fifth. In
+# float64 it has OPS64, which count twice, and loses a tenth. The usual observers of a plane's map carry
+# OBS numbers, and with twice as many the kernel keeps some in memory.
+_MOST_OPERATIONS, _MOST_CARRIED, _MOST_VARIABLES = 100, 1000, 3
+_MOST_STEPS = 2**16  # the gain has fallen to a third by then
+
+
+def fusion_pays(rule: Rule, length: RunLength, observers: Observers, backend: Backend) -> bool:
+    """Not with chosen lengths or mixed precision, whose last rows need the queues to meet."""
+    is_plain = not (length.is_chosen or rule.single or rule.integrates)
+    carried = sum(first.size for first in observers.columns(rule).values())
+    return (
+        isinstance(backend, CudaBackend)
+        and is_plain
+        and length.total <= _MOST_STEPS
+        and rule.size <= _MOST_VARIABLES
+        and carried <= _MOST_CARRIED
+        and _operations_in_a_step(rule) * rule.dtype.itemsize / 4 <= _MOST_OPERATIONS
+    )
+
+
+def _operations_in_a_step(rule: Rule) -> float:
+    def step(row: Values) -> Values:
+        return {"after": rule.at(row["parameters"]).step(row["state"])}
+
+    parameters = jax.ShapeDtypeStruct(rule.parameters.spec.shape, rule.dtype)
+    given, wanted = {"state": rule.state_spec, "parameters": parameters}, {"after": rule.state_spec}
+    return operations(rowwise(step, given, wanted, rule.dtype.itemsize == 8, rule.unrolls))
