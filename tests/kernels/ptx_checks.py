@@ -10,7 +10,8 @@ from typing import NamedTuple
 from kernels.toolkit import find_ptxas
 from planescan_kernels.ir.liveness import closure
 from planescan_kernels.passes import lower
-from planescan_kernels.render.device_module import EXTRAS, kernel_code
+from planescan_kernels.render.device_module import kernel_code
+from planescan_kernels.render.device_visit import EXTRAS
 
 ARCHITECTURES = ("sm_75", "sm_86", "sm_90", "sm_120")
 
@@ -22,8 +23,8 @@ class Resources(NamedTuple):
     spill_bytes: int  # stored and loaded
 
 
-def ptx_of(program):
-    return kernel_code(lower(program, EXTRAS)).decode()
+def ptx_of(*programs):
+    return kernel_code([lower(program, EXTRAS) for program in programs]).decode()
 
 
 @cache  # many kernels are the same for all systems of one size

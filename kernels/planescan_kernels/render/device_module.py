@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from ..ir.graph import UnsupportedOperation
 from ..ir.scalar_program import ScalarProgram
 from . import device_queues, device_routes
-from .device_visit import ROWS_PER_GROUP, Parameter, Visit
+from .device_visit import ROWS_PER_GROUP, FusedVisit, Parameter, Visit
 from .ptx import GLOBAL, to_ptx
 
 COMMON_PARAMETERS = device_queues.PARAMETERS | device_routes.PARAMETERS
@@ -33,7 +33,8 @@ class Heading(NamedTuple):
 def kernel_code(programs: Sequence[ScalarProgram]) -> bytes:
     """PTX, which holds a stage for each program."""
     numbers, names = count(), dict[Parameter, str]()
-    visits = [Visit(program, numbers, names, len(programs) == 1) for program in programs]
+    kind, turns = (FusedVisit, _turns) if len(programs) > 1 else (Visit, _one_turn)
+    visits = [kind(program, numbers, names) for program in programs]
     scratch, arrays = _scratch(visits)
     if scratch:
         names[Parameter("scratch")] = "%scratch.base"
@@ -42,14 +43,7 @@ def kernel_code(programs: Sequence[ScalarProgram]) -> bytes:
     if len(parameters) > _MOST_PARAMETERS:
         raise UnsupportedOperation(f"a kernel of more than {_MOST_PARAMETERS} parameters")
 
-    body = "\n".join(
-        [
-            *arrays,
-            device_queues.TAKE,
-            *(_turns(visits) if len(visits) > 1 else _one_turn(*visits)),
-            device_queues.PASS_ON,
-        ]
-    )
+    body = "\n".join([*arrays, device_queues.TAKE, *turns(visits), device_queues.PASS_ON])
     declarations = {line: None for visit in visits for line in visit.declarations}
     ptx = to_ptx(parameters, body, [*declarations, *device_queues.DECLARATIONS])
     has_budget, reads_ticket = [v.has_budget for v in visits], [v.reads_ticket for v in visits]
@@ -57,37 +51,41 @@ def kernel_code(programs: Sequence[ScalarProgram]) -> bytes:
     return _HEADING + json.dumps(heading).encode() + b"\n" + ptx
 
 
-def _one_turn(visit: Visit) -> Iterator[str]:
-    yield device_routes.ONLY_TURN
+def _one_turn(visits: Sequence[Visit]) -> Iterator[str]:
+    (visit,) = visits
+    yield "%queue = add i32 %own, 0"
+    yield "%budget = add i32 %first_budget, 0"
     yield f"br i1 %busy, label %{visit.first_block}, label %visited"
     yield from visit.lines
-    yield from _visited([visit], idle="[-1, %taken]", no_steps="[0, %taken]")
+    yield from _visited(visits, idle_from="%taken", idle_queue="-1")
+    yield "%first.steps = add i32 %steps, 0"
     yield "br label %pass"
-
-
-def _visited(visits: Sequence[Visit], idle: str, no_steps: str) -> Iterator[str]:
-    queues = (f"[{visit.next}, %{visit.block}]" for visit in visits)
-    steps = (f"[{visit.spent if visit.has_budget else 0}, %{visit.block}]" for visit in visits)
-    yield "visited:"
-    yield f"%next = phi i32 {idle}, {', '.join(queues)}"
-    yield f"%steps = phi i32 {no_steps}, {', '.join(steps)}"
-    yield device_routes.AFTER_VISIT
 
 
 def _turns(visits: Sequence[Visit]) -> Iterator[str]:
     yield device_routes.BEGIN_TURN
     yield "br i1 %active, label %choose0, label %visited"
     for k, visit in enumerate(visits):
-        is_last = k == len(visits) - 1
         yield f"choose{k}:"
-        if is_last:
+        if visit is visits[-1]:
             yield f"br label %{visit.first_block}"
         else:
             yield f"%is.stage{k} = icmp eq i32 %stage, {k}"
             yield f"br i1 %is.stage{k}, label %{visit.first_block}, label %choose{k + 1}"
         yield from visit.lines
-    yield from _visited(visits, idle="[%queue, %turn]", no_steps="[0, %turn]")
+    yield from _visited(visits, idle_from="%turn", idle_queue="%queue")
     yield device_routes.END_TURN
+
+
+def _visited(visits: Sequence[Visit], idle_from: str, idle_queue: str) -> Iterator[str]:
+    """Where all threads of the warp meet, each with its row's `%next` queue and its `%steps`."""
+    queues = (f"[{visit.next}, %{visit.block}]" for visit in visits)
+    steps = (f"[{visit.spent if visit.has_budget else 0}, %{visit.block}]" for visit in visits)
+    yield "visited:"
+    yield f"%next = phi i32 [{idle_queue}, {idle_from}], {', '.join(queues)}"
+    yield f"%steps = phi i32 [0, {idle_from}], {', '.join(steps)}"
+    yield "%exists = icmp ult i32 %next, %queues"
+    yield f"%lane = and i32 %thread, {device_queues.WARP - 1}"
 
 
 def _scratch(visits: Sequence[Visit]) -> tuple[int, list[str]]:

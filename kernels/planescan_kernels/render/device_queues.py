@@ -29,11 +29,12 @@ COUNTERS = np.dtype(
 # What the host hears of it. `spent` adds up the first visit's steps for one thread of each warp.
 REPORT = np.dtype([("waiting", "u4"), ("served", "u4"), ("spent", "u8")])
 
-# The first parameters of every stage's kernel. `limit` is the most rows that it may serve.
+# The first parameters of every stage's kernel. `limit` is the most rows that it may serve, and
+# `first_budget` the most steps that each may take in the stage of this queue.
 PARAMETERS = {
     "counters": GLOBAL,
     "rings": GLOBAL,
-    **dict.fromkeys(("queues", "slots", "own", "limit", "together"), "i32"),
+    **dict.fromkeys(("queues", "slots", "own", "limit", "together", "first_budget"), "i32"),
 }
 DECLARATIONS = (
     "declare i32 @llvm.nvvm.vote.ballot.sync(i32, i1)",
@@ -138,14 +139,14 @@ note:
 store i32 %count, {GLOBAL} %mine.served
 br label %taken
 taken:
-%lane = and i32 %thread, {WARP - 1}
 %busy = icmp ult i32 %thread, %count
 %ticket = add i32 %head, %thread
 {slot("%slot", "%own", "%ticket")}
 """
 
 # A thread's row joins the queue `%next` if that `%exists`, and is otherwise retired. The first of
-# the threads that name a queue makes room in it for all of them.
+# the threads that name a queue makes room in it for all of them. The warp also reports the
+# `%first.steps` of its first thread.
 PASS_ON = f"""
 pass:
 %named = select i1 %exists, i32 %next, i32 {MOST_QUEUES}
@@ -170,10 +171,19 @@ br label %share
 share:
 %offer = phi i32 [%reserved, %reserve], [0, %pass]
 %room = {FROM_LANE("%offer", "%first.lane")}
-br i1 %exists, label %join, label %done
+br i1 %exists, label %join, label %joined
 join:
 {look_up("%leaving")}
 {join("%leaving", "%named", "%room", "%rank")}
+br label %joined
+joined:
+%counts = icmp eq i32 %lane, 0
+%has.counted = icmp ne i32 %first.steps, 0
+%adds.steps = and i1 %counts, %has.counted
+br i1 %adds.steps, label %add.steps, label %done
+add.steps:
+%steps.wide = zext i32 %first.steps to i64
+%steps.before = {ADD(f"{GLOBAL} %mine.spent, i64 %steps.wide")}
 br label %done
 """
 

@@ -11,7 +11,7 @@ So the threads of a warp take *turns* of one visit each. None waits for another 
 
 import numpy as np
 
-from .device_queues import ADD, FROM_LANE, VOTE, WARP, fields, first_lane, look_up
+from .device_queues import FROM_LANE, VOTE, WARP, fields, first_lane, look_up
 from .ptx import GLOBAL
 
 # For each queue. The values that its stage shares follow, in 8 bytes each.
@@ -29,10 +29,10 @@ ROUTE = np.dtype(
 )
 SHORTEST_VISIT = 64  # and any longer budget is a multiple of it, so that visits end where blocks do
 
-# Those of every stage's kernel, after the parameters of the queues.
+# After the parameters of the queues. A kernel of one stage ignores them.
 PARAMETERS = {
     "routes": GLOBAL,
-    **dict.fromkeys(("route_bytes", "first_budget", "quorum"), "i32"),
+    **dict.fromkeys(("route_bytes", "quorum"), "i32"),
     "seconds": "float",  # after so long, all rows go back to queues
 }
 
@@ -76,16 +76,8 @@ def _dearest(label: str, cost: str) -> str:
     return "\n".join([*lines, f"{label} = bitcast i32 {most} to float"])
 
 
-# After `TAKE`, in a kernel of one stage.
-ONLY_TURN = f"""
-{look_up("%row")}
-%queue = add i32 %own, 0
-%budget = add i32 %first_budget, 0
-%is.counted = icmp eq i32 %lane, 0
-"""
-
-# Or else this. In each turn a thread that is `%active` serves the `%stage` of its `%queue`, and
-# then goes to the block `%visited`. The others go there at once, and name `%queue` again.
+# After `TAKE`. In each turn a thread that is `%active` serves the `%stage` of its `%queue`, and then
+# goes to the block `%visited`. The others go there at once, and name their `%queue` again.
 BEGIN_TURN = f"""
 %warps.whole = lshr i32 %count, {WARP.bit_length() - 1}
 %warps = uitofp i32 %warps.whole to float
@@ -93,56 +85,41 @@ BEGIN_TURN = f"""
 {look_up("%first.row")}
 %first.place = load i32, {GLOBAL} %first.stage
 %first.queue = select i1 %busy, i32 %own, i32 -1
-%is.lane0 = icmp eq i32 %lane, 0
 br label %turn
 turn:
-%active = phi i1 [%busy, %taken], [%stays, %choose]
-%row = phi i32 [%first.row, %taken], [%next.row, %choose]
-%queue = phi i32 [%first.queue, %taken], [%next, %choose]
-%stage = phi i32 [%first.place, %taken], [%next.stage, %choose]
-%budget = phi i32 [%first_budget, %taken], [%next.budget, %choose]
-%left = phi float [%seconds, %taken], [%still.left, %choose]
-%is.counted = phi i1 [%is.lane0, %taken], [false, %choose]
+%active = phi i1 [%busy, %taken], [%stays, %visited]
+%row = phi i32 [%first.row, %taken], [%next.row, %visited]
+%queue = phi i32 [%first.queue, %taken], [%next, %visited]
+%stage = phi i32 [%first.place, %taken], [%next.stage, %visited]
+%budget = phi i32 [%first_budget, %taken], [%next.budget, %visited]
+%left = phi float [%seconds, %taken], [%still.left, %visited]
+%is.first.turn = phi i1 [true, %taken], [false, %visited]
+%first.steps.before = phi i32 [0, %taken], [%first.steps, %visited]
 {_route("route", "%queue")}
 """
 
-# The block `%visited` has the row's `%next` queue, which may be none, and the `%steps` that it took.
-AFTER_VISIT = f"""
-%has.steps = icmp ne i32 %steps, 0
-%adds.steps = and i1 %is.counted, %has.steps
-br i1 %adds.steps, label %add.steps, label %choose
-add.steps:
-%steps.wide = zext i32 %steps to i64
-%steps.before = {ADD(f"{GLOBAL} %mine.spent, i64 %steps.wide")}
-br label %choose
-choose:
-%exists = icmp ult i32 %next, %queues
-"""
-END_TURN = f"""
-%may.go = and i1 %active, %exists
-%voters = {VOTE("%may.go")}
-%ahead.queue = select i1 %exists, i32 %next, i32 %own
-{_route("ahead", "%ahead.queue")}
-{_price("%next.price", "%ahead")}
+# The turn takes as long as its dearest visit. Even one of a few steps has to load and store its row.
+_PAY = f"""
 %behind.queue = select i1 %active, i32 %queue, i32 %own
 {_route("behind", "%behind.queue")}
 {_price("%price", "%behind")}
 %kernel = load i32, {GLOBAL} %behind.kernel
-{look_up("%next.row")}
-%next.kernel = load i32, {GLOBAL} %ahead.entry
-%next.stage = load i32, {GLOBAL} %ahead.stage
-%usual.budget = load i32, {GLOBAL} %ahead.budget
-%is.brief = icmp eq i32 %usual.budget, 0
-%whole.budget = select i1 %is.brief, i32 1, i32 %usual.budget
-%overrun = load float, {GLOBAL} %ahead.overrun
-
-%paid.steps = select i1 %has.steps, i32 %steps, i32 1
+%has.steps = icmp ne i32 %steps, 0
+%has.many = icmp ugt i32 %steps, {SHORTEST_VISIT}
+%some.steps = select i1 %has.many, i32 %steps, i32 {SHORTEST_VISIT}
+%paid.steps = select i1 %has.steps, i32 %some.steps, i32 1
 %paid = uitofp i32 %paid.steps to float
 %own.cost = fmul float %price, %paid
 %cost = select i1 %active, float %own.cost, float 0.0
 {_dearest("%turn.cost", "%cost")}
 %still.left = fsub float %left, %turn.cost
+"""
 
+# If the time left `%affords` no whole visit, the `%next.budget` is the shortest one, doubled as
+# often as fits. The difference of two floats' bits has the logarithm of their ratio as its exponent.
+_BUDGET = f"""
+%is.brief = icmp eq i32 %usual.budget, 0
+%whole.budget = select i1 %is.brief, i32 1, i32 %usual.budget
 %for.overrun = fmul float %next.price, %overrun
 %for.steps = fsub float %still.left, %for.overrun
 %whole.steps = uitofp i32 %whole.budget to float
@@ -154,10 +131,13 @@ END_TURN = f"""
 %left.bits = bitcast float %for.steps to i32
 %least.bits = bitcast float %least.cost to i32
 %ratio.bits = sub i32 %left.bits, %least.bits
-%doublings = lshr i32 %ratio.bits, 23
+%doublings = lshr i32 %ratio.bits, {np.finfo(np.float32).nmant}
 %part.budget = shl i32 {SHORTEST_VISIT}, %doublings
 %next.budget = select i1 %affords.all, i32 %whole.budget, i32 %part.budget
+"""
 
+# Only those who go where the first of them goes are counted. Any other is taken to be alone.
+_QUORUM = f"""
 {first_lane("%leader", "%voters")}
 %leading = {FROM_LANE("%next", "%leader")}
 %follows = icmp eq i32 %next, %leading
@@ -166,10 +146,27 @@ END_TURN = f"""
 %followers = call i32 @llvm.ctpop.i32(i32 %agreeing)
 %company = select i1 %follows, i32 %followers, i32 1
 %has.quorum = icmp uge i32 %company, %quorum
-%is.worth = or i1 %has.quorum, %is.brief
+"""
 
+# In the block `%visited`. When no row stays, the warp passes all of them on.
+END_TURN = f"""
+%first.steps = select i1 %is.first.turn, i32 %steps, i32 %first.steps.before
+%may.go = and i1 %active, %exists
+%voters = {VOTE("%may.go")}
+%ahead.queue = select i1 %exists, i32 %next, i32 %own
+{_route("ahead", "%ahead.queue")}
+{_price("%next.price", "%ahead")}
+{look_up("%next.row")}
+%next.kernel = load i32, {GLOBAL} %ahead.entry
+%next.stage = load i32, {GLOBAL} %ahead.stage
+%usual.budget = load i32, {GLOBAL} %ahead.budget
+%overrun = load float, {GLOBAL} %ahead.overrun
+{_PAY}
+{_BUDGET}
+{_QUORUM}
 %is.here = icmp eq i32 %next.kernel, %kernel
 %may.enter = and i1 %may.go, %is.here
+%is.worth = or i1 %has.quorum, %is.brief
 %would.enter = and i1 %is.worth, %affords
 %stays = and i1 %may.enter, %would.enter
 %staying = {VOTE("%stays")}

@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..ir.graph import Loop, Node
-from ..ir.liveness import Liveness
+from ..ir.graph import Node
 from ..ir.scalar_program import ScalarProgram
 from ..passes.changes import Place, changes
 from ..program import BUDGET, Write
+from .device_loops import LoopsFirst, UnrollingEmitter
 from .device_queues import look_up
 from .device_routes import shared_at
 from .llvm import memory_type
-from .llvm_arrays import ArrayEmitter
 from .ptx import GLOBAL
 
 # A column holds rows in groups. In each, an element of all its rows comes before the next element,
@@ -38,29 +37,7 @@ class Parameter(NamedTuple):
         return "i32" if self.kind == "length" else GLOBAL
 
 
-class _LoopsFirst(Liveness):
-    """What no loop needs comes after the loops, so it holds no register while they run.
-
-    In a loop, branches come as late as they can, so that the work before them can overlap. Arrays
-    are changed in place, so a program that has any keeps its order there.
-    """
-
-    def block(self, loop: Loop | None) -> list[Node]:
-        nodes = super().block(loop)
-        if loop is not None:
-            return nodes if self.has_arrays else self._branching_late(nodes)
-        needed = Liveness(node for node in nodes if node.op == "result").live
-        return sorted(nodes, key=lambda node: node not in needed)
-
-    def _branching_late(self, nodes: list[Node]) -> list[Node]:
-        branches: dict[Node, int] = {}  # the most on any way to a node, with its own
-        for node in nodes:
-            before = max((branches.get(other, 0) for other in self.needs(node)), default=0)
-            branches[node] = before + (node.op == "rarely")
-        return sorted(nodes, key=lambda node: (branches[node], node.op != "rarely"))
-
-
-class Visit(ArrayEmitter):
+class Visit(UnrollingEmitter):
     """Its `lines` serve the thread's row from the block `first_block`, and then go to `%visited`.
 
     They leave the row's next queue in `next`, and the steps that it took in `spent`. A row that
@@ -73,17 +50,13 @@ class Visit(ArrayEmitter):
     _pointer_type, _threads = GLOBAL, ROWS_PER_GROUP
 
     def __init__(
-        self,
-        program: ScalarProgram,
-        numbers: Iterator[int],
-        parameters: dict[Parameter, str],
-        is_alone: bool,
+        self, program: ScalarProgram, numbers: Iterator[int], parameters: dict[Parameter, str]
     ) -> None:
         self._changes = changes(program)
         stored = (node for values in self._changes.values() for node in values.values())
         needed = [*replace(program, stores={}).outputs, *self._changes, *stored]
-        super().__init__(_LoopsFirst(needed), width=1, chains=1)
-        self._counter, self._parameters, self._is_alone = numbers, parameters, is_alone
+        super().__init__(LoopsFirst(needed), width=1, chains=1)
+        self._counter, self._parameters = numbers, parameters
         self._program, self._source = program, program.source
         self._firsts: dict[tuple[str, str], str] = {}
         self._row, self._row_again, self._spent_before = map(self.fresh, ("%row", "%row", "%spent"))
@@ -111,18 +84,30 @@ class Visit(ArrayEmitter):
         self.lines.append(f"{self.next} = add {self.stored(program.next)}, 0")
         self.lines.append(f"{self.spent} = add {self.stored(program.spent)}, {self._spent_before}")
 
-        rows, spent = f"[%row, %{self.first_block}]", f"[0, %{self.first_block}]"
-        if self.reads_ticket if self.has_budget else self._is_alone:
-            self.lines.append("br label %visited")
-        else:
-            rows += f", [{again}, %{self.block}]"
-            spent += f", [{self.spent}, %{self.block}]"
+        spent, closing = f"[0, %{self.first_block}]", self.block if self._may_stay else None
+        if closing:
+            spent += f", [{self.spent}, %{closing}]"
             same = self.add(f"icmp eq i32 {self.next}, %queue")
             affords = self.add(f"icmp ult i32 {self.spent}, %budget")
             stays = self.add(f"and i1 {same}, {affords}")
             self.lines.append(f"br i1 {stays}, label %{head}, label %visited")
-        self.lines.insert(phi_at, f"{self._row} = phi i32 {rows}")
-        self.lines.insert(phi_at, f"{self._spent_before} = phi i32 {spent}")
+        else:
+            self.lines.append("br label %visited")
+        self.lines[phi_at:phi_at] = (
+            f"{self._spent_before} = phi i32 {spent}",
+            self._find_row(closing),
+        )
+
+    @property
+    def _may_stay(self) -> bool:
+        return self.has_budget and not self.reads_ticket
+
+    def _find_row(self, closing: str | None) -> str:
+        """Defines `_row` as a visit begins. A row that stays comes from the block `closing`."""
+        return look_up(self._row)
+
+    def _shared(self, name: str) -> str:
+        return self._parameter("shared", name, self._source.shared[name])
 
     def _emit(self, node: Node) -> str:
         if node.op != "rarely":
@@ -206,9 +191,28 @@ class Visit(ArrayEmitter):
             if name == BUDGET:
                 self.has_budget = True
                 return self.add(f"sub i32 %budget, {self._spent_before}")
-            if self._is_alone:
-                return self._parameter("shared", name, self._source.shared[name])
-            return self.add(f"load {element}, {GLOBAL} {self.add(shared_at(node.attr))}")
+            return self._shared(name)
         if node.op == "length":
             return self._parameter("length", node.attr, self._source.buffers[node.attr])
         return self.add(f"load {element}, {self._cell(self._row, *node.attr)}")
+
+
+class FusedVisit(Visit):
+    """One of several in a kernel. Its queue differs from turn to turn, and so do shared values."""
+
+    @property
+    def _may_stay(self) -> bool:
+        """A stage without a budget is given a budget of 1, so its rows never do stay.
+
+        It is a loop all the same, which sets it apart in the machine code that the forecast reads.
+        """
+        return not (self.has_budget and self.reads_ticket)
+
+    def _find_row(self, closing: str | None) -> str:
+        """The end of the turn before has looked it up, while it waited for memory anyway."""
+        again = f", [{self._row_again}, %{closing}]" if closing else ""
+        return f"{self._row} = phi i32 [%row, %{self.first_block}]{again}"
+
+    def _shared(self, name: str) -> str:
+        address = self.add(shared_at(list(self._source.shared).index(name)))
+        return self.add(f"load {memory_type(self._source.shared[name])}, {GLOBAL} {address}")

@@ -6,7 +6,7 @@ No instruction carries a fast-math flag, so LLVM cannot change a result.
 
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from itertools import count, groupby, zip_longest
 from typing import Any
@@ -285,15 +285,18 @@ class Emitter(ABC):
         if loop not in self._emitted_loops:
             self._emitted_loops.add(loop)
             with self._carrying_arrays(loop) as end_turn:
-                self._emit_turns(loop, end_turn)
+                self._emit_turns(loop, end_turn, begun={})
 
-    def _emit_turns(self, loop: Loop, end_turn: EndOfTurn) -> None:
-        """The loop runs while any lane's condition holds. Lanes that are done keep their values."""
+    def _emit_turns(self, loop: Loop, end_turn: EndOfTurn, begun: Mapping[int, str]) -> None:
+        """The loop runs while any lane's condition holds. Lanes that are done keep their values.
+
+        If it has `begun`, its variables go on from those values, for only a few turns.
+        """
         head, body, end = (self.fresh(part) for part in ("head", "body", "end"))
         kept = self.liveness.live_positions(loop)
         carries = {k: loop.carries[k] for k in kept if not loop.starts[k].length}
         starts = {
-            (k, chain): self._value(loop.starts[k], carry in self._wide)
+            (k, chain): begun.get(k) or self._value(loop.starts[k], carry in self._wide)
             for k, carry in carries.items()
             for chain in self.each_chain(carry in self._wide)
         }
@@ -337,13 +340,18 @@ class Emitter(ABC):
             phis.append(
                 f"{self._names[self._key(carry)]} = phi {self._type(carry, wide)} {sources}"
             )
-        self.lines.append(f"br label %{head}")
+        self.lines.append(f"br label %{head}{self._kept_rolled() if begun else ''}")
         self.lines[phis_at:phis_at] = phis
         self.start_block(end)
         for k, chain in apart:
             self._names[carries[k], chain] = self._copied(
                 self._names[carries[k], chain], carries[k]
             )
+
+    def _kept_rolled(self) -> str:
+        """What follows the branch that closes a loop, so that no later compiler unrolls it."""
+        self.declarations['!1 = distinct !{!1, !{!"llvm.loop.unroll.disable"}}'] = None
+        return ", !llvm.loop !1"
 
     def _copied(self, value: str, like: Node) -> str:
         """Through memory, so that LLVM cannot give the copy the same register."""

@@ -15,8 +15,8 @@ from .stream import Stream
 
 # A launch carries rows onward for so long. The host then queues eight of them without a wait.
 _ONWARD_SECONDS = TARGET_SECONDS / 4
-# A visit without a budget is short, so rows may enter such a stage before it has been timed. This
-# is the forecast for the verdict on an RTX 4090, which is the dearest of them.
+# A visit without a budget is short, and its launches are timed with all that follows. So it has a
+# fixed price: the forecast for the verdict on an RTX 4090, which is the dearest of them.
 _BRIEF = Cost(step=1e-5, warp_step=1e-8, overrun=0)
 _UNKNOWN = Cost(step=math.inf, warp_step=0, overrun=0)
 _PLACES = {name: place for place, name in enumerate(COMMON_PARAMETERS)}
@@ -44,18 +44,29 @@ class Launcher:
         """What a thread counts for each step that it takes here."""
         if not self.goes_onward:
             return _UNKNOWN
-        return self.pacer.cost or (_UNKNOWN if self.budget else _BRIEF)
+        return (self.pacer.cost or _UNKNOWN) if self.budget else _BRIEF
+
+    @property
+    def usual_seconds(self) -> float:
+        """Of a whole visit, on a card that is nearly empty."""
+        return self.pacer.step_seconds * (self.budget or 1)
 
     def set(self, **values: int) -> None:
         """Give values to common parameters."""
         for name, value in values.items():
             self._arguments.values[_PLACES[name]] = value
 
-    def launch(self, stream: Stream, order: Order, branch: int | None) -> Pace:
-        """On a `branch`, it may run together with other launches."""
+    def pace(self, order: Order) -> Pace:
         pace = self.pacer.pace(order.most_rows, order.likely_rows, self.budget, order.visit)
-        onward = _ONWARD_SECONDS if self.goes_onward else 0
-        self.set(limit=pace.rows, together=branch is not None, first_budget=pace.budget)
-        self.set(quorum=order.quorum, seconds=int.from_bytes(struct.pack("<f", onward), "little"))
+        return pace._replace(seconds=max(pace.seconds, self._onward_seconds))
+
+    def launch(self, stream: Stream, pace: Pace, quorum: int, branch: int | None) -> None:
+        """On a `branch`, it may run together with other launches."""
+        seconds = int.from_bytes(struct.pack("<f", self._onward_seconds), "little")
+        self.set(limit=pace.rows, first_budget=pace.budget, together=branch is not None)
+        self.set(quorum=quorum, seconds=seconds)
         stream.launch(self.stage.kernel.module.function, pace.rows, self._arguments, branch or 0)
-        return pace._replace(seconds=max(pace.seconds, onward))
+
+    @property
+    def _onward_seconds(self) -> float:
+        return _ONWARD_SECONDS if self.goes_onward else 0

@@ -14,7 +14,7 @@ from ...render.device_queues import WARP
 from ...render.device_routes import SHORTEST_VISIT
 
 TARGET_SECONDS = 0.1
-TOO_LONG = 4 * TARGET_SECONDS  # a measured time may include launches of the other tables
+TOO_LONG = 5 * TARGET_SECONDS  # a measured time may include launches of the other tables
 
 
 class Visit(NamedTuple):

@@ -30,12 +30,10 @@ _SURPRISE = 16  # a launch has threads for so many times the rows that its queue
 _LONG_STEPS, _LEAST_SECONDS = 8192, 3e-4
 _MOST_DOUBLINGS = 3  # of that time: one for each round in a row in which rows only went on stepping
 _MOST_DEFERRALS = 3  # rounds in a row that serve only the few rows that hop between quick stages
-# A run is finishing once so many waves of rows are left. This was chosen on the forecasts with a
-# fixed length: with fewer there are more rounds, and with more too many lanes are idle.
-_LAST_WAVES, _LAST_SECONDS = (
-    int(__import__("os").environ.get("TAIL", 16)),
-    float(__import__("os").environ.get("LS", 2e-3)),
-)
+# These were chosen on the forecasts with fixed lengths, for fused kernels.
+_LINGERING_WAVES = 2  # a launch lingers if it has fewer rows
+# A run finishes once at most so many rows are left, whose long visits would fill the card so long.
+_LAST_WAVES, _LAST_SECONDS = 16, 2e-3
 
 
 class Order(NamedTuple):
@@ -101,14 +99,8 @@ class Planner:
             waits = (queue is first and not refills) or (queue.lingers and defers)
             if (queue.waiting or may_be_fed) and not waits:
                 is_fed, likely = True, min(queue.likely_rows or self.live_rows, self.live_rows)
-                most = min(_SURPRISE * likely, self.live_rows)
-                visit = Visit(
-                    seconds,
-                    queue.lingers
-                    or (
-                        finishes and queue.is_fused and queue.pacer.has_timed and queue is not first
-                    ),
-                )
+                lingers = queue.lingers or (finishes and queue.is_fused and queue is not first)
+                most, visit = min(_SURPRISE * likely, self.live_rows), Visit(seconds, lingers)
                 sorts = queue is first and self._is_busy and main is not first and self._rows > WARP
                 yield Order(number, most, likely, visit, sorts, quorum)
                 if not queue.pacer.has_timed:
@@ -132,19 +124,23 @@ class Planner:
         return is_crowded or (rows > 0 and hops and self._deferrals < _MOST_DEFERRALS)
 
     def hear(self, report: Sequence[News]) -> None:
-        self.live_rows = sum(news.waiting for news in report)
-        self._has_come_round |= report[0].waiting > self._queues[0].waiting - report[0].served * self._queues[0].is_fused
+        self.live_rows, first = sum(news.waiting for news in report), self._queues[0]
+        # Through a fused kernel, rows may come round in the launch in which they set out.
+        stayed = first.waiting - (report[0].served if first.is_fused else 0)
+        self._has_come_round |= report[0].waiting > stayed
         is_quiet = all(news.spent or not news.served for news in report)
         self._quiet_rounds = self._quiet_rounds + 1 if is_quiet else 0
-        for queue, (waiting, served, spent, seconds) in zip(self._queues, report, strict=True):
-            queue.waiting, queue.served = waiting, served
-            queue.spent += spent
-            if waiting or served:
-                rows = max(waiting, served)
+        for queue, news in zip(self._queues, report, strict=True):
+            queue.waiting, queue.served = news.waiting, news.served
+            queue.spent += news.spent
+            if rows := max(news.waiting, news.served):
                 queue.likely_rows = max(
                     rows, int(_MEMORY * queue.likely_rows) if self._is_busy else 0
                 )
-                is_long = queue.lingers or (spent > 0 and seconds > _LINGERING_SECONDS)
-                queue.lingers = is_long and rows < _LINGERING_SHARE * self._rows
-                if queue.is_fused:
-                    queue.lingers = queue is not self._queues[0] and rows < queue.pacer.wave
+                queue.lingers = self._lingers(queue, news, rows)
+
+    def _lingers(self, queue: _Queue, news: News, rows: int) -> bool:
+        if queue.is_fused:  # a launch at any stage can be long
+            return queue is not self._queues[0] and rows < _LINGERING_WAVES * queue.pacer.wave
+        is_long = queue.lingers or (news.spent > 0 and news.seconds > _LINGERING_SECONDS)
+        return is_long and rows < _LINGERING_SHARE * self._rows

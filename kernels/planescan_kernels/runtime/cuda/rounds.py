@@ -21,7 +21,8 @@ from .routes import Routes
 from .stream import BRANCHES, Stream
 
 _IN_FLIGHT = 2  # rounds, at most
-_MOST_SECONDS_AHEAD = 2 * TARGET_SECONDS  # what is queued must end before a run can be cancelled
+# What is queued must end before a run can be cancelled. For four tables that is under a second.
+_MOST_SECONDS_AHEAD = 2.25 * TARGET_SECONDS
 
 
 class _Launch(NamedTuple):
@@ -96,6 +97,8 @@ class Rounds:
             else:
                 launches[order.queue] = self._launch(order, latest, None, cancel)
                 latest = launches[order.queue].end
+        # If they outnumber the branches, it should be short ones that come after others.
+        together.sort(key=lambda order: self._launchers[order.queue].usual_seconds, reverse=True)
         ends: dict[int, Any] = {}  # by branch
         for order, branch in zip(together, cycle(range(BRANCHES))):
             if branch and branch not in ends:
@@ -110,11 +113,13 @@ class Rounds:
         return _Round(began, launches, report, stream.mark())
 
     def _launch(self, order: Order, start: Any, branch: int | None, cancel: Cancel) -> _Launch:
-        stream, ahead = self._stream, self._ahead
-        while len(ahead) > 1 and sum(one.pace.seconds for one in ahead) > _MOST_SECONDS_AHEAD:
+        stream, ahead, launcher = self._stream, self._ahead, self._launchers[order.queue]
+        pace = launcher.pace(order)
+        room = _MOST_SECONDS_AHEAD - pace.seconds
+        while len(ahead) > 1 and sum(one.pace.seconds for one in ahead) > room:
             stream.wait(ahead.popleft().end)
         cancel.check()
-        pace = self._launchers[order.queue].launch(stream, order, branch)
+        launcher.launch(stream, pace, order.quorum, branch)
         ahead.append(_Launch(pace, start, stream.mark(branch or 0)))
         return ahead[-1]
 
