@@ -18,6 +18,7 @@ from workloads import STEPS, TRANSIENT, Workload
 Run = Callable[[Any], Any]
 
 _WIDTHS = {"mle": 1, "verdict": 2, "spectrum": 4, "basin": 1}
+_CLOSE = {"float64": 1e-7, "float32": 1e-4}  # for a return; each is well above the rounding
 _MEASURES = {"mle": ["mle"], "verdict": ["mle", "period", "regime"], "spectrum": ["spectrum"]}
 
 
@@ -110,7 +111,7 @@ def jax_vmap(work: Workload, platform: str = "cpu") -> Run | None:
 
         def period_of(anchor: Any) -> Any:
             _, lap = jax.lax.scan(lambda x, _: (step(x),) * 2, anchor, length=by_hand.MAX_PERIOD)
-            close = jnp.abs(lap - anchor).sum(axis=1) < 1e-7
+            close = jnp.abs(lap - anchor).sum(axis=1) < _CLOSE[work.dtype]
             return jnp.where(close.any(), close.argmax() + 1.0, 0)[None]
 
         if work.kind == "basin":

@@ -56,7 +56,7 @@ class Experiment:
             }
             return Watched(**vars(replace(usual(*cases), **scaled | whole)))
 
-        stages = import_module("planescan.wavefront.kernel_cache")
+        stages = import_module("planescan.wavefront.pipeline")
         with (
             patch.object(Criteria, "for_cases", for_cases),
             patch.object(stages, "compiled", self._compiled),

@@ -132,18 +132,24 @@ def forbid_new_kernels(monkeypatch):
         monkeypatch.setattr(backend, "compile", fail)
     for backend in (CpuBackend, CudaBackend):
         monkeypatch.setattr(backend, "load", fail)
+    for method in ("compile_fused", "load_fused"):
+        monkeypatch.setattr(CudaBackend, method, fail)
 
 
 @contextmanager
 def lowering_once():
     """A GPU checks itself against the CPU, whose kernels are the same until they are legalised."""
-    programs, load = {}, kernel_cache._loaded_or_compiled
+    programs, load, fuse = {}, kernel_cache._loaded_or_compiled, kernel_cache._loaded_or_fused
 
     def same_program(backend, key, program):
         return load(backend, key, programs.setdefault(key, program))
 
+    def same_programs(backend, keys, together):
+        return fuse(backend, keys, list(map(programs.setdefault, keys, together)))
+
     with (
         patch.object(kernel_cache, "_loaded_or_compiled", same_program),
+        patch.object(kernel_cache, "_loaded_or_fused", same_programs),
         patch.object(passes, "to_graph", cache(passes.to_graph)),
     ):
         yield

@@ -25,6 +25,7 @@ from sass import Assembled, Region, output_of
 from timeline import Call, Launch
 
 from kernels import ptx_to_c
+from planescan_kernels.render.device_loops import GROUP
 
 MULTIPROCESSORS = 8
 REPORTING = 0  # the kernel that is loaded first ends each round, and is the same on any card
@@ -62,6 +63,8 @@ class Kernel:
                 block = line
         self._leads = [self._lead(region) for region in regions]
         self.copies = [1, *map(self._copies, regions[1:], self._leads[1:])]
+        # planescan marks the loops that it has unrolled. What remains of them takes few trips.
+        self.steps = [GROUP if "nounroll" in self._lines[lead] else 1 for lead in self._leads]
         costs = list(zip(regions, self.copies, strict=True))
         self.busy = [region.cycles(card, self.sass.warps) / n for region, n in costs]
         self.alone = [region.cycles(card, 0) / n for region, n in costs]
@@ -101,7 +104,7 @@ class Kernel:
             f"st.global.u64 [{8 * k}], %trips{k}; mov.b64 %trips{k}, 0;" for k in regions
         )
         text = re.sub(r"^\{$", "{" + start, "\n".join(lines), count=1, flags=re.M)
-        # The lanes of a warp wait for each other at the end of each turn, which begins with a vote.
+        # The lanes of a warp wait for each other at the first vote, which ends each turn.
         text = re.sub(r"^(?=\s*vote\.)", report, text, count=1, flags=re.M)
         return re.sub(r"^\s*ret;", report + "ret;", text, flags=re.M)
 

@@ -15,7 +15,7 @@ class Launch(NamedTuple):
     kernel: int
     blocks: float
     threads: float
-    rows: float = 0  # the threads that found work
+    rows: float = 0  # the threads of the warps that found work
     cycles: float = 0  # of schedulers, summed over warps
     useful_cycles: float = 0  # the same if no lane of a warp were idle
     loop_cycles: float = 0  # the part of that which is in innermost loops

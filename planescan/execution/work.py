@@ -1,7 +1,6 @@
 """Some tiles on their way from the ledger to the sink."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -52,9 +51,8 @@ class TileWork:
         return batch.count
 
     def results(self, tile: int) -> Results:
-        sides = zip(self._tiling.region(tile), self._box, strict=True)
-        inside: Any = *(slice(a.start - b.start, a.stop - b.start) for a, b in sides), ...
-        return {name: values[inside] for name, values in self._results.items()}
+        cells = Cells(self._tiling.region(tile))
+        return {name: cells.view(values, self._box) for name, values in self._results.items()}
 
 
 def earlier_results(job: Job, sink: Sink, tiles: Sequence[int]) -> list[Results]:

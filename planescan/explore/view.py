@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from threading import Event
+from timeit import timeit
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,7 +23,7 @@ Shape = tuple[int, ...]
 VERDICT = ("mle", "period", "regime")
 _NARROWEST = 2**-38  # of a range's size; the finest cells are then 8 floats apart
 _HARDWARE = ("backend", "devices", "threads")
-_CELLS_FOR_A_GPU = 4096  # an estimate; it takes each single orbit far more slowly
+_CELLS_FOR_A_GPU = 4096  # at least, since it takes each single orbit far more slowly
 _STEPS = {
     "dt": ("with_dt", "--dt"),
     "flow_dt": ("with_dt", "--dt"),
@@ -48,7 +49,7 @@ class View:
         structures: The user's other parameters, such as arrays.
         options: The arguments of `scan` that decide results.
         hardware: Those that do not.
-        has_gpu: Whether the kernels are ready on one.
+        has_gpu: Whether the kernels are ready on one, which was asked for or has proved faster.
         step: How a flow is integrated, once a scan has settled it.
     """
 
@@ -122,14 +123,17 @@ def first_view(
 ) -> View:
     """A small scan checks the request and compiles, and its record names every setting."""
     _check_ranges(ranges)
-    axes = {name: np.linspace(float(low), float(high), 3) for name, (low, high) in ranges.items()}
-    trial = partial(
-        ps.scan, system, axes, initial=initial, params=params, progress=False, **options
-    )
+
+    def trial(side: int = 3, **hardware: Any) -> xr.Dataset:
+        axes = {name: np.linspace(float(a), float(b), side) for name, (a, b) in ranges.items()}
+        given = options | hardware
+        return ps.scan(system, axes, initial=initial, params=params, progress=False, **given)
+
     result = trial()
     if options.get("backend", "auto") == "auto":
         with suppress(ps.PlanescanError), ps.PlanescanWarning.collected():
-            result = trial(backend="cuda")
+            on_gpu = trial(backend="cuda")
+            result = on_gpu if _gpu_is_faster(trial, len(ranges)) else result
     names, attrs = list(map(str, result["regime"].dims)), result.attrs
     taken = {*names, *attrs.get("initial_function", "").split()}
     start = zip(system.state, attrs["initial"], strict=True)
@@ -145,6 +149,13 @@ def first_view(
         hardware,
         has_gpu=attrs["backend"] == "cuda",
     )
+
+
+def _gpu_is_faster(trial: Callable[..., xr.Dataset], axes: int) -> bool:
+    """On the smallest pass that it would take. If it loses, `auto` times the larger ones."""
+    sample = partial(trial, math.ceil(_CELLS_FOR_A_GPU ** (1 / axes)))
+    on_gpu = timeit(partial(sample, backend="cuda"), number=1)
+    return on_gpu < timeit(partial(sample, backend="cpu", devices=None), number=1)
 
 
 def rounded(low: float, high: float) -> tuple[float, float]:

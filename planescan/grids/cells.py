@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -71,9 +71,15 @@ class Cells:
         places = positions if self.places is None else self.places[positions]
         return replace(self, places=places), positions
 
+    def view(self, array: Array, region: Region) -> Array:
+        """The box's part of an array that covers `region` of the grid."""
+        inside: Any = *map(_within, self.region, region), ...
+        part: Array = array[inside]
+        return part
+
     def put(self, values: Array, array: Array, region: Region) -> None:
         """Copy a row for each cell into an array that covers `region` of the grid."""
-        box = array[None][:, *map(_within, self.region, region)]
+        box = self.view(array, region)[None]
         if self.places is None:
             box[...] = values.reshape(box.shape)
         else:
@@ -114,7 +120,7 @@ class Cells:
             self.count,
             self.places,
             (1, 1) if axis is None else (strides[axis], self.shape[axis]),
-            fine=fine,
+            fine=fine if fine.any() else None,
         )
 
     def _part(self, box: Region) -> Self:

@@ -13,11 +13,14 @@ from ..steppers import Rule
 from .lengths.run_length import RunLength
 from .observers.observer import Observers
 
-# All are from forecasts. The harvesting map has OPS32 operations in float32 and gains a fifth. In
-# float64 it has OPS64, which count twice, and loses a tenth. The usual observers of a plane's map carry
-# OBS numbers, and with twice as many the kernel keeps some in memory.
-_MOST_OPERATIONS, _MOST_CARRIED, _MOST_VARIABLES = 100, 1000, 3
-_MOST_STEPS = 2**16  # the gain has fallen to a third by then
+# These limits are from forecasts for an H100 and an RTX 4090.
+# The harvesting map gains a fifth with its 51 operations in float32. It loses a tenth with its 59
+# in float64, which count twice.
+_MOST_OPERATIONS = 80
+# Hénon's map gains a fifth with `average`, when its observers carry 45 numbers, and loses a tenth
+# with `spectrum`, when they carry 66.
+_MOST_CARRIED, _MOST_VARIABLES = 48, 3
+_MOST_STEPS = 2**16  # three times the default. The queues' share falls as the steps grow
 
 
 def fusion_pays(rule: Rule, length: RunLength, observers: Observers, backend: Backend) -> bool:

@@ -32,7 +32,7 @@ class Points:
         places: Those of the cells, unless they are 0, 1, 2...
         line: (stride, length) of the axis along which each cell starts where the last one ended.
         inner: Whether the starts are inner states already.
-        fine: Which of the `values` are too near a neighbour on their axis for float32.
+        fine: Which of the `values` are too near a neighbour on their axis for float32, if any are.
     """
 
     values: Array
@@ -67,8 +67,10 @@ class Points:
         table.write("layout", self.layout)
         table.write("form", np.array([listed, self.inner], np.int32))
         table.write("places", np.asarray(self.places if listed else [0], np.int32))
-        fine = np.zeros(len(self.values), np.int16) if self.fine is None else self.fine
-        table.write("fine", fine.astype(np.int16))
+        if self.fine is None:
+            table.reserve("fine", len(self.values), np.int16)
+        else:
+            table.write("fine", self.fine.astype(np.int16))
         for unused in ("own starts", "own parameters"):
             table.reserve(unused, 1, self.values.dtype)
         table.reserve("status", 1, np.int16)

@@ -34,11 +34,14 @@ def _saturation(x: Node) -> float:
 
 def _reduce(x: Node) -> tuple[Node, Node, float]:
     """(k, r, c) such that x = k ln 2 + r + k c, where r is exact and c is tiny."""
-    form = Format(x.dtype)
     limit = _saturation(x) * math.log(2)
-    x = clip(x, -limit, limit)
-    k = x.fma(float(1 / LN2), form.exponent_rounder) - form.exponent_rounder
-    high, low = form.split(-LN2, 2)
+    return _reduce_by(clip(x, -limit, limit), Format(x.dtype).exponent_rounder)
+
+
+def _reduce_by(x: Node, rounder: float) -> tuple[Node, Node, float]:
+    """The same without a clip. k is the rounded sum with `rounder`, less that again."""
+    k = x.fma(float(1 / LN2), rounder) - rounder
+    high, low = Format(x.dtype).split(-LN2, 2)
     return k, k.fma(high, x), low
 
 
@@ -54,9 +57,8 @@ def exp(x: Node, *, tail: Node | None = None, log2_scale: int = 0) -> Node:
 def _branching_exp(x: Node) -> Node:
     """The same bits. A result that is a normal number needs no clip, and no product to scale it."""
     form = Format(x.dtype)
-    rounded = x.fma(float(1 / LN2), form.rounder)
-    k, (high, low) = rounded - form.rounder, form.split(-LN2, 2)
-    near = _near_zero(k.fma(low, k.fma(high, x)))
+    k, r, correction = _reduce_by(x, form.rounder)
+    near, rounded = _near_zero(k.fma(correction, r)), x.fma(float(1 / LN2), form.rounder)
     usual = with_exponent_added(near, rounded.bitcast(form.integer).convert(np.int32))
     beyond = select(x < 0.0, 0.0, x + math.inf)
     rare = select(abs(k) <= _saturation(x), scale(near, k), beyond)

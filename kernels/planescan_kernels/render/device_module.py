@@ -11,7 +11,6 @@ from . import device_queues, device_routes
 from .device_visit import ROWS_PER_GROUP, FusedVisit, Parameter, Visit
 from .ptx import GLOBAL, to_ptx
 
-COMMON_PARAMETERS = device_queues.PARAMETERS | device_routes.PARAMETERS
 _MOST_PARAMETERS = 4096 // 8
 _HEADING = b"// "
 
@@ -30,15 +29,21 @@ class Heading(NamedTuple):
         return cls([Parameter(*one) for one in parameters], *others)
 
 
+def common_parameters(is_fused: bool) -> dict[str, str]:
+    """The first of any such kernel, with their types in LLVM."""
+    return device_queues.PARAMETERS | (device_routes.PARAMETERS if is_fused else {})
+
+
 def kernel_code(programs: Sequence[ScalarProgram]) -> bytes:
     """PTX, which holds a stage for each program."""
     numbers, names = count(), dict[Parameter, str]()
-    kind, turns = (FusedVisit, _turns) if len(programs) > 1 else (Visit, _one_turn)
+    is_fused = len(programs) > 1
+    kind, turns = (FusedVisit, _turns) if is_fused else (Visit, _one_turn)
     visits = [kind(program, numbers, names) for program in programs]
     scratch, arrays = _scratch(visits)
     if scratch:
         names[Parameter("scratch")] = "%scratch.base"
-    parameters = [f"{kind} %{name}" for name, kind in COMMON_PARAMETERS.items()]
+    parameters = [f"{kind} %{name}" for name, kind in common_parameters(is_fused).items()]
     parameters += [f"{one.llvm_type} {name}" for one, name in names.items()]
     if len(parameters) > _MOST_PARAMETERS:
         raise UnsupportedOperation(f"a kernel of more than {_MOST_PARAMETERS} parameters")

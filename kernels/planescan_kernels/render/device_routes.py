@@ -1,6 +1,6 @@
 """The code with which a thread carries its row on to the next stage, past that stage's queue.
 
-A kernel may hold several stages. After a visit the row stays with its thread if three things hold:
+A *fused* kernel holds several stages. After a visit a row stays with its thread if all this holds:
 - The next stage is in this kernel.
 - Enough threads of the warp go there too. Otherwise the rows do better in a queue, which gathers
   them into full warps. The host names this `quorum`, and a stage without a budget needs none.
@@ -29,7 +29,7 @@ ROUTE = np.dtype(
 )
 SHORTEST_VISIT = 64  # and any longer budget is a multiple of it, so that visits end where blocks do
 
-# After the parameters of the queues. A kernel of one stage ignores them.
+# Those of a fused kernel, after the parameters of the queues.
 PARAMETERS = {
     "routes": GLOBAL,
     **dict.fromkeys(("route_bytes", "quorum"), "i32"),
@@ -76,8 +76,8 @@ def _dearest(label: str, cost: str) -> str:
     return "\n".join([*lines, f"{label} = bitcast i32 {most} to float"])
 
 
-# After `TAKE`. In each turn a thread that is `%active` serves the `%stage` of its `%queue`, and then
-# goes to the block `%visited`. The others go there at once, and name their `%queue` again.
+# After `TAKE`. In each turn a thread that is `%active` serves the `%stage` of its `%queue`, and
+# then goes to the block `%visited`. The others go there at once, and name their `%queue` again.
 BEGIN_TURN = f"""
 %warps.whole = lshr i32 %count, {WARP.bit_length() - 1}
 %warps = uitofp i32 %warps.whole to float
@@ -98,7 +98,7 @@ turn:
 {_route("route", "%queue")}
 """
 
-# The turn takes as long as its dearest visit. Even one of a few steps has to load and store its row.
+# The turn takes as long as its dearest visit. Even a short one has to load and store its row.
 _PAY = f"""
 %behind.queue = select i1 %active, i32 %queue, i32 %own
 {_route("behind", "%behind.queue")}
@@ -116,7 +116,7 @@ _PAY = f"""
 """
 
 # If the time left `%affords` no whole visit, the `%next.budget` is the shortest one, doubled as
-# often as fits. The difference of two floats' bits has the logarithm of their ratio as its exponent.
+# often as fits. Subtracting the bits of two floats leaves the exponent of their ratio.
 _BUDGET = f"""
 %is.brief = icmp eq i32 %usual.budget, 0
 %whole.budget = select i1 %is.brief, i32 1, i32 %usual.budget

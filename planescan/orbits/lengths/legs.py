@@ -178,9 +178,8 @@ class Timetable:
 def _queue(leg: Leg, stride: int, longest: float, single: bool) -> StepQueue | str:
     if not leg.steps:
         return leg.stage
-    if (
-        leg.stage in ("gauge", "measure") and longest < stride
-    ):  # few rows come here, so they all share
+    if leg.stage in ("gauge", "measure") and longest < stride:
+        # Few rows have had their blocks shortened, so those of all legs share one queue.
         return StepQueue(leg.stage, int(longest), 0, single)
     size = (min(leg.steps, leg.length.longest_visit) - 1).bit_length()
     return StepQueue(leg.stage, stride, size if stride > 1 else 0, single)

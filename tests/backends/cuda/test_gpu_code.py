@@ -37,17 +37,17 @@ each_type = pytest.mark.parametrize("dtype", ["float64", "float32"])
 
 def check(name, dtype, architectures, measure, **lengths):
     """Gives what each kernel needs on each architecture."""
-    system, codes, load = getattr(ps.models, name), [], CudaBackend.load
+    system, codes, load = getattr(ps.models, name), [], CudaBackend.load_fused
 
-    def recording(backend, program, code):
-        codes.append((code.decode(), dtype == "float32" or program.single))
-        return load(backend, program, code)
+    def recording(backend, programs, code):
+        codes.append((code.decode(), dtype == "float32" or any(one.single for one in programs)))
+        return load(backend, programs, code)
 
     varied, value = next(iter(system.defaults.items()))
     axes = {varied: value * np.linspace(0.3, 1, 8)}
     options = {"transient": 2000, "steps": 500, "dtype": dtype, "measure": measure} | lengths
     backends.cuda_backend.cache_clear()
-    with narrow_kernels(), patch.object(CudaBackend, "load", recording), lowering_once():
+    with narrow_kernels(), patch.object(CudaBackend, "load_fused", recording), lowering_once():
         on_gpu = scan(system, axes, backend="cuda", devices=[0], **options)
         assert_same_results(on_gpu, scan(system, axes, **options))
     assert codes

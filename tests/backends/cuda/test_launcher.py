@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 from jax import lax
 
-from batches import assert_same_arrays, assert_same_bits, evaluate, run_job
+from batches import assert_same_arrays, assert_same_bits, evaluate, job_for, run_job
 from kernels.fake_gpus import on_fake_gpus
+from kernels.ptx_checks import ptx_of
 from kernels.samples import SAMPLES, on_cpu, sample
 from kernels.walks import END, STRAGGLERS, WHOLE, Walks, straggle, uneven
-from planescan_kernels import Cancel, CpuBackend, CudaBackend, Stage
+from planescan_kernels import Cancel, CpuBackend, CudaBackend, Stage, repeat
 from planescan_kernels.runtime.cuda import stream
 
 
@@ -77,6 +78,17 @@ def test_exp_has_the_bits_of_cpu_on_its_short_way_and_beyond(gpus, dtype):
     x = np.concatenate([x, -x, np.linspace(-80, 80, 500)]).astype(dtype)
     (on_gpu,), (on_host,) = (evaluate(b, jnp.exp, x) for b in (CudaBackend(0), CpuBackend()))
     assert_same_bits(on_gpu, on_host)
+
+
+@on_fake_gpus
+def test_an_unrolled_loop_takes_every_turn_once(gpus):
+    def total(count):
+        return repeat(count, lambda x: 3 * x + 1, jnp.int32(0))
+
+    counts = np.array([*range(14), -1, -4, *(-(2**31) + k for k in range(6))], np.int32)
+    assert "nounroll" in ptx_of(job_for(total, counts).program)
+    (on_gpu,) = evaluate(CudaBackend(0), total, counts)
+    assert on_gpu.tolist() == [(3 ** max(count, 0) - 1) // 2 for count in counts.tolist()]
 
 
 @on_fake_gpus

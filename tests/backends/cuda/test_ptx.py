@@ -19,7 +19,7 @@ from kernels.samples import SAMPLES, sample
 from kernels.walks import END, START, WALK
 from planescan_kernels import TICKET, Program, UnsupportedOperation, fetch
 from planescan_kernels.passes import lower
-from planescan_kernels.render.device_module import kernel_code, parameters_of
+from planescan_kernels.render.device_module import Heading, kernel_code
 from planescan_kernels.render.device_queues import report_ptx
 
 
@@ -73,7 +73,7 @@ def test_float64_in_a_loop_is_told_from_float64_outside():
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_the_code_of_queues_and_columns_assembles(architecture):
-    for ptx in (report_ptx().decode(), *map(ptx_of, (START, WALK, END))):
+    for ptx in (report_ptx().decode(), ptx_of(START, WALK, END), *map(ptx_of, (START, WALK, END))):
         assert assemble(ptx, architecture).spill_bytes == 0
 
 
@@ -93,8 +93,8 @@ def test_a_kernel_takes_only_what_it_uses():
         unchanged = {name: row[name] for name in names}
         return unchanged | {"x1": row["x7"] + fetch(shared["bx2"], shared["sx3"])}
 
-    code = kernel_code(lower(Program(few, columns, shared, False, buffers)))
-    assert {name for _, name in parameters_of(code)} == {"x1", "x7", "bx2", "sx3"}
+    code = kernel_code([lower(Program(few, columns, shared, False, buffers))])
+    assert {one.name for one in Heading.of(code).parameters} == {"x1", "x7", "bx2", "sx3"}
     every = Program(lambda row, _: dict.fromkeys(names, row[TICKET]), columns, {}, False)
     with pytest.raises(UnsupportedOperation, match="parameters"):
         ptx_of(every)

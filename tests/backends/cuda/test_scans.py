@@ -290,9 +290,20 @@ HENON = {"a": (1, 2), "b": (0, 0.35)}
 
 
 @on_fake_gpus
-def test_a_gpu_takes_the_fine_scans_but_not_a_click(gpus):
+def test_a_faster_gpu_takes_the_fine_scans_but_not_a_click(gpus):
     backends.cuda_backend.cache_clear()
-    view = first_view(ps.models.henon, HENON, None, None, transient=20, steps=20)
+
+    def timed(seconds_on_gpu):
+        """A view, after a trial in which the CPU has taken a second."""
+
+        def timeit(scan, number):
+            return seconds_on_gpu if scan().attrs["backend"] == "cuda" else 1
+
+        with patch("planescan.explore.view.timeit", timeit):
+            return first_view(ps.models.henon, HENON, None, None, transient=20, steps=20)
+
+    assert not timed(2).has_gpu
+    view = timed(0.5)
     launches = len(gpus.launches)
     click(view, {"a": 1.0, "b": 0.1})
     assert len(gpus.launches) == launches

@@ -6,20 +6,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...program import BUDGET
-from ...render.device_module import COMMON_PARAMETERS
+from ...render.device_module import common_parameters
 from ..backend import Stage
 from .kernel import Arguments
 from .pacing import TARGET_SECONDS, Cost, Pace
 from .planning import Order
 from .stream import Stream
 
-# A launch carries rows onward for so long. The host then queues eight of them without a wait.
+# A launch carries rows onward for so long. The host can then queue nine of them without a wait.
 _ONWARD_SECONDS = TARGET_SECONDS / 4
 # A visit without a budget is short, and its launches are timed with all that follows. So it has a
 # fixed price: the forecast for the verdict on an RTX 4090, which is the dearest of them.
 _BRIEF = Cost(step=1e-5, warp_step=1e-8, overrun=0)
 _UNKNOWN = Cost(step=math.inf, warp_step=0, overrun=0)
-_PLACES = {name: place for place, name in enumerate(COMMON_PARAMETERS)}
 
 
 class StageArguments(NamedTuple):
@@ -32,7 +31,8 @@ class Launcher:
 
     def __init__(self, stage: Stage, own: StageArguments) -> None:
         self.stage, kernel = stage, stage.kernel
-        self._arguments = Arguments([*[0] * len(COMMON_PARAMETERS), *own.values])
+        self._places = {name: k for k, name in enumerate(common_parameters(kernel.is_fused))}
+        self._arguments = Arguments([*[0] * len(self._places), *own.values])
         self.budget = int(stage.shared[BUDGET]) if kernel.has_budget else None
         self.pacer = kernel.pacer(stage.shared)
         self.must_be_alone = kernel.scratch > 0  # since all kernels have the same scratch memory
@@ -54,7 +54,7 @@ class Launcher:
     def set(self, **values: int) -> None:
         """Give values to common parameters."""
         for name, value in values.items():
-            self._arguments.values[_PLACES[name]] = value
+            self._arguments.values[self._places[name]] = value
 
     def pace(self, order: Order) -> Pace:
         pace = self.pacer.pace(order.most_rows, order.likely_rows, self.budget, order.visit)
@@ -62,9 +62,10 @@ class Launcher:
 
     def launch(self, stream: Stream, pace: Pace, quorum: int, branch: int | None) -> None:
         """On a `branch`, it may run together with other launches."""
-        seconds = int.from_bytes(struct.pack("<f", self._onward_seconds), "little")
         self.set(limit=pace.rows, first_budget=pace.budget, together=branch is not None)
-        self.set(quorum=quorum, seconds=seconds)
+        if self.stage.kernel.is_fused:
+            seconds = int.from_bytes(struct.pack("<f", self._onward_seconds), "little")
+            self.set(quorum=quorum, seconds=seconds)
         stream.launch(self.stage.kernel.module.function, pace.rows, self._arguments, branch or 0)
 
     @property

@@ -1,4 +1,4 @@
-"""The table that tells a run's kernels, for each queue, its stage and what a step there costs."""
+"""The table that tells fused kernels, for each queue, its stage and what a step there costs."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -34,7 +34,8 @@ class Routes:
             [stream.borrow(memory.pinned, table.nbytes) for _ in range(in_flight)]
         )
         for launcher in launchers:
-            launcher.set(routes=self._address, route_bytes=table.itemsize)
+            if launcher.stage.kernel.is_fused:
+                launcher.set(routes=self._address, route_bytes=table.itemsize)
 
     def update(self) -> None:
         """Once as each round begins. It sends the table if a price has changed."""

@@ -112,7 +112,7 @@ class CudaTable:
     def _arguments(
         self, stages: Sequence[Stage], columns: Mapping[str, int], scratch: int
     ) -> list[StageArguments]:
-        """The stages of a module get the buffers that the first of them names, unless they differ."""
+        """The usual buffers of a module are those that its first stages name."""
         usual: dict[Module, dict[tuple[str, str], str]] = defaultdict(dict)
         for stage in reversed(stages):
             usual[stage.kernel.module] |= _buffers_of(stage)
@@ -127,9 +127,8 @@ class CudaTable:
                 if kind == "scratch":
                     return scratch
                 if kind == "shared":
-                    return int.from_bytes(
-                        np.dtype(dtype).type(stage.shared[name]).tobytes(), "little"
-                    )
+                    scalar = np.dtype(dtype).type(stage.shared[name])
+                    return int.from_bytes(scalar.tobytes(), "little")
                 buffer = self._buffers[names[name, dtype]]
                 return buffer.length if kind == "length" else buffer.block.address
 
