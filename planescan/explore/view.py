@@ -3,10 +3,11 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from threading import Event
+from threading import Event, Timer
 from timeit import timeit
 from typing import Any, NamedTuple, Self
 
@@ -124,9 +125,9 @@ def first_view(
     """A small scan checks the request and compiles, and its record names every setting."""
     _check_ranges(ranges)
 
-    def trial(side: int = 3, **hardware: Any) -> xr.Dataset:
+    def trial(side: int = 3, **how: Any) -> xr.Dataset:
         axes = {name: np.linspace(float(a), float(b), side) for name, (a, b) in ranges.items()}
-        given = options | hardware
+        given = options | how
         return ps.scan(system, axes, initial=initial, params=params, progress=False, **given)
 
     result = trial()
@@ -154,8 +155,12 @@ def first_view(
 def _gpu_is_faster(trial: Callable[..., xr.Dataset], axes: int) -> bool:
     """On the smallest pass that it would take. If it loses, `auto` times the larger ones."""
     sample = partial(trial, math.ceil(_CELLS_FOR_A_GPU ** (1 / axes)))
-    on_gpu = timeit(partial(sample, backend="cuda"), number=1)
-    return on_gpu < timeit(partial(sample, backend="cpu", devices=None), number=1)
+    on_gpu, has_lost = timeit(partial(sample, backend="cuda"), number=1), Event()
+    (timer := Timer(on_gpu, has_lost.set)).start()
+    with suppress(CancelledError):
+        sample(backend="cpu", devices=None, cancel=has_lost)
+    timer.cancel()
+    return has_lost.is_set()
 
 
 def rounded(low: float, high: float) -> tuple[float, float]:

@@ -19,8 +19,9 @@ from .observers.observer import Observers
 _MOST_OPERATIONS = 80
 # Hénon's map gains a fifth with `average`, when its observers carry 45 numbers, and loses a tenth
 # with `spectrum`, when they carry 66.
-_MOST_CARRIED, _MOST_VARIABLES = 48, 3
-_MOST_STEPS = 2**16  # three times the default. The queues' share falls as the steps grow
+_MOST_CARRIED = 48
+# These two are estimates. A lap holds a whole Jacobian, and the queues' share falls with the steps.
+_MOST_VARIABLES, _MOST_STEPS = 3, 2**16
 
 
 def fusion_pays(rule: Rule, length: RunLength, observers: Observers, backend: Backend) -> bool:

@@ -68,7 +68,7 @@ class Points:
         table.write("form", np.array([listed, self.inner], np.int32))
         table.write("places", np.asarray(self.places if listed else [0], np.int32))
         if self.fine is None:
-            table.reserve("fine", len(self.values), np.int16)
+            table.reserve("fine", 1, np.int16)
         else:
             table.write("fine", self.fine.astype(np.int16))
         for unused in ("own starts", "own parameters"):

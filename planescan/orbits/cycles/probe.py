@@ -1,7 +1,7 @@
 """The stage that looks ahead for the first return, close or rough. The orbit itself stays put."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,16 @@ from planescan_kernels import repeat
 from ...wavefront import stage
 from ..row import Orbit
 from .returns import allowance, within
+
+
+class _Way(NamedTuple):
+    """How far a probe has got. Its flags spare each step some comparisons of floats."""
+
+    point: jax.Array
+    steps: jax.Array
+    has_left: jax.Array  # the anchor
+    found: jax.Array  # a close return, and a rough one
+    lags: jax.Array  # of those, once they are found
 
 
 def closeness(row: Orbit) -> Callable[[jax.Array], list[jax.Array]]:
@@ -28,24 +38,20 @@ def probe(row: Orbit) -> jax.Array:
     own, stepper, hits, before = row.search, row.stepper, closeness(row), row.search.count
     stop = jnp.minimum(own.limit, before + row.budget.astype(row.rule.dtype))
 
-    def step(carry: Any) -> Any:
-        point, count, has_left, found, lags = carry
-        lags = [jnp.where(is_found, lag, count) for is_found, lag in zip(found, lags, strict=True)]
-        found = [
-            is_found | (hit & has_left) for is_found, hit in zip(found, hits(point), strict=True)
-        ]
-        return stepper.step(point), count + 1, jnp.bool_(True), found, lags
+    def step(way: _Way) -> _Way:
+        lags = jnp.where(way.found, way.lags, way.steps)
+        found = way.found | (jnp.stack(hits(way.point)) & way.has_left)
+        return _Way(stepper.step(way.point), way.steps + 1, jnp.bool_(True), found, lags)
 
     # A point is compared before it is stepped, so the count runs one beyond the last lag tried.
-    lags = [own.lag, own.rough_lag]
-    own.point, own.count, _, found, lags = lax.while_loop(
-        lambda carry: ~carry[3][0] & (carry[1] <= stop),
-        lambda carry: repeat(jnp.int32(own.steps_between_checks), step, carry),
-        (own.point, own.count, own.count > 0, [lag > 0 for lag in lags], lags),
+    lags = jnp.stack([own.lag, own.rough_lag])
+    way = lax.while_loop(
+        lambda way: ~way.found[0] & (way.steps <= stop),
+        lambda way: repeat(jnp.int32(own.steps_between_checks), step, way),
+        _Way(own.point, own.count, own.count > 0, lags > 0, lags),
     )
-    lag, rough_lag = (
-        jnp.where(is_found, lag, 0) for is_found, lag in zip(found, lags, strict=True)
-    )
+    own.point, own.count = way.point, way.steps
+    lag, rough_lag = jnp.where(way.found, way.lags, 0)
     enough = jnp.maximum(rough_lag, row.criteria.short_probe)
     limit = jnp.minimum(own.limit, jnp.where(own.stops_at_rough & (rough_lag > 0), enough, jnp.inf))
     own.lag, own.rough_lag = (jnp.where(one <= limit, one, 0) for one in (lag, rough_lag))

@@ -294,16 +294,11 @@ def test_a_faster_gpu_takes_the_fine_scans_but_not_a_click(gpus):
     backends.cuda_backend.cache_clear()
 
     def timed(seconds_on_gpu):
-        """A view, after a trial in which the CPU has taken a second."""
-
-        def timeit(scan, number):
-            return seconds_on_gpu if scan().attrs["backend"] == "cuda" else 1
-
-        with patch("planescan.explore.view.timeit", timeit):
+        with patch("planescan.explore.view.timeit", return_value=seconds_on_gpu):
             return first_view(ps.models.henon, HENON, None, None, transient=20, steps=20)
 
-    assert not timed(2).has_gpu
-    view = timed(0.5)
+    assert not timed(3600).has_gpu
+    view = timed(0)
     launches = len(gpus.launches)
     click(view, {"a": 1.0, "b": 0.1})
     assert len(gpus.launches) == launches
