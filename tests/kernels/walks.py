@@ -68,7 +68,7 @@ def uneven(items, longest=40):
 
 
 # Lengths and rows. One item in 16 walks far, so most rounds have a few rows in each queue of walks.
-STRAGGLERS = np.where(np.arange(9000) % 32 < 2, 1000 * uneven(9000), 1), 9000
+STRAGGLERS = np.where(np.arange(9000) % 32 < 2, 2000 * uneven(9000), 1), 9000
 
 
 def expected_ends(lengths):

@@ -21,17 +21,21 @@ ROUTE = np.dtype(
         ("entry", "i4"),  # that number again, or -1 if rows may come only through the queue
         ("stage", "u4"),  # its place in that kernel
         ("budget", "u4"),  # or 0 for a stage without one
-        ("overrun", "f4"),  # the steps that a visit may take beyond its budget
+    ]
+)
+# Also for each queue. These change during a run.
+PRICE = np.dtype(
+    [
         ("step", "f4"),  # seconds, in a launch that is nearly empty
         ("warp_step", "f4"),  # and the seconds for each warp in a full one
-        ("padding", "u4"),
+        ("overrun", "f4"),  # the steps that a visit may take beyond its budget
     ]
 )
 SHORTEST_VISIT = 64  # and any longer budget is a multiple of it, so that visits end where blocks do
 
 # Those of a fused kernel, after the parameters of the queues.
 PARAMETERS = {
-    "routes": GLOBAL,
+    **dict.fromkeys(("routes", "prices"), GLOBAL),
     **dict.fromkeys(("route_bytes", "quorum"), "i32"),
     "seconds": "float",  # after so long, all rows go back to queues
 }
@@ -50,11 +54,12 @@ def shared_at(position: int) -> str:
     return f"getelementptr i8, {GLOBAL} %route, i32 {ROUTE.itemsize + 8 * position}"
 
 
-def _price(label: str, route: str) -> str:
+def _price(label: str, queue: str) -> str:
     """The seconds that a step of this warp adds to the launch, if all warps do the same."""
     return f"""
-{label}.alone = load float, {GLOBAL} {route}.step
-{label}.each = load float, {GLOBAL} {route}.warp_step
+{fields(label.removeprefix("%"), PRICE, "%prices", queue)}
+{label}.alone = load float, {GLOBAL} {label}.step
+{label}.each = load float, {GLOBAL} {label}.warp_step
 {label}.full = fmul float {label}.each, %warps
 {label}.is.full = fcmp ogt float {label}.full, {label}.alone
 {label} = select i1 {label}.is.full, float {label}.full, float {label}.alone
@@ -102,7 +107,7 @@ turn:
 _PAY = f"""
 %behind.queue = select i1 %active, i32 %queue, i32 %own
 {_route("behind", "%behind.queue")}
-{_price("%price", "%behind")}
+{_price("%price", "%behind.queue")}
 %kernel = load i32, {GLOBAL} %behind.kernel
 %has.steps = icmp ne i32 %steps, 0
 %has.many = icmp ugt i32 %steps, {SHORTEST_VISIT}
@@ -155,12 +160,12 @@ END_TURN = f"""
 %voters = {VOTE("%may.go")}
 %ahead.queue = select i1 %exists, i32 %next, i32 %own
 {_route("ahead", "%ahead.queue")}
-{_price("%next.price", "%ahead")}
+{_price("%next.price", "%ahead.queue")}
 {look_up("%next.row")}
 %next.kernel = load i32, {GLOBAL} %ahead.entry
 %next.stage = load i32, {GLOBAL} %ahead.stage
 %usual.budget = load i32, {GLOBAL} %ahead.budget
-%overrun = load float, {GLOBAL} %ahead.overrun
+%overrun = load float, {GLOBAL} %next.price.overrun
 {_PAY}
 {_BUDGET}
 {_QUORUM}

@@ -219,7 +219,7 @@ def test_after_the_last_gpu_all_cores_take_over_and_not_xla(gpus):
         pytest.warns(ps.PlanescanWarning, match="runs on cpu"),
     ):
         assert_same_results(fresh_scan("auto"), on_cpu())
-    assert [call.args[0] for call in pools.call_args_list[:2]] == [3, 7]
+    assert [call.args[0] for call in pools.call_args_list[:2]] == [4, 7]
 
 
 @pytest.mark.parametrize("fault", ["wrong bits", "start", "midway", "no memory"])

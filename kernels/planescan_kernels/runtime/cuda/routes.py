@@ -1,47 +1,54 @@
-"""The table that tells fused kernels, for each queue, its stage and what a step there costs."""
+"""The tables that tell fused kernels, for each queue, its stage and what a step there costs."""
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...render.device_routes import ROUTE
+from ...render.device_routes import PRICE, ROUTE
 from ..arguments import pack_shared
 from .launcher import Launcher
+from .memory import Block
 from .stream import Stream
 
 
 class Routes:
-    """It has a pinned copy for each round that may be in flight."""
+    """The prices have a pinned copy for each round that may be `in_flight`."""
 
     def __init__(self, stream: Stream, launchers: Sequence[Launcher], in_flight: int) -> None:
-        self._stream, self._launchers = stream, launchers
-        kernels = [launcher.stage.kernel for launcher in launchers]
-        modules = [kernel.module for kernel in kernels]
-        shared = [pack_shared(one.stage.kernel.program, one.stage.shared) for one in launchers]
-        room = max(8, *map(len, shared))
-        self._table = table = np.zeros(len(launchers), [*ROUTE.descr, ("shared", f"S{room}")])
-        table["kernel"] = list(map(modules.index, modules))
-        table["entry"] = np.where([one.is_open for one in launchers], table["kernel"], -1)
-        table["stage"] = [kernel.place for kernel in kernels]
-        table["budget"] = [launcher.budget or 0 for launcher in launchers]
-        table["shared"] = shared
-        self._sent = b""
-
-        memory = stream.memory
-        self._address = stream.borrow(memory.device, table.nbytes).address
-        self._on_host = cycle(
-            [stream.borrow(memory.pinned, table.nbytes) for _ in range(in_flight)]
-        )
+        self._stream, self._launchers, memory = stream, launchers, stream.memory
+        routes, size = _routes_of(launchers), len(launchers) * PRICE.itemsize
+        address = stream.borrow(memory.device, routes.nbytes).address
+        self._send(routes, stream.borrow(memory.pinned, routes.nbytes), address)
+        self._prices_at, self._sent = stream.borrow(memory.device, size).address, b""
+        self._on_host = cycle([stream.borrow(memory.pinned, size) for _ in range(in_flight)])
         for launcher in launchers:
             if launcher.stage.kernel.is_fused:
-                launcher.set(routes=self._address, route_bytes=table.itemsize)
+                launcher.set(routes=address, route_bytes=routes.itemsize, prices=self._prices_at)
 
     def update(self) -> None:
-        """Once as each round begins. It sends the table if a price has changed."""
-        table, prices = self._table, (launcher.price for launcher in self._launchers)
-        table["step"], table["warp_step"], table["overrun"] = zip(*prices, strict=True)
-        if (data := table.tobytes()) != self._sent:
-            self._sent, pinned = data, next(self._on_host)
-            pinned.host_bytes(len(data))[:] = table.view(np.uint8)
-            self._stream.start_upload(pinned, self._address, len(data))
+        """Once as each round begins. It sends the prices if any has changed."""
+        prices = np.array([launcher.price for launcher in self._launchers], PRICE)
+        if prices.tobytes() != self._sent:
+            self._sent = prices.tobytes()
+            self._send(prices, next(self._on_host), self._prices_at)
+
+    def _send(self, table: NDArray[Any], pinned: Block, address: int) -> None:
+        """`Stream.upload` might finish the stream, and so give back the memory of the run."""
+        pinned.host_bytes(table.nbytes)[:] = table.view(np.uint8)
+        self._stream.start_upload(pinned, address, table.nbytes)
+
+
+def _routes_of(launchers: Sequence[Launcher]) -> NDArray[Any]:
+    stages = [launcher.stage for launcher in launchers]
+    modules = [stage.kernel.module for stage in stages]
+    shared = [pack_shared(stage.kernel.program, stage.shared) for stage in stages]
+    routes = np.zeros(len(stages), [*ROUTE.descr, ("shared", f"S{max(8, *map(len, shared))}")])
+    routes["kernel"] = list(map(modules.index, modules))
+    routes["entry"] = np.where([launcher.is_open for launcher in launchers], routes["kernel"], -1)
+    routes["stage"] = [stage.kernel.place for stage in stages]
+    routes["budget"] = [launcher.budget or 0 for launcher in launchers]
+    routes["shared"] = shared
+    return routes
