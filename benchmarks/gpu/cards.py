@@ -40,7 +40,5 @@ class Overheads(NamedTuple):
     event_gap: float = 1e-6
     block: float = 0.7e-9  # to start a block of threads, even if it does nothing
     atomic: float = 0.6e-9  # for each on one address: about a cycle of the L2 cache
-    contenders: int = (
-        2**15
-    )  # threads that start before the first compare-and-swap of a launch lands
+    contenders: int = 2**15  # threads that start before a launch's first compare-and-swap lands
     bus: float = 20e9  # bytes a second

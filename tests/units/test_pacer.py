@@ -2,7 +2,7 @@
 
 import pytest
 
-from planescan_kernels.runtime.cuda.pacing import TARGET_SECONDS, Pacer, Visit
+from planescan_kernels.runtime.cuda.pacing import TARGET_SECONDS, Cost, Pacer, Visit
 from planescan_kernels.runtime.cuda.planning import News, Planner
 
 WAVE, MANY, PLAIN = 128, 2**20, Visit()
@@ -74,7 +74,7 @@ def planner_after(*reports, timed=4):
     pacers = [Pacer(WAVE) for _ in range(4)]
     for pacer in pacers[:timed]:
         launch(pacer)
-    planner = Planner(pacers, 1000)
+    planner = Planner(pacers, [False] * 4, 1000)
     for report in reports:
         planner.hear([News(*news) for news in report])
     return planner
@@ -134,3 +134,24 @@ def test_visits_grow_while_rows_only_go_on_stepping():
 
     quiet, eventful = [IDLE, SLOW, IDLE, IDLE], [IDLE, SLOW, IDLE, (0, 1)]
     assert seconds(quiet, quiet) == 4 * seconds(quiet, eventful) == seconds(*[quiet] * 9) / 2
+
+
+def fused_round(report, warp_step=1e-9):
+    """After one report on three fused queues, with a million rows in all."""
+    pacers = [Pacer(WAVE) for _ in range(3)]
+    for pacer in pacers:
+        pacer.cost = Cost(1e-7, warp_step, 0)
+    planner = Planner(pacers, [True] * 3, MANY)
+    planner.hear([News(*news) for news in report])
+    return [(order.queue, order.quorum, order.visit.lingers) for order in planner.round()]
+
+
+def test_in_a_fused_kernel_a_few_rows_wait_for_more_while_others_set_out():
+    report = [(MANY - 1010, MANY), (1000, 1000, 99), (10,)]
+    assert fused_round(report) == [(0, 32, False), (1, 32, False)]
+
+
+def test_the_last_rows_of_a_fused_run_go_on_alone_unless_their_steps_are_dear():
+    report = [(5000, MANY), (1000, 1000, 99), (10,)]
+    assert fused_round(report) == [(0, 1, False), (1, 1, True), (2, 1, True)]
+    assert {quorum for _, quorum, _ in fused_round(report, warp_step=1e-7)} == {32}
