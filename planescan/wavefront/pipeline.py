@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cache
 from typing import Any
+
+import jax
 
 from planescan_kernels import BUDGET, RETIRE, Backend, Cancel, Stage, Table
 
@@ -86,10 +89,18 @@ class Pipeline:
     ) -> None:
         nodes = checked(graph, parts)
         self.numbers = {name: number for number, name in enumerate(nodes)}
+
+        @cache  # most parts serve many stages, and every scan builds its pipelines anew
+        def columns_of(part: Part[Any]) -> dict[str, jax.ShapeDtypeStruct]:
+            firsts = part.columns(rule).items()
+            return {f"{part.name}.{n}": jax.ShapeDtypeStruct(x.shape, x.dtype) for n, x in firsts}
+
         programs = {}
         for name, node in nodes.items():
             seen = {part.name: part for part in (*parts, *node.parts)}
-            programs[name] = node.stage.program(rule, row_type, seen, node.goes, node.options)
+            programs[name] = node.stage.program(
+                rule, row_type, seen, columns_of, node.goes, node.options
+            )
         together = fused(backend, dict(programs[n] for n, node in nodes.items() if node.is_fused))
         self._stages = []
         for number, node in enumerate(nodes.values()):

@@ -58,17 +58,14 @@ class StageFunction:
         rule: Equations,
         row_type: type[Row],
         parts: Mapping[str, Part[Any]],
+        columns_of: Callable[[Part[Any]], Mapping[str, jax.ShapeDtypeStruct]],
         goes: Sequence[str],
         options: Mapping[str, Any],
     ) -> tuple[Hashable, Callable[[], Program]]:
         """Its key, and what makes it. The `options` are plain values."""
         rule = rule.without_equations() if self.generic else rule
         used = [parts[name] for name in self.uses]
-        columns = {
-            f"{part.name}.{name}": jax.ShapeDtypeStruct(first.shape, first.dtype)
-            for part in used
-            for name, first in part.columns(rule).items()
-        }
+        columns = {name: spec for part in used for name, spec in columns_of(part).items()}
 
         def function(before: Values, shared: Values) -> dict[str, Any]:
             values = before
