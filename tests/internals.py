@@ -139,17 +139,13 @@ def forbid_new_kernels(monkeypatch):
 @contextmanager
 def lowering_once():
     """A GPU checks itself against the CPU, whose kernels are the same until they are legalised."""
-    programs, load, fuse = {}, kernel_cache._loaded_or_compiled, kernel_cache._loaded_or_fused
-
-    def same_program(backend, key, program):
-        return load(backend, key, programs.setdefault(key, program))
+    programs, load = {}, kernel_cache._loaded_or_compiled
 
     def same_programs(backend, keys, together):
-        return fuse(backend, keys, list(map(programs.setdefault, keys, together)))
+        return load(backend, keys, list(map(programs.setdefault, keys, together)))
 
     with (
-        patch.object(kernel_cache, "_loaded_or_compiled", same_program),
-        patch.object(kernel_cache, "_loaded_or_fused", same_programs),
+        patch.object(kernel_cache, "_loaded_or_compiled", same_programs),
         patch.object(passes, "to_graph", cache(passes.to_graph)),
     ):
         yield

@@ -107,12 +107,7 @@ class Cells:
         slots[variables:variables] = [(np.array([x]), 1) for x in clock.start(grid.parameters.seed)]
         offsets = np.cumsum([0, *(len(values) for values, _ in slots)])
         layout = [(offsets[k], stride, len(values)) for k, (values, stride) in enumerate(slots)]
-        fine = np.zeros(offsets[-1], bool)
-        for name, marks in grid.fine_values.items():
-            place = names.index(name)
-            place += clock.size if place >= variables else 0
-            part = self.region[list(grid.axes).index(name)]
-            fine[offsets[place] : offsets[place + 1]] = marks[part]
+        places = {name: k + (clock.size if k >= variables else 0) for k, name in enumerate(names)}
         axis = self.whole_axis
         return Points(
             np.concatenate([values for values, _ in slots]).astype(grid.dtype),
@@ -120,8 +115,15 @@ class Cells:
             self.count,
             self.places,
             (1, 1) if axis is None else (strides[axis], self.shape[axis]),
-            fine=fine if fine.any() else None,
+            fine=self._fine(grid, places, offsets) if grid.fine_values else None,
         )
+
+    def _fine(self, grid: Grid, places: dict[str, int], offsets: Array) -> Array | None:
+        """Which of the values in `points` need float64, if any do."""
+        fine = np.zeros(offsets[-1], bool)
+        for name, part in zip(grid.axes, self.region, strict=True):
+            fine[offsets[places[name]] : offsets[places[name] + 1]] = grid.fine_values[name][part]
+        return fine if fine.any() else None
 
     def _part(self, box: Region) -> Self:
         kept = (_indices(a)[b] for a, b in zip(self.region, box, strict=True))

@@ -5,6 +5,8 @@ every stage holds as many registers as the largest, so fewer threads run at once
 the steps of a cell are so few and so cheap that the queues cost a good part as much.
 """
 
+from collections.abc import Hashable
+
 import jax
 
 from planescan_kernels import Backend, CudaBackend, Values, operations, rowwise
@@ -23,22 +25,30 @@ _MOST_CARRIED = 48
 # These two are estimates. A lap holds a whole Jacobian, and the queues' share falls with the steps.
 _MOST_VARIABLES, _MOST_STEPS = 3, 2**16
 
+_operations: dict[Hashable, float] = {}  # by the key of a rule
+
 
 def fusion_pays(rule: Rule, length: RunLength, observers: Observers, backend: Backend) -> bool:
     """Not with chosen lengths or mixed precision, whose last rows need the queues to meet."""
     is_plain = not (length.is_chosen or rule.single or rule.integrates)
-    carried = sum(first.size for first in observers.columns(rule).values())
     return (
         isinstance(backend, CudaBackend)
         and is_plain
         and length.total <= _MOST_STEPS
         and rule.size <= _MOST_VARIABLES
-        and carried <= _MOST_CARRIED
+        and sum(first.size for first in observers.columns(rule).values()) <= _MOST_CARRIED
         and _operations_in_a_step(rule) * rule.dtype.itemsize / 4 <= _MOST_OPERATIONS
     )
 
 
 def _operations_in_a_step(rule: Rule) -> float:
+    """It is kept, since lowering takes as long as a GPU needs for a million cells."""
+    if rule.kernel_key not in _operations:
+        _operations[rule.kernel_key] = _count_operations(rule)
+    return _operations[rule.kernel_key]
+
+
+def _count_operations(rule: Rule) -> float:
     def step(row: Values) -> Values:
         return {"after": rule.at(row["parameters"]).step(row["state"])}
 

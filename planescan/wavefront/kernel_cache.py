@@ -39,7 +39,7 @@ def on_host(prepare: Callable[[Backend], Prepared]) -> Prepared:
 
 def compiled(backend: Backend, key: Hashable, program: Callable[[], Program]) -> Kernel:
     """`key` must settle everything that the program computes."""
-    return _kept(backend, key, lambda: _loaded_or_compiled(backend, key, program()))
+    return _kept(backend, key, lambda: _loaded_or_compiled(backend, (key,), [program()])[0])
 
 
 def fused(
@@ -50,10 +50,10 @@ def fused(
     Each is compiled apart if together they are more than one kernel can hold.
     """
     if isinstance(backend, CudaBackend) and len(programs) > 1:
-        gpu, keys = backend, tuple(programs)
+        keys = tuple(programs)
         made = (program() for program in programs.values())
         with suppress(UnsupportedOperation):
-            kernels = _kept(gpu, keys, lambda: _loaded_or_fused(gpu, keys, list(made)))
+            kernels = _kept(backend, keys, lambda: _loaded_or_compiled(backend, keys, list(made)))
             return dict(zip(keys, kernels, strict=True))
     return {key: compiled(backend, key, program) for key, program in programs.items()}
 
@@ -69,21 +69,18 @@ def _kept(backend: Backend, key: Hashable, make: Callable[[], Prepared]) -> Prep
         return kept
 
 
-def _loaded_or_compiled(backend: Backend, key: Hashable, program: Program) -> Kernel:
-    if not isinstance(backend, CpuBackend | CudaBackend):
-        return backend.compile(program)
-    if code := disk_cache.read(backend.target, key):
-        return backend.load(program, code)
-    kernel = backend.compile(program)
-    disk_cache.write(backend.target, key, kernel.code)
-    return kernel
-
-
-def _loaded_or_fused(
-    backend: CudaBackend, key: Hashable, programs: Sequence[Program]
+def _loaded_or_compiled(
+    backend: Backend, keys: tuple[Hashable, ...], programs: Sequence[Program]
 ) -> Sequence[Kernel]:
-    if code := disk_cache.read(backend.target, key):
-        return backend.load_fused(programs, code)
-    kernels = backend.compile_fused(programs)
-    disk_cache.write(backend.target, key, kernels[0].code)
+    """Only a GPU takes more than one program, and it fuses them."""
+    if not isinstance(backend, CpuBackend | CudaBackend):
+        return [backend.compile(programs[0])]
+    code = disk_cache.read(backend.target, keys)
+    kernels: Sequence[Any]  # of `cpu` or `cuda`, which have `code`
+    if isinstance(backend, CudaBackend) and len(programs) > 1:
+        kernels = backend.load_fused(programs, code) if code else backend.compile_fused(programs)
+    else:
+        kernels = [backend.load(programs[0], code) if code else backend.compile(programs[0])]
+    if not code:
+        disk_cache.write(backend.target, keys, kernels[0].code)
     return kernels

@@ -14,6 +14,7 @@ from kernels.samples import on_cpu, sample
 from kernels.walks import Walks, straggle
 from planescan_kernels import BackendFailure, CudaBackend
 from planescan_kernels.render import device_queues
+from planescan_kernels.render.device_queues import VOTE
 from planescan_kernels.render.ptx import GLOBAL, to_ptx
 from planescan_kernels.runtime.cuda.driver import Gpu, gpu_numbers
 from planescan_kernels.runtime.cuda.kernel import Arguments, Function
@@ -105,9 +106,6 @@ def test_threads_are_shuffled_and_interleave_at_atomics(gpus):
     assert sorted([*first, *second]) == list(range(128))
     assert 16 < (np.diff(first) > 0).sum() < 48
     assert (second > first + 1).any()
-
-
-VOTE = "call i32 @llvm.nvvm.vote.ballot.sync(i32 -1, i1 {})".format
 
 
 @on_fake_gpus

@@ -27,7 +27,7 @@ from planescan_kernels import (
     UnsupportedOperation,
     put,
 )
-from planescan_kernels.runtime.cuda.pacing import TARGET_SECONDS
+from planescan_kernels.runtime.cuda.pacing import TARGET_SECONDS, TOO_LONG
 from scans import assert_same_results, henon_plane, scan
 
 NUMBER = jax.ShapeDtypeStruct((), WHOLE)
@@ -120,6 +120,24 @@ def test_a_launch_that_carries_rows_onward_still_ends_in_time(gpus, rows):
     assert sum(launch.seconds for launch in launches) > 10 * TARGET_SECONDS
     assert max(launch.seconds for launch in launches) < 1.1 * TARGET_SECONDS
     assert max(launch.backlog for launch in launches) < 2.5 * TARGET_SECONDS
+
+
+@on_fake_gpus
+def test_once_steps_have_become_dearer_launches_keep_to_their_stages(gpus):
+    """Whole warps never wait in the dear stage's queue, so it would not be timed again."""
+    backend = CudaBackend(0)
+    fused = backend.compile_fused(RELAY)
+
+    def long_launches(rows, legs=1):
+        launches = relay(gpus, backend, fused, rows, legs, length=2000)
+        return sum(launch.seconds > TOO_LONG for launch in launches)
+
+    gpus.reset(seconds_per_instruction=1e-8)
+    assert long_launches(1024, legs=4) == 0  # which sets the prices
+    gpus.reset(seconds_per_instruction=1e-4)
+    assert long_launches(1024) > 0
+    long_launches(2048)  # enough rows that some are left after the first long launch
+    assert long_launches(1024) == 0
 
 
 @pytest.mark.parametrize("crossing", [False, True])

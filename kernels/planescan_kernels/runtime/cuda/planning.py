@@ -83,6 +83,11 @@ class Planner:
     def _is_busy(self) -> bool:
         return self.live_rows > _BUSY_SHARE * self._rows
 
+    def unfuse(self) -> None:
+        """From now on, each launch keeps to its own stage."""
+        for queue in self._queues:
+            queue.is_fused = False
+
     def round(self) -> Iterator[Order]:
         first, main = self._queues[0], max(self._queues, key=lambda queue: queue.spent)
         refills = self.live_rows - first.waiting <= _REFILL_SHARE * self.live_rows

@@ -141,6 +141,7 @@ class Rounds:
                 # Some price is too low, and only launches that keep to one stage can show which.
                 for launcher in self._launchers:
                     launcher.goes_onward = False
+                self._planner.unfuse()
             news.append(News(waiting, served, spent, seconds))
         self._planner.hear(news)
         stream.recycle(ended.began, *(launch.end for launch in launches.values()), ended.reported)

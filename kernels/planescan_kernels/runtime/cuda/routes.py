@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from ...render.device_routes import PRICE, ROUTE
 from ..arguments import pack_shared
 from .launcher import Launcher
-from .memory import Block
 from .stream import Stream
 
 
@@ -21,7 +20,9 @@ class Routes:
         self._stream, self._launchers, memory = stream, launchers, stream.memory
         routes, size = _routes_of(launchers), len(launchers) * PRICE.itemsize
         address = stream.borrow(memory.device, routes.nbytes).address
-        self._send(routes, stream.borrow(memory.pinned, routes.nbytes), address)
+        stream.start_upload(
+            routes.view(np.uint8), stream.borrow(memory.pinned, routes.nbytes), address
+        )
         self._prices_at, self._sent = stream.borrow(memory.device, size).address, b""
         self._on_host = cycle([stream.borrow(memory.pinned, size) for _ in range(in_flight)])
         for launcher in launchers:
@@ -33,12 +34,7 @@ class Routes:
         prices = np.array([launcher.price for launcher in self._launchers], PRICE)
         if prices.tobytes() != self._sent:
             self._sent = prices.tobytes()
-            self._send(prices, next(self._on_host), self._prices_at)
-
-    def _send(self, table: NDArray[Any], pinned: Block, address: int) -> None:
-        """`Stream.upload` might finish the stream, and so give back the memory of the run."""
-        pinned.host_bytes(table.nbytes)[:] = table.view(np.uint8)
-        self._stream.start_upload(pinned, address, table.nbytes)
+            self._stream.start_upload(prices.view(np.uint8), next(self._on_host), self._prices_at)
 
 
 def _routes_of(launchers: Sequence[Launcher]) -> NDArray[Any]:

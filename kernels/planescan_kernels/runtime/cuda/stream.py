@@ -58,13 +58,13 @@ class Stream:
         """`data` may be changed at once."""
         for start in range(0, len(data), _PIECE):
             piece = data[start : start + _PIECE]
-            pinned = self.borrow(self.memory.pinned, len(piece))
-            pinned.host_bytes(len(piece))[:] = piece
-            self.start_upload(pinned, address + start, len(piece))
+            self.start_upload(piece, self.borrow(self.memory.pinned, len(piece)), address + start)
             self._limit_spent()
 
-    def start_upload(self, pinned: Block, address: int, size: int) -> None:
-        self.gpu.call("cuMemcpyHtoDAsync", address, pinned.address, size, self._handle)
+    def start_upload(self, data: NDArray[np.uint8], pinned: Block, address: int) -> None:
+        """Unlike `upload` it never finishes the stream, which would give back borrowed memory."""
+        pinned.host_bytes(len(data))[:] = data
+        self.gpu.call("cuMemcpyHtoDAsync", address, pinned.address, len(data), self._handle)
 
     def start_download(self, address: int, pinned: Block, size: int) -> None:
         self.gpu.call("cuMemcpyDtoHAsync", pinned.address, address, size, self._handle)
