@@ -6,13 +6,14 @@ the process just ends, which a store survives as it does a kill.
 """
 
 import _thread
+import atexit
 import os
 import signal
 import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -88,10 +89,42 @@ def stop_program_on_ctrl_c() -> None:
     if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return  # as for a job in the background
     signal.signal(signal.SIGINT, _handle)
-    ours, theirs = socket.socketpair()
-    theirs.setblocking(False)
-    signal.set_wakeup_fd(theirs.detach(), warn_on_full_buffer=False)
-    threading.Thread(target=_end_in_time, args=(ours,), daemon=True).start()
+    threading.Thread(target=_end_in_time, args=(_listener(),), daemon=True).start()
+
+
+if sys.platform == "win32":
+
+    def _listener() -> Callable[[], object]:
+        """A function that waits for Ctrl-C. It asks the console, since on Windows every event loop
+        that the main thread makes, such as Zarr's, takes Python's wakeup descriptor.
+        """
+        import ctypes
+
+        @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)
+        def hear(event: int) -> bool:
+            if event == signal.CTRL_C_EVENT:
+                pressed.set()
+            return False  # so that Python hears of it too
+
+        pressed = threading.Event()
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(hear, True)
+        # It must not be called once Python has ended. This also keeps it alive until then.
+        atexit.register(ctypes.windll.kernel32.SetConsoleCtrlHandler, hear, False)
+        return pressed.wait
+
+else:
+
+    def _listener() -> Callable[[], object]:
+        """A function that waits for Ctrl-C."""
+        ours, theirs = socket.socketpair()
+        theirs.setblocking(False)
+        signal.set_wakeup_fd(theirs.detach(), warn_on_full_buffer=False)
+
+        def wait() -> None:
+            while signal.SIGINT not in ours.recv(64):
+                pass
+
+        return wait
 
 
 @contextmanager
@@ -126,10 +159,9 @@ def _handle(_: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
-def _end_in_time(signals: socket.socket) -> None:
+def _end_in_time(wait_for_ctrl_c: Callable[[], object]) -> None:
     """Python runs no handler while the main thread is in a compiler."""
-    while signal.SIGINT not in signals.recv(64):
-        pass
+    wait_for_ctrl_c()
     time.sleep(_GRACE)
     _end()
 

@@ -1,11 +1,14 @@
 """Shorthands for the tests of stores."""
 
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 from planescan.cli import main
+from planescan.stores import Location, read_root
 from planescan.stores.store import StoreSink
 from scans import henon_plane, scan
 
@@ -17,6 +20,14 @@ VERSION_1 = Path(__file__).parent / "engine" / "stores" / "version-1.zarr"
 
 def contents(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def without_spare(path, **attrs):
+    """Make it a store of an older release, with these attributes changed or, if None, left out."""
+    root = read_root(Location(path))
+    changed = {key: value for key, value in {**root.attrs, **attrs}.items() if value is not None}
+    (path / "zarr.json").write_bytes(replace(root, attrs=changed).to_bytes({}, {}))
+    shutil.rmtree(path / "progress/settings")
 
 
 def interrupted(tiles, system, axes, **options):

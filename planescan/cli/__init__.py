@@ -14,7 +14,7 @@ _COMMANDS = {
     "bifurcations": ("stability", "List the bifurcations of a fixed point or cycle."),
     "demo": ("figures", "Compute, store and draw an example."),
     "doctor": ("doctor", "List devices and back ends, and check that they agree."),
-    "explore": ("exploring", "Pan and zoom a plane in the browser, and click for an orbit."),
+    "explore": ("exploring", "Pan and zoom a system or a store in the browser."),
     "export": ("reports", "Write a store as CSV, netCDF, NPZ or MAT."),
     "fixed-points": ("stability", "List the fixed points or cycles in a box."),
     "info": ("reports", "Show the settings and the progress of a store, or verify it."),
@@ -58,7 +58,9 @@ class _Commands(click.Group):
             except (PlanescanError, OSError) as error:
                 raise click.ClickException(str(error)) from error
             except MemoryError as error:
-                raise click.ClickException(f"Out of memory. {error}. Ask for less.") from error
+                cause = f": {error}" if str(error) else ""
+                cure = "Ask for fewer cells, or for fewer values in each"
+                raise click.ClickException(f"Out of memory{cause}. {cure}.") from error
 
 
 @click.group(

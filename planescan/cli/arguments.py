@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .. import models
-from ..errors import PlanescanError, unknown_name, warn, whole_number
-from ..limits import MOST_TYPED_VALUES
+from ..errors import PlanescanError, unknown_name, warn
 from ..names import normal, respelled, spelled
 from ..numerics import Array
 from ..stores import open_store
@@ -102,49 +101,6 @@ def start(text: str | None) -> Any:
 def words(texts: Iterable[str]) -> list[str]:
     """Names given one by one, or with commas between them."""
     return [word.strip() for text in texts for word in text.split(",") if word.strip()]
-
-
-def axis(text: str) -> Array:
-    """LOW:HIGH:COUNT, LOW:HIGH:COUNT:log, or a list with commas."""
-    if ":" not in text:
-        typed = numbers(text)
-        return _integers_if_meant(np.array(typed, np.float64), typed)
-    parts = [part.strip() for part in text.split(":")]
-    if len(parts) < 3 or parts[3:] not in ([], ["log"]):
-        raise PlanescanError(f"Cannot read the axis {text!r}. Write LOW:HIGH:COUNT, as in 0:8:600.")
-    low, high, count = map(number, parts[:3])
-    if not np.isfinite(float(high) - float(low)):
-        raise PlanescanError(f"The axis {text} reaches NaN or infinity. Give two finite ends.")
-    count = whole_number(
-        f"The count in {text}, which is LOW:HIGH:COUNT,", count, 1, MOST_TYPED_VALUES
-    )
-    if len(parts) == 3:
-        _warn_if_like_matlab(text, low, high, count)
-        return _integers_if_meant(np.linspace(float(low), float(high), count), [low, high])
-    if np.sign(float(low)) * np.sign(float(high)) <= 0:
-        raise PlanescanError(
-            f"The log axis {text} reaches or crosses 0. Give two ends of one sign."
-        )
-    return np.geomspace(float(low), float(high), count)
-
-
-def _integers_if_meant(values: Array, typed: list[float]) -> Array:
-    """They are if only ints were typed, and all the values are whole."""
-    if all(isinstance(x, int) and abs(x) < 2**53 for x in typed) and not (values % 1).any():
-        return values.astype(np.int64)
-    return values
-
-
-def _warn_if_like_matlab(text: str, first: float, step: float, last: int) -> None:
-    steps = (last - first) / step if step else 0
-    fits = 10 * last <= steps < MOST_TYPED_VALUES and abs(steps - round(steps)) < 1e-6
-    if (last <= 10 and fits) or (last == 1 and first != step):
-        cure = f" For steps of {step:g}, write {first:g}:{last}:{round(steps) + 1}."
-        values = "1 value" if last == 1 else f"{last} values"
-        warn(
-            f"{text} is read as LOW:HIGH:COUNT, so it is {values} from {first:g} to {step:g}."
-            + (cure if 1 <= steps < MOST_TYPED_VALUES else "")
-        )
 
 
 def bounds(text: str) -> tuple[float, float]:

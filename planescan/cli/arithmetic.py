@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from ..errors import PlanescanError
+from ..errors import PlanescanError, warn
 from ..names import normal
 
 _LONGEST = 200  # characters, which also bounds the nesting
@@ -39,13 +39,27 @@ def number(text: str) -> float:
         try:
             return float(plain)
         except ValueError:
-            return _calculated(normal(plain))
+            value = _calculated(normal(plain))
+        if value < 0 and (ends := re.fullmatch(r"([\d.]+) *- *([\d.]+)", plain)):
+            warn(
+                f"{text} is read as a subtraction, which gives {value:g}. An axis is written "
+                f"{ends[1]}:{ends[2]}:COUNT."
+            )
+        return value
     except (ZeroDivisionError, OverflowError):
         raise PlanescanError(f"{text!r} has no finite value. Check the arithmetic.") from None
     except (ValueError, SyntaxError):
         raise PlanescanError(
             f"{text!r} is not a number. Write one such as 0.3, 1e-4, 1/3 or 2*pi."
         ) from None
+
+
+def count(text: str) -> float:
+    """A `number` that must be whole, so that a point in it may be meant to mark thousands."""
+    value = number(text)
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", text.strip()):
+        warn(f"{text} is read as {value:g}. For {1000 * value:,.0f}, write {1000 * value:.0f}.")
+    return value
 
 
 def _calculated(text: str) -> float:
@@ -81,7 +95,7 @@ class _Number(click.ParamType):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
-            found = number(str(value))
+            found = (count if self.name == "integer" else number)(str(value))
         except PlanescanError as error:
             self.fail(str(error), param, ctx)
         if self.name == "integer" and found % 1 != 0:

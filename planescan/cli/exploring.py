@@ -1,14 +1,18 @@
 """The command that serves the explorer."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from .. import models
-from ..explore import Origin, launch
-from ..systems import StroboscopicMap
+from ..errors import PlanescanError
+from ..explore import Origin, Serving, launch_for_result, launch_for_system
 from ..tracing import AUTO
+from . import arguments
 from .arithmetic import WHOLE, number
 from .options import by_name, hardware_options, noise_option, orbit_options, orbit_request
 
@@ -20,15 +24,45 @@ from .options import by_name, hardware_options, noise_option, orbit_options, orb
 @hardware_options
 @click.option("--folder", metavar="PATH", default=".", help="Where saved views go.")
 @click.option("--port", type=WHOLE, default=0, help="0 takes a free one.")
+@click.option("--address", metavar="URL", help="Where a proxy makes {port} reachable.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def explore(no_browser: bool, **options: Any) -> None:
-    """Explore a plane of SYSTEM, a built-in name or file.py:name, until Ctrl-C.
+@click.option("--system", "source", metavar="FILE.PY:NAME", help="A store's, unless built in.")
+def explore(no_browser: bool, source: str | None, **options: Any) -> None:
+    """Explore a plane until Ctrl-C. SYSTEM is a built-in name, file.py:name, or a store.
 
     \b
     planescan explore henon -a a=1:2 -a b=0:0.35
+    planescan explore henon.zarr
     """
+    serving = Serving(options.pop("port"), options.pop("address"), not no_browser, wait=True)
+    if _is_a_store(options["system"], options["ranges"]):
+        return _explore_store(options["system"], source, serving, options)
+    if source is not None:
+        raise PlanescanError("--system goes with a store. Name a system in the store's place.")
     request = orbit_request(options)
-    launch(_origin(options, request), browser=not no_browser, wait=True, **request)
+    launch_for_system(_origin(options, request), request.pop("folder"), serving, **request)
+
+
+def _is_a_store(typed: str, ranges: Mapping[str, Any]) -> bool:
+    """A folder may have the name of a built-in system, which the ranges then tell apart."""
+    if typed in models.__all__ and ranges:
+        return False
+    return os.path.isdir(typed) or "://" in typed or typed.rstrip("/\\").endswith(".zarr")
+
+
+def _explore_store(
+    store: str, source: str | None, serving: Serving, options: dict[str, Any]
+) -> None:
+    context, taken = click.get_current_context(), ("params", "backend", "devices", "threads")
+    for option in context.command.params:
+        is_given = context.get_parameter_source(option.name or "") is not ParameterSource.DEFAULT
+        if is_given and option.name in options.keys() - {"system", "initial", *taken}:
+            raise PlanescanError(
+                f"A store is explored with its own axes and settings. Omit {option.opts[-1]}."
+            )
+    system = None if source is None else arguments.load_system(source)
+    initial = arguments.start(options["initial"])
+    launch_for_result(store, system, serving, initial, **{name: options[name] for name in taken})
 
 
 def _origin(options: dict[str, Any], request: dict[str, Any]) -> Origin:
@@ -39,11 +73,9 @@ def _origin(options: dict[str, Any], request: dict[str, Any]) -> Origin:
         origin = replace(
             origin, start_code=_as_code(options["initial"]), start_word=options["initial"]
         )
-    # The page itself writes a step that the scan records.
-    if dt not in (None, AUTO) and (scheme or isinstance(request["system"], StroboscopicMap)):
+    # Any other step is in the record of a scan, from which the page itself writes it.
+    if scheme and dt is not None and dt.strip().lower() != AUTO:
         origin = origin.then(f"with_dt({number(dt)!r})", "--dt", dt)
-    if count := options["steps_per_period"]:
-        origin = origin.then(f"with_steps({count})", "--steps-per-period", str(count))
     if scheme:
         origin = origin.then(f"discretised({scheme!r})", "--discretise", scheme)
     if options["log_coordinates"]:

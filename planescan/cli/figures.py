@@ -14,6 +14,7 @@ import xarray as xr
 from .. import models
 from .. import plot as plots
 from ..errors import PlanescanError, unknown_name, whole_number
+from ..plot.view import as_text
 from ..scan import scan
 from ..stores import Location, open_store, read_root, scan_axes
 from ..tracing import AUTO
@@ -60,7 +61,8 @@ def _panel(kind: str, results: dict[str, xr.Dataset], variables: list[str]) -> C
         raise unknown_name(kind, "a kind of plot", [*_KINDS, *map(str, result.data_vars)])
     if is_measure:
         return partial(plots.measure, result, kind)
-    draw = partial(getattr(plots, kind), results if len(results) > 1 else result)
+    labelled = {as_text(path): one for path, one in results.items()}
+    draw = partial(getattr(plots, kind), labelled if len(results) > 1 else result)
     if variables and kind in ("average", "bifurcation", "portrait", "series"):
         return partial(draw, variables[0] if kind == "bifurcation" else variables)
     return draw

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from ..errors import PlanescanError, unknown_name
@@ -86,14 +85,12 @@ def _inches(text: str) -> tuple[float, float]:
 def _save(figure: "Figure", file: Path, options: dict[str, Any]) -> None:
     from matplotlib.backends.backend_pgf import LatexError
 
-    with TemporaryDirectory() as folder:
-        try:
-            figure.savefig(Path(folder, file.name), **options)
-        except (LatexError, RuntimeError, ValueError) as error:
-            cause = " ".join(str(error).split())
-            raise PlanescanError(
-                f"Cannot draw the figure: {cause} Check any text between two $, or write \\$."
-            ) from error
-        file.parent.mkdir(parents=True, exist_ok=True)
-        for made in Path(folder).iterdir():  # the images of a .pgf are files of their own
-            shutil.copyfile(made, file.with_name(made.name))
+    from ..plot.saving import save_figure
+
+    try:
+        save_figure(figure, file, **options)
+    except (LatexError, RuntimeError, ValueError) as error:
+        cause = " ".join(str(error).split())
+        raise PlanescanError(
+            f"Cannot draw the figure: {cause} Check any text between two $, or write \\$."
+        ) from error

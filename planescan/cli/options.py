@@ -1,25 +1,31 @@
 """The options that commands share. Each is parsed into the library's argument of the same name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial, reduce
 from typing import Any
+from urllib.parse import urlsplit
 
 import click
 import xarray as xr
 
-from ..errors import PlanescanError
+from ..errors import PlanescanError, warn
 from ..execution import BACKENDS
 from ..grids import DTYPES
 from ..integration import FIRST_ORDER
 from ..systems import Flow, FlowMap, StroboscopicMap
 from ..tracing import AUTO
 from . import arguments
-from .arithmetic import WHOLE, number
+from .arithmetic import WHOLE, count, number
+from .axes import axes
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
-_PARSERS = {"VALUE": number, "LOW:HIGH": arguments.bounds, "LOW:HIGH:COUNT": arguments.axis}
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "VALUE": partial(arguments.assignments, parse=number),
+    "LOW:HIGH": partial(arguments.assignments, parse=arguments.bounds),
+    "LOW:HIGH:COUNT": axes,
+}
 
 
 def options_of(*options: Decorator) -> Decorator:
@@ -36,8 +42,7 @@ def parsed(parse: Callable[[Any], Any], *flags: str, **settings: Any) -> Decorat
 
 def by_name(form: str, *flags: str, **settings: Any) -> Decorator:
     """An option that is repeated as NAME=`form`, and becomes a dictionary."""
-    parse = partial(arguments.assignments, parse=_PARSERS[form])
-    return parsed(parse, *flags, multiple=True, metavar=f"NAME={form}", **settings)
+    return parsed(_PARSERS[form], *flags, multiple=True, metavar=f"NAME={form}", **settings)
 
 
 def gathered(into: str, *flags: str, parse: Any = None, **settings: Any) -> Decorator:
@@ -51,8 +56,12 @@ def gathered(into: str, *flags: str, parse: Any = None, **settings: Any) -> Deco
     return click.option(*flags, callback=gather, expose_value=False, **settings)
 
 
-def _number_or_auto(text: str) -> Any:
-    return AUTO if text == AUTO else number(text)
+def _or_auto(parse: Callable[[str], float], text: str) -> Any:
+    return AUTO if text.strip().lower() == AUTO else parse(text)
+
+
+def _choice(words: Sequence[str]) -> click.Choice[str]:
+    return click.Choice(words, case_sensitive=False)
 
 
 param_option = by_name("VALUE", "-p", "--param", "params", help="A fixed parameter.")
@@ -68,7 +77,7 @@ store_options = options_of(
     click.option("--tile", type=WHOLE, help="The most cells in a tile."),
 )
 hardware_options = options_of(
-    click.option("--backend", type=click.Choice(BACKENDS), default="auto"),
+    click.option("--backend", type=_choice(BACKENDS), default="auto"),
     parsed(arguments.numbers, "--devices", metavar="0,1", help="GPUs to use.  [default: all]"),
     click.option("--threads", type=WHOLE, help="Batches to run at once.  [default: all cores]"),
 )
@@ -91,14 +100,21 @@ def _client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise PlanescanError("A cluster needs Dask: pip install 'planescan[cluster]'") from None
+        raise PlanescanError('A cluster needs Dask: pip install "planescan[cluster]"') from None
     try:
-        return Client(address)
+        client = Client(address)
     except (OSError, ValueError) as error:
         raise PlanescanError(
             f"Cannot reach a scheduler at {address}: {error}. Give the address that "
             "`dask scheduler` prints."
         ) from error
+    place = urlsplit(address if "://" in address else f"tcp://{address}")
+    if place.scheme == "tcp" and place.hostname not in ("127.0.0.1", "::1", "localhost"):
+        warn(
+            f"Whoever can reach the scheduler at {address} can run code as you. On a shared "
+            "network start it with TLS, as the manual shows under Clusters."
+        )
+    return client
 
 
 def orbit_options(steps: str) -> Decorator:
@@ -111,12 +127,12 @@ def orbit_options(steps: str) -> Decorator:
         param_option,
         click.option("-i", "--initial", metavar="X,Y", help=start),
         click.option("--transient", metavar="N", help=transient),
-        parsed(_number_or_auto, "--steps", default=steps, metavar="N", help=measured),
+        parsed(partial(_or_auto, count), "--steps", default=steps, metavar="N", help=measured),
         click.option("--dt", metavar="NUMBER|auto", help="A flow's step.  [default: its own]"),
         click.option("--steps-per-period", type=WHOLE, help="The same, for a stroboscopic map."),
-        click.option("--discretise", type=click.Choice(FIRST_ORDER), help="Make a map of a flow."),
+        click.option("--discretise", type=_choice(list(FIRST_ORDER)), help="Make a map of a flow."),
         click.option("--log-coordinates", is_flag=True, help="For populations that underflow."),
-        click.option("--dtype", type=click.Choice(DTYPES), default="float64"),
+        click.option("--dtype", type=_choice(DTYPES), default="float64"),
     )
 
 
@@ -125,11 +141,11 @@ def orbit_request(options: dict[str, Any]) -> dict[str, Any]:
     rest = dict(options)
     system, scheme = arguments.load_system(rest.pop("system")), rest.pop("discretise")
     if (dt := rest.pop("dt")) is not None and isinstance(system, Flow | FlowMap):
-        system = system.with_dt(_number_or_auto(dt))
-    if (count := rest.pop("steps_per_period")) is not None:
+        system = system.with_dt(_or_auto(number, dt))
+    if (in_a_period := rest.pop("steps_per_period")) is not None:
         if not isinstance(system, StroboscopicMap) or dt is not None:
             raise PlanescanError("--steps-per-period is for a stroboscopic map, in place of --dt.")
-        system = system.with_steps(count)
+        system = system.with_steps(in_a_period)
     if scheme and isinstance(system, Flow):
         system = system.discretised(scheme)
     elif scheme or (dt is not None and not isinstance(system, Flow | FlowMap)):
@@ -137,5 +153,5 @@ def orbit_request(options: dict[str, Any]) -> dict[str, Any]:
     if rest.pop("log_coordinates"):
         system = system.in_log_coordinates()
     if (transient := rest.pop("transient")) is not None:
-        rest["transient"] = number(transient)
+        rest["transient"] = count(transient)
     return rest | {"system": system, "initial": arguments.start(rest["initial"])}

@@ -15,6 +15,7 @@ import planescan as ps
 
 from ..errors import PlanescanError, listed, warn
 from ..execution import Progress
+from ..files import whole_file
 from ..grids import STEPS_PER_PERIOD, recorded_dt
 from ..orbits import meanings
 from ..stores import (
@@ -167,8 +168,8 @@ def windows(store: str, min_cells: int, at: tuple[str, ...], output: Path | None
     table = found.to_dataframe()
     table["surroundings"] = table["surroundings"].map(_words_for(found["surroundings"]))
     if output:
-        output.parent.mkdir(parents=True, exist_ok=True)
-        table.to_csv(output)
+        with whole_file(output) as stream:
+            table.to_csv(stream)
         click.echo(f"Wrote {output}")
     elif len(table):
         click.echo(table.reset_index().to_string(index=False, formatters=_formats(found)))

@@ -24,6 +24,7 @@ from ..stores import (
     read_root,
     tally,
     this_method_noted,
+    this_pass_noted,
     with_earlier_values,
 )
 from .backlog import Backlog, cells_left
@@ -104,8 +105,9 @@ class Run:
         def record(what_ran: Mapping[str, str]) -> None:
             sink.update(with_earlier_values(sink.attrs, what_ran))
 
-        if remaining:  # beforehand, so that a kill cannot leave cells of a method that is not named
-            sink.update(this_method_noted(sink.attrs))
+        # Beforehand, so that neither a kill nor a reader meets cells that the settings do not name.
+        if remaining:
+            sink.update(this_method_noted(sink.attrs) | this_pass_noted(sink.attrs, job.effort))
         progress.counting(total, total - remaining)
         if execution.client is not None:
             run_on_cluster(job, execution, sink, tiles, cells.tolist(), progress.advance, record)

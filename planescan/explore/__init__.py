@@ -1,5 +1,8 @@
-"""A plane in the browser. It calls only what `planescan` exports, and Bokeh is loaded on use."""
+"""A plane in the browser. It computes and draws only through what `planescan` exports.
 
-from .launch import explore, launch
+Bokeh is loaded on use.
+"""
+
+from .launch import Serving, explore, launch_for_result, launch_for_system
 from .recipe import Origin
 from .view import first_view

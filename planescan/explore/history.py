@@ -1,10 +1,9 @@
 """The way back to earlier views, and forward again."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import xarray as xr
-
-from .view import View
 
 _RESULTS_KEPT = 4  # on either side of the present
 
@@ -13,7 +12,7 @@ _RESULTS_KEPT = 4  # on either side of the present
 class Visit:
     """A view with its sharpest result so far. Of one `gesture`, only the last visit is kept."""
 
-    view: View
+    view: Any  # a `View`, or the `Window` on a store
     gesture: object = field(default_factory=object)
     result: xr.Dataset | None = None
 

@@ -1,6 +1,6 @@
 """What a click computes: one cell's orbit, and on request the basins around it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Event
 from typing import Any
 
@@ -17,6 +17,7 @@ _STATES = 4000  # that are kept
 _STEPS_OF_A_MAP, _STEPS_OF_A_FLOW = 2**15, 2**18
 _ROUND = 2048  # steps; odd ones would need a further kernel
 _MOST_VARIABLES_IN_A_SPECTRUM = 32  # its cost grows with the cube
+_FOR_BASINS = ("transient", "steps", "dtype")
 _BASIN_CELLS = 200  # along each side
 
 
@@ -40,7 +41,7 @@ class Orbit:
         system, start = self.view.system, self.view.start
         if variable in system.periodic:
             return 0, system.periodic[variable]
-        known = {**({} if callable(start) else start), **self.point}
+        known = {**({} if callable(start) else start), **self.view.held, **self.point}
         values = self.states(variable)
         if variable in known and (wide or not len(values)):
             values = np.append(values, known[variable])
@@ -56,14 +57,14 @@ class Orbit:
 def follow(view: View, point: Point, plane: xr.Dataset, cancel: Event) -> Orbit:
     """`plane` is a scan of the view, which need not have a cell at the point."""
     axes, only = {name: [value] for name, value in point.items()}, dict.fromkeys(point, 0)
-    place, cell = nearest(plane, *point.values())
+    place, cell = nearest(plane, point)
     if place != point:
         cell = view.scan(axes, measures_of(plane), cancel).isel(only)
-    lengths = {name: cell.attrs[name] for name in ("transient", "steps") if name in cell.attrs}
-    if "steps_taken" in cell:  # go on from where the verdict was reached
-        transient = _ROUND * (cell["steps_taken"].item() // _ROUND + 1)
+    lengths = {"steps": view.options.get("steps", _STEPS_OF_A_MAP)}
+    if lengths["steps"] == "auto":  # go on from where the verdict was reached
+        transient = _ROUND * (max(int(cell.get("steps_taken", 0)), 0) // _ROUND + 1)
         steps = _STEPS_OF_A_FLOW if isinstance(view.system, ps.Flow) else _STEPS_OF_A_MAP
-        lengths = {"transient": transient, "steps": steps}
+        lengths = {"transient": transient, "steps": steps, "max_steps": None}
     wanted: list[Any] = [ps.States(last=min(_STATES, lengths["steps"]))]
     if len(view.system.state) <= _MOST_VARIABLES_IN_A_SPECTRUM:
         wanted.append("spectrum")
@@ -73,9 +74,10 @@ def follow(view: View, point: Point, plane: xr.Dataset, cancel: Event) -> Orbit:
 def basins_around(orbit: Orbit, ranges: Ranges, cancel: Event) -> xr.Dataset:
     """The variables that are not in the `ranges` start as the orbit did."""
     view, state = orbit.view, orbit.view.system.state
-    held = {name: [x] for name, x in orbit.point.items() if name in state and name not in ranges}
+    view, point = replace(view, held={}), {**view.held, **orbit.point}
+    held = {name: [x] for name, x in point.items() if name in state and name not in ranges}
     axes = {name: np.linspace(*ends, _BASIN_CELLS) for name, ends in ranges.items()}
     arguments = view.arguments({**axes, **held}, cancel)
-    arguments["params"] |= {name: x for name, x in orbit.point.items() if name not in state}
-    options = {k: v for k, v in view.options.items() if k != "seed" and v != "auto"}
+    arguments["params"] |= {name: x for name, x in point.items() if name not in state}
+    options = {k: v for k, v in view.options.items() if k in _FOR_BASINS and v != "auto"}
     return ps.basins(**arguments, **options).isel(dict.fromkeys(held, 0))

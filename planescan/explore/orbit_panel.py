@@ -27,9 +27,9 @@ _plot = partial(plot, toolbar_location=None, sizing_mode="stretch_width")
 
 
 class OrbitPanel:
-    def __init__(self, view: View, worker: Worker, notice: Notice) -> None:
-        self._worker, self._notice, self._state = worker, notice, view.system.state
-        self._is_flow = isinstance(view.system, ps.Flow)
+    def __init__(self, system: ps.Map | ps.Flow, worker: Worker, notice: Notice) -> None:
+        self._worker, self._notice, self._state = worker, notice, system.state
+        self._is_flow = isinstance(system, ps.Flow)
         self._orbit: Orbit | None = None
         self._was_moved = False
         self._cell, self._exponents = text("cell", style="min-height: 4.1em;"), text("exponents")
@@ -58,6 +58,14 @@ class OrbitPanel:
         self._worker.start(
             lambda cancel: [follow(view, point, plane, cancel)], self._show, self._fail
         )
+
+    def clear(self) -> None:
+        """Until the next click."""
+        self._worker.cancel()
+        self._orbit, self._cell.text, self._exponents.text = None, "Click a cell for its orbit.", ""
+        self._clear_basins()
+        for source in (self._states, self._series, self._spectrum):
+            source.data = {column: [] for column in source.data}
 
     def _make_portrait(self) -> Any:
         self._sides = x, y = Range1d(), Range1d()
@@ -136,7 +144,7 @@ class OrbitPanel:
         self._aim([orbit.range_of(name) for name in names])
         rests = len(x) > 0 and np.allclose(values, np.array(values)[:, :1], rtol=1e-6, atol=1e-12)
         is_curve = self._is_flow and not rests and not system.periodic.keys() & set(names)
-        is_cycle = rests or (not self._is_flow and orbit.cell["period"].item() > 0)
+        is_cycle = rests or (not self._is_flow and int(orbit.cell.get("period", 0)) > 0)
         self._curve.visible, self._dots.visible = is_curve, not is_curve
         self._dots.glyph.update(
             size=6 if is_cycle else 1.3, line_color="white" if is_cycle else None

@@ -1,80 +1,126 @@
-"""One open page: it turns what the user does into scans, and hands their pictures to the panels."""
+"""What every open page does: it turns moves into work, and hands the pictures to the plane."""
 
 import time
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
-from pathlib import Path
 from threading import Event
+from typing import Any, NamedTuple
 
 from bokeh.document import Document
 from bokeh.layouts import row
-from bokeh.models import RadioButtonGroup
 
 import planescan as ps
 
 from .cells import Point
-from .export_panel import ExportPanel
+from .connection import Bookmark
 from .fields import Fields
 from .history import History, Visit
-from .orbit_panel import OrbitPanel
-from .picture import LAYERS, Picture, paint
+from .picture import Picture
 from .plane_panel import PlanePanel
-from .recipe import Origin
-from .sharpening import shape_of, shapes_for, sharpened
-from .view import VERDICT, Ranges, Shape, View, rounded
-from .widgets import Notice, button, text
+from .sharpening import shapes_for
+from .view import Ranges, Shape
+from .widgets import Chooser, Notice, button, text
 from .worker import Worker
 
-# In seconds:
-_GESTURE = 0.4  # moves that follow sooner are one step back
-_BETWEEN_PICTURES = 0.15  # the coarse scans take less time than their painting would
-_RIGHT_OF_WAY = 0.25  # of a click's orbit, since threads take turns in Python
+_GESTURE = 0.4  # seconds; moves that follow sooner are one step back
 
 
-class Page:
+class Subject(NamedTuple):
+    """What a page is about. `home` is its first view, and `layers` has a label for each name."""
+
+    title: str
+    home: Any
+    layers: Mapping[str, str]
+    starts: Container[str]
+    logarithmic: Container[str] = ()
+
+
+class Showing(NamedTuple):
+    """There is no picture of a view in which there is nothing to see."""
+
+    picture: Picture | None
+    status: str
+
+
+class Page(ABC):
     """A view enters the history with its first picture. If it has none, the last one returns."""
 
-    def __init__(self, document: Document, view: View, origin: Origin, folder: Path) -> None:
+    _BUSY: str  # the status until a view has a picture
+    _fields: Fields
+
+    def __init__(self, document: Document, bookmark: Bookmark, subject: Subject) -> None:
+        self._document, self._bookmark = document, bookmark
+        view, self._layer = bookmark.place or (subject.home, next(iter(subject.layers)))
         self._wanted = Visit(view)
-        self._history, self._layer = History(self._wanted), "mle"
+        self._history = History(self._wanted)
         self._shapes: list[Shape] = []
-        self._shown: View | None = None
         self._is_pending = False
         self._gesture, self._last_move = object(), 0.0
-        self._point: Point = {k: _middle(*ends) for k, ends in view.ranges.items()}
 
-        self._notice = notice = Notice()
-        self.workers = [Worker(document, notice.warning) for _ in range(4)]
-        self._scanner, self._painter, self._follower, saver = self.workers
+        self._notice = Notice()
+        self.workers: list[Worker] = []
+        self._scanner, self._follower = self._worker(), self._worker()
         self._plane = PlanePanel(
-            document, view, moved=self._move, resized=self._resize, clicked=self._click
+            document,
+            view.ranges,
+            starts=subject.starts,
+            logarithmic=subject.logarithmic,
+            moved=self._move,
+            resized=self._resize,
+            clicked=self._click,
         )
-        self._fields = Fields(view, lambda: self._change(self._fields.read))
-        self._orbit = OrbitPanel(view, self._follower, notice)
-        self._export = ExportPanel(origin, folder, saver, notice)
         self._status = text("status", style="text-align: right; color: #555;")
         self._steps = {
             by: button(label, partial(self._step, by))
             for by, label in ((-1, "Back"), (1, "Forward"))
         }
-        home = button("Home", lambda: self._change(partial(replace, ranges=view.ranges)))
-        self._layers = RadioButtonGroup(labels=[*LAYERS.values()], active=0, margin=(2, 14))
-        self._layers.on_change("active", lambda attr, old, new: self._choose(new))
-        bar = row(*self._steps.values(), home, self._layers, name="bar")
-
-        document.title = view.system.name
-        document.template = (files(__package__) / "page.html").read_text("utf-8")
-        own = bar, self._status, notice.root, self._fields.root
-        for root in (*own, *self._plane.roots, *self._orbit.roots, *self._export.roots):
-            document.add_root(root)
+        home = button("Home", lambda: self._change(partial(replace, ranges=subject.home.ranges)))
+        self._layers = Chooser(subject.layers, self._choose)
+        self._layers.set(self._layer)
+        self._bar = row(*self._steps.values(), home, self._layers.root, name="bar")
+        document.title = subject.title
         document.on_session_destroyed(self._close)
 
+    def _open(self, fields: Fields, roots: Sequence[Any]) -> None:
+        """Put the page together, with these further parts."""
+        self._fields, document = fields, self._document
+        fields.fill(self._wanted.view)
+        own = self._bar, self._status, self._notice.root, fields.root
+        document.template = (files(__package__) / "page.html").read_text("utf-8")
+        document.template_variables["parts"] = [root.name for root in roots]
+        for root in (*own, *self._plane.roots, *roots):
+            document.add_root(root)
+
+    def _worker(self) -> Worker:
+        self.workers.append(Worker(self._document, self._notice.warning))
+        return self.workers[-1]
+
+    @abstractmethod
+    def _pictures(self, visit: Visit) -> Callable[[Event], Iterator[Showing]]:
+        """The work that gives ever sharper pictures of a view, in the chosen layer."""
+
+    @abstractmethod
+    def _follow(self, point: Point) -> None:
+        """Show what is known of a cell."""
+
+    @abstractmethod
+    def _arrived(self) -> None:
+        """The wanted view has its first picture."""
+
     def _close(self, session_context: object) -> None:
-        """Saving goes on."""
-        for worker in (self._scanner, self._painter, self._follower):
-            worker.cancel()
+        self._scanner.cancel()
+        self._follower.cancel()
+
+    def _take_step(self) -> None:
+        """A refused value leaves its field with its message, so the fields say what is computed."""
+        self._notice.clear()
+        self._fields.fill(self._wanted.view)
+
+    def _edit(self) -> None:
+        self._change(self._fields.read)
 
     def _move(self, ranges: Ranges) -> None:
         if (now := time.monotonic()) - self._last_move > _GESTURE:
@@ -82,7 +128,7 @@ class Page:
         self._last_move = now
         self._change(partial(replace, ranges=ranges), self._gesture)
 
-    def _change(self, change: Callable[[View], View], gesture: object = None) -> None:
+    def _change(self, change: Callable[[Any], Any], gesture: object = None) -> None:
         """After a gesture the plot is in place, and may still be moving."""
         self._notice.clear()
         try:
@@ -98,7 +144,7 @@ class Page:
             self._go(Visit(view, gesture or object()))
 
     def _step(self, by: int) -> None:
-        self._notice.clear()
+        self._take_step()
         # A view that has no picture yet is one step ahead of the history.
         is_ahead = self._wanted is not self._history.present
         visit = self._history.move(0 if is_ahead and by < 0 else by)
@@ -110,89 +156,40 @@ class Page:
             self._shapes = shapes
             self._go(self._wanted)
 
-    def _choose(self, place: int | None) -> None:
-        if (layer := dict(enumerate(LAYERS)).get(place or 0, self._layer)) == self._layer:
-            return
-        self._notice.clear()
-        self._layer, result = layer, self._wanted.result
-        if self._is_pending or result is None or layer not in result:
-            self._go(self._wanted)
-        else:
-            self._repaint()
+    def _choose(self, layer: str) -> None:
+        self._take_step()
+        self._layer = layer
+        self._go(self._wanted)
 
     def _click(self, point: Point) -> None:
-        self._notice.clear()
-        self._point = point
-        self._follow()
+        self._take_step()
+        self._follow(point)
 
     def _go(self, visit: Visit) -> None:
         if visit is not self._wanted:
             self._fields.fill(visit.view)
-        self._wanted, self._is_pending, self._status.text = visit, True, "computing"
-        measures = list(dict.fromkeys([*VERDICT, self._layer]))
-        view, shapes, known = visit.view, self._shapes, visit.result
-
-        def job(cancel: Event) -> Iterator[Picture]:
-            due = 0.0
-            for result in sharpened(view, shapes, measures, known, cancel):
-                if due:
-                    self._follower.wait(_RIGHT_OF_WAY)
-                is_due = time.monotonic() > due or shape_of(result) == shapes[-1]
-                if is_due and not cancel.is_set():
-                    yield paint(result, self._layer if self._layer in result else "mle")
-                    due = time.monotonic() + _BETWEEN_PICTURES
-                    self._follower.wait(_RIGHT_OF_WAY)
-
-        self._painter.cancel()
+        self._wanted, self._is_pending, self._status.text = visit, True, self._BUSY
         if self._shapes:
-            self._scanner.start(job, self._show, self._fail)
+            self._scanner.start(self._pictures(visit), self._show, self._fail)
 
-    def _repaint(self) -> None:
-        result, layer = self._wanted.result, self._layer
-        assert result is not None
-        self._painter.start(lambda _: [paint(result, layer)], self._show, self._notice.error)
-
-    def _show(self, picture: Picture) -> None:
-        visit = self._wanted
-        visit.result = picture.result
-        if picture.layer != self._layer:  # the user was quicker
-            return self._repaint()
-        self._painter.cancel()
-        self._plane.show(picture)
-        shape = shape_of(picture.result)
-        doing = "" if shape == self._shapes[-1] else "sharpening: "
-        self._status.text = f"{doing}{shape[0]} \N{MULTIPLICATION SIGN} {shape[1]} cells"
-        before, self._shown = self._shown, visit.view.like(picture.result)
-        self._export.show(self._shown, picture, self._shapes[-1])
+    def _show(self, showing: Showing) -> None:
+        self._plane.show(showing.picture) if showing.picture else self._plane.clear()
+        self._status.text = showing.status
+        self._bookmark.place = self._wanted.view, self._layer
         if self._is_pending:
             self._is_pending = False
-            self._arrive(visit, before)
-
-    def _arrive(self, visit: Visit, before: View | None) -> None:
-        self._history.add(visit)
-        for by, step in self._steps.items():
-            step.disabled = not self._history.can_move(by)
-        self._plane.forget_readout()
-        # The first orbit also compiles what a click needs.
-        if before is None or replace(before, ranges=visit.view.ranges, step=None) != visit.view:
-            self._follow()
-
-    def _follow(self) -> None:
-        assert self._shown
-        assert self._plane.picture
-        self._plane.mark(self._point)
-        self._orbit.follow(self._shown, self._point, self._plane.picture.result)
+            self._plane.forget_readout()
+            self._history.add(self._wanted)
+            for by, step in self._steps.items():
+                step.disabled = not self._history.can_move(by)
+            self._arrived()
 
     def _fail(self, message: str) -> None:
         last, picture = self._history.present, self._plane.picture
         self._status.text = "stopped"
         if picture and (self._wanted is not last or self._layer != picture.layer):
             self._layer = picture.layer
-            self._layers.active = list(LAYERS).index(picture.layer)
+            self._layers.set(picture.layer)
             self._plane.aim(last.view.ranges)
             self._go(last)
         self._notice.error(message)
-
-
-def _middle(low: float, high: float) -> float:
-    return rounded((low + high) / 2, high)[0]

@@ -1,8 +1,10 @@
 """Take the pixels and the legend from a figure of `ps.plot`, so that the page has its colours."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,8 @@ PLOTS: dict[str, Callable[..., Any]] = {
     "regime": ps.plot.regime,
     "rotation": ps.plot.rotation,
     "basin": ps.plot.basins,
+    "stability": ps.plot.stability,
+    "persists": ps.plot.persistence,
 }
 _BARE: dict[str, dict[str, Any]] = {"rotation": {"labels": 0}, "basin": {"attractors": False}}
 _DPI = 64  # a power of two, so that a count of pixels is exact in inches
@@ -41,28 +45,36 @@ LEGEND_STYLE = """
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """`pixels` has a row of RGBA words for each row of cells, from the bottom. `legend` is HTML."""
+    """`pixels` has rows of RGBA words, from the bottom. `legend` is HTML.
+
+    There is a pixel for each cell, unless a `frame` says which ranges the pixels span.
+    """
 
     result: xr.Dataset
     layer: str
     pixels: Array
     legend: str
+    frame: Sequence[tuple[float, float]] = ()
 
     def edges(self, side: int) -> tuple[float, float]:
         """Where the cells begin along this axis, and how far they reach."""
+        if self.frame:
+            low, high = self.frame[side]
+            return low, high - low
         values = self.result[self.result[self.layer].dims[side]].values
         spacing = (values[-1] - values[0]) / (len(values) - 1)
         return float(values[0] - spacing / 2), float(spacing * len(values))
 
 
 def paint(result: xr.Dataset, layer: str) -> Picture:
-    sizes, figure = result[layer].sizes, Figure(dpi=_DPI)
+    sizes, figure = dict(islice(result[layer].sizes.items(), 2)), Figure(dpi=_DPI)
+    draw = PLOTS.get(layer) or partial(ps.plot.measure, name=layer)
     # Numbered cells, since a deep zoom is finer than matplotlib's transforms.
     numbered = result.assign_coords({name: np.arange(float(n)) for name, n in sizes.items()})
-    ax = PLOTS[layer](numbered, ax=figure.add_subplot(), **_BARE.get(layer, {}))
+    ax = draw(numbered, ax=figure.add_subplot(), **_BARE.get(layer, {}))
     (image,), (width, height) = ax.images, [*sizes.values(), 1][:2]
     legend = _colour_bar(image.colorbar) if image.colorbar else ""
-    legend += _entries(ax.get_legend()) if ax.get_legend() else ""
+    legend += _entries(key) if (key := ax.get_legend()) else ""
 
     figure.set_size_inches(width / _DPI, height / _DPI)
     ax.set_position((0, 0, 1, 1))

@@ -1,6 +1,8 @@
 """The Python call and the command that scan a view."""
 
+import re
 import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -11,6 +13,8 @@ import numpy as np
 import planescan as ps
 
 from .view import VERDICT, Shape, View
+
+_FEW_CELLS = 100  # along an axis. The command would warn that the count may be meant as an end
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def command(view: View, origin: Origin, shape: Shape, measures: Sequence[str]) -
         )
     words = ["planescan", "scan", *_with_step(origin, view).words]
     for (name, (low, high)), count in zip(view.ranges.items(), shape, strict=True):
-        words += ["-a", f"{name}={low!r}:{high!r}:{count}"]
+        words += ["-a", f"{name}={low!r}:{high!r}:{count}{':lin' if count <= _FEW_CELLS else ''}"]
     for name, value in view.changed_numbers.items():
         words += ["-p", f"{name}={value!r}"]
     if callable(start := view.changed_start):
@@ -71,7 +75,16 @@ def command(view: View, origin: Origin, shape: Shape, measures: Sequence[str]) -
         words += ["-m", ",".join(measures)]
     for name, option in _options(view).items():
         words += [f"--{name}", ",".join(map(str, option if isinstance(option, list) else [option]))]
-    return shlex.join([*words, "-o", "plane.zarr"])
+    return " ".join(map(quoted, [*words, "-o", "plane.zarr"]))
+
+
+def quoted(word: str) -> str:
+    """In double quotes if it needs any, since those are the only ones that every shell knows."""
+    if re.fullmatch(r"[\w@+=:./-]+", word):
+        return word
+    if sys.platform != "win32" and re.search(r'["$`\\!]', word):
+        return shlex.quote(word)
+    return '"{}"'.format(word.replace('"', '\\"'))
 
 
 def _with_step(origin: Origin, view: View) -> Origin:

@@ -39,8 +39,6 @@ def save_figure(
     if shape_of(result) != shape:
         result = view.scan(view.axes(shape), measures_of(result), cancel)
     ax = PLOTS[picture.layer](result, ax=Figure(layout="constrained").add_subplot())
-    for label in (ax.xaxis.label, ax.yaxis.label):
-        label.set_parse_math(False)
     path = _claim(folder, view, kind, partial(Path.touch, exist_ok=False))
     try:
         ax.figure.savefig(path, **({"dpi": _PNG_DPI} if kind == "png" else {}))

@@ -3,14 +3,12 @@
 import asyncio
 import atexit
 import numbers
-import re
-import secrets
 import socket
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, Self
 from weakref import WeakSet
 
@@ -22,18 +20,15 @@ from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
-from tornado.web import OutputTransform, RequestHandler
+from tornado.web import OutputTransform, RedirectHandler, RequestHandler
 
 import planescan as ps
 
+from .connection import Bookmark, Bookmarks
+from .gate import LOOPBACK, Gate
 from .page import Page
-from .recipe import Origin
-from .view import View
 from .worker import Worker
 
-_LOOPBACK = "127.0.0.1"
-# Any port, since a tunnel may begin at another. No other name, since anyone's can point here.
-_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")
 _MOST_BYTES = 2**16  # in a request or a message
 _SECONDS_TO_HANG_UP = 5
 _HEADERS = {
@@ -48,17 +43,19 @@ _running: dict[int, "Explorer"] = {}
 class Explorer:
     """A running explorer. Whoever has its `url` can use it, until `stop()`."""
 
-    def __init__(self, view: View, origin: Origin, folder: Path, port: int) -> None:
-        sockets, token = _bind(port), secrets.token_hex(24)
+    def __init__(self, page: Callable[[Document, Bookmark], Page], port: int, address: Any) -> None:
+        Gate(0, address)  # a bad address is refused before an earlier explorer gives up the port
+        sockets, bookmarks = _bind(port), Bookmarks()
         self.port: int = sockets[0].getsockname()[1]
-        self.url = f"http://{_LOOPBACK}:{self.port}/{token}/"
+        gate = Gate(self.port, address)
+        self.url = gate.url
         workers: WeakSet[Worker] = WeakSet()
 
         def fill(document: Document) -> None:
-            workers.update(Page(document, view, origin, folder).workers)
+            workers.update(page(document, bookmarks.for_page(document)).workers)
 
         started: Future[Any] = Future()
-        serving = _serve(_Application(fill, token), sockets, workers, started)
+        serving = _serve(_Application(fill, gate), sockets, workers, started)
         thread = threading.Thread(target=asyncio.run, args=[serving], daemon=True)
         thread.start()
         self._at_stop = ExitStack()
@@ -91,7 +88,7 @@ def _bind(port: Any) -> list[socket.socket]:
     if port in _running:  # as when a notebook's cell is run again
         _running[int(port)].stop()
     try:
-        return bind_sockets(int(port), _LOOPBACK)
+        return bind_sockets(int(port), LOOPBACK)
     except OSError as error:
         raise ps.PlanescanError(
             f"Cannot listen on port {port}: {error.strerror}. Choose another, or 0 for a free one."
@@ -129,11 +126,10 @@ async def _serve(
 class _Application(BokehTornado):
     """Every path begins with the token. A cookie would go to other users' ports too."""
 
-    def __init__(self, fill: Any, token: str) -> None:
+    def __init__(self, fill: Any, gate: Gate) -> None:
         super().__init__(
             fill,
-            prefix=token,
-            extra_websocket_origins=[f"{_LOOPBACK}:*", "localhost:*"],
+            extra_websocket_origins=[f"{name}:*" for name in gate.host_names],
             sign_sessions=False,
             include_headers=[],
             include_cookies=[],
@@ -142,28 +138,29 @@ class _Application(BokehTornado):
             check_unused_sessions_milliseconds=2000,
             use_index=False,
             transforms=[_Headers],
-            log_function=lambda _: None,  # a log would hold the token
+            log_function=lambda _: None,
         )
-        self._token, self._streams = token.encode(), WeakSet[Any]()
+        self._gate, self._streams = gate, WeakSet[Any]()
 
     def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
-        host, token = request.headers.get("Host", ""), request.path[1:].partition("/")[0]
-        is_own = request.headers.get("Origin", f"http://{host}") == f"http://{host}"
-        if (
-            is_own
-            and _OWN_HOST.fullmatch(host)
-            and secrets.compare_digest(token.encode(), self._token)
-        ):
-            self._streams.add(request.connection.stream)  # type: ignore[union-attr]
-            return super().find_handler(request, **options)
-        return self.get_handler_delegate(request, _Refusal)
+        headers, asked = request.headers, request.path
+        path = self._gate.inside(headers.get("Host", ""), headers.get("Origin"), asked)
+        # From here on the request lacks the token, so no log can hold it.
+        request.path = request.uri = path or "/"
+        if path is None:
+            return self.get_handler_delegate(request, _Refusal)
+        if not path:  # the page finds its scripts beside itself, so its address must end in a slash
+            onward = {"url": f"{asked.rpartition('/')[2]}/", "permanent": False}
+            return self.get_handler_delegate(request, RedirectHandler, onward)
+        self._streams.add(request.connection.stream)  # type: ignore[union-attr]
+        return super().find_handler(request, **options)
 
     def resources(self, absolute_url: Any = None) -> Resources:
         """From here, whatever Bokeh's own settings say."""
         versioner = StaticHandler.append_version
         return Resources(
             "server",
-            root_url=f"{self.prefix}/",
+            root_url="./",
             path_versioner=versioner,
             components=["bokeh", "bokeh-widgets"],
             log_level="warn",
@@ -188,10 +185,16 @@ class _Refusal(RequestHandler):
 
 
 class _Headers(OutputTransform):
+    def __init__(self, request: HTTPServerRequest) -> None:
+        self._is_script = request.path.endswith(".js")
+
     def transform_first_chunk(
         self, status_code: int, headers: Any, chunk: bytes, finishing: bool
     ) -> Any:
         headers.update(_HEADERS)
+        # Python takes the type from Windows' registry, where an editor may have made it plain text.
+        if self._is_script and status_code == 200:
+            headers["Content-Type"] = "text/javascript"
         return status_code, headers, chunk
 
 

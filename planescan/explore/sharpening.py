@@ -13,6 +13,7 @@ from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
 from threading import Event
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -35,7 +36,7 @@ def shapes_for(width: float, height: float) -> list[Shape]:
 def sharpened(
     view: View,
     shapes: Sequence[Shape],
-    measures: Sequence[str],
+    measures: Sequence[Any],
     known: xr.Dataset | None,
     cancel: Event,
 ) -> Iterator[xr.Dataset]:

@@ -52,6 +52,7 @@ class View:
         hardware: Those that do not.
         has_gpu: Whether the kernels are ready on one, which was asked for or has proved faster.
         step: How a flow is integrated, once a scan has settled it.
+        held: The one value of each further axis of a stored result.
     """
 
     system: ps.Map | ps.Flow
@@ -63,9 +64,10 @@ class View:
     hardware: Mapping[str, Any]
     has_gpu: bool
     step: Step | None = None
+    held: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _check_ranges(self.ranges)
+        check_ranges(self.ranges)
 
     @property
     def changed_numbers(self) -> dict[str, float]:
@@ -73,7 +75,7 @@ class View:
         return {
             name: value
             for name, value in self.numbers.items()
-            if not (_is_number(defaults.get(name)) and defaults[name] == value)
+            if not (is_number(defaults.get(name)) and defaults[name] == value)
         }
 
     @property
@@ -105,7 +107,7 @@ class View:
             hardware |= {"backend": "cuda"} if is_large else {"backend": "cpu", "devices": None}
         return {
             "system": system if step is None else getattr(system, step.method)(step.value),
-            "axes": axes,
+            "axes": {**axes, **{k: np.array([x]) for k, x in self.held.items() if k not in axes}},
             "initial": self.changed_start or None,
             "params": {**self.structures, **self.changed_numbers},
             "progress": False,
@@ -116,14 +118,20 @@ class View:
     def scan(
         self, axes: Mapping[str, Any], measure: Sequence[Any], cancel: Event, **more: Any
     ) -> xr.Dataset:
-        return ps.scan(measure=measure, **self.arguments(axes, cancel), **{**self.options, **more})
+        options = {**self.options, **more}
+        return self.without_held(
+            ps.scan(measure=measure, **self.arguments(axes, cancel), **options)
+        )
+
+    def without_held(self, result: xr.Dataset) -> xr.Dataset:
+        return result.isel(dict.fromkeys(self.held, 0), drop=True)
 
 
 def first_view(
     system: ps.Map | ps.Flow, ranges: Ranges, initial: Any, params: Any, **options: Any
 ) -> View:
     """A small scan checks the request and compiles, and its record names every setting."""
-    _check_ranges(ranges)
+    check_ranges(ranges)
 
     def trial(side: int = 3, **how: Any) -> xr.Dataset:
         axes = {name: np.linspace(float(a), float(b), side) for name, (a, b) in ranges.items()}
@@ -145,7 +153,7 @@ def first_view(
         {name: (result[name].item(0), result[name].item(-1)) for name in names},
         {key.removeprefix("param_"): attrs[key] for key in attrs if key.startswith("param_")},
         initial if callable(initial) else {name: x for name, x in start if name not in taken},
-        {name: value for name, value in given.items() if not _is_number(value)},
+        {name: value for name, value in given.items() if not is_number(value)},
         options | {"dtype": attrs["dtype"]},
         hardware,
         has_gpu=attrs["backend"] == "cuda",
@@ -163,20 +171,22 @@ def _gpu_is_faster(trial: Callable[..., xr.Dataset], axes: int) -> bool:
     return has_lost.is_set()
 
 
-def rounded(low: float, high: float) -> tuple[float, float]:
+def rounded(low: float, high: float, is_logarithmic: bool = False) -> tuple[float, float]:
     """The ends of a range in few digits, to well within a pixel."""
     if not 0 < high - low < math.inf:
         return low, high
-    digits = 4 - math.floor(math.log10(high - low))
+    digits = 4 - math.floor(
+        math.log10(min(high - low, low) if is_logarithmic and low > 0 else high - low)
+    )
     return round(float(low), digits), round(float(high), digits)
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     is_scalar = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
     return is_scalar and np.asarray(value).dtype.kind in "fiu"
 
 
-def _check_ranges(ranges: Any) -> None:
+def check_ranges(ranges: Any) -> None:
     if not isinstance(ranges, Mapping) or len(ranges) != 2:
         raise ps.PlanescanError(
             'The explorer needs two ranges, as in {"a": (1, 2), "b": (0, 0.35)} or '
@@ -184,7 +194,7 @@ def _check_ranges(ranges: Any) -> None:
         )
     for name, ends in ranges.items():
         pair = list(ends) if np.iterable(ends) else []
-        if len(pair) != 2 or not all(map(_is_number, pair)):
+        if len(pair) != 2 or not all(map(is_number, pair)):
             raise ps.PlanescanError(
                 f"The range of {name} must be two numbers, as in (1, 2). The page counts the cells."
             )

@@ -1,10 +1,20 @@
 """Bokeh's parts as the page uses them. Text is never read as HTML or TeX."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from bokeh.models import Button, ColumnDataSource, Div, PlainText, PreText, TextInput, WheelZoomTool
+from bokeh.models import (
+    Button,
+    ColumnDataSource,
+    Div,
+    PlainText,
+    PreText,
+    RadioButtonGroup,
+    Select,
+    TextInput,
+    WheelZoomTool,
+)
 from bokeh.plotting import figure
 
 import planescan as ps
@@ -12,7 +22,7 @@ import planescan as ps
 from .picture import LEGEND_STYLE, Picture
 
 _FONT = "13px/1.35 system-ui, sans-serif"
-_LONGEST_QUOTE = 40
+_LONGEST_QUOTE, _MOST_BUTTONS = 40, 5
 
 
 def _lettering(kind: type, name: str, words: str, look: str) -> Any:
@@ -61,6 +71,10 @@ def number_in(field: TextInput) -> float:
         pass
     got = typed[:_LONGEST_QUOTE]
     raise ps.PlanescanError(f"{field.title} must be a finite number, such as 0.3; got {got!r}.")
+
+
+def cells_in_words(shape: Sequence[int]) -> str:
+    return " \N{MULTIPLICATION SIGN} ".join(map(str, shape))
 
 
 def plot(name: str, tools: str = "", **options: Any) -> Any:
@@ -122,3 +136,28 @@ class Notice:
 
     def _show(self, message: str, ink: str, paper: str) -> None:
         self.root.update(text=message, visible=True, styles={"color": ink, "background": paper})
+
+
+class Chooser:
+    """One of some labels, as buttons if they are few. `chosen` hears only of the user's choices."""
+
+    def __init__(self, labels: Mapping[str, str], chosen: Callable[[str], None]) -> None:
+        self._names, self._is_setting = list(labels), False
+        self.root: Any
+        if len(labels) <= _MOST_BUTTONS:
+            self.root = RadioButtonGroup(labels=[*labels.values()], active=0, margin=(2, 14))
+            self._property, self._values = "active", list[Any](range(len(labels)))
+        else:
+            self.root = Select(options=[*labels.items()], value=self._names[0], margin=(2, 14))
+            self._property, self._values = "value", self._names
+
+        def tell(attr: str, old: Any, new: Any) -> None:
+            if new in self._values and not self._is_setting:
+                chosen(self._names[self._values.index(new)])
+
+        self.root.on_change(self._property, tell)
+
+    def set(self, name: str) -> None:
+        self._is_setting = True
+        setattr(self.root, self._property, self._values[self._names.index(name)])
+        self._is_setting = False

@@ -1,7 +1,7 @@
 """The cells of a scan: axes, tiles, and the batches that a device is given."""
 
 from .cells import Cells
-from .grid import DTYPES, MIXED, Grid
+from .grid import DTYPES, MIXED, Grid, require_few_cells
 from .parameters import is_number, parameter_of
 from .sampling import sample, traced_rule
 from .step_size import (

@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -229,7 +229,12 @@ def _complex_cure(system: System, name: str, values: Any) -> str | None:
 
 def _check_size(axes: Mapping[str, Any]) -> None:
     """Before any is copied."""
-    sizes = [getattr(axis, "size", None) or operator.length_hint(axis, 1) for axis in axes.values()]
+    require_few_cells(
+        [getattr(axis, "size", None) or operator.length_hint(axis, 1) for axis in axes.values()]
+    )
+
+
+def require_few_cells(sizes: Sequence[int]) -> None:
     if math.prod(sizes) > MOST_CELLS:
         raise PlanescanError(
             f"The grid has {math.prod(sizes):.3g} cells, and planescan takes {MOST_CELLS:.0e} at "

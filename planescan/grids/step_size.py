@@ -11,7 +11,6 @@ from planescan_kernels import host_only
 from ..numerics import Array
 from ..steppers import chosen_step_size
 from ..systems import Flow, FlowMap, StroboscopicMap, System
-from ..tracing import AUTO
 from .grid import Grid
 
 # The attributes that record it: for a flow, a return map's flow, and a stroboscopic map.
@@ -42,12 +41,12 @@ def settle_step_size(
 
 
 def step_size_record(grid: Grid) -> dict[str, Any]:
-    """As attributes. A stroboscopic map's own count shows in the values of its equations."""
+    """As attributes."""
     system, value = grid.system, grid.parameters.step_size
     if value is None:
         return {}
     if isinstance(system, StroboscopicMap):
-        return {_attribute(system): round(1 / value)} if system._step_size == AUTO else {}
+        return {_attribute(system): round(1 / value)}
     return {_attribute(system): value}
 
 

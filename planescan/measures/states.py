@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from planescan_kernels import Cancel, Table
 
 from ..errors import PlanescanError, whole_number
+from ..limits import MOST_KEPT_STATES
 from ..numerics import Array
 from ..orbits import Context, Output, Reading, Sampler, Source, last_stop, note
 
@@ -22,8 +23,8 @@ class States:
     every: int = 1
 
     def __post_init__(self) -> None:
-        for name in ("last", "every"):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
+        object.__setattr__(self, "last", whole_number("last", self.last, 1, MOST_KEPT_STATES))
+        object.__setattr__(self, "every", whole_number("every", self.every, 1))
 
     def _reading(self, context: Context) -> Reading:
         context.length.require_fixed(self.name, "it keeps the same steps of every orbit")

@@ -1,15 +1,12 @@
-"""Axes, cells and files, alike in every figure."""
+"""Axes and cells, alike in every figure."""
 
 from functools import partial
-from pathlib import PurePath
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import AutoLocator
 
@@ -19,11 +16,8 @@ from .colours import ESCAPED, FAULTS, NOT_COMPUTED, TOO_COARSE, Classes
 from .image import Cells, Cover
 from .keys import colour_bar, legend_above, legend_entries
 from .layout import Layout
+from .saving import save_figure
 from .view import View
-
-_TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
-_VECTOR_FORMATS = ("pdf", "svg", "svgz", "eps", "ps", "pgf")
-_DPI_OF_DOTS = 600  # clouds of points are images, even in a vector file
 
 
 def new_axes(ax: Axes | None, solid: bool = False) -> Axes:
@@ -42,24 +36,9 @@ def new_axes(ax: Axes | None, solid: bool = False) -> Axes:
             f"This plot has {'three' if solid else 'two'} dimensions. Make its axes "
             + ('with projection="3d".' if solid else "with no projection.")
         )
-    vars(ax.figure.figure).setdefault("savefig", partial(_save_for_print, ax.figure.figure))
+    vars(ax.figure.figure).setdefault("savefig", partial(save_figure, ax.figure.figure))
     Layout.of(ax)
     return ax
-
-
-def _save_for_print(figure: Figure, fname: Any, **options: Any) -> None:
-    """A figure's own `savefig`, which writes files that journals accept.
-
-    Matplotlib takes the type of font from its global settings alone, so they hold while it saves.
-    """
-    from matplotlib.backends.backend_pdf import PdfPages
-
-    kind = options.get("format") or PurePath(str(fname)).suffix[1:]
-    if kind.lower() in _VECTOR_FORMATS and matplotlib.rcParams["savefig.dpi"] == "figure":
-        options.setdefault("dpi", max(figure.dpi, _DPI_OF_DOTS))
-    # PdfPages embeds its fonts when it is closed, and they must be of the type that a page used.
-    with matplotlib.rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):
-        type(figure).savefig(figure, fname, **options)
 
 
 def _is_even(values: Array) -> bool:

@@ -19,6 +19,7 @@ from .canvas import name_axis, new_axes
 from .colours import LINES, palette
 from .keys import legend_above, small_font
 from .layout import Layout
+from .view import as_text
 
 _FAINT: dict[str, Any] = {"color": "0.5", "linewidth": 1}
 _KINDS: dict[str, tuple[str, Any, str]] = {  # the label, the dashes and the marker
@@ -134,7 +135,7 @@ def _claim_label(ax: Axes, side: str, name: str) -> None:
             "parameters. To word an axis otherwise, set its long_name."
         )
     if not shown and not ax.has_data():
-        name_axis(ax, side, [name], name)
+        name_axis(ax, side, [name], as_text(name))
 
 
 def zoom_box(

@@ -1,5 +1,6 @@
 """The part of a result that a figure can show."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -45,7 +46,7 @@ class View:
         """Of an axis or a variable, from its attributes as xarray reads them."""
         attrs = self.result[name].attrs
         is_start = name in self.axes and name in self.result.attrs.get("state", "").split()
-        own = default or (f"initial {name}" if is_start else name)
+        own = default or ("initial " if is_start else "") + _shown(name, self.result)
         return with_units(
             attrs.get("long_name", attrs.get("standard_name", own)), self.result[name]
         )
@@ -101,6 +102,16 @@ class View:
         return self[name] if "variable" in self.result[name].dims else self[name][..., None]
 
 
+def as_text(name: str) -> str:
+    """Matplotlib reads what stands between two dollar signs as TeX."""
+    return name.replace("$", "\\$")
+
+
+def _shown(name: str, result: xr.Dataset) -> str:
+    """An axis that was scanned has a parameter's name. One that was renamed may well be TeX."""
+    return as_text(name) if name in json.loads(result.attrs.get("axes", "{}")) else name
+
+
 def with_units(label: Any, variable: xr.DataArray) -> str:
     units = variable.attrs.get("units", variable.attrs.get("unit"))
     return f"{label} [{units}]" if units else str(label)
@@ -125,7 +136,7 @@ def layers_of(results: Results, needed: str, rank: int) -> Iterator[tuple[str, V
             )
         for place in np.ndindex(*shape):
             layer = result.isel(dict(zip(further, place, strict=True)))
-            values = (f"{axis} = {_worded(layer[axis].item())}" for axis in further)
+            values = (f"{_shown(axis, result)} = {_worded(layer[axis].item())}" for axis in further)
             yield ", ".join(filter(None, (_worded(label), *values))), View(layer, needed, [rank])
 
 

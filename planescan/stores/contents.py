@@ -12,9 +12,10 @@ from ..method import Regime
 from ..numerics import Array
 from .chunks import Chunks
 from .identity import axis_digest, differences
-from .location import Location
-from .metadata import DOCUMENT, LEDGER, Root, parsed
-from .provenance import methods_of
+from .location import Location, Unreadable
+from .metadata import DOCUMENT, LEDGER, Root
+from .provenance import LATER_PASSES, methods_of, same_arithmetic
+from .roots import SPARE_DOCUMENT, read_root
 
 _CHUNKS_AT_ONCE, _ENTRIES_AT_ONCE = 8, 256
 _MISSING, _ALTERED = "is missing", "is cut short or altered"
@@ -53,7 +54,7 @@ class Contents:
         self.tiling = Tiling(shape, tuple(json.loads(self.attrs["tile"])))
         self._chunks: dict[str, Chunks] = {}
         self.known_ledger: Array | None = None  # reading it takes a request for each tile
-        self._accepted: bytes | None = None  # the last root that was this scan's; each read asks
+        self._latest: tuple[bytes | None, Root | None] = None, None  # the spare, and its root
 
     @property
     def attrs(self) -> Mapping[str, Any]:
@@ -84,27 +85,25 @@ class Contents:
         """A damaged entry reads as that of a tile which is not computed."""
         chunks, faults = self.chunks(LEDGER), []
         ledger = np.zeros(chunks.shape, np.int64)
-        for first in range(0, len(ledger), _ENTRIES_AT_ONCE):
-            tiles = range(first, min(first + _ENTRIES_AT_ONCE, len(ledger)))
-            keys = [chunks.key((slice(tile, None),)) for tile in tiles]
-            found = dict(zip(keys, self.location.get(keys), strict=True))
-            present = {key: data for key, data in found.items() if data is not None}
-            rows = slice(tiles.start, tiles.stop)
-            entries = chunks.decoded(present, (rows,)) if present else ledger[rows]
-            if entries is not None:
-                ledger[rows] = entries
-            for tile, key in zip(tiles, keys, strict=True):
-                if key not in present:
-                    if not self.attrs["cells_missing"] and any(self.has_chunks(tile)):
-                        faults.append(self.damaged(f"the ledger's entry {key} {_MISSING}", tile))
-                elif entries is None:
-                    entry = chunks.decoded({key: present[key]}, (slice(tile, tile + 1),))
-                    if entry is None:
-                        faults.append(self.damaged(f"the ledger's entry {key} {_ALTERED}", tile))
-                    else:
-                        ledger[tile] = entry
+        for tile, key, is_there, entry in self._entries(range(len(ledger))):
+            if entry is not None:
+                ledger[tile] = entry
+            elif is_there:
+                faults.append(self.damaged(f"the ledger's entry {key} {_ALTERED}", tile))
+            elif not self.attrs["cells_missing"] and any(self.has_chunks(tile)):
+                faults.append(self.damaged(f"the ledger's entry {key} {_MISSING}", tile))
         self.known_ledger = None if faults else ledger.copy()
         return ledger, faults
+
+    def _entries(self, tiles: Sequence[int]) -> Iterator[tuple[int, str, bool, Array | None]]:
+        """Each tile, its entry's key, whether the entry is there, and its values if it is sound."""
+        chunks = self.chunks(LEDGER)
+        for first in range(0, len(tiles), _ENTRIES_AT_ONCE):
+            rows = {k: (slice(k, k + 1),) for k in tiles[first : first + _ENTRIES_AT_ONCE]}
+            keys = list(map(chunks.key, rows.values()))
+            for tile, key, data in zip(rows, keys, self.location.get(keys), strict=True):
+                entry = None if data is None else chunks.decoded({key: data}, rows[tile])
+                yield tile, key, data is not None, None if entry is None else entry[0]
 
     def has_chunks(self, tile: int) -> list[bool]:
         region = self.tiling.region(tile)
@@ -144,7 +143,13 @@ class Contents:
 
     def _may_be_left_out(self, chunks: Chunks, tile: int | None) -> bool:
         name = chunks.name
-        if self.attrs["format_version"] > 1 or (name in _NEVER_FILL and chunks.dtype.kind == "i"):
+        if self.attrs["format_version"] > 1:
+            # xarray leaves such chunks out too, when it writes a whole result back with one more
+            # array. An axis has its digest, and an escaped cell has no other values.
+            if tile is None or name not in _FILL_IF_ESCAPED or "regime" not in self.outputs:
+                return name in self.axes and chunks.size == 1
+            return bool((next(self.tiles("regime", [tile])) == Regime.ESCAPED).all())
+        if name in _NEVER_FILL and chunks.dtype.kind == "i":
             return False
         if tile is None:
             is_labels = list(chunks.dims) == [name] and (chunks.size > 1 or name == "variable")
@@ -172,16 +177,33 @@ class Contents:
 
     def is_replaced(self) -> bool:
         """Whether the location has ceased to hold this scan, in these tiles and by this method."""
-        (text,) = self.location.get([DOCUMENT])
-        if text is None or text != self._accepted:
-            if not self._is_same_scan(parsed(text)):
-                return True
-            self._accepted = text
-        return False
+        return self._present_root() is None
 
-    def _is_same_scan(self, root: Root | None) -> bool:
-        if root is None:
-            return False
+    def has_changed(self, tiles: Sequence[int], ledger: Array) -> bool:
+        """Whether these tiles may hold other values than they did with this root and ledger."""
+        if (root := self._present_root()) is None or not same_arithmetic(self.attrs, root.attrs):
+            return True
+        # A later pass says so before it changes any chunk, but it may have begun already.
+        return root.attrs.get(LATER_PASSES) != self.attrs.get(LATER_PASSES) or any(
+            entry is None or (entry != ledger[tile]).any()
+            for tile, _, _, entry in self._entries(tiles)
+        )
+
+    def _present_root(self) -> Root | None:
+        """None unless it is this scan's. Every read and write asks, so the last answer is kept."""
+        (spare,), (known, root) = self.location.get([SPARE_DOCUMENT]), self._latest
+        if spare is None or spare != known or root is None:
+            try:
+                root = read_root(self.location, checked=False)
+            except Unreadable:
+                raise
+            except PlanescanError:
+                root = None
+            root = root if root and self._is_same_scan(root) else None
+            self._latest = spare, root
+        return root
+
+    def _is_same_scan(self, root: Root) -> bool:
         try:
             same = all(root.attrs[key] == self.attrs[key] for key in ("tile", "format_version"))
             same = same and methods_of(root.attrs)[0] == methods_of(self.attrs)[0]

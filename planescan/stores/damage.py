@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import PlanescanError, warn
 from ..numerics import Array
 from .contents import Contents, Damaged
-from .metadata import DOCUMENT, LEDGER
+from .metadata import DOCUMENT, LEDGER, parsed
 from .store import StoreSink
 
 _MOST_SHOWN = 20
@@ -75,9 +75,13 @@ def _altered_documents(contents: Contents) -> dict[str, Damaged]:
     for name, key, text in zip(names, keys, contents.location.get(keys), strict=True):
         with suppress(ValueError, AttributeError):
             own, copy = json.loads(text or ""), root.members[name]
-            if all(own.get(part) == copy[part] for part in copy.keys() - {"consolidated_metadata"}):
+            parts = copy.keys() - {"consolidated_metadata", "attributes"}
+            has_ours = own.get("attributes", {}).items() >= copy.get("attributes", {}).items()
+            if has_ours and all(own.get(part) == copy[part] for part in parts):
                 continue
         faults[name] = contents.damaged(f"the metadata {key} is missing or altered")
+    if root.needs_repair and parsed(contents.location.get([DOCUMENT])[0]) is None:
+        faults[""] = contents.damaged(f"the metadata {DOCUMENT} is missing or altered")
     return faults
 
 
@@ -98,7 +102,7 @@ def mend(sink: StoreSink, found: Survey, labels: Mapping[str, Array]) -> None:
         )
     missing = sorted(lost | set(np.flatnonzero(ledger[:, 0] == 0).tolist()))
     changes["cells_missing"] = int(sink.tiling.sizes()[missing].sum())
-    sink.put_documents(root, found.documents)
+    sink.put_documents(root, found.documents.keys() & root.members.keys())
     sink.commit(root.with_attrs(changes), {n: labels[n] for n in found.arrays if n in labels})
     for tile in sorted(lost):
         sink.enter(tile, np.zeros(sink.chunks(LEDGER).shape[1], np.int64))

@@ -1,27 +1,34 @@
 """Write a result in the formats that other programs read."""
 
 import csv
+import io
 import json
 import math
-import os
 import re
 import unicodedata
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import psutil
 import xarray as xr
 
 from ..errors import PlanescanError, unknown_name
+from ..files import whole_file
 from ..names import entry_steps
 from ..numerics import Array
 from ..orbits import meanings
+from .metadata import strict_json
 
 _VALUES_READ, _VALUES_PRINTED = 2**21, 2**16  # at a time
 _LARGEST_MAT_ARRAY = 2**31 - 2**10  # bytes
+_MATLAB_KEYWORDS = {
+    *("break", "case", "catch", "classdef", "continue", "else", "elseif", "end", "for", "function"),
+    *("global", "if", "otherwise", "parfor", "persistent", "return", "spmd", "switch", "try"),
+    "while",
+}
 
 
 def export_result(result: xr.Dataset, file: Path) -> None:
@@ -30,13 +37,8 @@ def export_result(result: xr.Dataset, file: Path) -> None:
         raise unknown_name(file.suffix, "the ending of a format to export to", WRITERS)
     if file.is_dir():
         raise PlanescanError(f"{file} is a folder. Name another file.")
-    file.parent.mkdir(parents=True, exist_ok=True)
-    partial = file.with_name(f"{file.name}.{os.getpid()}.partial")
-    try:
-        WRITERS[file.suffix.lower()](result, partial)
-        partial.replace(file)
-    finally:
-        partial.unlink(missing_ok=True)
+    with whole_file(file) as stream:
+        WRITERS[file.suffix.lower()](result, stream)
 
 
 def _blocks(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
@@ -59,7 +61,7 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-def _write_csv(result: xr.Dataset, file: Path) -> None:
+def _write_csv(result: xr.Dataset, file: BinaryIO) -> None:
     """A row for each cell."""
     axes = list(json.loads(result.attrs["axes"]))
     names = json.loads(result.attrs["outputs"])
@@ -70,7 +72,7 @@ def _write_csv(result: xr.Dataset, file: Path) -> None:
     # A spreadsheet would take these for formulas.
     header = _distinct(re.sub(r"^(?=[=+\-@\t\r])", "'", name) for name, _ in first)
     encoding = "ascii" if "".join(header).isascii() else "utf-8-sig"  # Excel needs the mark
-    with file.open("w", encoding=encoding, newline="") as stream:
+    with io.TextIOWrapper(file, encoding, newline="") as stream:
         writer, rows = csv.writer(stream), max(1, _VALUES_PRINTED // len(header))
         writer.writerow(header)
         for block in _blocks(shape, max(1, _VALUES_READ // len(header))):
@@ -101,8 +103,8 @@ def _columns(cells: xr.Dataset, axes: list[str], names: list[str]) -> list[tuple
     return columns
 
 
-def _write_npz(result: xr.Dataset, file: Path) -> None:
-    arrays = [*result.variables.values(), xr.Variable((), json.dumps(dict(result.attrs)))]
+def _write_npz(result: xr.Dataset, file: BinaryIO) -> None:
+    arrays = [*result.variables.values(), xr.Variable((), strict_json(dict(result.attrs)))]
     names = _distinct([*map(str, result.variables), "attributes"])
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, variable in zip(names, arrays, strict=True):
@@ -122,15 +124,16 @@ def _require_memory(result: xr.Dataset, largest: float = math.inf) -> None:
         )
 
 
-def _write_netcdf(result: xr.Dataset, file: Path) -> None:
+def _write_netcdf(result: xr.Dataset, file: BinaryIO) -> None:
     _require_memory(result)
     for name in [name for name, variable in result.data_vars.items() if variable.dtype.kind == "c"]:
         parts = {f"{name}_real": result[name].real, f"{name}_imag": result[name].imag}
         result = result.drop_vars([name]).assign(parts)
-    result.to_netcdf(file, engine="h5netcdf")
+    # In memory first, since HDF5 crashes the process if a write fails.
+    file.write(result.to_netcdf(engine="h5netcdf"))
 
 
-def _write_mat(result: xr.Dataset, file: Path) -> None:
+def _write_mat(result: xr.Dataset, file: BinaryIO) -> None:
     from scipy.io import savemat
 
     _require_memory(result, _LARGEST_MAT_ARRAY)
@@ -144,25 +147,32 @@ def _write_mat(result: xr.Dataset, file: Path) -> None:
     }
     attrs = _for_matlab([*result.attrs.items(), *flags.items()])
     named = _for_matlab([*zip(result.variables, values, strict=True), ("attributes", attrs)])
-    savemat(str(file), named, False, long_field_names=True, do_compression=True, oned_as="column")
+    options: Any = {"long_field_names": True, "do_compression": True, "oned_as": "column"}
+    savemat(file, named, False, **options)  # type: ignore[arg-type]
 
 
 def _for_matlab(items: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
-    """Its names are ASCII and begin with a letter, so `μ` becomes `mu`, and `A[0,1]` `A_0_1`."""
+    """Its names are ASCII and begin with a letter, so `μ` becomes `mu`, and `A[0,1]` `A_0_1`.
+
+    A keyword changes as it does in MATLAB's own `makeValidName`: `end` becomes `xEnd`.
+    """
 
     def spelt(letter: re.Match[str]) -> str:
-        words = unicodedata.name(letter[0], "").split()
+        words = unicodedata.name(letter[0], "").replace("LAMDA", "LAMBDA").split()
+        if unicodedata.combining(letter[0]):  # an accent
+            return ""
         if words[:1] != ["GREEK"]:
             return "_"
         return words[-1].title() if "CAPITAL" in words else words[-1].lower()
 
     joined = ("_".join(map(str, entry_steps(name) or [name])) for name, _ in items)
-    plain = (re.sub(r"[^A-Za-z0-9_]", spelt, name)[:60] for name in joined)
-    names = _distinct(name if name[0].isalpha() else f"x{name}" for name in plain)
+    plain = (re.sub(r"[^A-Za-z0-9_]", spelt, unicodedata.normalize("NFKD", n)) for n in joined)
+    free = (f"x{name.title()}" if name in _MATLAB_KEYWORDS else name[:58] for name in plain)
+    names = _distinct(name if name[:1].isalpha() else f"x{name}" for name in free)
     return dict(zip(names, (value for _, value in items), strict=True))
 
 
-WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+WRITERS: dict[str, Callable[[xr.Dataset, BinaryIO], None]] = {
     ".csv": _write_csv,
     ".nc": _write_netcdf,
     ".npz": _write_npz,

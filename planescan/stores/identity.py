@@ -11,19 +11,27 @@ from typing import Any
 
 import numpy as np
 
-from ..grids import DT, FLOW_DT, MIXED, Grid, is_number, sample, step_size_record
+from ..grids import DT, FLOW_DT, MIXED, STEPS_PER_PERIOD, Grid, is_number, sample, step_size_record
 from ..numerics import Array
 from ..systems import StartingParameters
 from ..tracing import Code, evaluate
-from .provenance import LATER_METHODS, METHOD, versions
+from .provenance import LATER_METHODS, LATER_PASSES, METHOD, versions
 from .structures import STRUCTURES, changed_structures, describe_structures
 
 # Attributes that begin like these describe a result, and do not tell one scan from another.
 _INFORMATIVE = (
     *("system", "option_", STRUCTURES),  # the equations show whether these matter
     *("backend", "device", "precision", "derivative", METHOD, LATER_METHODS),  # what ran
-    *("effort", "cells_", "unfinished"),  # how far it has come
-    *("tile", "outputs", "kept", "annex", "checksums"),  # the layout of a store
+    *("effort", LATER_PASSES, "cells_", "unfinished"),  # how far it has come
+    *(
+        "tile",
+        "outputs",
+        "kept",
+        "annex",
+        "checksums",
+        "overview",
+        "leftovers",
+    ),  # the layout of a store
 )
 # Only some scans have these.
 _OPTIONAL = ("param_", DT, FLOW_DT, "time_period", "seed", "initial_function")
@@ -82,6 +90,8 @@ def differences(
     for key in dict.fromkeys([*asked, *(key for key in stored if key.startswith(_OPTIONAL))]):
         old, new = stored.get(key), asked.get(key)
         is_compared = not key.startswith(_INFORMATIVE + _COMPARED_APART)
+        # Older releases recorded this only if the scan had chosen it.
+        is_compared &= key != STEPS_PER_PERIOD or old is not None
         if is_compared and _plain(key, old) != _plain(key, new):
             label = key.replace("param_", "parameter ", 1)
             was, now = ("not set" if value is None else value for value in (old, new))

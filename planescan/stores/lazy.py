@@ -16,7 +16,6 @@ from ..errors import PlanescanError
 from ..grids import Tiling
 from ..numerics import Array
 from .contents import Contents
-from .metadata import CHECKSUMS
 from .provenance import METHOD, methods_of
 from .sink import tally
 
@@ -29,10 +28,14 @@ def lazy_dataset(contents: Contents) -> xr.Dataset:
     return dataset
 
 
-def replaced(name: str) -> PlanescanError:
-    return PlanescanError(
-        f"{name} has been removed or replaced since this result was opened. Open it again with "
-        "ps.open. To keep a result beyond that, call its load() first."
+class Replaced(PlanescanError):
+    """A store no longer holds what it did when a result was opened."""
+
+
+def replaced(name: str) -> Replaced:
+    return Replaced(
+        f"{name} has been removed, refined or replaced since this result was opened. Open it "
+        "again with ps.open. To keep a result beyond that, call its load() first."
     )
 
 
@@ -43,7 +46,7 @@ class _Engine(xr.backends.BackendEntrypoint):
         ledger, tiling, variables = contents.ledger(), contents.tiling, {}
         done = ledger[:, 0] > 0
         for name in contents.outputs:
-            chunks, read = contents.chunks(name), partial(_checked_tiles, contents, name)
+            chunks, read = contents.chunks(name), partial(_checked_tiles, contents, ledger, name)
             values = _ByTile(tiling, done, read, chunks.shape, chunks.dtype, chunks.fill)
             sizes = {"preferred_chunks": dict(zip(chunks.dims, chunks.chunk_shape, strict=True))}
             lazy = indexing.LazilyIndexedArray(values)
@@ -58,7 +61,7 @@ class _Engine(xr.backends.BackendEntrypoint):
             flags = indexing.LazilyIndexedArray(values)
             attrs = {"long_name": "whether the cell has been computed"}
             coords["computed"] = xr.Variable(tuple(contents.axes), flags, attrs)
-        settings = {key: value for key, value in contents.attrs.items() if key != CHECKSUMS}
+        settings = {**contents.root.added, **contents.attrs}
         settings[METHOD] = methods_of(settings)[0]  # an older store lacks it
         return xr.Dataset(variables, coords, settings | tally(tiling, ledger, settings))
 
@@ -134,18 +137,19 @@ def _outer(places: Sequence[_Places]) -> Any:
     return tuple(index) if sum(not isinstance(at, slice) for at in index) < 2 else np.ix_(*places)
 
 
-def _checked_tiles(contents: Contents, name: str, tiles: Sequence[int]) -> Iterator[Array]:
+def _checked_tiles(
+    contents: Contents, ledger: Array, name: str, tiles: Sequence[int]
+) -> Iterator[Array]:
+    def check() -> None:
+        if contents.has_changed(tiles, ledger):
+            raise replaced(contents.location.name) from None
+
     try:
         yield from contents.tiles(name, tiles)
     except PlanescanError:
-        _check_identity(contents)
+        check()
         raise
-    _check_identity(contents)  # afterwards, so that it vouches for all that was read
-
-
-def _check_identity(contents: Contents) -> None:
-    if contents.is_replaced():
-        raise replaced(contents.location.name) from None
+    check()  # afterwards, so that it vouches for all that was read
 
 
 def _all_true(tiling: Tiling, tiles: Sequence[int]) -> Iterator[Array]:

@@ -3,10 +3,13 @@
 import asyncio
 import errno
 import os
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import re
+import sys
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
+from urllib.request import url2pathname
 
 import filelock
 from zarr.abc.store import Store
@@ -15,20 +18,36 @@ from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
 
 from ..errors import PlanescanError
+from ..files import DRAFT_ENDING, explaining_failure, patiently, replacing
 
 StoreLike: TypeAlias = str | os.PathLike[str] | Store
 
 _LOCK = "planescan.lock"
 _REQUESTS_AT_ONCE, _FILES_IN_TURN = 16, 8
+# What file managers and editors leave in a folder that has been looked at, and an unfinished write.
+_LITTER = (
+    *(".DS_Store", "._*", ".localized", "Thumbs.db", "[Dd]esktop.ini", ".directory"),
+    *(".ipynb_checkpoints", ".gitkeep", ".gitignore", ".nfs*", _LOCK, f"zarr.*{DRAFT_ENDING}"),
+)
+_NO_FOLDER_ON_WINDOWS = re.compile(
+    r'[<>:"|?*]|[. ]$|^(con|prn|aux|nul|com[0-9]|lpt[0-9])(\.|$)', re.IGNORECASE
+)
+
+
+class Unreadable(PlanescanError):
+    """The place cannot be reached, which says nothing of what it holds."""
 
 
 class Location:
+    """It can be written to only while it is `locked`."""
+
     def __init__(self, where: StoreLike) -> None:
         self.store = _zarr_store(where)
         self.folder = Path(self.store.root) if isinstance(self.store, LocalStore) else None
         self.name = str(where)
         # A writable one makes its folder as soon as it is read.
         self._reader = self.store.with_read_only(True) if self.folder else self.store
+        self._is_locked = False
 
     @property
     def _protocols(self) -> set[str]:
@@ -44,19 +63,44 @@ class Location:
 
     @property
     def is_read_only(self) -> bool:
-        return self.store.read_only or "http" in self._protocols
+        is_protected = self.folder and self.folder.is_dir() and not os.access(self.folder, os.W_OK)
+        return bool(self.store.read_only or "http" in self._protocols or is_protected)
+
+    def require_possible(self, names: Iterable[str]) -> None:
+        """Each array of a folder is a folder itself."""
+        on_windows = self.folder and sys.platform == "win32"
+        for name in filter(_NO_FOLDER_ON_WINDOWS.search, names if on_windows else ()):
+            raise PlanescanError(
+                f"Windows allows no folder named {name}, so it cannot be stored. Rename it: avoid "
+                'the signs < > : " | ? * and the names of devices, such as aux and con. Write an '
+                "entry as p.r or p['r']."
+            )
 
     def get(self, keys: Sequence[str]) -> list[bytes | None]:
-        # Zarr's passing a request between threads takes longer than reading a file. Many requests
-        # still go through it, to share the wait on a network's file system.
+        # Passing a request between threads takes longer than reading a file. Many requests
+        # still go to other threads, to share the wait on a network's file system.
         if self.folder and len(keys) <= _FILES_IN_TURN:
             with self._reading():
                 return [_file_or_none(self.folder / key) for key in keys]
+        if folder := self.folder:
+            return self._for_each(keys, lambda key: asyncio.to_thread(_file_or_none, folder / key))
         found = self._for_each(keys, lambda key: self._reader.get(key, default_buffer_prototype()))
         return [None if value is None else value.to_bytes() for value in found]
 
     def has(self, keys: Sequence[str]) -> list[bool]:
         return list(map(bool, self._for_each(keys, self._reader.exists)))
+
+    def children(self, path: str = "") -> list[str]:
+        """The names in a group. A store that cannot be listed has none."""
+
+        async def listed() -> list[str]:
+            return sorted([name async for name in self._reader.list_dir(path)])
+
+        with self._reading():
+            try:
+                return sync(listed()) if self._reader.supports_listing else []
+            except (FileNotFoundError, NotImplementedError):
+                return []
 
     def _for_each(self, keys: Sequence[str], request: Callable[[str], Awaitable[Any]]) -> list[Any]:
         async def ask() -> list[Any]:
@@ -78,7 +122,7 @@ class Location:
         try:
             yield
         except Exception as error:  # each protocol has its own
-            raise PlanescanError(
+            raise Unreadable(
                 f"Cannot read {self.name}: {error}. Check the path, the permissions and the "
                 "connection."
             ) from error
@@ -90,16 +134,22 @@ class Location:
             for key, data in objects.items():
                 await self.store.set(key, default_buffer_prototype().buffer.from_bytes(data))
 
-        with self._saving():
-            sync(send())
+        with self._changing():
+            if self.folder is None:
+                return sync(send())
+            for key, data in objects.items():
+                with replacing(self.folder / key) as stream:
+                    stream.write(data)
 
-    def remove(self, name: str) -> None:
-        """An array or a group, with all that is in it."""
+    def require_removal(self) -> None:
         if not self.store.supports_deletes:
             raise PlanescanError(f"Nothing can be removed from {self.name}. Use another store.")
-        if name not in ("", ".", "..") and not {"/", "\\", ":"} & set(name):
-            with self._saving():
-                sync(self._delete(name))
+
+    def remove(self, path: str) -> None:
+        """An array or a group, with all that is in it. No path leads out of the store."""
+        if {"", ".", ".."}.isdisjoint(path.split("/")) and not {"\\", ":"} & set(path):
+            with self._changing():
+                patiently(lambda: sync(self._delete(path)))
 
     async def _delete(self, name: str) -> None:
         if not (isinstance(self.store, FsspecStore) and set(name) & set("[*?")):
@@ -108,18 +158,13 @@ class Location:
         for path in await self.store.fs._find(f"{self.store.path}/{name}"):
             await self.store.fs._rm_file(path)
 
-    @contextmanager
-    def _saving(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            cure = "Free some space" if full else "Check the path and the permissions"
-            raise OSError(
-                error.errno,
-                f"Cannot write to {self.name}: {error.strerror or error}. Finished tiles are safe. "
-                f"{cure}, and repeat the call to resume.",
-            ) from error
+    def _changing(self) -> AbstractContextManager[None]:
+        if not self._is_locked:
+            raise RuntimeError(f"{self.name} was about to be changed without its lock")
+        return self._saving()
+
+    def _saving(self) -> AbstractContextManager[None]:
+        return explaining_failure(self.name, "Finished tiles are safe.", "repeat the call")
 
     def is_vacant(self) -> bool:
         """Whether there is nothing here, but for what a run leaves if it is killed at once."""
@@ -131,7 +176,7 @@ class Location:
         if not self.folder.exists():
             return True
         return self.folder.is_dir() and all(
-            entry.name == _LOCK or entry.match("zarr.*.partial") for entry in self.folder.iterdir()
+            any(map(entry.match, _LITTER)) for entry in self.folder.iterdir()
         )
 
     @contextmanager
@@ -141,12 +186,19 @@ class Location:
             raise PlanescanError(
                 f"{self.name} can only be read. Use a folder, or a copy of the store in one."
             )
-        if self.folder is None:
-            yield
-            return
         with self._saving():
-            self.folder.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(self.folder / _LOCK, timeout=2, fallback_to_soft=False)
+            lock = self.folder and self._lock(self.folder)
+        self._is_locked = True
+        try:
+            yield
+        finally:
+            self._is_locked = False
+            if lock:
+                lock.release()
+
+    def _lock(self, folder: Path) -> filelock.BaseFileLock:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / _LOCK, timeout=2, fallback_to_soft=False)
         try:
             lock.acquire()
         except filelock.Timeout:
@@ -157,17 +209,17 @@ class Location:
             # Some cluster file systems have no locks. They are then treated like a URL.
             if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
                 raise
-        try:
-            yield
-        finally:
-            lock.release()
+        return lock
 
 
 def _file_or_none(path: Path) -> bytes | None:
-    try:
-        return path.read_bytes()
-    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
-        return None
+    def read() -> bytes | None:
+        try:
+            return None if path.is_dir() else path.read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    return patiently(read)
 
 
 def _zarr_store(where: Any) -> Store:
@@ -177,7 +229,8 @@ def _zarr_store(where: Any) -> Store:
         return where
     if not isinstance(where, str | os.PathLike) or not os.fspath(where):
         raise PlanescanError(f"store must be a path, a URL or a Zarr store; got {where!r}.")
-    text = os.fspath(where).removeprefix("file://")
+    text = os.fspath(where)
+    text = url2pathname(text[7:]) if text.startswith("file:///") else text.removeprefix("file://")
     if "://" not in text:
         return LocalStore(Path(text).expanduser().absolute())
     try:

@@ -1,14 +1,14 @@
 """The root `zarr.json`, which holds the settings and the metadata of every array.
 
 Zarr builds each object in memory, and the store is only asked to get and set whole ones. So it
-needs no listings and no hard links.
+needs no hard links.
 """
 
 import json
 import warnings
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +16,7 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
-from ..errors import PlanescanError
 from ..names import folded
-from .location import Location
 
 FORMAT, FORMAT_VERSION = "planescan", 2
 DOCUMENT, LEDGER, CHECKSUMS = "zarr.json", "progress/tiles", "checksums"
@@ -37,10 +35,18 @@ _KEY_ENCODINGS: Sequence[Any] = (
 
 @dataclass(frozen=True)
 class Root:
-    """`members` has the document of each array and group by its path, once they are laid out."""
+    """What planescan has put into a store, without what a user has added.
+
+    Attributes:
+        members: The document of each array and group by its path, once they are laid out.
+        added: The user's own attributes.
+        needs_repair: Whether `zarr.json` or its spare copy has been lost or rewritten.
+    """
 
     attrs: Mapping[str, Any]
     members: Mapping[str, Document]
+    added: Mapping[str, Any] = field(default_factory=dict)
+    needs_repair: bool = False
 
     @property
     def arrays(self) -> dict[str, Document]:
@@ -51,7 +57,7 @@ class Root:
         return sum(other != name and folded(other) == folded(name) for other in self.members)
 
     def with_attrs(self, attrs: Mapping[str, Any]) -> Self:
-        return type(self)({**self.attrs, **attrs}, self.members)
+        return replace(self, attrs={**self.attrs, **attrs})
 
     def with_array(
         self,
@@ -82,7 +88,7 @@ class Root:
             for key, value in objects.items()
             if key != DOCUMENT
         }
-        return type(self)(self.attrs, {**new, **self.members, name: new[name]})
+        return replace(self, members={**new, **self.members, name: new[name]})
 
     def checksums(self) -> dict[str, int]:
         """Of each attribute but the versions, and of what decides the values of each array."""
@@ -92,62 +98,51 @@ class Root:
             parts[f"{name}/"] = [*map(array.get, (*_STRUCTURE, "dimension_names")), *meanings]
         return {k: zlib.crc32(json.dumps(v, sort_keys=True).encode()) for k, v in parts.items()}
 
-    def to_bytes(self) -> bytes:
-        attrs = dict(self.attrs)
+    def to_bytes(self, attrs: Mapping[str, Any], members: Mapping[str, Document]) -> bytes:
+        """With these attributes and members of the user's."""
+        attrs = {**attrs, **self.attrs}
         if attrs["format_version"] > 1:
             attrs[CHECKSUMS] = json.dumps(self.checksums(), sort_keys=True)
-        document: Document = {"attributes": attrs, "zarr_format": 3, "node_type": "group"}
+        document = group_document(attrs)
         if self.members:
             # Zarr's reader needs the members of one group to be next to each other.
-            members = dict(sorted(self.members.items(), key=lambda m: (m[0].count("/"), m[0])))
-            inline = {"kind": "inline", "must_understand": False, "metadata": members}
+            both = {**members, **self.members}.items()
+            ordered = dict(sorted(both, key=lambda member: (member[0].count("/"), member[0])))
+            inline = {"kind": "inline", "must_understand": False, "metadata": ordered}
             document["consolidated_metadata"] = inline
-        return json.dumps(document, indent=1).encode()
+        return strict_json(document, indent=1).encode()
+
+    @classmethod
+    def of(cls, attrs: Mapping[str, Any], members: Mapping[str, Document]) -> Self:
+        """From what was read as JSON."""
+        numbers = {
+            key: float(value)
+            for key, value in attrs.items()
+            if key.startswith("param_") and value in ("Infinity", "-Infinity")
+        }
+        return cls({**attrs, **numbers}, {name: dict(member) for name, member in members.items()})
 
 
-def read_root(location: Location, *, checked: bool = True) -> Root | None:
-    """None if nothing is there. Unless `checked`, its settings may be damaged."""
-    (text,) = location.get([DOCUMENT])
-    if text is None and location.is_vacant():
-        return None
-    root = parsed(text)
-    if root is None or root.attrs.get("format") != FORMAT:
-        raise PlanescanError(
-            f"{location.name} exists and is not a planescan store, or its {DOCUMENT} is lost or "
-            "damaged. It is left as it is. Choose another path."
-        )
-    version = root.attrs.get("format_version", "unknown")
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise PlanescanError(
-            f"{location.name} has format version {version}, and this planescan reads up to "
-            f"version {FORMAT_VERSION}. Upgrade planescan."
-        )
-    if not (LEDGER in root.members if root.members else version == 1 or CHECKSUMS in root.attrs):
-        raise PlanescanError(
-            f"{location.name} is not a planescan store: it has no ledger, like a result that was "
-            "saved with to_zarr. It is left as it is. Open it with xarray.open_zarr."
-        )
-    if checked and version > 1 and (changed := _changed(root)):
-        raise PlanescanError(
-            f"{location.name} is damaged: {changed} in {DOCUMENT} has been altered. Restore that "
-            "file, or scan anew with overwrite=True or --overwrite."
-        )
-    return root
+def group_document(attrs: Mapping[str, Any]) -> Document:
+    return {"attributes": attrs, "zarr_format": 3, "node_type": "group"}
+
+
+def strict_json(value: Any, **options: Any) -> str:
+    """JSON has no infinity and no NaN, so these become strings, as in Zarr's own metadata."""
+    return json.dumps(json.loads(json.dumps(value), parse_constant=str), **options)
 
 
 def parsed(text: bytes | None) -> Root | None:
     try:
         document = json.loads(text or b"")
         members = (document.get("consolidated_metadata") or {"metadata": {}})["metadata"]
-        return Root(dict(document["attributes"]), {k: dict(v) for k, v in members.items()})
+        return Root.of(dict(document["attributes"]), members)
     except (ValueError, KeyError, TypeError, AttributeError):
         return None
 
 
-def _changed(root: Root) -> str | None:
-    """Attributes and arrays that a user has added have no checksum, and do no harm."""
+def recorded_checksums(root: Root) -> dict[str, int] | None:
     try:
-        recorded, found = json.loads(root.attrs[CHECKSUMS]).items(), root.checksums()
-    except (ValueError, KeyError, TypeError, AttributeError):
-        return CHECKSUMS
-    return next((key.rstrip("/") for key, value in recorded if found.get(key) != value), None)
+        return dict(json.loads(root.attrs[CHECKSUMS]))
+    except (ValueError, KeyError, TypeError):
+        return None

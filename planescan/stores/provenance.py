@@ -11,6 +11,7 @@ from ..method import METHOD_VERSION
 from ..version import __version__
 
 METHOD, LATER_METHODS = "method_version", "later_method_versions"
+LATER_PASSES = "later_passes"
 
 
 def versions() -> dict[str, Any]:
@@ -35,6 +36,20 @@ def this_method_noted(attrs: Mapping[str, Any]) -> dict[str, Any]:
     if METHOD_VERSION in known:
         return {}
     return {METHOD: first, LATER_METHODS: json.dumps([*later, METHOD_VERSION])}
+
+
+def this_pass_noted(attrs: Mapping[str, Any], effort: int) -> dict[str, Any]:
+    """The attributes to change before a pass with this effort rewrites tiles."""
+    efforts = json.loads(attrs.get(LATER_PASSES, "[]"))
+    return (
+        {} if effort == 1 or effort in efforts else {LATER_PASSES: json.dumps([*efforts, effort])}
+    )
+
+
+def same_arithmetic(before: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Whether the cells that a scan had would have kept their bits, had it been overwritten."""
+    earlier, later = before.get("backend", ""), now.get("backend", "")
+    return later.startswith(earlier) or "xla" not in earlier + later
 
 
 def warn_of_other_method(attrs: Mapping[str, Any], name: str) -> None:

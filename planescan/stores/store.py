@@ -15,7 +15,9 @@ from ..numerics import Array
 from .contents import Contents
 from .lazy import lazy_dataset
 from .location import Location, StoreLike
-from .metadata import DOCUMENT, LEDGER, Root, read_root
+from .metadata import DOCUMENT, LEDGER, Root, strict_json
+from .overview import Overview
+from .roots import read_root, write_root
 from .sink import Results
 
 
@@ -24,7 +26,7 @@ def open_store(store: StoreLike) -> xr.Dataset:
 
     An unfinished scan opens too. It has a boolean coordinate `computed`, its attribute
     `cells_missing` is not 0, and its missing cells hold NaN or -1. Reading a damaged tile, or a
-    store that has since been replaced, raises `PlanescanError`.
+    store that has since been replaced or refined, raises `PlanescanError`.
     """
     return existing_sink(Location(store)).dataset()
 
@@ -49,7 +51,7 @@ class StoreSink(Contents):
         # The regime goes last: an interrupted refinement redoes the cells that it calls open.
         for name in sorted(results, key=lambda name: name == "regime"):
             objects |= self.chunks(name).encoded(results[name], region)
-        self.location.put(objects)
+        self.location.put(objects | Overview(self).encoded(tile, results, entry[0]))
         self.enter(tile, entry)
 
     def enter(self, tile: int, entry: Array) -> None:
@@ -92,11 +94,11 @@ class StoreSink(Contents):
         coming = Contents(self.location, root)
         for name, values in (arrays or {}).items():
             self.location.put(coming.chunks(name).encoded(values))
-        self.location.put({DOCUMENT: root.to_bytes()})
+        write_root(self.location, root)
         self.root, self._chunks = root, {}
 
     def put_documents(self, root: Root, names: Iterable[str]) -> None:
-        self.location.put({f"{n}/{DOCUMENT}": json.dumps(root.members[n]).encode() for n in names})
+        self.location.put({f"{n}/{DOCUMENT}": strict_json(root.members[n]).encode() for n in names})
 
     def dataset(self) -> xr.Dataset:
         contents = Contents(self.location, self.root)
@@ -109,3 +111,10 @@ class StoreSink(Contents):
             raise PlanescanError(
                 f"{self.location.name} was removed or replaced during the scan. Use another store."
             )
+
+
+class FinishedSink(StoreSink):
+    """A store in which a run has found nothing to do, and whose lock it has not taken."""
+
+    def update(self, attrs: Mapping[str, Any]) -> None:
+        """A result takes its totals from the ledger, so those in the root may stay as they are."""

@@ -25,10 +25,10 @@ def describe_structures(parameters: Parameters) -> dict[str, str]:
     for name, value in parameters.fixed.items():
         if not is_number(value):
             opaque: list[Any] = []
-            text = json.dumps(form := _encoded(value, opaque))
+            text = json.dumps(_encoded(value, opaque))
             records[name] = {"sha256": hashlib.sha256(text.encode()).hexdigest()}
             if not opaque and len(text) <= _LONGEST:
-                records[name]["value"] = form
+                records[name]["value"] = json.loads(text, parse_constant=lambda c: {"float": c})
     return {STRUCTURES: json.dumps(records)} if records else {}
 
 
@@ -91,8 +91,10 @@ def _library(value: Any) -> str | None:
 
 def _decoded(form: Any) -> Any:
     match form:
-        case {"complex": [real, imag]}:
-            return complex(real, imag)
+        case {"float": word}:  # infinity or NaN, which JSON lacks
+            return float(word)
+        case {"complex": parts}:
+            return complex(*map(_decoded, parts))
         case {"list": parts}:
             return list(map(_decoded, parts))
         case {"tuple": parts}:
@@ -100,6 +102,7 @@ def _decoded(form: Any) -> Any:
         case {"dict": pairs}:
             return {_decoded(key): _decoded(part) for key, part in pairs}
         case {"numpy": flat, "dtype": dtype, "shape": shape}:
+            flat = list(map(_decoded, flat))
             return np.array(flat, np.zeros((), dtype).real.dtype).view(dtype).reshape(shape)[()]
         case {"jax": flat, **rest}:
             with jax.enable_x64(True):

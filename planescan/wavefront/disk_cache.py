@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Container, Hashable
 from contextlib import suppress
 from functools import cache
@@ -14,6 +13,8 @@ import numpy as np
 import platformdirs
 
 import planescan_kernels
+
+from ..files import DRAFT_ENDING, replacing
 
 _MOST_FILES = 4000  # of some 20 kB each
 _DIGEST_BYTES = 32
@@ -46,15 +47,15 @@ def write(target: str, key: Hashable, code: bytes) -> None:
     with suppress(OSError):
         file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         _drop_oldest(file.parent)
-        with tempfile.NamedTemporaryFile(dir=file.parent, suffix=".kernel", delete=False) as draft:
-            draft.write(hashlib.sha256(code).digest() + code)
-        os.replace(draft.name, file)
+        with replacing(file) as stream:
+            stream.write(hashlib.sha256(code).digest() + code)
 
 
 @cache
 def _drop_oldest(folder: Path) -> None:
     """Once in each process."""
-    files = sorted(folder.glob("*.kernel"), key=lambda file: -file.stat().st_mtime)
+    ours = [*folder.glob("*.kernel"), *folder.glob(f"*{DRAFT_ENDING}")]
+    files = sorted(ours, key=lambda file: -file.stat().st_mtime)
     for file in files[_MOST_FILES:]:
         file.unlink(missing_ok=True)
 

@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+from commands import run
 from planescan.interrupts import never_losing_ctrl_c
 
 HEARING = "from signal import *; signal(SIGINT, default_int_handler)\n"
@@ -92,3 +93,37 @@ def test_one_endless_orbit_gets_an_estimate_in_plain_lines():
             process.kill()
     assert line.startswith("henon: 0% of 1 cells")
     assert line.endswith((" h left\n", " days left\n"))
+
+
+def test_any_letter_goes_into_a_pipe(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")  # as on Windows
+    (tmp_path / "m.py").write_text(
+        "import planescan as ps\nm = ps.Map(lambda x, λ: x, 'x')", "utf-8"
+    )
+    command = [sys.executable, "-m", "planescan", "models", f"{tmp_path}/m.py:m"]
+    assert "λ=?" in subprocess.check_output(command, encoding="utf-8")
+
+
+@posix
+def test_a_full_disk_gives_one_message_and_spares_the_earlier_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("scan henon -a a=1:1.4:60 -a b=0:0.3:60 --transient 300 --steps 300 -o s.zarr")
+    lines = [f"export s.zarr old.{ending}" for ending in ("nc", "csv", "npz", "mat")]
+    lines += ["plot s.zarr regime -o old.png", "plot s.zarr regime -o old.pdf"]
+    lines += ["windows s.zarr --min-cells 1 -o old.csv"]
+    for line in lines:
+        (tmp_path / line.split()[-1]).write_text("earlier")
+    code = f"""if True:
+        import gc, resource, matplotlib.font_manager
+        from planescan.cli import main
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+        for line in {lines}:
+            try: main(line.split())
+            except SystemExit as end: print(end.code, gc.collect() * 0)
+    """
+    printed, said = python(code).communicate()
+    assert printed == "1 0\n" * len(lines)
+    assert [line.endswith("Free some space, and try again.") for line in said.splitlines()] == [
+        True
+    ] * 7, said
+    assert {file.read_text() for file in tmp_path.iterdir() if file.is_file()} == {"earlier"}

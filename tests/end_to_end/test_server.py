@@ -54,7 +54,7 @@ def test_the_page_and_its_scripts_come_from_the_server(explorer, monkeypatch):
     monkeypatch.setenv("BOKEH_RESOURCES", "cdn")
     page = get(explorer)
     scripts = re.findall(r'src="([^"]+)"', page.text)
-    assert [get(explorer, script).status for script in scripts] == [200, 200]
+    assert [get(explorer, script.removeprefix("./")).status for script in scripts] == [200, 200]
     assert page.headers["Referrer-Policy"] == "no-referrer"
     assert "'self'" in page.headers["Content-Security-Policy"]
 
@@ -150,7 +150,7 @@ def test_bad_requests(ranges, options, message):
 def test_without_the_extra_the_command_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh.server.tornado", None)
     result = CliRunner().invoke(main, "explore henon -a a=1:2 -a b=0:0.35")
-    assert (result.exit_code, "pip install 'planescan[explore]'" in result.output) == (1, True)
+    assert (result.exit_code, 'pip install "planescan[explore]"' in result.output) == (1, True)
 
 
 def test_all_else_loads_without_bokeh():

@@ -13,13 +13,17 @@ from planescan.explore.history import History, Visit
 from planescan.explore.sharpening import shapes_for
 
 
-def test_it_imports_only_what_is_public():
+def test_it_computes_and_draws_only_through_what_is_public():
+    for_stores = ("files", "rebuilding", "stores")
     files = list(Path(ps.__file__).with_name("explore").rglob("*.py"))
     assert files
     for file in files:
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                assert node.level == 1 or not (node.level or node.module.startswith("planescan"))
+                is_inner = node.level > 1 or (
+                    not node.level and node.module.startswith("planescan")
+                )
+                assert not is_inner or node.module in for_stores
             elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "ps":
                 assert node.attr in ps.__all__
 

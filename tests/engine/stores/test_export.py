@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 import planescan as ps
@@ -82,3 +83,20 @@ def test_a_name_is_no_formula(path):
 def test_an_unknown_ending_is_refused(path):
     with pytest.raises(ps.PlanescanError, match=r"\.csv, \.nc, \.npz, \.mat"):
         export_result(scan(logistic), path.with_suffix(".xlsx"))
+
+
+def test_names_in_a_mat_file_are_valid_in_matlab():
+    names = ["λ", "Λ", "end", "End", "ϕ", "ή", "_x", "p['$a^$']", "x" * 99]
+    assert list(export._for_matlab([(name, 0) for name in names])) == [
+        *("lambda", "Lambda", "xEnd", "End", "phi", "eta", "x_x", "p__a__", "x" * 58)
+    ]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_name_of_an_axis_is_no_tex_unless_the_user_renames_it(path):
+    system, name = ps.Map(lambda x, p: p["$a^$"] * x, "x", initial=1), "p['$a^$']"
+    result = scan(system, {name: [0.1, 0.2]}, params={"p": {"$a^$": 1.0}}, measure="mle", **SHORT)
+    for shown, label in ((result, r"p['\$a^\$']"), (result.rename({name: "$a$"}), "$a$")):
+        ax = ps.plot.lyapunov(shown, ax=Figure().add_subplot())
+        ax.figure.savefig(path.with_suffix(".png"))
+        assert ax.get_xlabel() == label

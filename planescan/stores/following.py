@@ -1,0 +1,96 @@
+"""Follow a store while a run may be writing to it. Nothing here writes, or takes the lock."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from ..numerics import Array
+from .lazy import replaced
+from .location import Location, StoreLike
+from .overview import Overview
+from .store import existing_sink
+
+
+class FollowedStore:
+    """`result` is the store as it was at the last `refresh`. One thread at a time may call this."""
+
+    def __init__(self, store: StoreLike) -> None:
+        self._location = Location(store)
+        self._sink = existing_sink(self._location)
+        self._ledger, self.result = self._sink.ledger(), self._sink.dataset()
+        self.steps = dict(zip(self._sink.axes, Overview(self._sink).steps, strict=True))
+        self._places: Mapping[str, int] = {}
+        self._planes: dict[str, tuple[Array, Array]] = {}  # with the ledger that each has reached
+
+    def refresh(self) -> bool:
+        """Whether anything has changed. It is an error if the store now holds another scan."""
+        sink = existing_sink(self._location)
+        if self._sink.is_replaced():
+            raise replaced(self._location.name)
+        ledger = sink.ledger()
+        if sink.root == self._sink.root and np.array_equal(ledger, self._ledger):
+            return False
+        self._sink, self._ledger, self.result = sink, ledger, sink.dataset()
+        return True
+
+    def overview(
+        self, names: Sequence[str], places: Mapping[str, int]
+    ) -> Iterator[tuple[xr.Dataset, float]]:
+        """Every n-th cell of the plane at these places of the other axes, and the share read.
+
+        It comes after each row of tiles, and only those are read that have changed since the last
+        call. Its arrays are used again, so copy what is to be kept.
+        """
+        if places != self._places:
+            self._places, self._planes = places, {}
+        thinned = {axis: slice(None, None, step) for axis, step in self.steps.items()}
+        lazy = self.result.isel({**thinned, **places}, drop=True)
+        for name in (*names, "computed"):
+            if name not in self._planes:
+                like = lazy[names[0]] if name == "computed" else lazy[name]
+                self._planes[name] = self._blank(name, like), np.zeros_like(self._ledger)
+        plane = lazy.drop_vars(["computed", *{*self._sink.outputs} - {*names}], errors="ignore")
+        plane = plane.assign({n: plane[n].copy(data=self._planes[n][0]) for n in names})
+        plane.coords["computed"] = plane[names[0]].dims[:2], self._planes["computed"][0]
+        rows = self._rows_of_tiles()
+        for number, tiles in enumerate(rows, 1):
+            if sum(self._read(tile, names) for tile in tiles) and number < len(rows):
+                yield plane, number / len(rows)
+        if self._sink.is_replaced():
+            raise replaced(self._location.name)
+        yield plane, 1
+
+    def _blank(self, name: str, like: xr.DataArray) -> Array:
+        if name == "computed":
+            return np.zeros(like.shape[:2], bool)
+        return np.full(like.shape, self._sink.chunks(name).fill, like.dtype)
+
+    def _rows_of_tiles(self) -> Array:
+        tiling = self._sink.tiling
+        sides = zip(self.steps, tiling.tile, strict=True)
+        index = [self._places[a] // n if a in self._places else slice(None) for a, n in sides]
+        return np.arange(len(tiling)).reshape(tiling.counts)[tuple(index)]
+
+    def _read(self, tile: int, names: Sequence[str]) -> bool:
+        """Bring one tile of the planes up to date, and say whether there was anything to do."""
+        entry = self._ledger[tile]
+        behind = [n for n in (*names, "computed") if (self._planes[n][1][tile] != entry).any()]
+        if not behind:
+            return False
+        overview, wanted = Overview(self._sink), [name for name in behind if name != "computed"]
+        values = overview.read(tile, entry[0], wanted) if entry[0] else {}
+        sides = dict(zip(self.steps, overview.region(tile), strict=True))
+        region = tuple(part for axis, part in sides.items() if axis not in self._places)
+        inside = tuple(
+            self._places[axis] - part.start if axis in self._places else slice(None)
+            for axis, part in sides.items()
+        )
+        for name in behind:
+            plane, reached = self._planes[name]
+            if name == "computed":
+                plane[region] = entry[0] > 0
+            else:
+                plane[region] = values[name][inside] if values else self._sink.chunks(name).fill
+            reached[tile] = entry
+        return True
