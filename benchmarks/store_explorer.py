@@ -1,14 +1,15 @@
 """How soon the explorer shows a store of 8,000 by 25,000 cells, and what its overview costs a scan.
 
-The store repeats a real scan of the harvesting plane, and is made in FOLDER unless it is there. It
-takes 1.3 GB. Each time ends with the frame that draws the picture, in a headless Chromium.
+The store repeats a real scan of the harvesting plane. It is made in FOLDER, unless it is there,
+once with an overview and once without. Each takes 1.7 GB. A time ends with the frame that draws the
+picture, in a headless Chromium.
 """
 
 import shutil
 import subprocess
 import sys
 import time
-from functools import cache
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,12 +19,12 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 import planescan as ps
-from planescan.execution.writing import Writers
 from planescan.scan import OrbitCalculation
-from planescan.stores import creation
+from planescan.stores import Location, creation, existing_sink
 
 SHAPE, REPEATED = (8000, 25000), (500, 625)
 QUIET = {"backend": "cpu", "progress": False}
+REWRITTEN = 200  # tiles
 ROUNDS, DEPTH = 4, 6  # of zooms from the whole plane, and zooms in each
 
 # It notes each picture, as the time, the width of its range and the status that came with it.
@@ -49,33 +50,32 @@ def axes(shape):
     return {"e1": np.linspace(0, 8, shape[0]), "e2": np.linspace(0, 25, shape[1])}
 
 
-def make(store, has_overview):
-    """Gives the seconds that the writers took for a cell, on any of their threads."""
-    small, seconds = repeated(), []
-
+def make(store, small, has_overview):
     def compute(calculation, cells, cancel):
         sides = zip(cells.region, REPEATED, strict=True)
         places = np.ix_(*(np.arange(part.start, part.stop) % side for part, side in sides))
         return {name: small[name].values[places].ravel() for name in small}
 
-    def timed(*arguments, write=Writers._write):
-        began = time.thread_time()
-        write(*arguments)
-        seconds.append(time.thread_time() - began)
-
     lay_out = creation.with_overview if has_overview else lambda root, tiling: root
     with (
         patch.object(OrbitCalculation, "compute", compute),
-        patch.object(Writers, "_write", timed),
         patch.object(creation, "with_overview", lay_out),
     ):
         ps.scan(ps.models.rm_exponential, axes(SHAPE), steps="auto", store=store, **QUIET)
-    return sum(seconds) / np.prod(SHAPE)
 
 
-@cache
-def repeated():
-    return ps.scan(ps.models.rm_exponential, axes(REPEATED), steps="auto", **QUIET)
+def seconds_to_write(stores):
+    """For a cell of each store. The same tiles are written again, into each store in turn."""
+    sinks = [existing_sink(Location(store)) for store in stores]
+    ledger, seconds = sinks[0].ledger(), np.zeros((len(sinks), REWRITTEN))
+    with sinks[0].location.locked(), sinks[1].location.locked():
+        for tile in range(REWRITTEN):
+            results = sinks[0].read(tile)
+            for k in (tile % 2, 1 - tile % 2):
+                began = time.process_time()
+                sinks[k].write(tile, results, ledger[tile])
+                seconds[k, tile] = (time.process_time() - began) / results["mle"].size
+    return np.median(seconds, axis=1)
 
 
 def answer(page, narrower_than):
@@ -128,12 +128,22 @@ def peak_memory(pid):
 @click.argument("folder", type=click.Path(path_type=Path))
 def main(folder):
     stores = {"with an overview": folder / "new.zarr", "without": folder / "old.zarr"}
+    scan = partial(ps.scan, ps.models.rm_exponential, steps="auto", **QUIET)
+    scan(axes((2, 2)))  # which compiles
+    began, small = time.process_time(), scan(axes(REPEATED))
+    computing = (time.process_time() - began) / np.prod(REPEATED)
     for name, store in stores.items():
         if not store.exists():
-            seconds = make(store, name != "without")
-            click.echo(f"Writing {name}: {1e9 * seconds:.2f} ns of one core for each cell")
+            make(store, small, name != "without")
+    new, old = seconds_to_write(stores.values())
     click.echo(
-        "| Store | First picture | Whole | Zoom, median | Slowest | Sharp, median | Slowest | Memory |"
+        f"A cell takes {1e9 * computing:,.0f} ns to compute, and {1e9 * old:.1f} ns to write. The "
+        f"overview adds {new / old - 1:.1%} to the writing, and "
+        f"{(new - old) / computing:.3%} to the scan."
+    )
+    click.echo(
+        "| Store | First picture | Whole | Zoom, median | Slowest | "
+        "Sharp, median | Slowest | Memory |"
     )
     click.echo("|---|--:|--:|--:|--:|--:|--:|--:|")
     with sync_playwright() as playwright:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import xarray as xr
 
 from . import models
@@ -67,11 +68,22 @@ class Model:
             raise PlanescanError("This result has lost its settings or an axis. Pass it as it was.")
         model = cls.of(attrs, *given)
         # The recorded values of the equations belong to cells of the whole grid.
-        whole = open_store(result.encoding["store"]) if "store" in result.encoding else result
-        grid = model.grid(whole)
+        store = result.encoding.get("store")
+        grid = model.grid(_with_whole_axes(result) if store is None else open_store(store))
         code = Rule.of(grid.system, grid.parameters).code
         require_same_scan(attrs, describe(grid, {"the system": code}))
         return model
+
+
+def _with_whole_axes(result: xr.Dataset) -> xr.Dataset:
+    """An axis from which the user has selected is taken to have been even. Its digest will tell."""
+    axes = {
+        name: result[name].values.reshape(-1)
+        if result[name].size == axis["size"]
+        else np.linspace(axis["first"], axis["last"], axis["size"])
+        for name, axis in json.loads(result.attrs["axes"]).items()
+    }
+    return xr.Dataset(coords=axes, attrs=result.attrs)
 
 
 def require_same_scan(stored: Mapping[str, Any], rebuilt: Mapping[str, Any]) -> None:

@@ -70,6 +70,16 @@ class Tab:
         across, up = re.findall(r"\d+", self.text("status"))
         self.wait_for("call", rf"{across}\).*{up}\)")
 
+    def zoom_to(self, **ranges):
+        """Within the present view."""
+        for name, ends in ranges.items():
+            for end, value in zip(("from", "to"), ends, strict=True):
+                self.type(f"{name} {end}", repr(value))
+                self.frame.wait_for_function(
+                    f"{MODEL}('plane').{'xy'[[*ranges].index(name)]}_range"
+                    f".{'start' if end == 'from' else 'end'} == {value!r}"
+                )
+
     def spot(self, across, up):
         """On the screen, from shares of the plane's frame."""
         box = self.frame.locator(".plane").bounding_box()
@@ -101,7 +111,7 @@ class Tab:
         return names["result"]
 
 
-def explore(system, ranges, **options):
+def explore(system, ranges=None, **options):
     pytest.importorskip("bokeh")
     return ps.explore(system, ranges, browser=False, wait=False, **options)
 
@@ -116,6 +126,14 @@ def opened(system, ranges, **options):
         yield tab
         page.close()
         assert all(url.startswith((explorer.url, "blob:", "data:")) for url in asked), asked
+
+
+@contextmanager
+def opened_store(store, system=None, **options):
+    with browser_page() as page, explore(store, system, **options) as explorer:
+        page.goto(explorer.url)
+        (tab := Tab(page)).wait_for("status", "^stored")
+        yield tab
 
 
 def click(view, point):

@@ -41,7 +41,8 @@ def values_in_words(cell: xr.Dataset, layer: str = "") -> str:
     for name in map(str, cell):
         is_told = name in _VERDICT or (name in _ONLY_ON_REQUEST and name != layer)
         if not is_told and cell[name].ndim == 0:
-            words.append(f"{name.replace('_', ' ')} {_word(cell[name])}")
+            title = "" if name == "stability" else f"{name.replace('_', ' ')} "
+            words.append(title + _word(cell[name]))
     return ", ".join(words)
 
 

@@ -107,9 +107,9 @@ class StoreFields(Fields):
         self._further = further
         self._selectors = {name: self._selector(name, values) for name, values in further.items()}
         self._add("Further axes", [*self._selectors.values()], abreast=1)
-        self._computes = Checkbox(label="compute it", active=True, margin=2)
+        self._computes = Checkbox(label="compute the view", active=True, margin=2)
         self._computes.on_change("active", lambda attr, old, new: self._edited())
-        self._add("A view beyond the store", [self._computes] if can_compute else [])
+        self._add("Beyond the stored cells", [self._computes] if can_compute else [])
 
     def _selector(self, name: str, values: Array) -> Any:
         """A list, or for very many values a field that takes the nearest."""

@@ -11,6 +11,7 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Thread
 from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
@@ -134,6 +135,7 @@ def launch_for_result(
             raise
         beyond = f"Orbits, and views beyond the stored cells, need the system. {error}"
     page = partial(StorePage, plane=plane, beyond=beyond)
+    Thread(target=plane.read_ahead, name="planescan-read").start()
     return _launch(page, plane.result.attrs.get("system", "a result"), serving)
 
 

@@ -7,7 +7,8 @@ from typing import Any
 from bokeh.core.property.descriptors import UnsetValueError
 from bokeh.document import Document
 from bokeh.events import DocumentReady, DoubleTap, MouseMove, Tap
-from bokeh.models import ColumnDataSource, CustomJS, Range1d, Spinner
+from bokeh.models import ColumnDataSource, CustomJS, FixedTicker, LogTicker, Range1d, Spinner
+from matplotlib.ticker import LogLocator
 
 from .cells import Point, nearest, place_in_words, values_in_words
 from .picture import Picture
@@ -50,6 +51,7 @@ class PlanePanel:
             min_border_left=70,  # room for long ticks, so that a zoom does not resize it
         )
         label_axes(plane, *(f"initial {n}" if n in starts else n for n in self._names))
+        self._tickers = [axis.ticker for axis in plane.axis]
         self._image, self._mark = Image(plane), ColumnDataSource({"x": [], "y": []})
         for colour, width in (("white", 4), ("black", 1.5)):
             ring = {"fill_color": None, "line_color": colour, "line_width": width}
@@ -88,12 +90,18 @@ class PlanePanel:
 
     def _space_ticks(self) -> None:
         """The deeper the zoom, the longer their labels. Bokeh takes no account of that."""
+        for axis, side, usual in zip(self._plot.axis, self._sides, self._tickers, strict=True):
+            # Over one or two decades it also spaces the ticks of a log scale evenly in number.
+            if isinstance(usual, LogTicker) and side.start > 0:
+                is_between = 10 * side.start < side.end < 1000 * side.start
+                ticks = LogLocator(subs=(1, 2, 5)).tick_values(side.start, side.end)
+                axis.ticker = FixedTicker(ticks=[*ticks]) if is_between else usual
         low, high = self._sides[0].start, self._sides[0].end
         if self._width and low < high:
             digits = math.log10(max(abs(low), abs(high), 1) / (high - low)) + _SIGNS_BESIDE_DIGITS
             # A round interval may give half as many ticks again as are asked for.
             room = self._width / (1.5 * _PIXELS_OF_A_SIGN * max(digits, _SIGNS_BESIDE_DIGITS))
-            self._plot.xaxis.ticker.desired_num_ticks = int(min(max(room, 2), 6))
+            self._tickers[0].desired_num_ticks = int(min(max(room, 2), 6))
 
     def mark(self, point: Point) -> None:
         """An empty one takes the mark away."""

@@ -76,7 +76,10 @@ class StorePage(Page):
             yield Showing(None, "stored: no cells here")
         for sample in plane.samples(window, pixels, layer, cancel):
             shape = [sample.cells.sizes[axis] for axis in plane.axes]
-            part = "all" if shape == counts else f"{cells_in_words(shape)} of"
+            # Of the cell at either end, too little may show for a pixel.
+            part = (
+                "all" if (np.subtract(counts, shape) <= 2).all() else f"{cells_in_words(shape)} of"
+            )
             status = f"stored: {part} {cells_in_words(counts)} cells{self._progress()}"
             yield Showing(
                 _painted(sample, layer), ("" if sample.is_sharp else "reading, ") + status

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from threading import Event
 from typing import Any, NamedTuple
@@ -17,12 +18,13 @@ import planescan as ps
 
 from ..stores import FollowedStore, Replaced, StoreLike, overview_steps, plane_of, scan_axes
 from .layers import Layer, layers_of
+from .picture import paint
 from .ruler import Ends, Ruler
-from .view import Array, Ranges, Shape, check_ranges
+from .view import Array, Ranges, Shape, check_ranges, rounded
 
 # From benchmarks/store_explorer.py, on two cores:
 _CELLS_AT_ONCE = 2**23  # take a tenth of a second. Before more, the overview is shown
-_PATIENCE = 0.7  # seconds after which a plane that is slow to read is shown as far as it has come
+_PATIENCE = 0.3  # seconds after which a plane that is slow to read is shown as far as it has come
 _READERS = 4  # threads
 _TRIES = 3  # at reading tiles that a refinement is rewriting
 
@@ -43,9 +45,10 @@ class Window:
 
 
 class Sample(NamedTuple):
-    """Some `cells`, and along each side the one under each pixel of the range in `frame`."""
+    """The `cells` at some `places` of a plane, and the one `under` each pixel of the `frame`."""
 
     cells: xr.Dataset
+    places: Sequence[Array]
     under: Sequence[Array]
     frame: Sequence[Ends]
     is_sharp: bool = True
@@ -80,7 +83,7 @@ class StoredPlane:
 
     @property
     def home(self) -> Window:
-        ranges = {axis: ruler.ends for axis, ruler in self.rulers.items()}
+        ranges = {axis: rounded(*one.ends, one.is_logarithmic) for axis, one in self.rulers.items()}
         logarithmic = frozenset(axis for axis in self.axes if self.rulers[axis].is_logarithmic)
         return Window(ranges, dict.fromkeys(self.further, 0), logarithmic)
 
@@ -89,6 +92,13 @@ class StoredPlane:
         with self._lock:
             self.version += bool(self._followed and self._followed.refresh())
             return self.version
+
+    def read_ahead(self) -> None:
+        """What the first picture needs, while the browser is still loading the page."""
+        layer = next(iter(self.layers.values()))
+        with suppress(ps.PlanescanError):  # which the page will meet again, and show
+            first = next(self.samples(self.home, (2, 2), layer, Event()))
+            paint(layer.taken_from(first.cells), layer.name)
 
     def counts(self, window: Window) -> list[int]:
         """Of the cells that lie in the window, along each side."""
@@ -128,7 +138,7 @@ class StoredPlane:
             yield taken._replace(is_sharp=share == 1)
             if share == 1:
                 return
-            due = time.monotonic() + _PATIENCE
+            due = time.monotonic() + 3 * _PATIENCE
 
     def _overview(
         self, names: list[str], places: Mapping[str, int]
@@ -151,8 +161,11 @@ class StoredPlane:
         self, window: Window, frame: list[Ends], pixels: Shape, names: list[str], cancel: Event
     ) -> Sample:
         def read() -> Sample:
-            taken = sample_of(self._plane(names, window.places), self.axes, window, frame, pixels)
-            return taken._replace(cells=_loaded(taken.cells, self.axes[0], cancel))
+            plane, axis = self._plane(names, window.places), self.axes[0]
+            taken = sample_of(plane, self.axes, window, frame, pixels)
+            side = plane[names[0]].encoding.get("preferred_chunks", {}).get(axis, plane.sizes[axis])
+            borders = np.flatnonzero(np.diff(taken.places[0] // side)) + 1
+            return taken._replace(cells=_loaded(taken.cells, axis, borders, cancel))
 
         for _ in range(_TRIES):
             try:
@@ -171,13 +184,13 @@ def sample_of(
         ruler = Ruler(plane[axis].values, axis in window.logarithmic)
         places[axis], inverse = np.unique(ruler.under(ends, count), return_inverse=True)
         under.append(inverse)
-    return Sample(plane.isel(places), under, frame)
+    return Sample(plane.isel(places), [*places.values()], under, frame)
 
 
-def _loaded(cells: xr.Dataset, axis: str, cancel: Event) -> xr.Dataset:
+def _loaded(cells: xr.Dataset, axis: str, borders: Array, cancel: Event) -> xr.Dataset:
     """In strips, so that threads share the decoding and a move need not wait for all of it."""
     names = [name for name in cells.variables if cells[name].ndim > 1 and axis in cells[name].dims]
-    strips = np.array_split(np.arange(cells.sizes[axis]), min(_READERS, cells.sizes[axis]))
+    strips = np.split(np.arange(cells.sizes[axis]), borders)
 
     def read(name: Any, strip: Array) -> Array:
         _check(cancel)

@@ -52,7 +52,7 @@ class Chunks:
         return {key: value.to_bytes() for key, value in objects.items()}
 
     def decoded(self, objects: Mapping[str, bytes], region: Region = ()) -> Array | None:
-        """None if an object fails its checksum, or cannot be decoded."""
+        """None if an object fails its checksum, or cannot be decoded. A tile is read-only."""
         try:
             values = self._unpacked(objects, region)
             if values is None:
@@ -88,7 +88,8 @@ class Chunks:
             data = codec.decode(data)
         values = np.frombuffer(data, self.dtype.newbyteorder("<")).reshape(self.chunk_shape)
         # A chunk at the end of an axis is stored at full size.
-        return values[tuple(slice(part.stop - part.start) for part in region)].astype(self.dtype)
+        values = values[tuple(slice(part.stop - part.start) for part in region)]
+        return values.astype(self.dtype, copy=False)
 
     def _array(self, objects: dict[str, Any]) -> Any:
         path, config = StorePath(MemoryStore(objects), self.name), {"write_empty_chunks": True}

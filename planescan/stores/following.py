@@ -1,6 +1,9 @@
 """Follow a store while a run may be writing to it. Nothing here writes, or takes the lock."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,7 +12,10 @@ from ..numerics import Array
 from .lazy import replaced
 from .location import Location, StoreLike
 from .overview import Overview
+from .provenance import LATER_PASSES
 from .store import existing_sink
+
+_READERS = 4  # threads
 
 
 class FollowedStore:
@@ -28,11 +34,20 @@ class FollowedStore:
         sink = existing_sink(self._location)
         if self._sink.is_replaced():
             raise replaced(self._location.name)
+        if sink.root == self._sink.root and self._is_at_rest:
+            return False
         ledger = sink.ledger()
         if sink.root == self._sink.root and np.array_equal(ledger, self._ledger):
             return False
         self._sink, self._ledger, self.result = sink, ledger, sink.dataset()
         return True
+
+    @property
+    def _is_at_rest(self) -> bool:
+        """Whether a run would have to change the root before it could change any tile."""
+        attrs = self._sink.attrs
+        effort = max([1, *json.loads(attrs.get(LATER_PASSES, "[]"))])
+        return not attrs["cells_missing"] and self._ledger[:, 0].min() >= effort
 
     def overview(
         self, names: Sequence[str], places: Mapping[str, int]
@@ -53,10 +68,16 @@ class FollowedStore:
         plane = lazy.drop_vars(["computed", *{*self._sink.outputs} - {*names}], errors="ignore")
         plane = plane.assign({n: plane[n].copy(data=self._planes[n][0]) for n in names})
         plane.coords["computed"] = plane[names[0]].dims[:2], self._planes["computed"][0]
-        rows = self._rows_of_tiles()
-        for number, tiles in enumerate(rows, 1):
-            if sum(self._read(tile, names) for tile in tiles) and number < len(rows):
-                yield plane, number / len(rows)
+        rows, overview = self._rows_of_tiles(), Overview(self._sink)
+        ledgers = [self._planes[name][1] for name in (*names, "computed")]
+        is_behind = (np.array(ledgers) != self._ledger).any(axis=(0, 2))
+        for number, row in enumerate(rows, 1):
+            if tiles := row[is_behind[row]].tolist():
+                # Threads gain only where whole tiles are decoded.
+                with ThreadPoolExecutor(1 if overview.is_stored else _READERS) as threads:
+                    list(threads.map(partial(self._read, overview, names), tiles))
+                if number < len(rows):
+                    yield plane, number / len(rows)
         if self._sink.is_replaced():
             raise replaced(self._location.name)
         yield plane, 1
@@ -72,13 +93,11 @@ class FollowedStore:
         index = [self._places[a] // n if a in self._places else slice(None) for a, n in sides]
         return np.arange(len(tiling)).reshape(tiling.counts)[tuple(index)]
 
-    def _read(self, tile: int, names: Sequence[str]) -> bool:
-        """Bring one tile of the planes up to date, and say whether there was anything to do."""
+    def _read(self, overview: Overview, names: Sequence[str], tile: int) -> None:
+        """Bring one tile of the planes up to date."""
         entry = self._ledger[tile]
         behind = [n for n in (*names, "computed") if (self._planes[n][1][tile] != entry).any()]
-        if not behind:
-            return False
-        overview, wanted = Overview(self._sink), [name for name in behind if name != "computed"]
+        wanted = [name for name in behind if name != "computed"]
         values = overview.read(tile, entry[0], wanted) if entry[0] else {}
         sides = dict(zip(self.steps, overview.region(tile), strict=True))
         region = tuple(part for axis, part in sides.items() if axis not in self._places)
@@ -93,4 +112,3 @@ class FollowedStore:
             else:
                 plane[region] = values[name][inside] if values else self._sink.chunks(name).fill
             reached[tile] = entry
-        return True

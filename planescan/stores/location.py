@@ -7,6 +7,8 @@ import re
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 from urllib.request import url2pathname
@@ -79,11 +81,13 @@ class Location:
     def get(self, keys: Sequence[str]) -> list[bytes | None]:
         # Passing a request between threads takes longer than reading a file. Many requests
         # still go to other threads, to share the wait on a network's file system.
-        if self.folder and len(keys) <= _FILES_IN_TURN:
-            with self._reading():
-                return [_file_or_none(self.folder / key) for key in keys]
         if folder := self.folder:
-            return self._for_each(keys, lambda key: asyncio.to_thread(_file_or_none, folder / key))
+            read = partial(_files, folder)
+            if len(keys) <= _FILES_IN_TURN:
+                with self._reading():
+                    return read(keys)
+            parts = [keys[k : k + _FILES_IN_TURN] for k in range(0, len(keys), _FILES_IN_TURN)]
+            return [*chain(*self._for_each(parts, partial(asyncio.to_thread, read)))]
         found = self._for_each(keys, lambda key: self._reader.get(key, default_buffer_prototype()))
         return [None if value is None else value.to_bytes() for value in found]
 
@@ -102,7 +106,7 @@ class Location:
             except (FileNotFoundError, NotImplementedError):
                 return []
 
-    def _for_each(self, keys: Sequence[str], request: Callable[[str], Awaitable[Any]]) -> list[Any]:
+    def _for_each(self, keys: Sequence[Any], request: Callable[[Any], Awaitable[Any]]) -> list[Any]:
         async def ask() -> list[Any]:
             await self._reader._ensure_open()
             answers: list[Any] = []
@@ -212,14 +216,14 @@ class Location:
         return lock
 
 
-def _file_or_none(path: Path) -> bytes | None:
-    def read() -> bytes | None:
+def _files(folder: Path, keys: Sequence[str]) -> list[bytes | None]:
+    def read(path: Path) -> bytes | None:
         try:
             return None if path.is_dir() else path.read_bytes()
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    return patiently(read)
+    return [patiently(partial(read, folder / key)) for key in keys]
 
 
 def _zarr_store(where: Any) -> Store:

@@ -70,6 +70,7 @@ class Root:
         """With the groups above it. Without `chunks` it is one chunk."""
         objects: dict[str, Any] = {}
         twins = self.twins(name) + (name != "progress" and folded(name) == "progress")
+        options.setdefault("chunk_key_encoding", _KEY_ENCODINGS[twins % len(_KEY_ENCODINGS)])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # of types that Zarr 3 has yet to specify
             zarr.create_array(
@@ -79,7 +80,6 @@ class Root:
                 chunks=chunks or tuple(max(1, size) for size in shape),
                 dtype=str if np.dtype(dtype).kind == "U" else dtype,
                 compressors=[Crc32cCodec()] if name == LEDGER else [ZstdCodec(), Crc32cCodec()],
-                chunk_key_encoding=_KEY_ENCODINGS[twins % len(_KEY_ENCODINGS)],
                 zarr_format=3,
                 **options,
             )

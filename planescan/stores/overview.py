@@ -40,8 +40,10 @@ def with_overview(root: Root, tiling: Tiling) -> Root:
     steps = overview_steps(tiling.shape)
     if len(steps) < 2 or math.prod(steps) < _LEAST_THINNING:
         return root
-    size, dims = _record_type(root, tiling, steps).itemsize, ["tile", "byte"]
-    root = root.with_array(_ARRAY, "uint8", (len(tiling), size), (1, size), dimension_names=dims)
+    size = _record_type(root, tiling, steps).itemsize
+    flat = {"name": "default", "separator": "."}  # a folder for each takes longer than its file
+    options = {"dimension_names": ["tile", "byte"], "chunk_key_encoding": flat}
+    root = root.with_array(_ARRAY, "uint8", (len(tiling), size), (1, size), **options)
     return root.with_attrs({OVERVIEW: json.dumps(steps)})
 
 
@@ -62,7 +64,7 @@ class Overview:
 
     def __init__(self, contents: Contents) -> None:
         self._contents, tiling = contents, contents.tiling
-        self._is_stored = OVERVIEW in contents.attrs
+        self.is_stored = OVERVIEW in contents.attrs
         recorded = json.loads(contents.attrs.get(OVERVIEW, "[]"))
         self.steps: tuple[int, ...] = tuple(recorded) or overview_steps(tiling.shape)
 
@@ -72,7 +74,7 @@ class Overview:
         return tuple(slice(-(-part.start // n), -(-part.stop // n)) for part, n in sides)
 
     def encoded(self, tile: int, results: Mapping[str, Array], effort: int) -> dict[str, bytes]:
-        if not self._is_stored:
+        if not self.is_stored:
             return {}
         record = np.zeros(1, self._type)
         record[_EFFORT] = effort
@@ -82,7 +84,7 @@ class Overview:
         return self._contents.chunks(_ARRAY).encoded(record.view(np.uint8)[None], row)
 
     def read(self, tile: int, effort: int, names: Sequence[str]) -> dict[str, Array]:
-        record = self._record(tile) if self._is_stored else None
+        record = self._record(tile) if self.is_stored else None
         if record is not None and record[_EFFORT][0] == effort:
             return {name: record[name][0][self._used(tile)] for name in names}
         tiles = self._contents.tiles

@@ -1,13 +1,11 @@
 """What the page shows, against `ps.scan` and `ps.plot`."""
 
-import asyncio
 import os
 import re
 import signal
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +15,7 @@ from matplotlib.figure import Figure
 
 import planescan as ps
 from internals import kernels_in_memory
+from proxies import tunnel
 from scans import assert_same_results, scan
 from tab import Tab, browser_page, explore, opened
 
@@ -158,35 +157,13 @@ def test_a_flow_warns_on_the_page_and_its_variables_can_be_chosen():
         assert "dt too coarse" in tab.text("legend")
 
 
-@contextmanager
-def tunnel(port):
-    """Another port on this machine that leads to that one, as `ssh -L` makes."""
-
-    async def carry(reader, writer):
-        while data := await reader.read(2**16):
-            writer.write(data)
-        writer.close()
-
-    async def join(reader, writer):
-        far_reader, far_writer = await asyncio.open_connection("127.0.0.1", port)
-        both = carry(reader, far_writer), carry(far_reader, writer)
-        await asyncio.gather(*both, return_exceptions=True)
-
-    loop = asyncio.new_event_loop()
-    threading.Thread(target=loop.run_forever, daemon=True).start()
-    starting = asyncio.start_server(join, "127.0.0.1", 0)
-    server = asyncio.run_coroutine_threadsafe(starting, loop).result()
-    yield server.sockets[0].getsockname()[1]
-    loop.call_soon_threadsafe(server.close)
-
-
 def test_in_a_frame_through_a_tunnel_on_a_fine_screen(tmp_path):
     with (
         browser_page(scale=2) as page,
         explore(ps.models.henon, HENON, **SHORT) as explorer,
-        tunnel(explorer.port) as port,
+        tunnel(explorer.port) as way,
     ):
-        url = explorer.url.replace(f"127.0.0.1:{explorer.port}", f"localhost:{port}")
+        url = explorer.url.replace(f"127.0.0.1:{explorer.port}", f"localhost:{way.port}")
         (tmp_path / "notebook.html").write_text(f'<iframe src="{url}" width=900 height=500>')
         page.goto((tmp_path / "notebook.html").as_uri())
         (tab := Tab(page, page.frames[1])).wait_until_sharp()
@@ -279,3 +256,47 @@ def test_a_drag_pans_and_a_box_zooms():
         with tab.new_view():
             tab.press("Home")
         assert ranges() == [1, 2, 0, 1]
+
+
+def test_behind_a_proxy_and_across_a_broken_connection():
+    with browser_page() as page, tunnel(prefix="/user/me/proxy/1") as way:
+        address = f"http://localhost:{way.port}/user/me/proxy/1/"
+        with explore(
+            ps.models.henon, {"a": (1, 1.4), "x": (0, 0.5)}, address=address, **SHORT
+        ) as explorer:
+            way.far = explorer.port
+            assert explorer.url.startswith(address)
+            page.goto(explorer.url.rstrip("/"))
+            (tab := Tab(page)).wait_until_sharp()
+            with tab.new_view():
+                tab.type("b", "0.1")
+            way.cut()
+            page.get_by_text("connection to the explorer is lost").wait_for()
+            tab.field("b").evaluate(
+                "field => { field.value = '0.7'; field.dispatchEvent(new Event('change')) }"
+            )
+            way.is_up = True
+            page.wait_for_url("**/?resume=*")
+            tab.wait_until_sharp()
+            assert float(tab.field("b").input_value()) == tab.scanned().attrs["param_b"] == 0.1
+
+            tab.type("b", "0,7")
+            tab.wait_for("notice", "must be a finite number")
+            tab.point_at(0.2, 0.2, click=True)
+            assert tab.field("b").input_value() == "0.1"
+
+
+def test_the_labels_of_a_deep_zoom_do_not_overlap():
+    with opened(ps.models.henon, {"a": (1.123456781, 1.123456792), "b": (0, 0.3)}, **SHORT) as tab:
+        boxes = tab.frame.evaluate(
+            """() => {
+              const plane = Bokeh.documents[0].get_model_by_name("plane")
+              const axis = Bokeh.index.find_one(plane.below[0]), [ticks] = axis.tick_coords.major
+              // A digit of its font is 6.2 pixels wide.
+              const widths = axis.compute_labels(ticks).items.map(label => label.text.length * 6.2)
+              return ticks.map((tick, k) => [axis.coordinates.x_scale.compute(tick), widths[k]])
+            }"""
+        )
+        middles, widths = np.transpose(boxes)
+        assert len(middles) >= 2
+        assert np.diff(middles).min() > widths.max()

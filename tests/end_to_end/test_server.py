@@ -2,11 +2,14 @@
 
 import asyncio
 import http.client
+import mimetypes
 import re
 import socket
 import subprocess
 import sys
 import webbrowser
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
@@ -167,3 +170,51 @@ def test_a_notebook_gets_a_frame_and_goes_on():
     first, second = (cell.outputs[-1].data for cell in nbclient.execute(book, timeout=120).cells)
     assert re.search(r'<iframe[^>]+src="http://127\.0\.0\.1:\d+/\w+/"', first["text/html"])
     assert second["text/plain"] == "200"
+
+
+def test_behind_a_proxy_the_token_and_the_origin_are_checked_too():
+    with explore(
+        ps.models.henon, HENON, address="https://Hub.invalid:443/u/proxy/{port}"
+    ) as running:
+        assert running.url.startswith(f"https://hub.invalid/u/proxy/{running.port}/")
+        whole, hub = (
+            urlsplit(running.url).path,
+            {"Host": "hub.invalid", "Origin": "https://hub.invalid"},
+        )
+        for path in (whole, whole.removeprefix(f"/u/proxy/{running.port}")):
+            assert get(running, path, **hub).status == 200
+            assert get(running, path[:-2] + "/", **hub).status == 403
+            for other in ("http://hub.invalid", "https://hub.invalid:1", "https://a.hub.invalid"):
+                assert get(running, path, **hub | {"Origin": other}).status == 403
+            assert get(running, path, Host="other.invalid").status == 403
+    with pytest.raises(ps.PlanescanError, match="address must be"):
+        explore(ps.models.henon, HENON, address="hub.invalid/proxy")
+
+
+def test_no_log_holds_the_token(explorer, caplog):
+    caplog.set_level("DEBUG")
+    token = urlsplit(explorer.url).path.strip("/")
+    for path, headers in (("ws", UPGRADE), ("static/js", {}), ("static/../x", {}), ("none", {})):
+        for method in ("GET", "PUT"):
+            with suppress(OSError):
+                get(explorer, path, method, **headers)
+    assert caplog.text
+    assert token not in caplog.text
+
+
+def test_scripts_are_scripts_whatever_the_system_calls_them(explorer, monkeypatch):
+    monkeypatch.setattr(mimetypes, "guess_type", lambda *_, **__: ("text/plain", None))
+    assert get(explorer, "static/js/bokeh.min.js").headers["Content-Type"] == "text/javascript"
+
+
+def test_a_browser_that_cannot_read_temporary_files_is_still_led_there(monkeypatch, tmp_path):
+    monkeypatch.delenv("SSH_CONNECTION", raising=False)
+    monkeypatch.setattr(webbrowser, "open", (opened := []).append)
+    monkeypatch.setattr(import_module("planescan.explore.launch"), "_SNAPS", tmp_path)
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    with ps.explore(ps.models.henon, HENON, wait=False):
+        assert opened.pop().startswith(f"{tmp_path.as_uri()}/planescan-")
+    assert not list(tmp_path.iterdir())
+    monkeypatch.setenv("WSL_DISTRO_NAME", "Debian")
+    with ps.explore(ps.models.henon, HENON, wait=False) as explorer:
+        assert opened == [explorer.url]

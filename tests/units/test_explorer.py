@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import planescan as ps
+from planescan.explore import recipe
 from planescan.explore.history import History, Visit
 from planescan.explore.sharpening import shapes_for
 
@@ -49,3 +50,11 @@ def test_history_keeps_one_visit_of_a_gesture_and_few_results():
     for _ in range(4):
         history.add(Visit(None))
     assert first.result is None
+
+
+def test_a_command_is_quoted_as_every_shell_reads_it(monkeypatch):
+    words = ["-a", "a=0.0:1.0:9", "p['N*']=1", "A[0,1]=2", "my file.py:f"]
+    assert list(map(recipe.quoted, words)) == [*words[:2], *(f'"{word}"' for word in words[2:])]
+    for platform, quoted in (("linux", "'C:\\$a'"), ("win32", '"C:\\$a"')):
+        monkeypatch.setattr(recipe.sys, "platform", platform)
+        assert recipe.quoted("C:\\$a") == quoted
