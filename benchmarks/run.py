@@ -1,6 +1,6 @@
 """Time planescan beside other tools on this machine, and write a table and a chart.
 
-Install the other tools with: pip install '.[benchmarks]'
+Install the other tools with: pip install ".[benchmarks]"
 """
 
 import os

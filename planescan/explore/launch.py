@@ -6,12 +6,12 @@ import sys
 import time
 import webbrowser
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Thread
 from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
@@ -135,8 +135,9 @@ def launch_for_result(
             raise
         beyond = f"Orbits, and views beyond the stored cells, need the system. {error}"
     page = partial(StorePage, plane=plane, beyond=beyond)
-    Thread(target=plane.read_ahead, name="planescan-read").start()
-    return _launch(page, plane.result.attrs.get("system", "a result"), serving)
+    with ThreadPoolExecutor(1, "planescan-read") as thread:
+        thread.submit(plane.read_ahead)  # the page meets any error again, and shows it
+        return _launch(page, plane.result.attrs.get("system", "a result"), serving)
 
 
 def _require_bokeh() -> None:

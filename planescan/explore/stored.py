@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass
 from threading import Event
 from typing import Any, NamedTuple
@@ -96,9 +95,8 @@ class StoredPlane:
     def read_ahead(self) -> None:
         """What the first picture needs, while the browser is still loading the page."""
         layer = next(iter(self.layers.values()))
-        with suppress(ps.PlanescanError):  # which the page will meet again, and show
-            first = next(self.samples(self.home, (2, 2), layer, Event()))
-            paint(layer.taken_from(first.cells), layer.name)
+        first = next(self.samples(self.home, (2, 2), layer, Event()))
+        paint(layer.taken_from(first.cells), layer.name)
 
     def counts(self, window: Window) -> list[int]:
         """Of the cells that lie in the window, along each side."""

@@ -49,7 +49,9 @@ class Worker:
             except (ps.PlanescanError, OSError) as error:
                 self._send(fail, str(error), cancel)
             except Exception as error:
-                logging.getLogger(__name__).exception("The explorer goes on after this error.")
+                # A cancelled job that first had to finish compiling may find Python shutting down.
+                if not cancel.is_set():
+                    logging.getLogger(__name__).exception("The explorer goes on after this error.")
                 self._send(fail, f"{type(error).__name__}: {error}", cancel)
 
         self._job = self._threads.submit(run)

@@ -53,3 +53,12 @@ def test_imports_point_down_the_table_of_packages():
     }
     assert ("orbits", "method") in imports
     assert [(a, b) for a, b in imports if level.get(a, -1) > level.get(b, len(rows))] == []
+
+
+def test_commands_are_quoted_as_every_shell_reads_them():
+    """zsh expands what is not in quotes, and cmd.exe keeps single ones. TeX needs those elsewhere."""
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    lines = re.findall(r"(?:^(?:\$ )?planescan |pip install |`-[apim] )[^`#\n]*", text, re.M)
+    assert len(lines) > 30
+    bare = [re.sub(r"\"[^\"]*\"|'\$[^']*'", "", line) for line in lines]
+    assert [line for line in bare if re.search(r"[][*^()']", line)] == []
