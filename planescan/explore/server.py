@@ -114,7 +114,7 @@ async def _serve(
     await stopping.wait()
     server.stop()
     for worker in workers:
-        worker.cancel()
+        worker.close()
     await application.hang_up()
     if hasattr(application, "stop_async"):  # from Bokeh 3.10
         await application.stop_async()

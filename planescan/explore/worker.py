@@ -23,6 +23,7 @@ class Worker:
     def __init__(self, document: Document, warn: Callable[[str], None]) -> None:
         self._document, self._warn, self._cancel = document, warn, Event()
         self._job: Future[None] | None = None
+        self._is_closed = False
         # A second thread, since a cancelled job may first have to finish compiling or painting.
         self._threads = ThreadPoolExecutor(2, "planescan-explore")
 
@@ -34,6 +35,8 @@ class Worker:
     ) -> None:
         """`show` and `fail` run under the document's lock, so they may change the page."""
         self.cancel()
+        if self._is_closed:
+            return
         self._cancel = cancel = Event()
 
         def run() -> None:
@@ -58,6 +61,11 @@ class Worker:
 
     def cancel(self) -> None:
         self._cancel.set()
+
+    def close(self) -> None:
+        """Messages that are still on their way from the page then start no further job."""
+        self._is_closed = True
+        self.cancel()
 
     def wait(self, seconds: float) -> None:
         """Until its job is done, or for so long at most."""

@@ -11,7 +11,7 @@ import zarr
 from click.testing import CliRunner
 
 import planescan as ps
-from planescan.cli import main
+from planescan.cli import main, options
 from planescan.stores.store import StoreSink
 from scans import assert_same_results, henon_plane, scan
 
@@ -74,16 +74,32 @@ def test_cluster(tmp_path, monkeypatch):
 
 
 def test_a_worker_tries_a_failed_write_again(tmp_path, monkeypatch):
-    failures, put = [OSError("stale file handle")] * 2, zarr.storage.LocalStore.set
+    failures, replacing = [OSError("stale file handle")] * 2, location.replacing
 
-    async def flaky(store, key, value):
-        if key.startswith("period/c") and failures:
+    def flaky(file):
+        if "period/c" in file.as_posix() and failures:
             raise failures.pop()
-        await put(store, key, value)
+        return replacing(file)
 
-    monkeypatch.setattr(zarr.storage.LocalStore, "set", flaky)
+    monkeypatch.setattr(location, "replacing", flaky)
     options = {"processes": False, "n_workers": 1, "dashboard_address": None}
     with distributed.Client(protocol="tcp://", host="127.0.0.1", **options) as client:
         result = scan(ps.models.henon, henon_plane(), client=client, store=tmp_path / "s.zarr")
     assert not failures
     assert_same_results(result, scan(ps.models.henon, henon_plane()))
+
+
+@pytest.mark.parametrize(
+    ("address", "warns"),
+    [
+        ("node7:8786", True),
+        ("tcp://node7:8786", True),
+        ("tls://node7:8786", False),
+        ("localhost:1", False),
+    ],
+)
+def test_a_scheduler_that_anyone_can_reach_gets_a_warning(address, warns, monkeypatch):
+    monkeypatch.setattr("distributed.Client", lambda address: None)
+    with ps.PlanescanWarning.collected() as messages:
+        options._client(address)
+    assert any("run code as you" in message for message in messages) == warns

@@ -127,3 +127,25 @@ def test_a_full_disk_gives_one_message_and_spares_the_earlier_file(tmp_path, mon
         True
     ] * 7, said
     assert {file.read_text() for file in tmp_path.iterdir() if file.is_file()} == {"earlier"}
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="needs a console of Windows")
+def test_ctrl_c_on_windows_ends_a_busy_program(tmp_path):
+    """Also once Zarr has made its event loop."""
+    busy = f"import ctypes, zarr; zarr.zeros(3); open({str(tmp_path / 'up')!r}, 'w')\n"
+    (tmp_path / "m.py").write_text(busy + "ctypes.windll.kernel32.Sleep(100_000)")
+    # In a console of its own, since Ctrl-C goes to all the processes of one.
+    code = f"""if True:
+        import ctypes, os, signal, subprocess, sys, time
+        kernel = ctypes.windll.kernel32
+        kernel.FreeConsole(), kernel.AllocConsole(), kernel.SetConsoleCtrlHandler(None, False)
+        signal.signal(signal.SIGINT, lambda *_: None)
+        os.chdir({str(tmp_path)!r})
+        scan = subprocess.Popen([sys.executable, "-m", "planescan", "scan", "m.py:m"])
+        while not os.path.exists("up") and scan.poll() is None:
+            time.sleep(0.1)
+        time.sleep(1)
+        kernel.GenerateConsoleCtrlEvent(signal.CTRL_C_EVENT, 0)
+        print(scan.wait(50))
+    """
+    assert python(code).communicate()[0] == "130\n"

@@ -56,9 +56,11 @@ def test_imports_point_down_the_table_of_packages():
 
 
 def test_commands_are_quoted_as_every_shell_reads_them():
-    """zsh expands what is not in quotes, and cmd.exe keeps single ones. TeX needs those elsewhere."""
+    """zsh expands what is not in quotes, and cmd.exe keeps single ones. Only TeX has those."""
     text = "".join(page.read_text("utf-8") for page in PAGES)
-    lines = re.findall(r"(?:^(?:\$ )?planescan |pip install |`-[apim] )[^`#\n]*", text, re.M)
+    lines = re.findall(
+        r"(?:^\$ planescan |^planescan (?=.* -)|pip install |`-[apim] )[^`#\n]*", text, re.M
+    )
     assert len(lines) > 30
     bare = [re.sub(r"\"[^\"]*\"|'\$[^']*'", "", line) for line in lines]
     assert [line for line in bare if re.search(r"[][*^()']", line)] == []

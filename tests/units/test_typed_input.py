@@ -73,3 +73,10 @@ def test_three_values_that_do_not(values):
 def test_limits(act, message):
     with pytest.raises(ps.PlanescanError, match=message):
         act()
+
+
+def test_long_doubles_are_rounded():
+    system = ps.Map(lambda x, A, c: x, "x", initial=1)
+    params = {"A": np.ones(2, np.longdouble), "c": np.clongdouble(1j)}
+    grid = grid_of(system, {"x": np.ones(2, np.longdouble)}, params=params)
+    assert [a.dtype.char for a in (*grid.parameters.fixed.values(), grid.axes["x"])] == [*"dDd"]
