@@ -16,7 +16,7 @@ from .measures import NAMES
 from .names import respelled
 from .orbits import Option
 from .steppers import Rule
-from .stores import describe, differences, open_store, stored_structures
+from .stores import axis_digest, describe, differences, open_store, stored_structures
 from .systems import Flow, FlowMap, StroboscopicMap, System
 
 
@@ -68,21 +68,21 @@ class Model:
             raise PlanescanError("This result has lost its settings or an axis. Pass it as it was.")
         model = cls.of(attrs, *given)
         # The recorded values of the equations belong to cells of the whole grid.
-        store = result.encoding.get("store")
-        grid = model.grid(_with_whole_axes(result) if store is None else open_store(store))
+        grid = model.grid(_with_whole_axes(result))
         code = Rule.of(grid.system, grid.parameters).code
         require_same_scan(attrs, describe(grid, {"the system": code}))
         return model
 
 
 def _with_whole_axes(result: xr.Dataset) -> xr.Dataset:
-    """An axis from which the user has selected is taken to have been even. Its digest will tell."""
-    axes = {
-        name: result[name].values.reshape(-1)
-        if result[name].size == axis["size"]
-        else np.linspace(axis["first"], axis["last"], axis["size"])
-        for name, axis in json.loads(result.attrs["axes"]).items()
-    }
+    """Without a store, an axis that has changed is taken to have been even. Its digest tells."""
+    axes = {}
+    for name, axis in json.loads(result.attrs["axes"]).items():
+        axes[name] = result[name].values.reshape(-1)
+        if axis_digest(axes[name]) != axis["sha256"]:
+            if "store" in result.encoding:
+                return open_store(result.encoding["store"])
+            axes[name] = np.linspace(axis["first"], axis["last"], axis["size"])
     return xr.Dataset(coords=axes, attrs=result.attrs)
 
 

@@ -106,4 +106,4 @@ class _Number(click.ParamType):  # type: ignore[type-arg]
 
 
 whole, real = partial(_Number, "integer"), partial(_Number, "number")
-WHOLE, REAL = whole(), real()
+WHOLE = whole()

@@ -11,7 +11,7 @@ import planescan as ps
 
 from ..measures import NAMES
 from . import arguments
-from .arithmetic import REAL, WHOLE
+from .arithmetic import WHOLE
 from .options import (
     by_name,
     execute,
@@ -32,7 +32,7 @@ _grid_options = options_of(
     store_options,
 )
 _length_options = options_of(
-    click.option("--max-steps", type=REAL, metavar="N", help=_WANDERING),
+    click.option("--max-steps", type=WHOLE, metavar="N", help=_WANDERING),
     click.option("--max-period", type=WHOLE, default=1024, help="The longest cycle to recognise."),
 )
 

@@ -106,8 +106,8 @@ class Run:
             sink.update(with_earlier_values(sink.attrs, what_ran))
 
         # Beforehand, so that neither a kill nor a reader meets cells that the settings do not name.
-        if remaining:
-            sink.update(this_method_noted(sink.attrs) | this_pass_noted(sink.attrs, job.effort))
+        noted = this_pass_noted(sink.attrs, job.effort) if tiles else {}
+        sink.update(noted | (this_method_noted(sink.attrs) if remaining else {}))
         progress.counting(total, total - remaining)
         if execution.client is not None:
             run_on_cluster(job, execution, sink, tiles, cells.tolist(), progress.advance, record)

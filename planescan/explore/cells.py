@@ -26,6 +26,7 @@ def place_in_words(point: Point, between: str = ", ") -> str:
 def values_in_words(cell: xr.Dataset, layer: str = "") -> str:
     if not cell.get("computed", True):
         return "not computed"
+    cell = cell.reset_coords(drop=True)  # an axis may have the name of a measure that is absent
     words = [_word(cell["regime"])] if "regime" in cell else []
     if (period := int(cell.get("period", 0))) > 0:
         words.append(f"period {period}")

@@ -28,7 +28,11 @@ class Layer(NamedTuple):
         return LAYERS.get(self.name, self.name.replace("_", " "))
 
     def needs(self, result: xr.Dataset) -> list[str]:
-        return [name for name in dict.fromkeys([self.variable, *_COMPANIONS]) if name in result]
+        return [
+            name
+            for name in dict.fromkeys([self.variable, *_COMPANIONS])
+            if name in result.data_vars
+        ]
 
     def taken_from(self, plane: xr.Dataset) -> xr.Dataset:
         if self.place is None:
@@ -41,7 +45,9 @@ class Layer(NamedTuple):
 def layers_of(result: xr.Dataset, axes: Sequence[str]) -> dict[str, Layer]:
     """By name. There is one for each real number that a cell has, unless it has very many."""
     layers = []
-    for name in dict.fromkeys([*(name for name in _FIRST if name in result), *map(str, result)]):
+    for name in dict.fromkeys(
+        [*(name for name in _FIRST if name in result.data_vars), *map(str, result)]
+    ):
         variable = result[name]
         inner = [dim for dim in variable.dims if dim not in axes]
         if variable.dtype.kind not in "biuf" or variable.ndim - len(inner) < len(axes):

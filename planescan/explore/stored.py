@@ -215,7 +215,7 @@ def _followed(given: xr.Dataset | StoreLike) -> FollowedStore | None:
         return None
     axes = json.loads(given.attrs.get("axes", "{}")).keys()
     per_cell = [variable.variable for variable in given.values() if axes <= {*variable.dims}]
-    if any(variable._in_memory for variable in per_cell):
+    if any(variable._in_memory or variable.chunks for variable in per_cell):
         return None
     followed = FollowedStore(given.encoding["store"])
     stored = followed.result

@@ -77,7 +77,7 @@ def _not_one_number(name: str, value: Any) -> PlanescanError:
 
 
 def _plain(name: str, value: Any) -> Any:
-    # JAX has no long double. On Windows it passes for float64, but not with every function.
+    # JAX has no long double.
     if isinstance(value, np.ndarray | np.generic) and value.dtype.char in "gG":
         value = value.astype(np.float64 if value.dtype.char == "g" else np.complex128)
     if not is_number(value):

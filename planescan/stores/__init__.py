@@ -5,7 +5,7 @@ from .creation import claim
 from .damage import survey
 from .export import export_result
 from .following import FollowedStore
-from .identity import describe, differences
+from .identity import axis_digest, describe, differences
 from .lazy import Replaced, replaced
 from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes

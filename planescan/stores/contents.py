@@ -15,7 +15,7 @@ from .identity import axis_digest, differences
 from .location import Location, Unreadable
 from .metadata import DOCUMENT, LEDGER, Root
 from .provenance import LATER_PASSES, methods_of, same_arithmetic
-from .roots import SPARE_DOCUMENT, read_root
+from .roots import deciding_text, read_root
 
 _CHUNKS_AT_ONCE, _ENTRIES_AT_ONCE = 8, 256
 _MISSING, _ALTERED = "is missing", "is cut short or altered"
@@ -54,7 +54,7 @@ class Contents:
         self.tiling = Tiling(shape, tuple(json.loads(self.attrs["tile"])))
         self._chunks: dict[str, Chunks] = {}
         self.known_ledger: Array | None = None  # reading it takes a request for each tile
-        self._latest: tuple[bytes | None, Root | None] = None, None  # the spare, and its root
+        self._latest: tuple[bytes | None, Root | None] = None, None  # a text, and its root
 
     @property
     def attrs(self) -> Mapping[str, Any]:
@@ -191,8 +191,8 @@ class Contents:
 
     def _present_root(self) -> Root | None:
         """None unless it is this scan's. Every read and write asks, so the last answer is kept."""
-        (spare,), (known, root) = self.location.get([SPARE_DOCUMENT]), self._latest
-        if spare is None or spare != known or root is None:
+        text, (known, root) = deciding_text(self.location), self._latest
+        if text != known or root is None:
             try:
                 root = read_root(self.location, checked=False)
             except Unreadable:
@@ -200,7 +200,7 @@ class Contents:
             except PlanescanError:
                 root = None
             root = root if root and self._is_same_scan(root) else None
-            self._latest = spare, root
+            self._latest = text, root
         return root
 
     def _is_same_scan(self, root: Root) -> bool:

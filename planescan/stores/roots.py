@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ..errors import PlanescanError
 from .additions import added_attributes, added_members, own_members
-from .location import Location
+from .location import Location, Unreadable
 from .metadata import (
     CHECKSUMS,
     DOCUMENT,
@@ -27,13 +27,13 @@ from .metadata import (
 
 # Releases that know no spare remove all of `progress` when they overwrite, so none goes stale.
 SPARE = "progress/settings"
-SPARE_DOCUMENT = f"{SPARE}/{DOCUMENT}"
+_SPARE_DOCUMENT = f"{SPARE}/{DOCUMENT}"
 _VERSIONS = range(1, FORMAT_VERSION + 1)
 
 
 def read_root(location: Location, *, checked: bool = True) -> Root | None:
     """None if nothing is there. Unless `checked`, its settings may be damaged."""
-    text, spare_text = location.get([DOCUMENT, SPARE_DOCUMENT])
+    (text,), spare_text = location.get([DOCUMENT]), _spare_text(location)
     if text is None and spare_text is None and location.is_vacant():
         return None
     root, spare = parsed(text), _parsed_spare(spare_text)
@@ -55,6 +55,17 @@ def read_root(location: Location, *, checked: bool = True) -> Root | None:
     return Root(attrs, members, added, needs_repair=spare is None and spare_text is not None)
 
 
+def deciding_text(location: Location) -> bytes | None:
+    """While this stays the same, so does planescan's part of the root."""
+    return _spare_text(location) or location.get([DOCUMENT])[0]
+
+
+def _spare_text(location: Location) -> bytes | None:
+    with suppress(Unreadable):  # a bucket that may not be listed forbids what it lacks
+        return location.get([_SPARE_DOCUMENT])[0]
+    return None
+
+
 def write_root(location: Location, root: Root, *, anew: bool = False) -> None:
     """It keeps what users have added, but their attributes go if the scan is stored `anew`.
 
@@ -67,7 +78,7 @@ def write_root(location: Location, root: Root, *, anew: bool = False) -> None:
     settings = json.loads(strict_json({"attributes": root.attrs, "members": root.members}))
     spare = group_document({**settings, "checksum": _checksum(settings)})
     location.put(
-        {DOCUMENT: root.to_bytes(attrs, members), SPARE_DOCUMENT: json.dumps(spare).encode()}
+        {DOCUMENT: root.to_bytes(attrs, members), _SPARE_DOCUMENT: json.dumps(spare).encode()}
     )
 
 

@@ -59,7 +59,7 @@ def _encoded(value: Any, opaque: list[Any], depth: int = 0) -> Any:
     if kind is complex:
         return {"complex": [value.real, value.imag]}
     if (library := _library(value)) is not None:
-        array = np.asarray(value)
+        array = np.asarray(value).astype(value.dtype.name)  # on Windows, from a long double
         record = {"dtype": array.dtype.name, "shape": array.shape}
         if array.size > _LONGEST // 2:
             opaque.append(value)

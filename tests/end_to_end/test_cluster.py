@@ -11,7 +11,9 @@ import zarr
 from click.testing import CliRunner
 
 import planescan as ps
-from planescan.cli import main, options
+from planescan.cli import main
+from planescan.cli.options import _client
+from planescan.stores import location
 from planescan.stores.store import StoreSink
 from scans import assert_same_results, henon_plane, scan
 
@@ -101,5 +103,5 @@ def test_a_worker_tries_a_failed_write_again(tmp_path, monkeypatch):
 def test_a_scheduler_that_anyone_can_reach_gets_a_warning(address, warns, monkeypatch):
     monkeypatch.setattr("distributed.Client", lambda address: None)
     with ps.PlanescanWarning.collected() as messages:
-        options._client(address)
+        _client(address)
     assert any("run code as you" in message for message in messages) == warns

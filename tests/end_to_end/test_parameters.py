@@ -113,8 +113,9 @@ def test_a_store_of_reals_is_resumed_by_integers(tmp_path):
 
 def test_an_entry_is_removed_from_a_url_by_its_name_and_not_as_a_pattern():
     location, keys = Location(f"memory://{uuid.uuid4()}"), ["A[0]/c/0", "A0/c/0"]
-    location.put(dict.fromkeys(keys, b"data"))
-    location.remove("A[0]")
+    with location.locked():
+        location.put(dict.fromkeys(keys, b"data"))
+        location.remove("A[0]")
     assert location.has(keys) == [False, True]
 
 

@@ -4,6 +4,7 @@ import ast
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,3 +59,20 @@ def test_a_command_is_quoted_as_every_shell_reads_it(monkeypatch):
     for platform, quoted in (("linux", "'C:\\$a'"), ("win32", '"C:\\$a"')):
         monkeypatch.setattr(recipe.sys, "platform", platform)
         assert recipe.quoted("C:\\$a") == quoted
+
+
+def test_a_job_that_fails_after_it_was_cancelled_says_nothing(caplog):
+    """As when Ctrl-C comes while it compiles, and Python then gives it no more threads."""
+    pytest.importorskip("bokeh")
+    from planescan.explore.worker import Worker
+
+    def job(cancel):
+        end()
+        raise RuntimeError("cannot schedule new futures after interpreter shutdown")
+
+    for is_cancelled in (True, False):
+        worker = Worker(SimpleNamespace(session_context=None), print)
+        end = worker.close if is_cancelled else list
+        worker.start(job, print, print)
+        worker.wait(60)
+        assert bool(caplog.text) != is_cancelled

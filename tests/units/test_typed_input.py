@@ -10,6 +10,7 @@ import xarray as xr
 import planescan as ps
 from internals import grid_of
 from planescan.models import henon, logistic
+from planescan.stores.structures import describe_structures
 from scans import scan
 
 
@@ -80,3 +81,5 @@ def test_long_doubles_are_rounded():
     params = {"A": np.ones(2, np.longdouble), "c": np.clongdouble(1j)}
     grid = grid_of(system, {"x": np.ones(2, np.longdouble)}, params=params)
     assert [a.dtype.char for a in (*grid.parameters.fixed.values(), grid.axes["x"])] == [*"dDd"]
+    record = describe_structures(grid_of(system, params={"A": [params["A"]], "c": 1}).parameters)
+    assert "sha256" in record["structures"]

@@ -18,7 +18,7 @@ from zarr.storage import MemoryStore, WrapperStore, ZipStore
 import planescan as ps
 from planescan.models import henon, logistic
 from scans import assert_same_results, henon_plane, scan
-from storing import SHORT, VERSION_1, contents, interrupted
+from storing import SHORT, VERSION_1, contents, interrupted, without_spare
 
 PLANE = henon_plane(4, 4)
 
@@ -92,6 +92,9 @@ def test_a_web_server_with_no_listings(path):
         def list_directory(self, _):
             self.send_error(404)
 
+        def send_error(self, code, *_):
+            super().send_error(403 if "settings" in self.path else code)  # as a bucket may
+
         def log_message(self, *_):
             pass
 
@@ -102,6 +105,8 @@ def test_a_web_server_with_no_listings(path):
         try:
             assert_same_results(ps.open(url), expected)
             assert_same_results(scan(henon, PLANE, store=url, **SHORT), expected)
+            without_spare(path)
+            assert_same_results(ps.open(url), expected)
             with pytest.raises(ps.PlanescanError, match="There is no store"):
                 ps.open(url + "x")
             (path / "mle/c/0/0").unlink()
