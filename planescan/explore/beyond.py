@@ -110,27 +110,31 @@ class Beyond:
             measures = [self._measures.get(name, name) for name in dict.fromkeys(wanted)]
             yield from sharpened(view, shapes, measures, None, cancel)
             return
-        compute = {"basins": self._basins, "multistability": self._counts}.get(self._task)
+        ways = {
+            "basins": self._basins,
+            "multistability": self._counts,
+            "stability": self._stability,
+        }
         # These cannot go on between their cells, so each pass has 16 times the cells of the last.
         for shape in shapes[::-4][::-1]:
             arguments = view.arguments(view.axes(shape), cancel)
-            yield view.without_held((compute or self._stability)(arguments, window))
+            yield view.without_held(ways[self._task](arguments))
 
     def _lengths(self) -> dict[str, Any]:
         names = ("transient", "steps", "max_steps", "max_period", "dtype")
         return {name: self._attrs[name] for name in names}
 
-    def _basins(self, arguments: dict[str, Any], window: Window) -> xr.Dataset:
+    def _basins(self, arguments: dict[str, Any]) -> xr.Dataset:
         return renumbered(ps.basins(**arguments, **self._lengths()), self._plane.result)
 
-    def _counts(self, arguments: dict[str, Any], window: Window) -> xr.Dataset:
+    def _counts(self, arguments: dict[str, Any]) -> xr.Dataset:
         """From as many starts as the store has, drawn from the box that holds those."""
         starts = np.array(json.loads(self._attrs["starts"]))
         ends = zip(self.system.state, starts.min(axis=0), starts.max(axis=0), strict=True)
         box = {name: (low, high) for name, low, high in ends if low < high}
         return ps.multistability(**arguments, starts=box, samples=len(starts), **self._lengths())
 
-    def _stability(self, arguments: dict[str, Any], window: Window) -> xr.Dataset:
+    def _stability(self, arguments: dict[str, Any]) -> xr.Dataset:
         """The point is followed from the stored cell nearest to where the store's scan began."""
         result, origin = self._plane.result, json.loads(self._attrs["followed_from"])
         places = {

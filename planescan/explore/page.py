@@ -43,6 +43,7 @@ class Showing(NamedTuple):
 
     picture: Picture | None
     status: str
+    is_all_that_is_stored: bool = False
 
 
 class Page(ABC):
@@ -173,7 +174,10 @@ class Page(ABC):
             self._scanner.start(self._pictures(visit), self._show, self._fail)
 
     def _show(self, showing: Showing) -> None:
-        self._plane.show(showing.picture) if showing.picture else self._plane.clear()
+        if showing.picture:
+            self._plane.show(showing.picture)
+        else:
+            self._plane.clear()
         self._status.text = showing.status
         self._bookmark.place = self._wanted.view, self._layer
         if self._is_pending:

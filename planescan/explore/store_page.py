@@ -24,9 +24,7 @@ from .view import Shape
 from .widgets import cells_in_words, text
 
 _SHORTEST_PAUSE = 1  # seconds between two looks at the store
-_PAUSE_PER_SECOND = (
-    10  # of looking, so that a scan on the same machine keeps its cores and its disk
-)
+_PAUSE_PER_SECOND = 10  # of looking, so that a scan on this machine keeps its cores and its disk
 
 
 class StorePage(Page):
@@ -73,17 +71,15 @@ class StorePage(Page):
     ) -> Iterator[Showing]:
         plane, counts = self._stored, self._stored.counts(window)
         if not all(counts):
-            yield Showing(None, "stored: no cells here")
+            yield Showing(None, "stored: no cells here", True)
         for sample in plane.samples(window, pixels, layer, cancel):
             shape = [sample.cells.sizes[axis] for axis in plane.axes]
             # Of the cell at either end, too little may show for a pixel.
-            part = (
-                "all" if (np.subtract(counts, shape) <= 2).all() else f"{cells_in_words(shape)} of"
-            )
-            status = f"stored: {part} {cells_in_words(counts)} cells{self._progress()}"
-            yield Showing(
-                _painted(sample, layer), ("" if sample.is_sharp else "reading, ") + status
-            )
+            is_all = (np.subtract(counts, shape) <= 2).all()
+            part = "all" if is_all else f"{cells_in_words(shape)} of"
+            doing = "" if sample.is_sharp else "reading, "
+            status = f"{doing}stored: {part} {cells_in_words(counts)} cells{self._progress()}"
+            yield Showing(_painted(sample, layer), status, sample.is_sharp)
 
     def _progress(self) -> str:
         result = self._stored.result
@@ -104,13 +100,16 @@ class StorePage(Page):
 
     def _show(self, showing: Showing) -> None:
         super()._show(showing)
-        self._is_at_rest = showing.status.startswith("stored")
+        self._is_at_rest = showing.is_all_that_is_stored
 
     def _arrived(self) -> None:
         """An orbit belongs to its own plane."""
         if self._wanted.view.places != self._shown.places:
             self._plane.mark({})
-            self._orbit.clear() if self._beyond else self._cell.update(text="")
+            if self._beyond:
+                self._orbit.clear()
+            else:
+                self._cell.text = ""
         self._shown = self._wanted.view
 
     def _follow(self, point: Point) -> None:

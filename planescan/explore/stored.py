@@ -15,7 +15,7 @@ import xarray as xr
 
 import planescan as ps
 
-from ..stores import FollowedStore, Replaced, StoreLike, overview_steps, plane_of, scan_axes
+from ..stores import FollowedStore, StoreLike, overview_steps, plane_of, scan_axes
 from .layers import Layer, layers_of
 from .picture import paint
 from .ruler import Ends, Ruler
@@ -24,8 +24,8 @@ from .view import Array, Ranges, Shape, check_ranges, rounded
 # From benchmarks/store_explorer.py, on two cores:
 _CELLS_AT_ONCE = 2**23  # take a tenth of a second. Before more, the overview is shown
 _PATIENCE = 0.3  # seconds after which a plane that is slow to read is shown as far as it has come
+_BETWEEN_STRIPS = 1  # seconds until it is shown again
 _READERS = 4  # threads
-_TRIES = 3  # at reading tiles that a refinement is rewriting
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,8 @@ class StoredPlane:
                 "The explorer shows a plane, and this result has fewer than two axes with several "
                 "values. Draw it with planescan plot or ps.plot."
             )
-        self._steps = dict(zip(self.all_axes, overview_steps(sizes), strict=True))
+        usual = dict(zip(self.all_axes, overview_steps(sizes), strict=True))
+        self._steps = self._followed.steps if self._followed else usual
         self._kept: tuple[object, xr.Dataset] | None = None
 
     @property
@@ -136,7 +137,7 @@ class StoredPlane:
             yield taken._replace(is_sharp=share == 1)
             if share == 1:
                 return
-            due = time.monotonic() + 3 * _PATIENCE
+            due = time.monotonic() + _BETWEEN_STRIPS
 
     def _overview(
         self, names: list[str], places: Mapping[str, int]
@@ -158,19 +159,11 @@ class StoredPlane:
     def _from_tiles(
         self, window: Window, frame: list[Ends], pixels: Shape, names: list[str], cancel: Event
     ) -> Sample:
-        def read() -> Sample:
-            plane, axis = self._plane(names, window.places), self.axes[0]
-            taken = sample_of(plane, self.axes, window, frame, pixels)
-            side = plane[names[0]].encoding.get("preferred_chunks", {}).get(axis, plane.sizes[axis])
-            borders = np.flatnonzero(np.diff(taken.places[0] // side)) + 1
-            return taken._replace(cells=_loaded(taken.cells, axis, borders, cancel))
-
-        for _ in range(_TRIES):
-            try:
-                return read()
-            except Replaced:
-                self.refresh()
-        return read()
+        plane, axis = self._plane(names, window.places), self.axes[0]
+        taken = sample_of(plane, self.axes, window, frame, pixels)
+        side = plane[names[0]].encoding.get("preferred_chunks", {}).get(axis, plane.sizes[axis])
+        borders = np.flatnonzero(np.diff(taken.places[0] // side)) + 1
+        return taken._replace(cells=_loaded(taken.cells, axis, borders, cancel))
 
 
 def sample_of(

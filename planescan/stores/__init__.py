@@ -6,7 +6,7 @@ from .damage import survey
 from .export import export_result
 from .following import FollowedStore
 from .identity import axis_digest, describe, differences
-from .lazy import Replaced, replaced
+from .lazy import replaced
 from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes
 from .overview import MOST_VALUES_IN_A_CELL, overview_steps, plane_of

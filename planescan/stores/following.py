@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ..numerics import Array
-from .lazy import replaced
+from .contents import Contents
+from .lazy import lazy_dataset, replaced
 from .location import Location, StoreLike
 from .overview import Overview
 from .provenance import LATER_PASSES
@@ -18,34 +19,44 @@ from .store import existing_sink
 _READERS = 4  # threads
 
 
+class _Changing(Contents):
+    """Its tiles may be refined while they are read, since the next `refresh` takes that up."""
+
+    def has_changed(self, tiles: Sequence[int], ledger: Array) -> bool:
+        return self.is_replaced()
+
+
 class FollowedStore:
-    """`result` is the store as it was at the last `refresh`. One thread at a time may call this."""
+    """`result` has the tiles that were there at the last `refresh`. It is not for threads."""
 
     def __init__(self, store: StoreLike) -> None:
         self._location = Location(store)
-        self._sink = existing_sink(self._location)
-        self._ledger, self.result = self._sink.ledger(), self._sink.dataset()
-        self.steps = dict(zip(self._sink.axes, Overview(self._sink).steps, strict=True))
+        self._contents = self._opened()
+        self._ledger, self.result = self._contents.ledger(), lazy_dataset(self._contents)
+        self.steps = dict(zip(self._contents.axes, Overview(self._contents).steps, strict=True))
         self._places: Mapping[str, int] = {}
         self._planes: dict[str, tuple[Array, Array]] = {}  # with the ledger that each has reached
 
     def refresh(self) -> bool:
         """Whether anything has changed. It is an error if the store now holds another scan."""
-        sink = existing_sink(self._location)
-        if self._sink.is_replaced():
+        contents = self._opened()
+        if self._contents.is_replaced():
             raise replaced(self._location.name)
-        if sink.root == self._sink.root and self._is_at_rest:
+        if contents.root == self._contents.root and self._is_at_rest:
             return False
-        ledger = sink.ledger()
-        if sink.root == self._sink.root and np.array_equal(ledger, self._ledger):
+        ledger = contents.ledger()
+        if contents.root == self._contents.root and np.array_equal(ledger, self._ledger):
             return False
-        self._sink, self._ledger, self.result = sink, ledger, sink.dataset()
+        self._contents, self._ledger, self.result = contents, ledger, lazy_dataset(contents)
         return True
+
+    def _opened(self) -> Contents:
+        return _Changing(self._location, existing_sink(self._location).root)
 
     @property
     def _is_at_rest(self) -> bool:
         """Whether a run would have to change the root before it could change any tile."""
-        attrs = self._sink.attrs
+        attrs = self._contents.attrs
         effort = max([1, *json.loads(attrs.get(LATER_PASSES, "[]"))])
         return not attrs["cells_missing"] and self._ledger[:, 0].min() >= effort
 
@@ -57,18 +68,18 @@ class FollowedStore:
         It comes after each row of tiles, and only those are read that have changed since the last
         call. Its arrays are used again, so copy what is to be kept.
         """
-        if places != self._places:
-            self._places, self._planes = places, {}
+        kept = {*names, "computed"} & self._planes.keys() if places == self._places else ()
+        self._places, self._planes = places, {name: self._planes[name] for name in kept}
         thinned = {axis: slice(None, None, step) for axis, step in self.steps.items()}
         lazy = self.result.isel({**thinned, **places}, drop=True)
         for name in (*names, "computed"):
             if name not in self._planes:
                 like = lazy[names[0]] if name == "computed" else lazy[name]
                 self._planes[name] = self._blank(name, like), np.zeros_like(self._ledger)
-        plane = lazy.drop_vars(["computed", *{*self._sink.outputs} - {*names}], errors="ignore")
+        plane = lazy.drop_vars(["computed", *{*self._contents.outputs} - {*names}], errors="ignore")
         plane = plane.assign({n: plane[n].copy(data=self._planes[n][0]) for n in names})
         plane.coords["computed"] = plane[names[0]].dims[:2], self._planes["computed"][0]
-        rows, overview = self._rows_of_tiles(), Overview(self._sink)
+        rows, overview = self._rows_of_tiles(), Overview(self._contents)
         ledgers = [self._planes[name][1] for name in (*names, "computed")]
         is_behind = (np.array(ledgers) != self._ledger).any(axis=(0, 2))
         for number, row in enumerate(rows, 1):
@@ -78,17 +89,17 @@ class FollowedStore:
                     list(threads.map(partial(self._read, overview, names), tiles))
                 if number < len(rows):
                     yield plane, number / len(rows)
-        if self._sink.is_replaced():
+        if self._contents.is_replaced():
             raise replaced(self._location.name)
         yield plane, 1
 
     def _blank(self, name: str, like: xr.DataArray) -> Array:
         if name == "computed":
             return np.zeros(like.shape[:2], bool)
-        return np.full(like.shape, self._sink.chunks(name).fill, like.dtype)
+        return np.full(like.shape, self._contents.chunks(name).fill, like.dtype)
 
     def _rows_of_tiles(self) -> Array:
-        tiling = self._sink.tiling
+        tiling = self._contents.tiling
         sides = zip(self.steps, tiling.tile, strict=True)
         index = [self._places[a] // n if a in self._places else slice(None) for a, n in sides]
         return np.arange(len(tiling)).reshape(tiling.counts)[tuple(index)]
@@ -110,5 +121,5 @@ class FollowedStore:
             if name == "computed":
                 plane[region] = entry[0] > 0
             else:
-                plane[region] = values[name][inside] if values else self._sink.chunks(name).fill
+                plane[region] = values[name][inside] if values else self._contents.chunks(name).fill
             reached[tile] = entry

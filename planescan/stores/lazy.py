@@ -28,12 +28,8 @@ def lazy_dataset(contents: Contents) -> xr.Dataset:
     return dataset
 
 
-class Replaced(PlanescanError):
-    """A store no longer holds what it did when a result was opened."""
-
-
-def replaced(name: str) -> Replaced:
-    return Replaced(
+def replaced(name: str) -> PlanescanError:
+    return PlanescanError(
         f"{name} has been removed, refined or replaced since this result was opened. Open it "
         "again with ps.open. To keep a result beyond that, call its load() first."
     )

@@ -11,6 +11,7 @@ import xarray as xr
 import planescan as ps
 from planescan.explore import stored
 from planescan.explore.beyond import Beyond, renumbered
+from planescan.explore.cells import values_in_words
 from planescan.explore.picture import paint
 from planescan.explore.stored import StoredPlane
 from planescan.models import henon
@@ -63,6 +64,7 @@ def test_a_followed_store_fills_in_and_takes_up_a_refinement(path):
         lambda: ps.refine(path, progress=False),
     ):
         result = go_on()
+        assert followed.result["mle"].values.shape == result["mle"].shape  # with no error
         assert (followed.refresh(), followed.refresh()) == (True, False)
         assert_has_overview(followed, result)
 
@@ -143,3 +145,23 @@ def test_requests_that_do_not_suit_a_store(path):
     other = ps.Map(lambda s, a, b: a * b * s, ("x", "y"))
     with pytest.raises(ps.PlanescanError, match="give other values"):
         ps.explore(result.isel(a=slice(4)), other)
+
+
+def test_every_layer_is_drawn_down_to_one_cell_and_told_in_words(path):
+    measure = [
+        "regime",
+        "spectrum",
+        "multipliers",
+        "persists",
+        ps.Rotation(of=("x", "y")),
+        "states",
+    ]
+    scan(henon, henon_plane(4, 3), measure=measure, store=path, **SHORT)
+    plane = StoredPlane(path)
+    assert [*plane.layers] == ["regime", "rotation", "spectrum 1", "spectrum 2", "persists"]
+    for window in (plane.home, replace(plane.home, ranges={"a": (0.8, 0.81), "b": (0, 0.01)})):
+        for layer in plane.layers.values():
+            *_, sample = plane.samples(window, (9, 9), layer, Event())
+            picture = paint(layer.taken_from(sample.cells), layer.name)
+            assert picture.pixels.shape[::-1] == tuple(plane.counts(window))
+            assert values_in_words(picture.result.isel(a=0, b=0), layer.name).startswith("periodic")
