@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ import xarray as xr
 
 import planescan as ps
 
-from ..stores import FollowedStore, StoreLike, overview_steps, plane_of, scan_axes
+from ..stores import OVERVIEW, FollowedStore, StoreLike, overview_steps, plane_of, scan_axes
 from .layers import Layer, layers_of
 from .picture import paint
 from .ruler import Ends, Ruler
@@ -96,8 +97,10 @@ class StoredPlane:
     def read_ahead(self) -> None:
         """What the first picture needs, while the browser is still loading the page."""
         layer = next(iter(self.layers.values()))
-        first = next(self.samples(self.home, (2, 2), layer, Event()))
-        paint(layer.taken_from(first.cells), layer.name)
+        samples = self.samples(self.home, (2, 2), layer, Event())
+        # Without an overview the whole plane takes so long that the page would have to wait.
+        *_, last = islice(samples, 2 if OVERVIEW in self.result.attrs else 1)
+        paint(layer.taken_from(last.cells), layer.name)
 
     def counts(self, window: Window) -> list[int]:
         """Of the cells that lie in the window, along each side."""

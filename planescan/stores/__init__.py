@@ -9,7 +9,7 @@ from .identity import axis_digest, describe, differences
 from .lazy import replaced
 from .location import Location, StoreLike
 from .memory import MemorySink, cell_bytes
-from .overview import MOST_VALUES_IN_A_CELL, overview_steps, plane_of
+from .overview import MOST_VALUES_IN_A_CELL, OVERVIEW, overview_steps, plane_of
 from .piecewise import histogram, slabs
 from .provenance import (
     methods_of,
