@@ -13,6 +13,7 @@ from pathlib import Path
 import click
 import jax.numpy as jnp
 import numpy as np
+import xarray as xr
 
 import planescan as ps
 from planescan import models
@@ -158,6 +159,10 @@ SCANS = {
 }
 
 
+def arrays_of(result: xr.Dataset) -> dict[str, np.ndarray]:
+    return {str(name): variable.values for name, variable in result.data_vars.items()}
+
+
 def changes(old: dict[str, np.ndarray], new: dict[str, np.ndarray]) -> list[str]:
     found = [f"{name} is new or gone" for name in old.keys() ^ new.keys()]
     for name in sorted(old.keys() & new.keys()):
@@ -178,8 +183,7 @@ def main(folder: Path, names: tuple[str, ...]) -> None:
     failed = False
     for name in names or SCANS:
         began, file = time.monotonic(), folder / f"{name}.npz"
-        result = SCANS[name](backend="cpu", progress=False)
-        arrays = {variable: values.values for variable, values in result.data_vars.items()}
+        arrays = arrays_of(SCANS[name](backend="cpu", progress=False))
         if file.exists():
             found = changes(dict(np.load(file)), arrays)
             failed |= bool(found)

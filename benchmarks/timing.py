@@ -6,11 +6,19 @@ from typing import Any
 
 Clock = Callable[[], float]
 
+_SECONDS_WORTH_A_REPEAT = 10  # the first run on `cuda` must find its pace, and may still compile
+
 
 def timed(run: Callable[[], Any], clock: Clock = time.perf_counter) -> tuple[float, Any]:
     began = clock()
     result = run()
     return clock() - began, result
+
+
+def repeated_if_short(run: Callable[[], tuple[float, Any]]) -> tuple[float, Any]:
+    """`run` gives its seconds and its result. The shorter of two times counts."""
+    seconds, result = run()
+    return min(seconds, run()[0]) if seconds < _SECONDS_WORTH_A_REPEAT else seconds, result
 
 
 def best_times(

@@ -4,7 +4,7 @@ import warnings
 from threading import Event
 
 import planescan as ps
-from replay import SCANS, changes
+from replay import SCANS, arrays_of, changes
 
 # One scan for each kind of system, of precision and of task. The others would mostly add compiling.
 KINDS = (
@@ -18,8 +18,7 @@ def differences(kind: str, cancel: Event) -> list[str]:
     """On the first visible GPU. Once `cancel` is set, it raises `CancelledError`."""
 
     def arrays(**where: object) -> dict:
-        result = SCANS[kind](progress=False, cancel=cancel, **where)
-        return {name: variable.values for name, variable in result.data_vars.items()}
+        return arrays_of(SCANS[kind](progress=False, cancel=cancel, **where))
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ps.PlanescanWarning)  # some of the scans are hard cases

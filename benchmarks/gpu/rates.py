@@ -19,7 +19,7 @@ import contenders
 import planescan as ps
 from planescan.interrupts import check_cancel
 from planescan_kernels.runtime.cuda.driver import Gpu
-from timing import timed
+from timing import repeated_if_short, timed
 from workloads import HENON
 
 SMALL, LARGE = "the small plane", "the large plane"  # both on `cuda`
@@ -29,8 +29,6 @@ SMALL_STRIDE, WIDEST_STRIDE = LARGE_SIDE // SMALL_SIDE, 32
 # card's clock is precise, while the loop of `jax.vmap` may take a second on a plane of any size,
 # and many cores need a large plane to reach their rate.
 _ENOUGH_SECONDS = {BY_HAND: 0.25, VMAP: 2, CPU: 2}
-# A shorter run of `cuda` is made twice, since the first must find its pace and may still compile.
-_SECONDS_WORTH_A_REPEAT = 10
 
 
 class Timing(NamedTuple):
@@ -96,9 +94,7 @@ class Stopwatch:
         case.timings[LARGE] = self._on_cuda(case, 1)
 
     def _on_cuda(self, case: Case, stride: int) -> Timing:
-        seconds, exponents = self._scan(case, "cuda", stride)
-        if seconds < _SECONDS_WORTH_A_REPEAT:
-            seconds = min(seconds, self._scan(case, "cuda", stride)[0])
+        seconds, exponents = repeated_if_short(partial(self._scan, case, "cuda", stride))
         return _timing(seconds, stride, exponents)
 
     def _growing(self, tool: str, run: Callable[[int], tuple[float, np.ndarray]]) -> Timing:

@@ -20,11 +20,10 @@ import xarray as xr
 import planescan as ps
 import report
 from planescan import models
-from replay import changes
-from timing import timed
+from replay import arrays_of, changes
+from timing import repeated_if_short, timed
 
 _SIDE_TO_COMPILE = 8
-_SECONDS_WORTH_A_REPEAT = 5  # the first run on `cuda` must find its pace, and may still compile
 
 
 class Task(NamedTuple):
@@ -36,7 +35,7 @@ class Task(NamedTuple):
         axes = {name: np.linspace(*ends, side) for name, ends in self.window.items()}
         where = {"backend": backend} | ({"devices": [0]} if backend == "cuda" else {})
         seconds, result = timed(partial(self.run, axes, progress=False, **where))
-        return seconds, {str(name): values.values for name, values in result.data_vars.items()}
+        return seconds, arrays_of(result)
 
 
 TASKS = {
@@ -66,9 +65,7 @@ def compared(task: Task, side: int) -> tuple[float, float, list[str]]:
     """The seconds on `cuda` and on `cpu`, and how their results differ."""
     for backend in ("cuda", "cpu"):
         task.timed(_SIDE_TO_COMPILE, backend)
-    on_gpu, found = task.timed(side, "cuda")
-    if on_gpu < _SECONDS_WORTH_A_REPEAT:
-        on_gpu = min(on_gpu, task.timed(side, "cuda")[0])
+    on_gpu, found = repeated_if_short(partial(task.timed, side, "cuda"))
     on_cpu, expected = task.timed(side, "cpu")
     return on_gpu, on_cpu, changes(expected, found)
 

@@ -12,7 +12,7 @@ from ..interrupts import wait_for
 from ..stores import Sink
 from .compiled import CompiledJob
 from .options import Execution
-from .tiling import boxes_of_tiles, lines_per_batch
+from .tiling import batches_in, boxes_of_tiles, lines_per_batch
 from .work import TileWork, earlier_results
 from .writing import Writers
 
@@ -48,7 +48,7 @@ def run_on_threads(
         for box in boxes_of_tiles(compiled, sink.tiling, tiles, share):
             earlier = earlier_results(job, sink, box)
             work = TileWork(job, compiled.calculation.outputs, sink.tiling, box, earlier)
-            batches = work.cells.split(lines if len(box) == 1 else job.grid.size)
+            batches = batches_in(box, work.cells, lines)
             queue.append((work, [pool.submit(work.fill, b, compiled, cancel) for b in batches]))
             # Only as many tiles wait in memory as it takes to keep the threads busy.
             while sum(max(1, len(batches)) for _, batches in list(queue)[1:]) >= 2 * threads:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..errors import PlanescanError
-from ..grids import Tiling
+from ..grids import Cells, Tiling
 from ..limits import MOST_TILES
 from ..stores import cell_bytes
 from .compiled import CompiledJob
@@ -89,6 +89,13 @@ def boxes_of_tiles(
     for box in map(boxes.region, range(len(boxes))):
         wanted = numbers[box][is_wanted[box]].tolist()
         yield from [wanted] if is_wanted[box].all() else ([tile] for tile in wanted)
+
+
+def batches_in(box: Sequence[int], cells: Cells, lines: int) -> list[Cells]:
+    """A lone tile is cut into batches of so many lines. A box of several is one batch already."""
+    if len(box) == 1:
+        return cells.split(lines)
+    return [cells] if cells.count else []
 
 
 def _boxes(tiling: Tiling, mean_tiles: float, most_tiles: int) -> Tiling:
