@@ -7,5 +7,6 @@ MOST_STEPS = 10**13  # of the transient, and of the measured run
 MOST_AUTO_STEPS = 2 * 10**9  # of one cell, which counts them in 32 bits
 MOST_VARIABLES = 1024
 MOST_VARIABLES_IN_MATRICES = 256  # for what keeps a matrix of that size for each cell
+MOST_STIFF_VARIABLES = 32  # each step inverts a matrix
 MOST_KEPT_STATES = 10**9  # of one orbit
 MOST_STARTS = 10**7  # that are drawn, or searched from

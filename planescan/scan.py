@@ -139,7 +139,13 @@ def checked_length(system: System, transient: Any, steps: Any, max_steps: Any) -
         if steps != AUTO:
             raise PlanescanError(f'steps must be a whole number or "auto"; got {steps!r}.')
         given = None if isinstance(transient, Default) else transient
-        criteria = Criteria.for_cases("flow") if isinstance(system, Flow) else Criteria.for_cases()
+        criteria = Criteria.for_cases()
+        if isinstance(system, Flow):
+            criteria = (
+                Criteria.for_cases("flow", "adaptive")
+                if system._adapts
+                else Criteria.for_cases("flow")
+            )
         return ChosenLength.up_to(given, max_steps, criteria)
     if max_steps is not None:
         raise PlanescanError('max_steps goes with steps="auto". Pass that, or leave max_steps out.')

@@ -16,8 +16,8 @@ from ..errors import PlanescanError, listed, unknown_name, warn, whole_number
 from ..limits import MOST_CELLS, MOST_VARIABLES
 from ..names import labelled, respelled
 from ..numerics import Array
-from ..systems import Flow, FlowMap, StartingParameters, System, checked_start, named_start
-from ..tracing import COMPLEX_STATE, STEP_SIZE, Parameters, evaluate
+from ..systems import StartingParameters, System, checked_start, named_start
+from ..tracing import AUTO, COMPLEX_STATE, STEP_SIZE, Parameters, evaluate
 from .parameters import checked_parameters, is_number, parameter_of
 
 MIXED = "mixed"
@@ -67,14 +67,14 @@ class Grid:
         order = [p for p in system.parameters if p in self.axes or is_number(fixed[p])]
         seed = whole_number("seed", seed, 0, _LARGEST_SEED)
         integers = {k: np.unique(axis) for k, axis in self.axes.items() if axis.dtype.kind == "i"}
-        hidden = [STEP_SIZE] if isinstance(system, Flow | FlowMap) else []
+        hidden = system._hidden
         plain = Parameters((*order, *entries, *hidden), fixed, self.dtype, seed, entries, integers)
         self.parameters = self._with_functions(plain, initial, {*self.axes, *drawn})
         self.start = self._start(initial, drawn)
         self.constants = fixed | dict(zip(system.state, self.start, strict=True))
-        self.constants[STEP_SIZE] = math.nan
-        if isinstance(system, Flow | FlowMap) and not isinstance(system._step_size, str):
-            self.set_step_size(system._step_size)
+        self.constants |= hidden | {STEP_SIZE: math.nan}
+        if hidden.get(STEP_SIZE, AUTO) != AUTO:
+            self.set_step_size(hidden[STEP_SIZE])
 
     @property
     def lacks_step_size(self) -> bool:

@@ -1,5 +1,24 @@
-"""One step along a differential equation, also through its jumps and resets."""
+"""Steps along a differential equation, also through its jumps and resets."""
 
-from .hybrid import Fault, Move, in_one_piece, move
-from .schemes import FIRST_ORDER, disagreement, leaves_domain, runge_kutta, whole_and_halves
-from .surfaces import Pieces, Surface
+from .adaptive import adaptive_step, over_period, over_time, to_section
+from .control import Control, Controller
+from .dormand_prince import DormandPrince
+from .forcing import missed_share
+from .hybrid import Fault, Move, at_sections, in_one_piece, move
+from .overshoot import fault_of
+from .rosenbrock import Rosenbrock
+from .schemes import (
+    FIRST_ORDER,
+    Pair,
+    Scheme,
+    disagreement,
+    leaves_domain,
+    runge_kutta,
+    whole_and_halves,
+)
+from .surfaces import Pieces, Surface, entry, slope_of
+from .volumes import dilation_rate, divergence, trace_of_jacobian
+
+RK4 = "rk4"
+# By the names that users give them.
+METHODS = {RK4: Scheme(), "adaptive": DormandPrince(), "stiff": Rosenbrock()}

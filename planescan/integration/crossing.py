@@ -47,7 +47,7 @@ def cross(
     def own(values: jax.Array) -> jax.Array:
         return jnp.where(which, values, 0).sum()
 
-    incoming = pieces.at(point, mode).rate
+    incoming = pieces.velocity(point, mode, dt)
     size = jnp.abs(point) + jnp.abs(incoming) * dt
     uneven = (1 + np.arange(len(point)) * 0.618 % 1).astype(dt.dtype)
     heights, speeds = trend(point, incoming)
@@ -88,7 +88,7 @@ def cross(
     if pieces.maxima_of is not None:  # a corner is a maximum too
         crossed |= (np.arange(len(crossed)) == len(crossed) - 1) & (mode[-1] > following[-1])
 
-    outgoing, _, left = pieces.at(point, following)
+    outgoing, left = pieces.velocity(point, following, dt), pieces.at(point, following).margins
     back = own(trend(point, outgoing)[1])
     change = jnp.abs(outgoing - incoming) - eps**0.5 * jnp.abs(incoming)
     jumps = (resets > 0) | (change * dt > 64 * eps * size).any()

@@ -6,6 +6,7 @@ a crossing has the derivative that the implicit function theorem gives it. So th
 step holds the saltation matrix, and is exact for the computed orbit.
 """
 
+from collections.abc import Callable
 from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple
@@ -33,6 +34,7 @@ class Fault(IntEnum):
     CHATTERING = 2
     GRAZING = 3
     NO_CROSSING = 4
+    TOO_COARSE = 5
 
 
 class Move(NamedTuple):
@@ -52,6 +54,30 @@ class Move(NamedTuple):
     when: jax.Array
 
 
+class Ending(NamedTuple):
+    """A crossing, as far as it decides how much more of the step is taken."""
+
+    time: jax.Array  # since the last crossing, or since the step began
+    left: jax.Array  # of the step
+    on_section: jax.Array  # and none has stopped the step before
+    resets: jax.Array  # likewise
+
+
+# Says whether the step has stopped there, and gives the time that is still to be taken.
+EndingRule = Callable[[Ending], tuple[jax.Array, jax.Array]]
+
+
+def at_sections(stops: Any = False, linger: Any = None) -> EndingRule:
+    """If it `stops`, the step ends at a section. With `linger` it ends that long after a section
+    or a reset."""
+
+    def ending(now: Ending) -> tuple[jax.Array, jax.Array]:
+        halts = (now.on_section if linger is None else now.on_section | now.resets) & stops
+        return halts, jnp.where(halts, 0 if linger is None else linger, now.left)
+
+    return ending
+
+
 class _Turn(NamedTuple):
     """`move` is the step so far, if the time that is `left` from `start` holds no crossing."""
 
@@ -65,19 +91,22 @@ class _Turn(NamedTuple):
 
 
 def move(
-    pieces: Pieces, state: jax.Array, dt: jax.Array, stops: Any = False, linger: Any = None
+    pieces: Pieces,
+    state: jax.Array,
+    dt: jax.Array,
+    ending: EndingRule | None = None,
+    is_wanted: Any = True,
 ) -> Move:
-    """If it `stops`, the step ends at a section. With `linger` it ends that long after a section
-    or a reset."""
+    """By default the step runs to its end. Unless it `is_wanted`, it ignores all surfaces."""
     mode, zero, no = pieces.at(state).mode, jnp.zeros_like(dt), jnp.bool_(False)
-    end, doubtful = _tried(pieces, state, dt, mode, 0)
+    end, doubtful = _tried(pieces, state, dt, mode, 0, dt)
     first = Move(end, dt, zero, zero, no, no, state, state, zero)
     if not len(mode):
         return first
     last = lax.while_loop(
         lambda now: seldom(now.doubtful),
-        lambda now: _turn(pieces, now, dt, stops, linger),
-        _Turn(first, state, dt, mode, jnp.zeros_like(mode), zero, doubtful),
+        lambda now: _turn(pieces, now, dt, ending or at_sections()),
+        _Turn(first, state, dt, mode, jnp.zeros_like(mode), zero, doubtful & is_wanted),
     )
     return last.move
 
@@ -87,23 +116,25 @@ def in_one_piece(pieces: Pieces, state: jax.Array, dt: jax.Array) -> tuple[jax.A
     mode = pieces.at(state).mode
 
     def rate(_: Any, point: jax.Array) -> jax.Array:
-        return jnp.asarray(pieces.at(point, mode).rate)
+        return pieces.rate_in(mode)(point)
 
     return *whole_and_halves(rate, state, dt), disagreement(rate, state, dt)
 
 
-def _margins(pieces: Pieces, state: jax.Array, mode: jax.Array, slack: Any) -> tuple[Any, Any]:
+def _margins(
+    pieces: Pieces, state: jax.Array, mode: jax.Array, slack: Any, dt: jax.Array
+) -> tuple[Any, Any]:
     """And how fast they change."""
-    margins, speeds = pieces.trend(state, mode, pieces.at(state, mode).rate)
+    margins, speeds = pieces.trend(state, mode, pieces.velocity(state, mode, dt))
     return margins - slack, speeds
 
 
 def _tried(
-    pieces: Pieces, start: jax.Array, length: jax.Array, mode: jax.Array, slack: Any
+    pieces: Pieces, start: jax.Array, length: jax.Array, mode: jax.Array, slack: Any, dt: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """Where it ends in this mode, and whether it may have left that on the way."""
     end = pieces.glide(start, mode, length)
-    before, speeds = _margins(pieces, lax.stop_gradient(start), mode, slack)
+    before, speeds = _margins(pieces, lax.stop_gradient(start), mode, slack, lax.stop_gradient(dt))
     # A margin cannot dip and recover unless its tangent falls through 0.
     lows = pieces.at(end, mode).margins - slack, before + length * speeds
     least = jnp.where(rough(lows[0]) < rough(lows[1]), *lows)
@@ -120,8 +151,8 @@ def _next_crossing(
 ) -> tuple[Located, jax.Array, Crossing]:
     """All that a turn decides, which has no derivative. The middle one marks the margin."""
     located = first_zero(
-        lambda time: _margins(pieces, pieces.glide(start, mode, time), mode, slack),
-        _margins(pieces, start, mode, slack),
+        lambda time: _margins(pieces, pieces.glide(start, mode, time), mode, slack, dt),
+        _margins(pieces, start, mode, slack, dt),
         left,
         dt,
     )
@@ -130,7 +161,7 @@ def _next_crossing(
     return located, which, cross(pieces, arrival, mode, slack, which, dt)
 
 
-def _turn(pieces: Pieces, now: _Turn, dt: jax.Array, stops: Any, linger: Any) -> _Turn:
+def _turn(pieces: Pieces, now: _Turn, dt: jax.Array, ending: EndingRule) -> _Turn:
     so_far, start, left, mode, slack, crossings, _ = now
     decide = jax.jit(partial(_next_crossing, pieces))  # which a derivative then passes over
     located, which, crossing = lax.stop_gradient(
@@ -152,9 +183,8 @@ def _turn(pieces: Pieces, now: _Turn, dt: jax.Array, stops: Any, linger: Any) ->
     sections = [s.reset is None for s in pieces.surfaces]
     if pieces.maxima_of is not None:
         sections.append(True)
-    halts = (crossing.crossed & np.array(sections, bool)).any()
-    halts = (halts if linger is None else halts | (crossing.resets > 0)) & stops & ~so_far.stopped
-    rest = jnp.where(halts, 0 if linger is None else linger, left - time)
+    on_section, goes = (crossing.crossed & np.array(sections, bool)).any(), ~so_far.stopped
+    halts, rest = ending(Ending(time, left - time, on_section & goes, (crossing.resets > 0) & goes))
     rest += lax.stop_gradient(jnp.maximum(rest, crossing.delay) - rest)
     when, jumps = so_far.elapsed - left + time, crossing.jumps
     crossed = now._replace(
@@ -187,7 +217,7 @@ def _turn(pieces: Pieces, now: _Turn, dt: jax.Array, stops: Any, linger: Any) ->
         ],
         [np.array(f, dt.dtype) for f in (Fault.CHATTERING, Fault.GRAZING, Fault.SLIDING)],
     )
-    end, doubtful = _tried(pieces, after.start, after.left, after.mode, after.slack)
+    end, doubtful = _tried(pieces, after.start, after.left, after.mode, after.slack, dt)
     # An overflow is an escape, whatever it has done to the margins.
     fault = jnp.where(jnp.isfinite(rough(so_far.state)).all(), fault, 0)
     fails = (fault > 0) | located.lost | endless

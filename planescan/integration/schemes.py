@@ -1,7 +1,9 @@
 """Ways to take a step along a differential equation."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +15,45 @@ from ..numerics import negligible
 
 Rate = Callable[[jax.Array], jax.Array]
 ForcedRate = Callable[[Any, jax.Array], jax.Array]
+
+
+class Scheme:
+    """A method for one step. By itself it is the classical Runge-Kutta method."""
+
+    order: ClassVar[int] = 4
+
+    def step(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
+        return runge_kutta(lambda _, x: rate(x), 0, state, dt)
+
+    def damped(self, rate: Rate, state: jax.Array, dt: jax.Array, change: jax.Array) -> jax.Array:
+        """A rate of change at this state, without the parts that decay well within a step.
+
+        In a stiff flow those parts are the state's own small error, multiplied many times.
+        """
+        return change
+
+
+class Pair(Scheme):
+    """A method with a second one embedded in it, whose difference estimates the error."""
+
+    order = 5
+    is_explicit: ClassVar[bool]
+
+    def step(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
+        return self.attempt(rate, state, dt)[0]
+
+    def attempt(self, rate: Rate, state: jax.Array, dt: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The next state and its error."""
+        raise NotImplementedError
+
+    def sensitivity(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
+        """How far a step moves each variable if all are wrong by their own size."""
+        raise NotImplementedError
+
+
+def weighted(weights: Sequence[float], terms: Sequence[jax.Array]) -> jax.Array:
+    pairs = zip(weights, terms, strict=True)
+    return reduce(add, (x if weight == 1 else weight * x for weight, x in pairs if weight))
 
 
 def _slopes(rate: ForcedRate, t: Any, state: jax.Array, dt: Any) -> tuple[jax.Array, jax.Array]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from planescan_kernels import rough
 
+from ..numerics import Array
 from ..tracing import Mask, Switches, image_in_logs, per_head, point_of, where_marked
-from .schemes import runge_kutta
+from .schemes import Rate, Scheme
 
 Function = Callable[[jax.Array], jax.Array]  # of a point in the user's units
 
@@ -32,6 +33,22 @@ class Local(NamedTuple):
     margins: jax.Array
 
 
+def entry(values: jax.Array, place: Any) -> jax.Array:
+    """The place is an integer, or a float that only the kernel knows."""
+    if isinstance(place, int):
+        return values[place]
+    return jnp.where(np.arange(len(values), dtype=values.dtype) == place, values, 0).sum()
+
+
+def slope_of(place: Any, periods: Array, state: jax.Array, rate: jax.Array) -> jax.Array:
+    """How fast that variable rises, or its sine if it is an angle."""
+    slope = entry(rate, place)
+    if not (periods[place] if isinstance(place, int) else periods.any()):
+        return slope
+    per_angle = np.divide(math.tau, periods, out=0 * periods, where=periods > 0)
+    return slope * jnp.cos(entry(per_angle.astype(state.dtype) * state, place))
+
+
 class Pieces:
     """A flow at one cell's parameters. Its states are inner ones.
 
@@ -39,8 +56,9 @@ class Pieces:
         periods: The period of each variable, or 0 for one that is no angle.
         example: A state. For a forced flow the time is a last variable, whose rate is 1.
         logged: Which of the system's variables are logarithms here.
-        maxima_of: A variable whose maxima, or those of its sine if it is an angle, are a last
-            section.
+        maxima_of: The place of a variable whose maxima, or those of its sine if it is an angle,
+            are a last section.
+        scheme: How a step is taken within a piece. The default is the classical one.
     """
 
     def __init__(
@@ -51,12 +69,14 @@ class Pieces:
         surfaces: Sequence[Surface],
         example: jax.Array,
         logged: Mask | None = None,
-        maxima_of: int | None = None,
+        maxima_of: jax.Array | None = None,
+        scheme: Scheme | None = None,
     ) -> None:
+        self.scheme = scheme or Scheme()
         self.surfaces, self.maxima_of, self._size = surfaces, maxima_of, len(example)
-        self._logged, self._periods = np.zeros(self._size, bool), np.zeros(self._size)
-        self._periods[: len(periods)] = periods
-        self._logged[: len(periods)] = False if logged is None else logged
+        self.logged, self.periods = np.zeros(self._size, bool), np.zeros(self._size)
+        self.periods[: len(periods)] = periods
+        self.logged[: len(periods)] = False if logged is None else logged
 
         def values(point: jax.Array) -> jax.Array:
             # Angles are wrapped between steps, so what jumps as they wrap must do so within one.
@@ -71,9 +91,17 @@ class Pieces:
         # Each is traced once, and differentiated once, though a step uses it many times.
         self.at, self.glide, self.trend = map(jax.jit, (self._at, self._glide, self._trend))
 
+    def rate_in(self, mode: jax.Array) -> Rate:
+        return lambda state: jnp.asarray(self.at(state, mode).rate)
+
+    def velocity(self, state: jax.Array, mode: jax.Array, dt: jax.Array) -> jax.Array:
+        """The rate, as steps of this size follow it."""
+        rate = self.rate_in(mode)
+        return self.scheme.damped(rate, state, dt, rate(state))
+
     def _glide(self, state: jax.Array, mode: jax.Array, time: jax.Array) -> jax.Array:
         """One step within a piece."""
-        return runge_kutta(lambda _, x: self.at(x, mode).rate, 0, state, time)
+        return self.scheme.step(self.rate_in(mode), state, time)
 
     def _trend(self, state: jax.Array, mode: jax.Array, way: jax.Array) -> tuple[jax.Array, ...]:
         """The margins, and how fast they change that way."""
@@ -81,13 +109,11 @@ class Pieces:
 
     def _at(self, state: jax.Array, mode: Any = None, kept: Any = None) -> Local:
         """It keeps the `mode`, or only the parts of it that are marked. Others follow the state."""
-        point, first = point_of(self._logged, state), self.first_surface
+        point, first = point_of(self.logged, state), self.first_surface
         values, switched, margins = self._switches(point, mode, kept)
-        rate, levels = per_head(self._logged, values[: self._size], point), values[self._size :]
-        if (place := self.maxima_of) is not None:
-            period = float(self._periods[place])
-            tilt = jnp.cos(math.tau / period * state[place]) if period else 1
-            levels = jnp.append(levels, rate[place] * tilt)
+        rate, levels = per_head(self.logged, values[: self._size], point), values[self._size :]
+        if self.maxima_of is not None:
+            levels = jnp.append(levels, slope_of(self.maxima_of, self.periods, state, rate))
         # A state that is on a surface has yet to cross it.
         sides = jnp.where(rough(levels) > 0, 1, jnp.where(rough(levels) < 0, -1, -self.directions))
         if mode is not None:
@@ -99,14 +125,14 @@ class Pieces:
         turns = self._whole_turns(earlier)
         for k, surface in enumerate(self.surfaces):
             if surface.reset is not None:
-                image = image_in_logs(surface.reset, self._logged, state - turns) + turns
+                image = image_in_logs(surface.reset, self.logged, state - turns) + turns
                 # An angle jumps the short way, so that its turns are counted.
-                image -= self._whole_turns(image - state + self._periods.astype(state.dtype) / 2)
+                image -= self._whole_turns(image - state + self.periods.astype(state.dtype) / 2)
                 state = jnp.where(crossed[k], image, state)
         return state
 
     def _whole_turns(self, state: jax.Array) -> Any:
-        if not self._periods.any():
+        if not self.periods.any():
             return 0
-        turns = where_marked(self._periods, state, lambda p, x: p * jnp.floor(x * (1 / p)))
-        return jnp.where(self._periods > 0, turns, 0)
+        turns = where_marked(self.periods, state, lambda p, x: p * jnp.floor(x * (1 / p)))
+        return jnp.where(self.periods > 0, turns, 0)

@@ -1,7 +1,7 @@
 """Find the fixed point round which an orbit turns, inside the kernel."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,27 +31,30 @@ def survey(state: jax.Array, stepper: Stepper) -> Box:
 
     def step(pair: tuple[jax.Array, Box]) -> tuple[jax.Array, Box]:
         inner, box = pair
-        x = stepper.rule.outer(inner)
+        x = stepper.rule.outer(inner)[: stepper.rule.compared]
         grown = Box(
             jnp.minimum(box.low, x), jnp.maximum(box.high, x), box.mean + x / look_ahead(stepper)
         )
         return stepper.step(inner), grown
 
-    first = stepper.rule.outer(state)
+    first = stepper.rule.outer(state)[: stepper.rule.compared]
     return repeat(look_ahead(stepper), step, (state, Box(first, first, jnp.zeros_like(first))))[1]
 
 
-def enclosed_fixed_point(box: Box, places: Sequence[int], stepper: Stepper) -> jax.Array:
+def enclosed_fixed_point(
+    box: Box, places: Sequence[int], stepper: Stepper, interval: Any
+) -> jax.Array:
     """By Newton's method from the orbit's mean. NaN unless it lies in the box, at `places`.
 
-    A forced map has no fixed point to turn round, so there it is the mean itself.
+    A forced map has no fixed point to turn round, so there it is the mean itself. A flow's rate
+    counts for the `interval` of a step.
     """
-    if stepper.rule.clock.size:
+    if stepper.rule.compared > stepper.rule.dimension:
         return box.mean
 
     def attempt(index: jax.Array, found: jax.Array) -> jax.Array:
         # First in the logarithms of positive variables, which hides the extinction states.
-        point = _newton(box, (box.low >= 0) & (box.mean > 0) & (index == 0), stepper)
+        point = _newton(box, (box.low >= 0) & (box.mean > 0) & (index == 0), stepper, interval)
         inside = jnp.stack([(box.low[k] <= point[k]) & (point[k] <= box.high[k]) for k in places])
         return jnp.where(jnp.isnan(found[0]) & inside.all(), point, found)
 
@@ -59,7 +62,7 @@ def enclosed_fixed_point(box: Box, places: Sequence[int], stepper: Stepper) -> j
     return found
 
 
-def _newton(box: Box, logged: jax.Array, stepper: Stepper) -> jax.Array:
+def _newton(box: Box, logged: jax.Array, stepper: Stepper, interval: Any) -> jax.Array:
     extent = jnp.maximum(box.high - box.low, 1e-3 * jnp.abs(box.mean))
     unit = jnp.where(extent > 0, extent, 1)
 
@@ -68,9 +71,9 @@ def _newton(box: Box, logged: jax.Array, stepper: Stepper) -> jax.Array:
 
     def residual(z: jax.Array) -> jax.Array:
         x = point(z)
-        image = stepper.rule.function(x, stepper.parameters)
+        image = stepper.rule.function(stepper.rule.padded(x), stepper.parameters)[: len(x)]
         if stepper.rule.is_flow:
-            return image * stepper.dt / jnp.where(logged, x, unit)
+            return image * interval / jnp.where(logged, x, unit)
         return jnp.where(logged, jnp.log(image / x), (image - x) / unit)
 
     @stepper.rule.equations.off_orbit

@@ -15,6 +15,7 @@ from ..numerics import Array
 from ..orbits import Context, Observer, OnCycle, Orbit, Output, Reading, check_user_measure
 from ..steppers import Rule, Stepper
 from ..tracing import as_array, trace
+from .evenly import on_even_steps
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,9 @@ class Measure:
 
     def _reading(self, context: Context) -> Reading:
         context.length.require_fixed(self.name, "its value may depend on how many steps it sees")
+        return on_even_steps(self._of_even_steps, context)
+
+    def _of_even_steps(self, context: Context) -> Reading:
         fold = _Fold(self, context.rule)
 
         def once(state: jax.Array, parameters: jax.Array) -> Any:

@@ -143,7 +143,7 @@ class CorrelationDimension:
             object.__setattr__(self, "every", whole_number("every", self.every, 1))
 
     def _reading(self, context: Context) -> Reading:
-        rule, sampler = context.rule, Sampler(context.rule, context.backend)
+        rule, sampler = context.rule, Sampler(context.rule.evenly(), context.backend)
         strides = [self.every or (101 if rule.is_flow else 1)]
         strides *= -(-self.points // SAMPLES_PER_STRIDE)
         label = "correlation dimension"

@@ -7,13 +7,13 @@ from ..orbits import Context, Output, Reading, flags
 
 def mle(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "largest Lyapunov exponent")
-    return Reading(output, lambda row: row.verdict.mle / row.stepper.time_step, needs_verdict=True)
+    return Reading(output, lambda row: row.verdict.mle / row.timing.time_step, needs_verdict=True)
 
 
 def mle_error(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "error of the largest Lyapunov exponent")
     return Reading(
-        output, lambda row: row.verdict.mle_error / row.stepper.time_step, needs_verdict=True
+        output, lambda row: row.verdict.mle_error / row.timing.time_step, needs_verdict=True
     )
 
 

@@ -88,7 +88,7 @@ class Period:
 
 def period_time(name: str, context: Context) -> Reading:
     def read(row: Orbit) -> jax.Array:
-        return jnp.where(row.on_cycle, row.cycle.duration * row.stepper.time_step, np.nan)
+        return jnp.where(row.on_cycle, row.timing.cycle_time, np.nan)
 
     return Reading(Output(name, context.rule.dtype, "duration of one cycle"), read)
 

@@ -26,7 +26,7 @@ from ..orbits import (
     note,
     repelled_from_zero,
 )
-from ..steppers import Hybrid, Rule, Stepper
+from ..steppers import Jumping, Rule, Stepper
 from ..tracing import Step
 from ..wavefront import alone, next_item, stage
 from .statistics import Mean, Quantity
@@ -94,9 +94,11 @@ def invasion_rate(name: str, context: Context) -> Reading:
     """Each species in turn is held at 0, and its growth is averaged along the others' orbit."""
     rule, backend = context.rule, context.backend
     residents, expand = _holding_one_out(rule), alone(backend, rule, _one_orbit_per_species)
-    growth = Mean(Quantity(_growth_when_rare, (), "growth when rare", of_step=True))
+    growth = Mean(Quantity(_growth_when_rare, (), "growth when rare", of_step=rule.stepper.resets))
     rate = Output(name, rule.dtype, "")
-    engine = Engine(residents, context.length, backend, [Reading(rate, growth.read, [growth])])
+    engine = Engine(
+        residents, context.length, backend, [Reading(rate, growth.read, growth.needs(rule))]
+    )
     output = Output(name, rule.dtype, "growth rate when rare", context.per_variable)
 
     origins = [note(name, rule) for name in ("start", "parameters")]
@@ -148,7 +150,11 @@ def _holding_one_out(rule: Rule) -> Rule:
         return without
 
     def decay(state: jax.Array, parameters: jax.Array) -> jax.Array:
-        return -0.1 / rule.at(parameters).dt * state if rule.is_flow else jnp.zeros_like(state)
+        return (
+            -0.1 / rule.at(parameters).interval(state) * state * ~rule.in_clock
+            if rule.is_flow
+            else jnp.zeros_like(state)
+        )
 
     order = (*rule.parameters.order, *(f"without {place}" for place in range(size)))
     parameters = replace(rule.parameters, order=order)
@@ -171,8 +177,8 @@ def _growth_when_rare(state: jax.Array, stepper: Stepper) -> jax.Array:
     point = jnp.where(absent, 0, rule.outer(state))
     function = rule.with_guarded_derivative().function
     if stepper.resets:  # they take their share, so it is the growth in a whole step
-        assert isinstance(stepper, Hybrid)
-        function = stepper.steps.lift(None, guarded=True, inner=False)
+        assert isinstance(stepper, Jumping)
+        function = stepper.outer_lift(state)
     image, slope = jax.jvp(lambda x: function(x, parameters), (point,), (marks,))
     stays_out = (~absent | (image == 0)).all()
     growth = jnp.where(absent, slope, 0).sum()

@@ -103,7 +103,11 @@ class _Turns(Observer):
 
     def columns(self, rule: Rule) -> dict[str, Array]:
         zero = np.zeros((), rule.dtype)
-        return {"block": zero} | sums(turns=zero, weight=zero)
+        return (
+            {"block": zero}
+            | sums(turns=zero, weight=zero)
+            | ({} if rule.stepper.is_even else sums(span=zero))
+        )
 
     def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         return {name: jnp.zeros_like(value) for name, value in carry.items()}
@@ -111,16 +115,19 @@ class _Turns(Observer):
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
         weight = block.weights[0]
         carry = added(carry, turns=weight * carry["block"], weight=weight * block.steps)
+        if "span" in carry:
+            carry = added(carry, span=weight * block.span)
         return carry | {"block": jnp.zeros_like(carry["block"])}, False
 
     def read(self, row: Orbit) -> jax.Array:
         carry = row.observers.of(self)
         return self._exact_on_cycles(carry["turns"] / carry["weight"], row)
 
-    @staticmethod
-    def _exact_on_cycles(rate: jax.Array, row: Orbit) -> jax.Array:
+    def _exact_on_cycles(self, rate: jax.Array, row: Orbit) -> jax.Array:
         if row.rule.is_flow:
-            return jnp.where(row.cycle.at_rest & (row.cycle.period > 0), 0, rate / row.stepper.dt)
+            carry = row.observers.of(self)
+            dt = carry["span"] / carry["weight"] if "span" in carry else row.stepper.time_step
+            return jnp.where(row.cycle.at_rest & (row.cycle.period > 0), 0, rate / dt)
         period = row.cycle.period.astype(rate.dtype)
         return jnp.where(period > 0, quotient(jnp.round(rate * period), period), rate)
 
@@ -163,7 +170,7 @@ class _PlaneTurns(_Turns):
     def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         box = survey(state, stepper)
         if self.centre is None:
-            centre = enclosed_fixed_point(box, self.places, stepper)
+            centre = enclosed_fixed_point(box, self.places, stepper, stepper.interval(state))
         else:
             centre = jnp.array(self.centre, state.dtype)
         extent = self._in_plane(box.high - box.low)

@@ -1,87 +1,53 @@
-"""All Lyapunov exponents, by the QR method, and what follows from them."""
+"""All Lyapunov exponents, and what follows from them."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from planescan_kernels import Values
-
 from ..method import Cause, Regime, is_one_of
-from ..numerics import LN2, Array, arranged, flush, generic_vector, ranks, rescale, triangulate
+from ..numerics import arranged, ranks
 from ..orbits import (
-    Block,
     Context,
     Observer,
     OnCycle,
     Orbit,
     Output,
     Reading,
-    added,
-    cleared,
-    sums,
     weighted_rates,
 )
-from ..steppers import Rule, Stepper
+from ..steppers import Rule
 from .compounds import LARGEST_STATE, Compounds
+from .frames import Frame, FrameOfAdaptiveSteps
 
 
-class Frame(Observer):
-    """A full set of tangent vectors, one in each row, made orthonormal after each block."""
+def _has_compounds(rule: Rule) -> bool:
+    """They multiply the Jacobians of whole steps, and so need steps that follow every direction."""
+    return 1 < rule.dimension <= LARGEST_STATE and rule.stepper.is_even
 
-    key = "frame"
-    longest_block = 8  # the vectors turn parallel at the rate of the widest gap in the spectrum
 
-    def columns(self, rule: Rule) -> dict[str, Array]:
-        mirror = generic_vector(rule.dimension)
-        vectors = (np.eye(rule.dimension) - 2 * np.outer(mirror, mirror)).astype(rule.dtype)
-        return {"vectors": vectors} | sums(
-            growth=np.zeros((3, rule.dimension), rule.dtype),
-            weight=np.zeros(3, rule.dtype),
-            plain=np.zeros(rule.dimension + 1, rule.dtype),  # unweighted growth, and its steps
-        )
-
-    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
-        return carry | {"vectors": stepper.push(state, carry["vectors"])}
-
-    def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
-        vectors = carry["vectors"]
-        form, identity = jnp.finfo(vectors.dtype), jnp.eye(len(vectors), dtype=vectors.dtype)
-        sizes = jnp.abs(vectors).max(axis=1)
-        finite = (sizes <= form.max).all()
-        vectors, exponents = jax.vmap(rescale)(jnp.where(finite, vectors, identity), sizes)
-        upper, turned = triangulate(jnp.where(finite, vectors, identity).T, identity)
-        lengths = jnp.abs(jnp.stack([upper[i, i] for i in range(len(upper))]))
-        growth = exponents * LN2 + jnp.log(jnp.maximum(lengths, form.tiny))
-        # Past this point the last vector keeps less than a third of its digits.
-        blurred = (lengths < float(form.eps) ** (2 / 3)) | (sizes < form.tiny / form.eps)
-        return added(
-            carry | {"vectors": flush(turned)},
-            growth=block.weights[:, None] * growth,
-            weight=block.weights * block.steps,
-            plain=jnp.where(block.position > 0, jnp.append(growth, block.steps), 0),
-        ), ~finite | blurred.any()
-
-    def open_round(self, carry: Values, pooled: jax.Array) -> Values:
-        return cleared(carry, "growth", "weight") | {
-            "plain": jnp.where(pooled > 0, carry["plain"], 0)
-        }
+def _frame(rule: Rule) -> Frame:
+    frame = Frame() if rule.stepper.is_even else FrameOfAdaptiveSteps()
+    is_exact = _has_compounds(rule) or rule.dimension == 1
+    frame.on_cycle = OnCycle.NOTHING if is_exact else OnCycle.MANY_LAPS
+    return frame
 
 
 def _observers(rule: Rule) -> list[Observer]:
     rule.require_room_for_matrices("The spectrum", "Measure mle, sali or gali instead.")
-    frame = Frame()
-    frame.on_cycle = OnCycle.NOTHING if rule.dimension <= LARGEST_STATE else OnCycle.MANY_LAPS
-    return [frame, Compounds()] if 1 < rule.dimension <= LARGEST_STATE else [frame]
+    return [_frame(rule), Compounds()] if _has_compounds(rule) else [_frame(rule)]
 
 
 def _exponents(row: Orbit) -> tuple[jax.Array, jax.Array]:
-    """The exponents in descending order, and their errors."""
-    rates, error = weighted_rates(row.observers.of(Frame()))
-    plain = row.observers.of(Frame())["plain"]
-    exponents = jnp.where(row.length.pools, plain[:-1] / plain[-1], rates[0])
+    """The exponents per step in descending order, and their errors."""
+    carry, pace = row.observers.of(_frame(row.rule)), row.timing.pace
+    (rates, error), plain = weighted_rates(carry), carry["plain"]
+    exponents, error = (
+        pace * jnp.where(row.length.pools, plain[:-1] / plain[-1], rates[0]),
+        pace * error,
+    )
     places = ranks(exponents)
     exponents, error = arranged(exponents, places), arranged(error, places)
-    if 1 < row.rule.dimension <= LARGEST_STATE:
+    if _has_compounds(row.rule):
         on_cycle = Compounds().exponents(row)
     else:  # A cycle's first exponent is known exactly. What QR missed of it went to the second.
         missed = row.verdict.mle - exponents[0]
@@ -114,7 +80,7 @@ def spectrum(name: str, context: Context) -> Reading:
     output = Output(name, context.rule.dtype, "Lyapunov exponent", dims)
     return Reading(
         output,
-        lambda row: _exponents(row)[0] / row.stepper.time_step,
+        lambda row: _exponents(row)[0] / row.timing.time_step,
         _observers(context.rule),
         needs_verdict=True,
     )

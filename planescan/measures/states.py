@@ -16,7 +16,8 @@ class States:
     """Keep the last states of each orbit, for bifurcation diagrams, portraits and time series.
 
     The variable `states` has the further dimensions `step` and `variable`. The coordinate `step`
-    counts from the start of the orbit, which is step 0.
+    counts from the start of the orbit, which is step 0. For a flow, the time of a state is its
+    `step` times `dt`, whatever the method of integration.
 
     Args:
         last: The number of states to keep.
@@ -41,13 +42,12 @@ class States:
                 f"{self.last:,} are asked for. Raise steps, or pass States(last=...)."
             )
 
-        sampler, skip = (
-            Sampler(rule, context.backend),
-            first - last_stop(context.length, rule, first),
-        )
+        # Adaptive steps end at no set time, so their states come from an orbit of their own.
+        sampler, is_shared = Sampler(rule.evenly(), context.backend), rule.stepper.is_even
+        skip = first - (last_stop(context.length, rule, first) if is_shared else 0)
         dims = {"step": range(first, total + 1, self.every), **context.per_variable}
         output = Output(self.name, rule.dtype, "state", dims)
-        kept = note("checkpoint", rule)
+        kept = note("checkpoint" if is_shared else "start", rule)
 
         def record(table: Table, cells: int, cancel: Cancel) -> dict[str, Array]:
             how: dict[str, Any] = {
@@ -63,6 +63,6 @@ class States:
             None,
             afterwards=record,
             notes=[kept],
-            checkpoint=first,
+            checkpoint=first if is_shared else None,
             settings=asdict(self),
         )

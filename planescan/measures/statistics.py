@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -25,7 +25,7 @@ from ..orbits import (
     compensated,
     sums,
 )
-from ..steppers import Rule, Stepper
+from ..steppers import Adaptive, Rule, Stepper
 
 KINDS = {
     "average": "mean",
@@ -37,7 +37,7 @@ KINDS = {
 
 @dataclass(frozen=True)
 class Quantity:
-    """Something that can be computed from an inner state, or that belongs to the step from it."""
+    """Something that can be computed from an inner state, or that the step from it adds up."""
 
     value: Callable[[jax.Array, Stepper], jax.Array]
     shape: tuple[int, ...]
@@ -46,7 +46,7 @@ class Quantity:
 
 
 class Mean(Observer):
-    """The plain mean over the measured steps."""
+    """The mean over the time of the measured steps."""
 
     def __init__(self, quantity: Quantity) -> None:
         self.quantity = quantity
@@ -69,12 +69,9 @@ class Mean(Observer):
         return carry | {n: jnp.where(pooled > 0, carry[n] + term, 0) for n, term in terms.items()}
 
     def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
-        total = carry["block"] + self._term(carry, state, stepper)
-        # Each side of a jump weighs as much as its share of the step.
-        if stepper.resets and not self.quantity.of_step and (move := stepper.move(state)):
-            before, after = (self._term(carry, x, stepper) for x in (move.before, move.after))
-            total += jnp.where(move.jumped, (move.when / stepper.dt - 0.5) * (before - after), 0)
-        return carry | {"block": total}
+        term = partial(self._term, carry, stepper=stepper)
+        total = term(state) if self.quantity.of_step else stepper.integral(term, state)
+        return carry | {"block": carry["block"] + total}
 
     def _term(self, carry: Values, state: jax.Array, stepper: Stepper) -> jax.Array:
         return self.quantity.value(state, stepper)
@@ -83,11 +80,22 @@ class Mean(Observer):
         carry = compensated(carry, mean=carry["block"] * block.share)
         return cleared(carry, "block"), False
 
+    def needs(self, rule: Rule) -> list[Observer]:
+        """Itself, and any other that `read` needs."""
+        return [self] if rule.stepper.is_even else [self, _MEAN_SPAN]
+
     def read(self, row: Orbit) -> jax.Array:
+        mean = self._per_step(row)
+        return mean if row.rule.stepper.is_even else mean / _MEAN_SPAN._per_step(row)
+
+    def _per_step(self, row: Orbit) -> jax.Array:
         carry = row.observers.of(self)
         total = carry["earlier"] + row.length.measured * carry["mean"]
         pooled = total / (carry["earlier steps"] + row.length.measured)
         return jnp.where(row.length.pools, pooled, carry["mean"])
+
+
+_MEAN_SPAN = Mean(Quantity(lambda x, stepper: stepper.span(x), (), "span", of_step=True))
 
 
 class Spread(Mean):
@@ -124,28 +132,53 @@ class Extreme(Observer):
 
     def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         keep = jnp.minimum if self.kind == "minimum" else jnp.maximum
-        points = [state]
-        if move := stepper.move(state):  # extremes are often at a jump
-            points += map(stepper.rule.wrap, (move.before, move.after))
-        values = (self.quantity.value(point, stepper) for point in points)
+        values = (self.quantity.value(point, stepper) for point in self._points(state, stepper))
         return {"value": reduce(keep, values, carry["value"])}
+
+    def _points(self, state: jax.Array, stepper: Stepper) -> list[jax.Array]:
+        """Extremes are often at a jump."""
+        move = stepper.move(state)
+        return [state, *map(stepper.rule.wrap, (move.before, move.after) if move else ())]
+
+    def needs(self, rule: Rule) -> list[Observer]:
+        return [self]
 
     def read(self, row: Orbit) -> jax.Array:
         return row.observers.of(self)["value"]
 
 
-def _observer(kind: str, quantity: Quantity) -> Mean | Extreme:
+class ExtremeWithinSteps(Extreme):
+    """An adaptive step is long, so it also looks at the vertex of a parabola through the step."""
+
+    def _points(self, state: jax.Array, stepper: Stepper) -> list[jax.Array]:
+        assert isinstance(stepper, Adaptive)
+        path, rule = stepper.path(state), stepper.rule
+        slope, bend = _parabola(*(self.quantity.value(point, stepper) for point in path))
+        share = -slope / (2 * bend)
+        share = jnp.where((share > 0) & (share < 1), share, 0)
+        share = rule.padded(share) if share.ndim else share  # each variable has its own
+        slope, bend = _parabola(*path)
+        return [*super()._points(state, stepper), rule.wrap(state + share * (slope + share * bend))]
+
+
+def _parabola(first: jax.Array, middle: jax.Array, last: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Its terms of the first and the second degree, over a length of 1."""
+    early, late = middle - first, last - middle
+    return 3 * early - late, 2 * (late - early)
+
+
+def _observer(kind: str, quantity: Quantity, rule: Rule) -> Mean | Extreme:
     if kind in ("minimum", "maximum"):
-        return Extreme(quantity, kind)
+        return (Extreme if rule.stepper.is_even else ExtremeWithinSteps)(quantity, kind)
     return Mean(quantity) if kind == "average" else Spread(quantity)
 
 
 def of_state(kind: str, context: Context) -> Reading:
     rule = context.rule
-    observer = _observer(kind, Quantity(lambda x, d: d.rule.visible(x), (rule.dimension,), "state"))
-    return Reading(
-        Output(kind, rule.dtype, KINDS[kind], context.per_variable), observer.read, [observer]
-    )
+    quantity = Quantity(lambda x, d: d.rule.visible(x), (rule.dimension,), "state")
+    observer = _observer(kind, quantity, rule)
+    output = Output(kind, rule.dtype, KINDS[kind], context.per_variable)
+    return Reading(output, observer.read, observer.needs(rule))
 
 
 @dataclass(frozen=True)
@@ -183,12 +216,12 @@ class Statistic:
             outer = stepper.rule.outer(state)
             return jnp.reshape(traces[stepper.rule.dtype](outer, stepper.parameters), ())
 
-        observer = _observer(self.kind, Quantity(value, (), traced.cache_key))
+        observer = _observer(self.kind, Quantity(value, (), traced.cache_key), context.rule)
         output = Output(self.name, context.rule.dtype, f"{KINDS[self.kind]} of {self.name}")
         return Reading(
             output,
             observer.read,
-            [observer],
+            observer.needs(context.rule),
             settings={"kind": self.kind},
             code=context.rule.code_of(traced, [traced]),
         )

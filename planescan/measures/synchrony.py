@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -17,6 +18,7 @@ from ..numerics import Array
 from ..orbits import Context, Observer, OnCycle, Orbit, Output, Reading
 from ..steppers import Rule, Stepper
 from ..systems import variable_index
+from .evenly import on_even_steps
 
 _MOST_SHIFTS = 200
 
@@ -53,6 +55,10 @@ class Correlation:
             )
 
     def _reading(self, context: Context) -> Reading:
+        time_step = (context.rule.is_flow and context.rule.parameters.step_size) or 1.0
+        return on_even_steps(partial(self._of_even_steps, time_step), context)
+
+    def _of_even_steps(self, time_step: float, context: Context) -> Reading:
         rule, reach = context.rule, self.max_shift // self.every
         names = [self.of] if isinstance(self.of, str) else list(self.of or rule.system.state[:2])
         if len(names) != 2:
@@ -65,7 +71,6 @@ class Correlation:
             name = "max_steps" if length.is_chosen else "steps"
             raise PlanescanError(f"The run is too short for these shifts. Raise {name}.")
         sums = _Sums([variable_index(rule.system, name) for name in names], reach, self.every)
-        time_step = (rule.is_flow and rule.parameters.step_size) or 1.0
         shifts = np.arange(-reach, reach + 1) * self.every * time_step
 
         def reading(

@@ -1,8 +1,9 @@
 """The method by which orbits are judged: its thresholds, and pure functions of the evidence."""
 
-from .criteria import BasinCriteria, Criteria, StepCriteria
+from .criteria import BasinCriteria, Criteria
 from .cycles import Lap, Return, classify_return
 from .evidence import Evidence, Growth, Space
+from .integrators import ControlCriteria, StepCriteria
 from .regimes import COUNTED_CAUSES, FAULTS, WANDERING, Cause, Regime, is_one_of
 from .rounds import Demands, History, Pool, review
 from .thresholds import Case

@@ -199,9 +199,21 @@ class CycleCriteria(Thresholds):
         "for its cycle is cut short.",
     )
     probe_reach: float = planes(
-        1.25, "The probe of a flow goes this many times as far as the return that it checks."
+        1.25,
+        "The probe of a flow goes this many times as far as the return that it checks.",
+        adaptive=2.5,
     )
-    longest_cycle: int = cases(2**17, "The most steps in a cycle of a flow.")
+    livelier: float = cases(
+        100,
+        "If a variable has no maxima, those of another are used that changes this many times as "
+        "fast, for its size.",
+    )
+    longest_cycle: int = derived(
+        "the steps that a row can count",
+        2**31,
+        "The most steps in a cycle of a flow.",
+        float32=2**23,
+    )
     neutral_rounding: float = cases(
         4e4,
         "A multiplier counts as 1 if it is within this many units of the last digit of 1.",
@@ -326,6 +338,20 @@ class AccuracyCriteria(Thresholds):
     least_motion: float = cases(
         1e4, "The distance moved counts as at least this many units of the last digit."
     )
+    least_adaptive_motion: float = cases(
+        0.01, "The distance moved in an adaptive step counts as at least this share of a variable."
+    )
+    dilation_errors: float = cases(
+        4,
+        "A flow keeps its volume if its mean divergence is within this many standard errors of 0.",
+    )
+    dilation_bias: float = cases(
+        0.02, "The mean divergence may also be wrong by this share of its usual size."
+    )
+    dilation_share: float = cases(
+        0.01,
+        "A weak attraction is the integrator's own if the divergence is below this share of it.",
+    )
     wild_slopes: float = cases(
         0.7, "A step is too coarse if the slopes within it disagree by this share."
     )
@@ -408,62 +434,3 @@ class BasinCriteria(Thresholds):
     shadow_parting: float = cases(
         1e-2, "If the two orbits separate by this much, the start is repeated in float64."
     )
-
-
-@dataclass(frozen=True)
-class StepCriteria(Thresholds):
-    """How the step of a flow is chosen, from a few orbits that adapt their own steps."""
-
-    mean_error: float = derived(
-        "`integration_error`, with a factor of 4 in the step to spare",
-        3e-6,
-        "The mean error of the chosen step, as a share of the motion.",
-    )
-    step_error: float = cases(
-        3e-4,
-        "The most error in any one step, as a share of the largest move of the variable in a step.",
-    )
-    trial_steps: int = cases(8192, "The number of steps that each trial orbit takes.")
-    steps_per_jump: int = cases(8, "The fewest steps from one jump to the next.")
-    steps_per_turn: int = cases(24, "The fewest steps in a turn of an angle or of a forcing.")
-    noise: float = cases(
-        1e-11, "Motion below this share of the largest variable counts as rounding error."
-    )
-    binding_error: float = cases(
-        0.01,
-        "A trial step says something about the limit only if it has this share of `step_error`.",
-    )
-    rejected_error: float = cases(
-        30, "A trial step is taken again if it has this many times `step_error`."
-    )
-    counted_error: float = cases(
-        1e-4,
-        "A trial step adds nothing to the mean error if it has less than this share of "
-        "`step_error`.",
-    )
-    shortest_margin: float = cases(
-        2,
-        "The chosen step is at least this many times shorter than the shortest step that the "
-        "trial allows.",
-    )
-    first_margin: float = cases(
-        3,
-        "The chosen step is at least this many times shorter than the first steps of an orbit "
-        "that escapes.",
-    )
-    growing_margin: float = cases(
-        2, "A growing orbit may shorten the step of the other orbits by this factor."
-    )
-    lone_growing_margin: float = cases(
-        30, "If all orbits grow, the step may be this many times shorter than their first steps."
-    )
-    growth: float = cases(
-        1.5, "An orbit counts as growing if it becomes this many times larger late in the trial."
-    )
-    shortening: float = cases(
-        0.8, "An orbit counts as growing only if its steps have also fallen to this share."
-    )
-    runaway: float = cases(
-        1e9, "An orbit has escaped or stopped if its step changes by this factor."
-    )
-    step_at_rest: float = cases(0.01, "This step is used if no orbit sets any limit.")

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax
+from jax.typing import ArrayLike
 
 
 class Growth(NamedTuple):
@@ -49,3 +50,4 @@ class Evidence(NamedTuple):
     returns: jax.Array  # how often it came back near an earlier state, or -1 if not yet counted
     drift: jax.Array  # how far a flow's maxima move round their curve in a step, or infinity
     second_look: jax.Array  # this is the further run that a close call gets
+    lasting_error: ArrayLike = 0  # by which all steps together may have moved a conserved quantity

@@ -15,7 +15,7 @@ from ..numerics import first_of
 from .criteria import Criteria
 from .evidence import Evidence
 from .regimes import Cause, Regime
-from .verdict import Judgement, is_sheared
+from .verdict import Judgement, has_drifted, is_sheared
 
 
 class Pool(NamedTuple):
@@ -74,6 +74,7 @@ def review(
     stands = first_of(
         (evidence.escaped, True),
         (evidence.period > 0, cycle_again | (not demands.whole_round_on_cycle)),
+        ((judged.regime == Regime.TOO_COARSE) & has_drifted(evidence, criteria), True),
         (is_short, False),
         (history.pools, (lacking <= 0) & (pool.quarters >= criteria.fewest_quarters)),
         (judged.regime == Regime.QUASIPERIODIC, _torus_stands(evidence, history, criteria)),

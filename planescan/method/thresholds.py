@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from functools import cache, partial
 from typing import Any, Literal, NamedTuple, Self
 
-Case = Literal["flow", "float32", "mixed"]
+Case = Literal["flow", "adaptive", "float32", "mixed"]
 
 
 class Threshold(NamedTuple):
@@ -39,7 +39,7 @@ class Thresholds:
     @classmethod
     @cache
     def for_cases(cls, *cases: Case) -> Self:
-        """With the values for a flow, for float32 or for mixed precision."""
+        """With the values for a flow, for adaptive steps, for float32 or for mixed precision."""
         declared = cls.declared().items()
         return cls(**{n: t.cases[case] for n, t in declared for case in cases if case in t.cases})
 

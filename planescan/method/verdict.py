@@ -51,6 +51,7 @@ def classify(evidence: Evidence, criteria: Criteria) -> Judgement:
         (periodic & evidence.at_rest, Regime.REST_POINT),
         (periodic, Regime.PERIODIC),
         (evidence.repelled, Regime.UNSTABLE_CYCLE),
+        ((chaotic | torus) & has_drifted(evidence, criteria), Regime.TOO_COARSE),
         (chaotic, Regime.CHAOTIC),
         (nonchaotic & (not space.repeats), Regime.NONCHAOTIC),
         # Noise leaves no curve, and so says nothing by returning.
@@ -74,6 +75,11 @@ def classify(evidence: Evidence, criteria: Criteria) -> Judgement:
         otherwise=Cause.SHORT_RUN,
     )
     return Judgement(regime, cause, singular)
+
+
+def has_drifted(evidence: Evidence, criteria: Criteria) -> jax.Array:
+    """Whether the orbit has left the level of the energy on which it began."""
+    return jnp.asarray(evidence.lasting_error) > criteria.integration_error
 
 
 def is_close_call(

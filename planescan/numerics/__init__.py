@@ -2,5 +2,12 @@
 
 from .arrays import Array, first_of, generic_vector
 from .eigenvalues import eigenvalues
-from .linear import arranged, log2_spectral_radius, ranks, solve, triangulate
-from .scaling import LN2, flush, negligible, quick_log, quotient, rescale
+from .linear import (
+    arranged,
+    inverse_without_pivots,
+    log2_spectral_radius,
+    ranks,
+    solve,
+    triangulate,
+)
+from .scaling import LN2, coarse_log, flush, negligible, quick_log, quotient, rescale

@@ -1,5 +1,8 @@
 """Small dense linear algebra in plain arithmetic, since kernels cannot call LAPACK."""
 
+from functools import reduce
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -68,6 +71,25 @@ def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
         solution.append(remaining[i] / upper[i, i])
         remaining = remaining - upper[:, i] * solution[-1]
     return jnp.stack(solution[::-1])
+
+
+def inverse_without_pivots(matrix: jax.Array) -> jax.Array:
+    """By Gauss-Jordan elimination down the diagonal, for a matrix whose diagonal is strong.
+
+    No choice of pivots means that units do not matter, and that a tiny variable is never mixed
+    with large ones. A pivot of 0 gives NaN.
+    """
+    size = len(matrix)
+
+    def sweep(k: Any, rows: jax.Array) -> jax.Array:
+        is_own, per_pivot = np.arange(size, dtype=np.int32) == k, 1 / rows[k, k]
+        row = jnp.where(is_own, per_pivot, rows[k] * per_pivot)
+        others = jnp.where(is_own, 0, rows) - jnp.outer(rows[:, k], row)
+        return jnp.where(is_own[:, None], row, others)
+
+    if size > _MOST_UNROLLED:
+        return jnp.asarray(lax.fori_loop(0, jnp.int32(size), sweep, matrix))
+    return reduce(lambda rows, k: sweep(k, rows), range(size), matrix)
 
 
 def log2_spectral_radius(matrix: jax.Array) -> jax.Array:

@@ -40,13 +40,25 @@ def quick_log(value: jax.Array) -> jax.Array:
 
     It takes half the work of `jnp.log`. That is for sums of differences, where its errors cancel.
     """
+    form, (exponent, mantissa) = jnp.finfo(value.dtype), _split(value)
+    offset = mantissa - 1.5
+    series = reduce(lambda total, term: total * offset + term, _log_series(_LOG_TERMS[form.bits]))
+    return rough(exponent * LN2 + series)
+
+
+def coarse_log(value: jax.Array) -> jax.Array:
+    """The logarithm of a positive number within 0.06, and -700 or so for 0. It is continuous."""
+    exponent, mantissa = _split(value)
+    return rough((exponent + (mantissa - 1)) * LN2)
+
+
+def _split(value: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The binary exponent, and the mantissa between 1 and 2."""
     form = jnp.finfo(value.dtype)
     bits, bias = lax.bitcast_convert_type(value, f"int{form.bits}"), form.maxexp - 1
     exponent = ((bits >> form.nmant).astype(jnp.int32) - bias).astype(value.dtype)
     mantissa = (bits & (2**form.nmant - 1)) | (bias << form.nmant)
-    offset = lax.bitcast_convert_type(mantissa, value.dtype) - 1.5
-    series = reduce(lambda total, term: total * offset + term, _log_series(_LOG_TERMS[form.bits]))
-    return rough(exponent * LN2 + series)
+    return exponent, lax.bitcast_convert_type(mantissa, value.dtype)
 
 
 @cache

@@ -29,7 +29,7 @@ def _has_escaped(state: jax.Array) -> jax.Array:
 @stage(
     uses=(
         *("cell", "path", "progress", "halt", "cycle", "returns", "observers"),
-        *("accuracy", "brent", "length", "precision", "tally"),
+        *("accuracy", "timing", "brent", "length", "precision", "tally"),
     ),
     counts=("stride",),
     ints=("shorter_level", "searches_early", "spacing"),
@@ -45,7 +45,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     path, progress, observers, brent = row.path, row.progress, row.observers, row.brent
     stepper = row.stepper.scaled(1 / FINER_DT) if finer else row.stepper
     leg, times, stride, done = progress.counts, progress.times, row.shared["stride"], progress.done
-    halt = row.halt
+    halt, timing = row.halt, row.timing
     stop = done + jnp.minimum(jnp.where(halt.done < 0, leg.steps, halt.done) - done, row.budget)
     steps = jnp.asarray(stride).astype(row.rule.dtype)
     watching = brent.is_watching & (row.cycle.period == 0)
@@ -59,14 +59,17 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
         observers.each(lambda observer, carry: observer.observe(carry, state, stepper))
         path.state = stepper.step(state)
         brent.observe(state)
+        timing.observe(state)
 
     def block() -> None:
         scales = path.scales
         first = visit.block_start = path.state
-        row.repeat(stride, step, path, observers, brent)
+        row.repeat(stride, step, path, observers, brent, timing)
         state = flush(path.state)
         t = times.position + (progress.done.astype(steps.dtype) + 0.5 * steps) * times.pace
-        taken = Block(stepper, first, state, scales, steps, times.pace, t, block_weights(t))
+        weights = block_weights(t)
+        span = timing.close_block(steps, weights[0], t > 0)
+        taken = Block(stepper, first, state, scales, steps, span, times.pace, t, weights)
         too_long = observers.close_block(taken)
         progress.done += stride
         path.peak = jnp.where(path.peak >= jnp.abs(state), path.peak, jnp.abs(state))
@@ -84,7 +87,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
         halts = visit.too_long | visit.out_of_range | (visit.returned & searches)
         return (progress.done < stop) & ~halts & ~_has_escaped(path.state)
 
-    row.repeat_while(goes_on, block, path, progress, observers, brent, visit)
+    row.repeat_while(goes_on, block, path, progress, observers, brent, timing, visit)
 
     failed, halted = visit.too_long | visit.out_of_range, progress.done == halt.done
     row.discard(failed, but=halt)

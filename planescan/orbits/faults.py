@@ -41,6 +41,9 @@ def diagnose(row: Orbit) -> jax.Array:
         lambda now: jnp.isfinite(now[0]).all() & (now[2] < LONGEST_BLOCK), step, first
     )
     fault = jnp.where(jnp.isfinite(end).all(), float(stepper.fault_if_stuck), fault)
-    named = ((fault == float(Fault[regime.name]), regime) for regime in FAULTS)
+    named = (
+        (fault == float(Fault[regime.name]), regime) for regime in (*FAULTS, Regime.TOO_COARSE)
+    )
     row.path.failure = first_of(*named, otherwise=Regime.ESCAPED)
+    own.error = jnp.where(row.path.failure == Regime.TOO_COARSE, jnp.inf, own.error)
     return row.to("verdict")

@@ -72,6 +72,10 @@ class Graph:
         """Where steps are cheap, idle lanes cost less than further visits."""
         return _SHORT if self.is_fused else _SHORTEST
 
+    @property
+    def _step_error(self) -> Observers:
+        return self.observers.only(lambda one: isinstance(one, StepError))
+
     def _moving(self) -> Iterator[Node]:
         rule, observers, legs = self.rule, self.observers, self.runs.timetable.stages
         start = starting(replace(set_out, generic=not (rule.integrates or rule.single)), rule)
@@ -81,7 +85,7 @@ class Graph:
         yield Node("begin measuring", begin_measuring, jumps=legs, when=any(begun), parts=[begun])
         moving = observers.only(lambda one: one.on_cycle is not OnCycle.ONLY_LAP)
         seen: dict[str, list[Part[Any]]] = {
-            "settle": [observers.only(lambda one: isinstance(one, StepError))],
+            "settle": [self._step_error],
             "gauge": [moving],
             "measure": [moving.only(lambda one: type(one) is not Gauge)],
             "finer": [Observers({}), Brent()],
@@ -102,7 +106,13 @@ class Graph:
     def _searching(self) -> Iterator[Node]:
         guides = self.observers.only(lambda one: isinstance(one, Tangent | Envelope))
         laps, after_lap = ("lap", "lap in float32", "lap on maxima"), ("power method", "confirm")
-        yield Node("confirm", confirm, ("search", *laps, "second pass"), owners=[Search])
+        yield Node(
+            "confirm",
+            confirm,
+            ("search", *laps, "second pass"),
+            owners=[Search],
+            parts=[self._step_error],
+        )
         yield Node(
             "search",
             search,

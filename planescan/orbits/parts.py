@@ -8,7 +8,7 @@ from ..wavefront import Part
 from .accuracy import Accuracy, Integrated
 from .cycles.brent import Brent, BrentOnJumps, BrentOnMaxima, NoReturns
 from .cycles.monodromy import DeflatedMonodromy, Monodromy
-from .cycles.observe import ObservedLap
+from .cycles.observe import ObservedLap, ObservedLapInTime
 from .cycles.power_method import PowerMethod
 from .cycles.search import SearchInSteps
 from .cycles.search_on_maxima import SearchOnMaxima
@@ -18,7 +18,7 @@ from .lengths.run_length import RunLength
 from .observers.envelope import Envelope
 from .observers.inside import Inside, InsideAndAcross
 from .observers.observer import Observer, Observers
-from .observers.step_error import StepErrorOfFlow, StepErrorOfFlowMap
+from .observers.step_error import StepErrorOfAdaptiveFlow, StepErrorOfFlow, StepErrorOfFlowMap
 from .observers.tangent import Gauge, Smoothed, Tangent, Transverse
 from .precision.mixed import Mixed
 from .precision.tally import STEP_COUNTS, StepTally
@@ -27,6 +27,7 @@ from .reading import Reading
 from .recurrence import Recurrence
 from .reruns import Kept
 from .row import Cycle, Halt, Path, Progress, Returns, Tally, Verdict
+from .timing import EvenSteps, UnevenSteps
 
 
 def needs_verdict(rule: Rule, length: RunLength, readings: Sequence[Reading]) -> bool:
@@ -40,12 +41,13 @@ def observers_for(rule: Rule, length: RunLength, readings: Sequence[Reading]) ->
     tangent: Tangent
     inside: Tangent
     if rule.is_flow:
-        own.append(StepErrorOfFlow())
+        own.append(StepErrorOfFlow() if rule.stepper.is_even else StepErrorOfAdaptiveFlow())
         tangent, inside, probes_far = Transverse(), InsideAndAcross(), True
     else:
         own += [StepErrorOfFlowMap()] if rule.integrates else []
         tangent, inside = Smoothed() if length.is_chosen else Tangent(), Inside()
-        probes_far = rule.clock.repeats and length.max_period > rule.criteria.short_probe
+        probes_far = rule.stepper.section(rule) is not Section.NONE
+        probes_far &= length.max_period > rule.criteria.short_probe
     deciding = inside if rule.conserves else tangent
     if judges:
         own += [tangent, deciding, Envelope()]
@@ -64,7 +66,12 @@ def parts_for(
 ) -> list[Part[Any]]:
     tallies = any(r.output.name == count.name for r in readings for count in STEP_COUNTS)
     parts = [
-        *(Path(), Progress(), Halt(), Cycle(), Returns(), Verdict(), Recurrence(), ObservedLap()),
+        *(Path(), Progress(), Halt(), Cycle(), Returns(), Verdict(), Recurrence()),
+        *(
+            (EvenSteps(), ObservedLap())
+            if rule.stepper.is_even
+            else (UnevenSteps(), ObservedLapInTime())
+        ),
         observers,
         StepTally() if tallies else Tally(),
         Rounds() if length.is_chosen else OneRound(),

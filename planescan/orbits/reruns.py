@@ -90,6 +90,7 @@ def rejoin(row: Orbit) -> jax.Array:
     reason, verdict = row.progress.rerun, row.verdict
     stayed, settled = ~row.path.escaped, is_one_of(verdict.regime, *WANDERING)
     second = verdict.regime, verdict.cause, verdict.mle, verdict.mle_error
+    pace = row.timing.pace
     averaging = row.observers.wanting(OnCycle.MANY_LAPS)
     averages = {observer.key: averaging.of(observer) for observer in averaging}
     row.kept.restore()
@@ -98,6 +99,7 @@ def rejoin(row: Orbit) -> jax.Array:
         averaging.each(lambda observer, _: averages[observer.key])
     with row.only_if((reason == Rerun.SECOND_LOOK) & settled):
         verdict.regime, verdict.cause, verdict.mle, verdict.mle_error = second
+        row.timing.take(pace)
     with row.only_if((reason == Rerun.FINER_STEP) & stayed):
         verdict.regime, row.accuracy.error = Regime.TOO_COARSE, jnp.inf
     return ending(row)

@@ -23,9 +23,10 @@ if TYPE_CHECKING:  # these parts own code that reads the row
     from .precision.uniform import Precision
     from .recurrence import Recurrence
     from .reruns import Kept
+    from .timing import EvenSteps
 
 # What a run finds out, what it needs beside that, and the buffers of the timetable.
-FINDINGS = ("path", "cycle", "verdict", "accuracy", "observers")
+FINDINGS = ("path", "cycle", "verdict", "accuracy", "timing", "observers")
 RUN = (*FINDINGS, "cell", "progress", "halt", "returns", "brent", "length", "precision")
 TIMETABLE = {"runs": "i4", "legs": "i4", "times": float, "queues": "i4"}
 
@@ -154,6 +155,7 @@ class Orbit(CellRow):
     length: "OneRound"
     precision: "Precision"
     accuracy: "Accuracy"
+    timing: "EvenSteps"
     brent: "Brent"
     search: "Search"
     multiplier: "Multiplier"

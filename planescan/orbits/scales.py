@@ -23,14 +23,12 @@ def coupled_scales(stepper: Stepper, state: jax.Array, peak: jax.Array) -> jax.A
     if rule.dimension == 1:
         return none
     mix = (generic_vector(rule.size) * rule.size**0.5).astype(rule.dtype)
-    hidden, timescale = (
-        stepper.hidden_motion(state),
-        stepper.steps_per_timescale * stepper.time_step,
-    )
+    hidden = stepper.hidden_motion(state)
+    timescale = stepper.steps_per_timescale * stepper.interval(state)
 
     def spread(_: jax.Array, coupled: jax.Array) -> jax.Array:
         change = mix * jnp.maximum(jnp.abs(state), coupled)
-        moved = jnp.abs(jax.jvp(stepper.field, (state,), (change,))[1])
+        moved = jnp.abs(stepper.damped(state, jax.jvp(stepper.field, (state,), (change,))[1]))
         moved = jnp.maximum(rough(moved * timescale), hidden)
         dwarfs = (moved > rule.criteria.coupled_factor * own) & jnp.isfinite(moved) & (coupled == 0)
         return jnp.where(dwarfs, moved, coupled)

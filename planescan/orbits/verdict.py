@@ -84,6 +84,7 @@ def _evidence(row: Orbit) -> Evidence:
         returns=returns.count,
         drift=returns.drift,
         second_look=row.progress.rerun == Rerun.SECOND_LOOK,
+        lasting_error=row.accuracy.lasting_error,
     )
 
 
@@ -91,10 +92,13 @@ def _record(row: Orbit, evidence: Evidence, judged: Judgement) -> None:
     """On a cycle the exponent is the cycle's own, and elsewhere it is the tangent's."""
     cycle, verdict, tangent = row.cycle, row.verdict, leading(row)
     verdict.regime, verdict.cause = judged.regime, judged.cause
+    row.accuracy.close_verdict(evidence.lasting_error)
     growth = weighted_rates(tangent.largest(row.observers.of(tangent)))
     verdict.mle = jnp.where(judged.singular, jnp.nan, growth.rates[0])
     verdict.mle_error = jnp.where(judged.singular, jnp.nan, growth.error)
-    with row.only_if((evidence.period > 0) | evidence.repelled):
+    on_cycle = (evidence.period > 0) | evidence.repelled
+    row.timing.sum_up(on_cycle=on_cycle, pools=False)
+    with row.only_if(on_cycle):
         has_zero = (cycle.conserved > 0) | cycle.is_loop
         verdict.mle = jnp.maximum(cycle.exponent, jnp.where(has_zero, 0, -jnp.inf))
         verdict.mle_error = jnp.where(verdict.mle == 0, 0, cycle.exponent_error)

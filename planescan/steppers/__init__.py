@@ -1,8 +1,10 @@
 """How each kind of system takes a step, which is all that the engine knows of it."""
 
+from .adaptive import Adaptive
+from .continuous import Jumping
 from .flow import stepper_of_flow
 from .flow_map import ReturnMapStepper
-from .hybrid import Hybrid
+from .maxima import Hop
 from .preview import Preview
 from .rule import Rule
 from .runge_kutta import RungeKutta

@@ -6,6 +6,7 @@ import jax
 
 from ..systems import Flow
 from ..tracing import Parameters, jumps, with_arguments
+from .adaptive import Adaptive, AdaptiveHybrid
 from .equations import traced_equations
 from .hybrid import Hybrid
 from .runge_kutta import RungeKutta
@@ -21,5 +22,5 @@ def stepper_of_flow(flow: Flow, parameters: Parameters) -> Stepper:
     with_arguments(rate, flow._arguments()).__wrapped__ = flow.equations  # type: ignore[attr-defined]
     equations = traced_equations(flow, rate, parameters)
     if flow.events or jumps(equations, flow.name):
-        return Hybrid(flow, equations, parameters)
-    return RungeKutta(equations)
+        return (AdaptiveHybrid if flow._adapts else Hybrid)(flow, equations, parameters)
+    return Adaptive(flow, equations, parameters) if flow._adapts else RungeKutta(equations)

@@ -1,18 +1,19 @@
 """The steppers of stroboscopic and return maps, whose equations integrate a flow."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from planescan_kernels import rough
 
-from ..integration import Fault
-from ..method import FAULTS, Regime
+from ..integration import Fault, Pair
+from ..method import FAULTS, Regime, StepCriteria
 from ..numerics import generic_vector
 from ..systems import FlowMap, ReturnMap
-from ..tracing import Parameters, Step, Traced, point_of, rate_in_logs
+from ..tracing import TOLERANCE, Parameters, Step, Traced, point_of, rate_in_logs, trace
 from .equations import traced_equations
 from .map import MapStepper
 from .runge_kutta import RungeKutta
@@ -23,8 +24,32 @@ class FlowMapStepper(MapStepper):
     integrates = True
     regimes: ClassVar[tuple[Regime, ...]] = (Regime.TOO_COARSE,)
 
+    _dilation: Traced  # of a state that is followed by the number of a sample
+    missed: Traced | None = None  # the share of its forcing, if each cell must be examined for that
+
     def __init__(self, equations: Traced) -> None:
         self.equations = equations
+
+    def dilation(self, state: jax.Array, number: jax.Array) -> jax.Array:
+        return self._part(self._dilation, jnp.append(point_of(self.rule.logged, state), number))
+
+    def misses_forcing(self, state: jax.Array) -> Any:
+        if self.missed is None:
+            return False
+        return (
+            self._part(self.missed, point_of(self.rule.logged, state)) > StepCriteria.forcing_unseen
+        )
+
+    def scaled(self, share: Any) -> Self:
+        """Adaptive steps shrink by that share if their tolerance falls by its fifth power."""
+        order = self.rule.parameters.order
+        factors = np.where(np.array(order) == TOLERANCE, share**Pair.order, 1)
+        scaled = super().scaled(share)
+        return scaled.bound(self.rule, scaled.parameters * factors.astype(self.rule.dtype))
+
+    def _part(self, part: Traced, point: jax.Array) -> jax.Array:
+        """A rule may have added parameters of its own since the part was traced."""
+        return jnp.asarray(part(point, self.parameters[: part.jaxpr.in_avals[-1].size]))
 
 
 class FallibleFlowMap(FlowMapStepper):
@@ -39,7 +64,9 @@ class FallibleFlowMap(FlowMapStepper):
 
     def wrapped(self, around: Callable[[Any], Any]) -> Stepper:
         """Its failures still give NaN, but have no name."""
-        return FallibleFlowMap(self.equations, lambda state, _: jnp.zeros((), state.dtype))
+        stepper = FallibleFlowMap(self.equations, lambda state, _: jnp.zeros((), state.dtype))
+        stepper._dilation = self._dilation
+        return stepper
 
     def step_and_fault(self, state: jax.Array) -> tuple[jax.Array, jax.Array]:
         return self.step(state), self._fault(point_of(self.rule.logged, state), self.parameters)
@@ -88,8 +115,20 @@ def stepper_of_flow_map(system: FlowMap, parameters: Parameters) -> Stepper:
     def fault(state: jax.Array, parameters: jax.Array) -> jax.Array:
         return both(state, parameters)[1]
 
+    stepper: FlowMapStepper
     if isinstance(system, ReturnMap):
-        return ReturnMapStepper(equations, fault, traced(system._rate))
-    return (
-        FlowMapStepper(equations) if both.returns[1] is None else FallibleFlowMap(equations, fault)
-    )
+        stepper = ReturnMapStepper(equations, fault, traced(system._rate))
+    elif both.returns[1] is None:
+        stepper = FlowMapStepper(equations)
+    else:
+        stepper = FallibleFlowMap(equations, fault)
+    stepper._dilation = traced_part(system, system._dilation, parameters, further=1)
+    return stepper
+
+
+def traced_part(
+    system: FlowMap, function: Callable[..., Any], parameters: Parameters, further: int = 0
+) -> Traced:
+    """One of the map's own methods, which takes the state and so many further numbers."""
+    leading = {"state": jax.ShapeDtypeStruct((len(system.state) + further,), parameters.dtype)}
+    return trace(system._with_parameters(function), system.name, leading, parameters, jnp.asarray)

@@ -14,19 +14,24 @@ from jax import lax
 
 from planescan_kernels import repeat, rough
 
+from ..integration import entry, slope_of
+from ..tracing import where_marked
 from .stepper import Stepper
 
 _LANDING_ROUNDS = 12
 
 
 class Hop(NamedTuple):
-    """The way to the next maximum."""
+    """The way to the next maximum. It begins with 0 steps."""
 
     state: jax.Array  # not wrapped
     steps: jax.Array
+    span: jax.Array  # their time, in units of the stepper's `time_step`
+    lowest: jax.Array  # that the variable has fallen to, if the steps adapt
     vectors: Any = None  # tangent ones, in rows
     there: Any = False
     resets: Any = 0
+    rest: Any = 0  # the time of an adaptive step that holds the maximum
 
     def taken(self, before: jax.Array) -> jax.Array:
         """The whole steps since it had this many."""
@@ -35,16 +40,21 @@ class Hop(NamedTuple):
 
 @dataclass(frozen=True)
 class Maxima:
-    """The maxima of the variable at `place`, or of its sine if it is an angle."""
+    """The maxima of the variable at `place`, or of its sine if it is an angle.
+
+    The place is an integer, or a float if each row has its own.
+    """
 
     stepper: Stepper
-    place: int
+    place: Any
 
     def slope(self, state: jax.Array) -> jax.Array:
-        system = self.stepper.rule.system
-        period = system.periodic.get(system.state[self.place])
-        rate = self.stepper.field(state)[self.place]
-        return rate if period is None else rate * jnp.cos(math.tau / period * state[self.place])
+        return self._slope(state, self.stepper.velocity(state))
+
+    def watch(self, slope: jax.Array, state: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """From the last slope: the next, and whether a maximum is within a step of this state."""
+        now = rough(self.slope(state))
+        return now, (slope > 0) & (now <= 0)
 
     def nearest(self, state: jax.Array) -> jax.Array:
         """The maximum within a step of `state`, to second order."""
@@ -55,19 +65,35 @@ class Maxima:
         state += time * (rate + time / 2 * jax.jvp(field, (state,), (rate,))[1])
         return state - self.slope(state) / bend * field(state)
 
-    def travel(
-        self, state: jax.Array, steps: jax.Array, most: jax.Array, vectors: Any = None
-    ) -> Hop:
+    def travel(self, hop: Hop, most: jax.Array) -> Hop:
         """Go on to the next maximum, or until `most` steps. A failed landing takes NaN steps."""
-        hop = Hop(state, steps, vectors, jnp.bool_(False), jnp.zeros_like(steps))
+        hop = self._travelled(hop, most)
+        return hop._replace(span=hop.steps)
+
+    def _travelled(self, hop: Hop, most: jax.Array) -> Hop:
+        zero = jnp.zeros_like(hop.steps)
+        hop = hop._replace(there=jnp.bool_(False), resets=zero, rest=zero)
         return self._landed(lax.while_loop(lambda h: ~h.there & (h.steps < most), self._step, hop))
+
+    def _own(self, values: jax.Array) -> jax.Array:
+        return entry(values, self.place)
+
+    def _height(self, state: jax.Array) -> jax.Array:
+        def sine(period: Any, angle: jax.Array) -> jax.Array:
+            return period / math.tau * jnp.sin(math.tau / period * angle)
+
+        return self._own(where_marked(self.stepper.rule.periods, state, sine))
+
+    def _slope(self, state: jax.Array, rate: jax.Array) -> jax.Array:
+        size = self.stepper.rule.dimension
+        return slope_of(self.place, self.stepper.rule.periods[:size], state[:size], rate[:size])
 
     def _landed(self, hop: Hop) -> Hop:
         share = self._landing(hop.state)
         landed = hop._replace(state=self._partway(hop.state, share), steps=hop.steps + share)
         if hop.vectors is not None:
             landed = landed._replace(vectors=self._push(hop.state, share, hop.vectors))
-        return _either(hop.there, landed, hop)
+        return either(hop.there, landed, hop)
 
     def _step(self, hop: Hop) -> Hop:
         """It stays short of a maximum that the step would pass."""
@@ -75,7 +101,7 @@ class Maxima:
         there = (rough(self.slope(state)) > 0) & (hop.steps > 0) & (rough(self.slope(after)) <= 0)
         vectors = None if hop.vectors is None else self.stepper.push(state, hop.vectors)
         moved = hop._replace(state=after, steps=hop.steps + 1, vectors=vectors)
-        return _either(~there, moved, hop)._replace(there=there)
+        return either(~there, moved, hop)._replace(there=there)
 
     def _partway(self, state: jax.Array, share: jax.Array) -> jax.Array:
         return self.stepper.scaled(share).lift(state)
@@ -99,6 +125,6 @@ class Maxima:
         return pushed - (jax.vmap(tilt)(pushed) / tilt(along))[:, None] * along
 
 
-def _either(condition: jax.Array, one: Hop, other: Hop) -> Hop:
+def either(condition: jax.Array, one: Hop, other: Hop) -> Hop:
     chosen: Hop = jax.tree.map(lambda a, b: jnp.where(condition, a, b), one, other)
     return chosen

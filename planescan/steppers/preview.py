@@ -1,5 +1,6 @@
 """The first steps of a few orbits, on the host, and what they show of the equations."""
 
+from copy import copy
 from dataclasses import replace
 
 import jax
@@ -10,11 +11,12 @@ from jax import lax
 from planescan_kernels import Values
 
 from ..errors import warn
+from ..method import StepCriteria
 from ..numerics import Array
 from ..systems import StroboscopicMap
 from ..tracing import Code, RowFunction, evaluate, operations
-from .flow_map import ReturnMapStepper
-from .hybrid import Hybrid
+from .continuous import Jumping
+from .flow_map import FlowMapStepper, ReturnMapStepper, traced_part
 from .rule import Rule
 
 _STEPS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144)
@@ -51,7 +53,7 @@ class Preview:
         sizes = np.maximum(np.abs(self._states), np.maximum(rule.periods, rule.logged))
         typical = np.nan_to_num(np.median(np.nan_to_num(sizes), axis=1, keepdims=True))
         self._sizes = np.maximum(sizes, np.where(typical > 0, typical, 1))
-        self._moved = np.arange(size)  # the variables in whose directions it looks
+        self._moved = np.arange(rule.compared)  # the variables in whose directions it looks
         if rule.dimension > _MOST_DIRECTIONS:
             self._moved = np.linspace(0, rule.dimension - 1, _SOME_DIRECTIONS).astype(int)
         self._directions = 1.0 * (self._moved[:, None] == np.arange(size))
@@ -78,9 +80,23 @@ class Preview:
         counters = self._counters()
         conserves = self._rule.dimension > 1 and (bool(counters) or self._has_total())
         # One piece of a flow that jumps says nothing of the others.
-        conserves &= not isinstance(self._rule.stepper, Hybrid)
+        conserves &= not isinstance(self._rule.stepper, Jumping)
         key = (self._rule.key, counters)
-        return replace(self._rule, conserves=conserves, counters=counters, key=key)
+        return self._examining(replace(self._rule, conserves=conserves, counters=counters, key=key))
+
+    def _examining(self, rule: Rule) -> Rule:
+        """If the steps miss some of the forcing in these cells, every cell is examined for that."""
+        system = rule.system
+        if not (isinstance(system, StroboscopicMap) and system.flow._takes_time):
+            return rule
+        missed = traced_part(system, system._missed, rule.parameters)
+        shares = evaluate(Code(missed, [missed]), self._outer[:, 0], self._parameters)
+        if not (shares > StepCriteria.forcing_unseen).any():
+            return rule
+        stepper = copy(rule.stepper)
+        assert isinstance(stepper, FlowMapStepper)
+        stepper.missed = missed
+        return replace(rule, stepper=stepper, key=(rule.key, "examining"))
 
     @property
     @np.errstate(all="ignore")
@@ -101,7 +117,7 @@ class Preview:
         return np.asarray(self._eps ** (1 / 3) * self._sizes[..., self._moved])
 
     def _later(self, row: Values) -> Values:
-        stepper = self._rule.at(row["parameters"])
+        stepper = self._rule.at(row["parameters"]).evenly()
         steps = row["steps"].astype(jnp.int32)
         state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: stepper.step(x), row["state"])
         image, slope = jax.jvp(stepper.field, (state,), (row["vector"],))
@@ -125,7 +141,7 @@ class Preview:
         differences, slopes = self._differences, self._slopes
         found = differences.mean(axis=-2)
         moved = np.abs(slopes) * self._sizes[..., self._moved, None]
-        terms = np.abs(self._images) + moved.sum(axis=-2) * (self._rule.size / len(self._moved))
+        terms = np.abs(self._images) + moved.sum(axis=-2) * (self._rule.compared / len(self._moved))
         if isinstance(self._rule.stepper, ReturnMapStepper):  # what the section pins is rounding
             terms = np.broadcast_to(terms.max(axis=-1, keepdims=True), terms.shape)
         noise = 64 * self._eps * terms[..., None, :] / self._step_sizes[..., None]
@@ -192,15 +208,13 @@ class Preview:
     def _counters(self) -> tuple[int, ...]:
         """Those that keep to whole numbers and move, with no other variable to affect them."""
         rule, states = self._rule, self._states
-        if len(self._moved) < rule.size:
+        if len(self._moved) < rule.size or rule.integrates:
             return ()
         known = np.isfinite(states).all(axis=-1) & np.isfinite(self._slopes).all(axis=(-2, -1))
         whole = (states[known] % 1 == 0).all(axis=0) & (self._images != states)[known].any(axis=0)
         own = np.isin(np.abs(self._slopes[known]), (0, 1)) & np.eye(rule.size, dtype=bool)
         alone = (own | (self._slopes[known] == 0)).all(axis=(0, 1))
-        return tuple(
-            np.flatnonzero(whole & alone & ~rule.in_clock & (not rule.integrates)).tolist()
-        )
+        return tuple(np.flatnonzero(whole & alone & ~rule.in_clock).tolist())
 
     @np.errstate(all="ignore")
     def _has_total(self) -> bool:
@@ -217,10 +231,10 @@ class Preview:
     def _miss_a_direction(self, vectors: Array) -> bool:
         """With only some of the directions, it can tell just a plain sum."""
         tolerance = self._eps**0.6
-        if len(self._moved) < self._rule.size:
+        if len(self._moved) < self._rule.compared:
             own = vectors[:, : self._rule.dimension]
             return bool(np.abs(own.sum(axis=1)).max() < tolerance * np.abs(own).sum(axis=1).max())
         for axis in (1, 0):
             largest = np.abs(vectors).max(axis=axis, keepdims=True)
             vectors = vectors / np.where(largest > 0, largest, 1)
-        return bool(np.linalg.matrix_rank(vectors, tolerance) < self._rule.size)
+        return bool(np.linalg.matrix_rank(vectors, tolerance) < self._rule.compared)

@@ -20,6 +20,7 @@ from ..tracing import (
     MOST_IN_REGISTERS,
     MOST_WITH_JACOBIAN,
     STEP_SIZE,
+    TOLERANCE,
     Code,
     Parameters,
     Step,
@@ -97,16 +98,25 @@ class Rule:
 
         Float32 would wear a total away. It takes the Jacobian to tell which cells have one, and
         all have any counter. Under a forcing that never repeats, float32 loses the phase of a large
-        step number, and draws other numbers from the same key.
+        step number, and draws other numbers from the same key. Nor can it meet the tolerance of
+        adaptive steps.
         """
         has_jacobian = self.dimension <= MOST_WITH_JACOBIAN
         if self.counters or (self.conserves and not has_jacobian) or not self.clock.repeats:
+            return self
+        if TOLERANCE in self.parameters.order:
             return self
         try:
             single = self.of(self.system, replace(self.parameters, dtype=np.dtype(np.float32)))
         except PlanescanError:  # it insists on float64, as a NumPy constant under jax.jit does
             return self
         return replace(self, single=single, key=(self.key, single.key))
+
+    def evenly(self) -> Self:
+        """With steps that all take the time `dt`. If its own adapt, that makes it a map."""
+        if self.stepper.is_even:
+            return self
+        return replace(self, stepper=self.stepper.evenly(), key=(self.key, "evenly"))
 
     def without_equations(self) -> Self:
         """Systems of the same form share the kernels that are made from this."""
@@ -133,6 +143,7 @@ class Rule:
     def _cases(self) -> tuple[Case, ...]:
         holds: dict[Case, bool] = {
             "flow": self.stepper.is_flow,
+            "adaptive": not self.stepper.is_even,
             "float32": self.dtype == np.float32,
             "mixed": self.single is not None,
         }
@@ -142,7 +153,7 @@ class Rule:
     def space(self) -> Space:
         """A reset gives a flow as much room as a further variable does."""
         is_flow = self.stepper.is_flow
-        has_chaos = not is_flow or self.size + self.stepper.resets > 2
+        has_chaos = not is_flow or self.compared + self.stepper.resets > 2
         has_tori = has_chaos or len(self.system.periodic) == 2
         return Space(is_flow, has_chaos, has_tori, self.clock.repeats, self.clock.key is not None)
 
@@ -167,6 +178,11 @@ class Rule:
     @property
     def integrates(self) -> bool:
         return self.stepper.integrates
+
+    @property
+    def has_fixed_step(self) -> bool:
+        """Whether it is integrated with no control of the error."""
+        return self.integrates and TOLERANCE not in self.parameters.order
 
     @property
     def step_place(self) -> int | None:
@@ -206,6 +222,11 @@ class Rule:
     def size(self) -> int:
         return self.dimension + self.clock.size
 
+    @property
+    def compared(self) -> int:
+        """How many numbers of a state belong to its orbit. Any others control its steps."""
+        return self.size - len(self.clock.control)
+
     def require_room_for_matrices(self, purpose: str, cure: str) -> None:
         if self.dimension > MOST_VARIABLES_IN_MATRICES:
             raise PlanescanError(
@@ -226,7 +247,7 @@ class Rule:
     def known_sizes(self) -> NDArray[Any]:
         """`history` for a whole state, with 0 where there is none."""
         history = np.zeros(self.dimension) if self.history is None else self.history
-        return self.clock.appended(history)
+        return np.pad(history, (0, self.clock.size))
 
     @property
     def state_spec(self) -> jax.ShapeDtypeStruct:
@@ -255,7 +276,7 @@ class Rule:
 
     def outer(self, state: jax.Array) -> jax.Array:
         """An inner state in the user's units."""
-        return where_marked(self.logged, state, lambda _, x: jnp.exp(x))
+        return self._uncontrolled(where_marked(self.logged, state, lambda _, x: jnp.exp(x)))
 
     def visible(self, state: jax.Array) -> jax.Array:
         """The user's variables of an inner state, in the user's units."""
@@ -270,12 +291,25 @@ class Rule:
 
     def difference(self, a: jax.Array, b: jax.Array) -> jax.Array:
         """`a - b`, the short way round for angles."""
-        return where_marked(self.periods, a - b, lambda p, x: x - p * jnp.round(x * (1 / p)))
+        gap = self._uncontrolled(a - b)
+        return where_marked(self.periods, gap, lambda p, x: x - p * jnp.round(x * (1 / p)))
 
     def magnitude(self, state: jax.Array) -> jax.Array:
         """What a relative tolerance on each variable is relative to."""
         size = where_marked(self.logged, jnp.abs(state), lambda _, x: jnp.maximum(x, 1))
         return where_marked(self.periods, size, lambda p, x: jnp.full_like(x, p))
+
+    def padded(self, values: jax.Array) -> jax.Array:
+        """The first numbers of a state, followed by 0 for the others."""
+        return jnp.concatenate([values, np.zeros(self.size - len(values), values.dtype)])
+
+    def _uncontrolled(self, values: jax.Array) -> jax.Array:
+        """With 0 for the control, so that no two states differ by it."""
+        return (
+            jnp.where(np.arange(self.size) < self.compared, values, 0)
+            if self.clock.control
+            else values
+        )
 
 
 def _unavailable(*_: Any) -> jax.Array:
@@ -283,9 +317,9 @@ def _unavailable(*_: Any) -> jax.Array:
 
 
 def _mask(system: System, variables: tuple[str, ...]) -> NDArray[np.bool_]:
-    return Clock.of(system).appended(np.array([variable in variables for variable in system.state]))
+    return np.pad([variable in variables for variable in system.state], (0, Clock.of(system).size))
 
 
 def _periods(system: System) -> NDArray[np.float64]:
     periods = np.array([system.periodic.get(variable, 0.0) for variable in system.state])
-    return Clock.of(system).appended(periods)
+    return np.pad(periods, (0, Clock.of(system).size))

@@ -1,43 +1,26 @@
 """The stepper of a smooth flow: the classical Runge-Kutta method, with a fixed step."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 
 from ..integration import disagreement, runge_kutta, whole_and_halves
-from ..method import Regime
-from ..tracing import Step, Traced, rate_in_logs
+from ..tracing import Traced
+from .continuous import Continuous
 from .maxima import Maxima
-from .rule import Rule
-from .stepper import Section, Stepper
 
 
-class RungeKutta(Stepper):
-    is_flow = integrates = True
+class RungeKutta(Continuous):
     steps_per_timescale = 32
-    regimes: ClassVar[tuple[Regime, ...]] = (Regime.REST_POINT, Regime.TOO_COARSE)
 
     def __init__(self, equations: Traced) -> None:
         self.equations = equations
 
-    def section(self, rule: Rule) -> Section:
-        return Section.MAXIMA
-
-    def maxima(self, place: int) -> Maxima:
+    def maxima(self, place: Any) -> Maxima:
         return Maxima(self, place)
-
-    def in_logs(self, function: Step, logged: Any) -> Step:
-        return rate_in_logs(function, logged)
 
     def lift(self, state: jax.Array) -> jax.Array:
         return runge_kutta(self._rate, 0, state, self.dt)
-
-    def outer_field(self, point: jax.Array) -> jax.Array:
-        return self.field(self._logarithms(point)) * jnp.where(self.rule.logged, point, 1)
-
-    def change(self, field: Any, state: Any) -> Any:
-        return field
 
     @property
     def time_step(self) -> jax.Array:
@@ -45,6 +28,9 @@ class RungeKutta(Stepper):
 
     def shortened(self, share: Any) -> Self:
         return self.scaled(share)
+
+    def glide(self, state: jax.Array, time: jax.Array) -> jax.Array:
+        return self.scaled(time / self.dt).coarse_and_fine(state)[0]
 
     def coarse_and_fine(self, state: jax.Array) -> tuple[jax.Array, jax.Array]:
         return whole_and_halves(self._rate, state, self.dt)

@@ -18,19 +18,24 @@ from jax import lax
 from planescan_kernels import Values
 
 from ..errors import PlanescanError
-from ..integration import in_one_piece, leaves_domain, move
+from ..integration import dilation_rate, in_one_piece, leaves_domain, move
 from ..method import StepCriteria
 from ..numerics import Array
 from ..systems import MOST_STEPS_IN_A_MAP, DifferentialEquation, Flow, FlowMap, StroboscopicMap
 from ..tracing import (
     REQUIRED,
+    STEP_SIZE,
+    Code,
     Parameters,
     RowFunction,
     Traced,
+    evaluate,
     trace,
     unrolled_size,
     with_arguments,
 )
+from .flow_map import traced_part
+from .sampling_interval import typical_steps
 
 _CRITERIA = StepCriteria()
 _FIRST_STEP = 2.0**-100
@@ -41,12 +46,34 @@ def chosen_step_size(
 ) -> float:
     """For orbits from these `starts`, in the user's units, at these parameter `values`."""
     flow = system if isinstance(system, Flow) else system.flow
+    if isinstance(system, StroboscopicMap):
+        if flow._adapts:
+            steps, allowed = _CRITERIA.adaptive_steps_per_turn, _CRITERIA.forcing_unseen
+        else:
+            steps, allowed = (
+                _steps_in_a_period(system, parameters, starts, values),
+                _CRITERIA.forcing_error,
+            )
+        return 1 / _enough_for_forcing(system, parameters, starts, values, steps, allowed)
+    if flow._adapts:
+        usual = _CRITERIA.sampling_share * typical_steps(flow, parameters, starts, values)
+        return _rounded_down(float(np.median(usual))) if len(usual) else _CRITERIA.step_at_rest
+    longest = _trial(system, parameters, starts, values)[0]
+    known = longest[np.isfinite(longest) & (longest > 0)]
+    return _rounded_down(known.min()) if len(known) else _CRITERIA.step_at_rest
+
+
+def _trial(
+    system: Flow | FlowMap, parameters: Parameters, starts: Array, values: Array
+) -> tuple[Array, Array]:
+    """The longest fixed step for each orbit, and the period of any forcing."""
+    flow = system if isinstance(system, Flow) else system.flow
     logged = np.array([x in system.logarithmic and system is flow for x in system.state])
     angles = np.array(flow._angles)
     parameters = replace(parameters, dtype=np.dtype(np.float64))
     attempt = _attempt(system, flow, logged, parameters)
     size, vectors = len(logged), ("error", "motion", "reach")
-    numbers = ("first", "shortest", "last", "pace", "period", "escaped", "grows")
+    numbers = ("first", "shortest", "last", "pace", "period", "escaped", "grows", "dilation")
     run = RowFunction(
         ("step choice", attempt.cache_key, angles.tobytes()),
         partial(_run, attempt, angles),
@@ -58,11 +85,7 @@ def chosen_step_size(
         given = {"state": np.where(logged, np.log(starts), starts), "parameters": values}
         scouted = dict(zip((*vectors, *numbers), run(given | {"known": 0 * starts}), strict=True))
         measured = dict(zip(scouted, run(given | {"known": scouted["reach"]}), strict=True))
-        steps = _allowed(scouted, measured)
-        if isinstance(system, StroboscopicMap):
-            return 1 / _steps_in_a_period(system, measured["period"], steps)
-    known = steps[np.isfinite(steps) & (steps > 0)]
-    return _rounded_down(known.min()) if len(known) else _CRITERIA.step_at_rest
+        return _allowed(scouted, measured), measured["period"]
 
 
 def _allowed(scouted: dict[str, Array], measured: dict[str, Array]) -> Array:
@@ -73,6 +96,7 @@ def _allowed(scouted: dict[str, Array], measured: dict[str, Array]) -> Array:
     mean = np.fmin.reduce(
         (_CRITERIA.mean_error * measured["motion"] / measured["error"]) ** 0.25, axis=1
     )
+    mean /= np.where(measured["dilation"] < _CRITERIA.kept_volume, _CRITERIA.conservative_margin, 1)
     shortest = measured["shortest"] / _CRITERIA.shortest_margin
     steps = np.fmin(np.fmin(mean, shortest), measured["pace"])
     first = np.where(scouted["first"] > 0, scouted["first"] / _CRITERIA.first_margin, np.inf)
@@ -86,15 +110,40 @@ def _allowed(scouted: dict[str, Array], measured: dict[str, Array]) -> Array:
     return np.where(escaped, first, steps)
 
 
-def _steps_in_a_period(system: StroboscopicMap, periods: Array, steps: Array) -> int:
-    counts = np.abs(periods) / steps
+def _steps_in_a_period(
+    system: StroboscopicMap, parameters: Parameters, starts: Array, values: Array
+) -> int:
+    steps, periods = _trial(system, parameters, starts, values)
+    with np.errstate(all="ignore"):
+        counts = np.abs(periods) / steps
     count = counts[np.isfinite(counts)].max(initial=_CRITERIA.steps_per_turn)
     if count > MOST_STEPS_IN_A_MAP:
         raise PlanescanError(
             f"{system.name} would need {count:.2g} steps in a period, so it is too stiff for a "
-            "fixed step in some cells. Narrow the axes, or remove the fastest variable."
+            'fixed step in some cells. Use with_method("stiff"), or narrow the axes.'
         )
     return math.ceil(count / 4) * 4
+
+
+def _enough_for_forcing(
+    system: StroboscopicMap,
+    parameters: Parameters,
+    starts: Array,
+    values: Array,
+    steps: int,
+    allowed: float,
+) -> int:
+    """So many steps in a period, doubled until they miss no more than that share of the forcing."""
+    if not system.flow._takes_time:
+        return steps
+    missed = traced_part(system, system._missed, replace(parameters, dtype=np.dtype(np.float64)))
+    values, place = values.astype(float), parameters.order.index(STEP_SIZE)
+    while steps < _CRITERIA.forcing_samples:
+        values[:, place] = 1 / steps
+        if not (evaluate(Code(missed, [missed]), starts.astype(float), values) > allowed).any():
+            break
+        steps *= 2
+    return steps
 
 
 def _rounded_down(value: float) -> float:
@@ -106,10 +155,10 @@ def _rounded_down(value: float) -> float:
 def _attempt(
     system: Flow | FlowMap, flow: DifferentialEquation, logged: Array, parameters: Parameters
 ) -> Traced:
-    """One step of any size, from a state whose last variable is the time."""
+    """One step of any size, from a state that is followed by the time, the size and a count."""
 
     def attempt(both: jax.Array, /, **values: Any) -> Values:
-        state, dt = both[:-1], both[-1]
+        state, dt = both[:-2], both[-2]
         pieces = flow._timed_pieces(state, values, logged)
         (coarse, fine, _), taken = in_one_piece(pieces, state, dt), move(pieces, state, dt)
         period = system._period_at(values) if isinstance(system, StroboscopicMap) else 0
@@ -121,12 +170,13 @@ def _attempt(
             "state": taken.state,
             "jumped": taken.jumped,
             "fault": taken.fault,
+            "dilation": jnp.abs(dt * dilation_rate(pieces, state, both[-1])),
             "period": jnp.asarray(period, dt.dtype),
         }
 
     function: Any = with_arguments(attempt, dict.fromkeys(system.parameters, REQUIRED))
     function.__wrapped__ = flow.equations
-    leading = {"state": jax.ShapeDtypeStruct((len(logged) + 2,), np.float64)}
+    leading = {"state": jax.ShapeDtypeStruct((len(logged) + 3,), np.float64)}
     return trace(function, flow.name, leading, parameters, lambda x: x)
 
 
@@ -138,13 +188,13 @@ def _run(attempt: Traced, angles: Array, row: Values) -> Values:
     the earliest, and `shortest` is the least allowed. `pace` is what jumps and turns allow.
     """
 
-    def tried(state: jax.Array, dt: Any) -> Values:
-        result: Values = attempt(jnp.append(state, dt), row["parameters"])
+    def tried(state: jax.Array, dt: Any, count: Any) -> Values:
+        result: Values = attempt(jnp.append(state, jnp.stack([dt, count])), row["parameters"])
         return result
 
     def step(now: Values) -> Values:
         state, dt = now["state"], now["last"]
-        new, size = tried(state, dt), jnp.abs(state[:-1])
+        new, size = tried(state, dt, now["count"]), jnp.abs(state[:-1])
         floor, error = _CRITERIA.noise * size.max(), jnp.maximum(new["error"] - 4e-15 * size, 0)
         reach = jnp.maximum(now["reach"], new["motion"])
         ratio = jnp.where(error == 0, 0, error / (reach + floor)).max() / _CRITERIA.step_error
@@ -170,6 +220,7 @@ def _run(attempt: Traced, angles: Array, row: Values) -> Values:
             "jumps": now["jumps"] + new["jumped"],
             "turns": now["turns"] + turn,
             "fault": new["fault"],
+            "dilation": now["dilation"] + new["dilation"],
             "binding": now["binding"] + binds,
             "first": jnp.where(
                 binds & (now["binding"] < 4), jnp.maximum(now["first"], dt), now["first"]
@@ -188,7 +239,9 @@ def _run(attempt: Traced, angles: Array, row: Values) -> Values:
         )
 
     zero, start = jnp.zeros(()), jnp.append(row["state"], 0)
-    first = dict.fromkeys(("time", "jumps", "turns", "fault", "binding", "first", "count"), zero)
+    first = dict.fromkeys(
+        ("time", "jumps", "turns", "fault", "binding", "first", "count", "dilation"), zero
+    )
     first |= dict.fromkeys(("error", "motion", "peak", "early peak"), jnp.zeros_like(row["state"]))
     first |= {
         "state": start,
@@ -205,10 +258,10 @@ def _run(attempt: Traced, angles: Array, row: Values) -> Values:
     needed = jnp.maximum(
         _CRITERIA.steps_per_jump * end["jumps"], _CRITERIA.steps_per_turn * end["turns"]
     )
-    kept = ("error", "motion", "reach", "first", "shortest", "last")
+    kept = ("error", "motion", "reach", "first", "shortest", "last", "dilation")
     return {name: end[name] for name in kept} | {
         "pace": end["time"] / needed,
         "grows": grows.astype(float),
-        "period": tried(start, zero)["period"],
+        "period": tried(start, zero, zero)["period"],
         "escaped": (runs_away(end) & (end["fault"] == 0)).astype(float),
     }

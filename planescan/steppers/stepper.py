@@ -48,6 +48,7 @@ class Stepper:
 
     is_flow: ClassVar[bool] = False  # a step is a short stretch of a continuous orbit
     integrates: ClassVar[bool] = False  # a step has an error, which falls with `dt`
+    is_even: ClassVar[bool] = True  # all steps take the same time
     can_fail: ClassVar[bool] = False  # a step can end in a `Fault`
     steps_per_timescale: ClassVar[int] = 1  # roughly, for the state to change by its own size
     regimes: ClassVar[tuple[Regime, ...]] = ()  # that it has beyond those of a map
@@ -108,11 +109,18 @@ class Stepper:
 
         A vector may leave out the clock, in which it would be 0 anyway.
         """
+        return self.pushed_by(self.lift, state, vector)
+
+    @staticmethod
+    def pushed_by(
+        function: Callable[[jax.Array], jax.Array], state: jax.Array, vector: jax.Array
+    ) -> jax.Array:
+        """The same for any function of the state."""
         width = vector.shape[-1]
 
         def lift(part: jax.Array) -> jax.Array:
             whole = part if width == len(state) else jnp.concatenate([part, state[width:]])
-            return self.lift(whole)[:width]
+            return function(whole)[:width]
 
         def derivative(tangent: jax.Array) -> jax.Array:
             return jax.jvp(lift, (state[:width],), (tangent,))[1]
@@ -129,6 +137,14 @@ class Stepper:
         """The next state of a map, or the rate of change of a flow."""
         return self.rule.field(state, self.parameters)
 
+    def velocity(self, state: jax.Array, interval: Any = None) -> jax.Array:
+        """A flow's rate of change, as steps of its present size follow it, or steps of this one."""
+        return self.damped(lax.stop_gradient(state), self.field(state), interval)
+
+    def damped(self, state: jax.Array, change: jax.Array, interval: Any = None) -> jax.Array:
+        """A change of `field` without the parts that decay well within a step."""
+        return change
+
     def outer_field(self, point: jax.Array) -> jax.Array:
         """The same in the user's units, in which a total is linear."""
         return self.rule.outer(self.field(self._logarithms(point)))
@@ -144,8 +160,28 @@ class Stepper:
 
     @property
     def time_step(self) -> Any:
-        """Rates are per step for a map, and per unit time for a flow."""
+        """The unit of a `span`. Rates are per step for a map, and per unit time for a flow."""
         return 1.0
+
+    def span(self, state: jax.Array) -> Any:
+        """How long the next step takes, in units of `time_step`."""
+        return 1
+
+    def interval(self, state: jax.Array) -> Any:
+        """The time that the next step aims to take."""
+        return self.time_step
+
+    def integral(self, function: Callable[[jax.Array], jax.Array], state: jax.Array) -> jax.Array:
+        """What the next step adds to the sum of a function along the orbit, by its `span`."""
+        return function(state)
+
+    def evenly(self) -> "Stepper":
+        """With steps that all take the time `dt`, if its own do not."""
+        return self
+
+    def steady(self) -> "Stepper":
+        """With steps that are never rejected, by which to examine a fixed point."""
+        return self
 
     @property
     def dt(self) -> jax.Array:
@@ -157,15 +193,26 @@ class Stepper:
         chosen = np.arange(len(self.parameters)) == self.rule.step_place
         return self.bound(self.rule, jnp.where(chosen, self.dt * share, self.parameters))
 
-    def shortened(self, share: Any) -> Self:
-        """With steps that go only this share of the way, so that a whole number fits a cycle."""
+    def shortened(self, share: Any) -> "Stepper":
+        """With steps that all have this span, so that a whole number fits a cycle."""
         return self
+
+    def glide(self, state: jax.Array, time: jax.Array) -> jax.Array:
+        """A flow's state after a part of a step, with no regard for jumps."""
+        raise NotImplementedError
+
+    def dilation(self, state: jax.Array, number: jax.Array) -> jax.Array:
+        """The e-folds by which the true flow would change a volume in a step, or NaN if unknown.
+
+        It is right on average over the samples of an orbit, of which this one has the `number`.
+        """
+        raise NotImplementedError
 
     def coarse_and_fine(self, state: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The next state, and the same with half the step size."""
         return self.lift(state), self.scaled(0.5).lift(state)
 
-    def maxima(self, place: int) -> "Maxima":
+    def maxima(self, place: Any) -> "Maxima":
         """The section, if that is made of maxima."""
         raise NotImplementedError
 
@@ -185,6 +232,10 @@ class Stepper:
 
     def mimics_fixed_point(self, state: jax.Array, sizes: jax.Array) -> Any:
         """Whether a state that stays put does so for a reason that its Jacobian does not show."""
+        return False
+
+    def misses_forcing(self, state: jax.Array) -> Any:
+        """Whether a pulse of the forcing falls between the stages of the integrator's steps."""
         return False
 
     def hidden_motion(self, state: jax.Array) -> Any:

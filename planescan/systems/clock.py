@@ -1,7 +1,7 @@
-"""The step number and the noise, for a map that takes them.
+"""The step number and the noise of a map that takes them, and the control of an adaptive flow.
 
 They are hidden variables at the end of the state, so whatever steps, keeps or restores a state
-does the same for its clock. They have no derivative, and hold whole numbers that float32 can.
+does the same for its clock. They have no derivative. A map's are whole numbers that float32 holds.
 """
 
 import inspect
@@ -23,20 +23,22 @@ _DIGIT = 2**24
 @dataclass(frozen=True)
 class Clock:
     """Its variables, as far as it needs each: the step within the `period`, two digits of the step
-    number, and two of the seed. An autonomous system has none.
+    number, and two of the seed. An autonomous system has none but its control.
 
     Args:
         time: The argument that takes the step number.
         key: The argument that takes a random key.
+        control: The first `Control` of a flow whose steps adapt. It is no part of the orbit.
     """
 
     time: str | None
     period: int | None
     key: str | None
+    control: tuple[float, ...]
 
     @classmethod
     def of(cls, system: System) -> Self:
-        return cls(system.time, system.time_period, system.key)
+        return cls(system.time, system.time_period, system.key, system._first_control)
 
     @property
     def repeats(self) -> bool:
@@ -47,10 +49,11 @@ class Clock:
     def size(self) -> int:
         return len(self.start())
 
-    def start(self, seed: int = 0) -> list[int]:
+    def start(self, seed: int = 0) -> list[float]:
         within_period = [] if self.period is None else [0]
         count = [] if self.repeats else [0, 0]
-        return [*within_period, *count, *(() if self.key is None else divmod(seed, _DIGIT))]
+        digits = () if self.key is None else divmod(seed, _DIGIT)
+        return [*within_period, *count, *digits, *self.control]
 
     def appended(self, states: NDArray[Any], seed: int = 0) -> NDArray[Any]:
         """The user's states, along the last axis, at step 0."""
@@ -58,6 +61,9 @@ class Clock:
         return np.concatenate([states, np.tile(start, (*states.shape[:-1], 1))], axis=-1)
 
     def tick(self, clock: jax.Array) -> jax.Array:
+        """Its part of what the equations give: the next values of a map, or a flow's rates."""
+        if self.control:
+            return jnp.zeros_like(clock)
         values = list(lax.stop_gradient(clock))
         if self.period is not None:
             values[0] = jnp.where(values[0] >= self.period - 1, 0, values[0] + 1)

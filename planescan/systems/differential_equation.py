@@ -9,10 +9,19 @@ import jax
 import jax.numpy as jnp
 
 from ..errors import PlanescanError
-from ..integration import Pieces, Surface
+from ..integration import METHODS, RK4, Control, Pieces, Surface
 from ..names import normal
-from ..tracing import AUTO, REQUIRED, depends_on_argument, duration, scipy_order
+from ..tracing import (
+    AUTO,
+    REQUIRED,
+    STEP_SIZE,
+    TOLERANCE,
+    depends_on_argument,
+    duration,
+    scipy_order,
+)
 from .events import Event, as_level, called, checked_events, further_arguments
+from .methods import checked_method
 from .system import System
 
 TIME = "t"
@@ -27,6 +36,8 @@ class DifferentialEquation(System):
         state: str | Sequence[str],
         *,
         dt: float | Literal["auto"] = "auto",
+        method: str = RK4,
+        rtol: float | None = None,
         events: Event | Sequence[Event] = (),
         periodic: Mapping[str, float] | None = None,
         initial: float | Sequence[float] | Callable[..., Any] | None = None,
@@ -35,6 +46,7 @@ class DifferentialEquation(System):
     ) -> None:
         super().__init__(rhs, state, periodic, initial, name, source)
         self.dt, self.events = _checked_dt(dt), checked_events(events)
+        self.method, self.rtol = checked_method(self, method, rtol)
         functions = [part for event in self.events for part in (event.function, event.reset)]
         arguments = self._with_those_of(functions)
         self._takes_time = TIME in arguments
@@ -47,9 +59,31 @@ class DifferentialEquation(System):
         changed.dt = _checked_dt(dt)
         return changed
 
+    def with_method(self, method: str, *, rtol: float | None = None) -> Self:
+        """Return the same flow with another method of integration.
+
+        Args:
+            method: `"rk4"` takes fixed steps. `"adaptive"` lets each orbit choose its own steps.
+                `"stiff"` does so with an implicit method, for up to 32 variables.
+            rtol: The relative error that an adaptive or a stiff step may make in each variable.
+                The default is the flow's present tolerance, or else 1e-7.
+        """
+        changed = copy.copy(self)
+        kept = None if method == RK4 else self.rtol
+        changed.method, changed.rtol = checked_method(self, method, kept if rtol is None else rtol)
+        return changed
+
     @property
-    def _step_size(self) -> float | str:
-        return self.dt
+    def _adapts(self) -> bool:
+        return self.rtol is not None
+
+    @property
+    def _hidden(self) -> dict[str, Any]:
+        return {STEP_SIZE: self.dt} | ({TOLERANCE: self.rtol} if self._adapts else {})
+
+    @property
+    def _first_control(self) -> tuple[float, ...]:
+        return tuple(Control.first(len(self.state))) if self._adapts else ()
 
     @property
     def _angles(self) -> list[float]:
@@ -91,7 +125,15 @@ class DifferentialEquation(System):
         def rate(point: jax.Array) -> jax.Array:
             return jnp.append(self._rate(point[:-1], at(point)), jnp.ones_like(point[-1]))
 
-        return Pieces(self.name, self._angles, rate, self._surfaces(at), point, logged)
+        return Pieces(
+            self.name,
+            self._angles,
+            rate,
+            self._surfaces(at),
+            point,
+            logged,
+            scheme=METHODS[self.method],
+        )
 
     def _require_autonomous(self, state: jax.Array, values: Mapping[str, Any]) -> None:
         """While tracing, since only a trace shows whether `t` is used."""

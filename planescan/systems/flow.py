@@ -15,9 +15,10 @@ from .map import Map
 class Flow(DifferentialEquation):
     """A differential equation, in which `rhs(state, **parameters)` gives the rate of change.
 
-    planescan integrates a flow by the classical Runge-Kutta method with a fixed step. The arguments
-    `transient` and `steps` of a scan count these steps. If `rhs` jumps, as it does with `sign` or
-    `where`, the time of the jump is located within the step.
+    By default planescan integrates a flow by the classical Runge-Kutta method with a fixed step.
+    The arguments `transient` and `steps` of a scan count the steps of the integrator, whatever the
+    method. If `rhs` jumps, as it does with `sign` or `where`, the time of the jump is located
+    within the step.
 
     An argument of `rhs` that is named `t` is the time. A flow that uses the time is scanned through
     the map that `stroboscopic` returns.
@@ -25,7 +26,10 @@ class Flow(DifferentialEquation):
     Args:
         rhs: The right-hand side, written like the `step` of a `ps.Map`. The state comes first.
         dt: The step of the integrator. With `"auto"`, each scan chooses the step from a sample of
-            its cells.
+            its cells. With an adaptive or a stiff method, `dt` is only the time between the states
+            that `states`, `correlation` and a `ps.Measure` see.
+        method: `"rk4"`, `"adaptive"` or `"stiff"`, as `with_method` describes them.
+        rtol: The relative error that an adaptive or a stiff step may make. The default is 1e-7.
         events: One `ps.Event` or a list of them. Each is a surface at which the state is reset.
 
     The other arguments are those of `ps.Map`.
@@ -70,7 +74,8 @@ class Flow(DifferentialEquation):
                 this period.
             steps: The number of Runge-Kutta steps in one period. The default is the period at the
                 default parameters, divided by `dt`. If `dt` is `"auto"`, each scan chooses the
-                number.
+                number. An adaptive or a stiff method takes at least this many steps, and ignores
+                `dt`.
         """
         return StroboscopicMap(self, period, steps)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, Self
 
 import jax
@@ -10,14 +11,38 @@ import numpy as np
 from jax import lax
 
 from ..errors import PlanescanError, unknown_name, whole_number
-from ..integration import Fault, Pieces, Surface, move, runge_kutta
-from ..tracing import AUTO, REQUIRED, STEP_SIZE, duration, named_arguments, with_arguments
+from ..integration import (
+    METHODS,
+    Controller,
+    Fault,
+    Pieces,
+    Surface,
+    at_sections,
+    dilation_rate,
+    fault_of,
+    missed_share,
+    move,
+    over_period,
+    runge_kutta,
+    to_section,
+)
+from ..tracing import (
+    AUTO,
+    REQUIRED,
+    STEP_SIZE,
+    TOLERANCE,
+    duration,
+    named_arguments,
+    with_arguments,
+)
 from .differential_equation import TIME, DifferentialEquation
 from .events import as_level, called, check_surface
 from .map import Map
 
 MOST_STEPS_IN_A_MAP = 2**21  # float32 counts them, also at an eighth of the size
-_PHASES = np.arange(1, 33) * (math.sqrt(5) - 1) / 2 % 1  # on no edge of a square wave
+_STEPS_TO_RETURN = 256  # roughly, at the step that a scan chooses
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_PHASES = np.arange(1, 33) * _GOLDEN % 1  # on no edge of a square wave
 
 Values = Mapping[str, Any]
 
@@ -40,6 +65,14 @@ class FlowMap(Map):
         """Return the same map, with its flow integrated at another step."""
         return self._alike(self._of(self.flow.with_dt(dt)))
 
+    def with_method(self, method: str, *, rtol: float | None = None) -> Self:
+        """Return the same map, with its flow integrated by another method. See `ps.Flow`."""
+        return self._alike(self._of(self.flow.with_method(method, rtol=rtol)))
+
+    @property
+    def _hidden(self) -> dict[str, Any]:
+        return self.flow._hidden | {STEP_SIZE: self._step_size}
+
     def _alike(self, changed: Self) -> Self:
         changed.name, changed.logarithmic = self.name, self.logarithmic
         return changed
@@ -51,9 +84,13 @@ class FlowMap(Map):
         """The next state and a `Fault`, which is None if there can be none."""
         raise NotImplementedError
 
+    def _dilation(self, both: jax.Array, /, **values: Any) -> jax.Array:
+        """As for a `Stepper`. The state is followed by the number of the sample."""
+        raise NotImplementedError
+
     def _with_parameters(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        """`function(state, **values)`, with all of this map's declared, the hidden one too."""
-        arguments = dict.fromkeys((*self.parameters, STEP_SIZE), REQUIRED)
+        """`function(state, **values)`, with all of this map's declared, the hidden ones too."""
+        arguments = dict.fromkeys((*self.parameters, *self._hidden), REQUIRED)
         return with_arguments(lambda state, **values: function(state, **values), arguments)
 
     def _with_defaults(self, values: Values) -> Values:
@@ -62,21 +99,21 @@ class FlowMap(Map):
                 f'The step of {self.name} is "auto", which only a scan chooses. To call its '
                 "equations yourself, give it one: with_dt(...)."
             )
-        return {**self.defaults, **values, STEP_SIZE: self._step_size}
+        return {**self.defaults, **values, **self._hidden}
 
 
 class StroboscopicMap(FlowMap):
-    """Its step size is a share of the period."""
+    """Its step size is a share of the period. For adaptive steps it is their upper limit."""
 
     def __init__(
         self, flow: DifferentialEquation, period: float | Callable[..., Any], steps: int | None
     ) -> None:
-        self._period = period
+        self._period, self._steps = period, steps
         self._needs = list(named_arguments(period, "period")) if callable(period) else []
         for name in self._needs:
             if name not in flow.parameters:
                 raise unknown_name(name, f"a parameter of {flow.name}", flow.parameters)
-        from_dt = steps is None and flow.dt != AUTO
+        from_dt = steps is None and flow.dt != AUTO and not flow._adapts
         if from_dt and not flow.defaults.keys() >= set(self._needs):
             raise PlanescanError(
                 'The period has no default value. Pass steps= as well, or give the flow dt="auto".'
@@ -94,8 +131,12 @@ class StroboscopicMap(FlowMap):
         """Return the same stroboscopic map, with this many integration steps in one period."""
         return self._alike(type(self)(self.flow, self._period, steps))
 
+    def with_dt(self, dt: float | Literal["auto"]) -> Self:
+        """Return the same map, with its flow integrated at another step."""
+        return self._alike(type(self)(self.flow.with_dt(dt), self._period, None))
+
     def _of(self, flow: DifferentialEquation) -> Self:
-        return type(self)(flow, self._period, None)
+        return type(self)(flow, self._period, self._steps)
 
     def _period_at(self, values: Values) -> Any:
         if not callable(self._period):
@@ -107,6 +148,9 @@ class StroboscopicMap(FlowMap):
         count = round(1 / share) if isinstance(share, float) else jnp.round(1 / share)
         period = jnp.asarray(self._period_at(values), state.dtype)
         dt, pieces = period / count, self.flow._timed_pieces(jnp.append(state, zero), values)
+        if self.flow._adapts:
+            controller = Controller.of(pieces, values[TOLERANCE], is_timed=True)
+            return over_period(pieces, controller, state, period, dt)
         if pieces.are_one:
 
             def smooth(k: Any, x: jax.Array) -> jax.Array:
@@ -121,11 +165,25 @@ class StroboscopicMap(FlowMap):
 
         def step(k: Any, pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
             now = late + k * dt
-            taken = move(pieces, jnp.append(pair[0], now), (late + (k + 1) * dt) - now)
-            return taken.state[:-1], jnp.maximum(pair[1], taken.fault)
+            point, length = jnp.append(pair[0], now), (late + (k + 1) * dt) - now
+            taken = move(pieces, point, length)
+            return taken.state[:-1], jnp.maximum(pair[1], fault_of(pieces, point, length, taken))
 
         outcome: tuple[jax.Array, Any] = _counting(count, step, (state, zero))
         return outcome
+
+    def _dilation(self, both: jax.Array, /, **values: Any) -> jax.Array:
+        state, number, period = both[:-1], both[-1], self._period_at(values)
+        point = jnp.append(state, period * (number * _GOLDEN % 1))
+        return jnp.asarray(
+            period * dilation_rate(self.flow._timed_pieces(point, values), point, number)
+        )
+
+    def _missed(self, state: jax.Array, /, **values: Any) -> jax.Array:
+        """The share of the forcing that its steps miss. An adaptive step looks twice as often."""
+        steps = jnp.round(1 / values[STEP_SIZE]) * (2 if self.flow._adapts else 1)
+        pieces = self.flow._timed_pieces(jnp.append(state, 0 * steps), values)
+        return missed_share(pieces, state, jnp.asarray(self._period_at(values), state.dtype), steps)
 
     def _forcing(self, state: jax.Array, /, **values: Any) -> jax.Array:
         """The rates at some times, and one period later."""
@@ -172,6 +230,13 @@ class ReturnMap(FlowMap):
     def _rate(self, state: jax.Array, /, **values: Any) -> jax.Array:
         return self.flow._rate(state, values)
 
+    def _dilation(self, both: jax.Array, /, **values: Any) -> jax.Array:
+        """A step off the section, on which a friction may happen to be 0."""
+        state, dt = both[:-1], values[STEP_SIZE]
+        point = jnp.append(state + dt * self._rate(state, **values), 0 * dt)
+        rate = dilation_rate(self.flow._timed_pieces(point, values), point, both[-1])
+        return jnp.asarray(_STEPS_TO_RETURN * dt * rate)
+
     def _outcome(self, state: jax.Array, /, **values: Any) -> tuple[jax.Array, Any]:
         flow, (function, direction, most) = self.flow, self._section
         flow._require_autonomous(state, values)
@@ -180,18 +245,19 @@ class ReturnMap(FlowMap):
             return as_level(called(function, point, values), "The section's function", point.dtype)
 
         surfaces = [*flow._surfaces(lambda _: values), Surface(level, direction)]
-        pieces = Pieces(
-            flow.name, flow._angles, lambda point: flow._rate(point, values), surfaces, state
-        )
+        rate, scheme = partial(flow._rate, values=values), METHODS[flow.method]
+        pieces = Pieces(flow.name, flow._angles, rate, surfaces, state, scheme=scheme)
         dt, zero = jnp.asarray(values[STEP_SIZE], state.dtype), jnp.zeros((), state.dtype)
+        if flow._adapts:
+            return to_section(pieces, Controller.of(pieces, values[TOLERANCE]), state, dt, most)
 
         def step(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
             point, count, _, _ = now
-            taken = move(pieces, point, dt, stops=count > 0)
+            taken = move(pieces, point, dt, at_sections(count > 0))
             stalls = ((taken.state == point).all() | (count + 1 >= most)) & ~taken.stopped
             stalls &= jnp.isfinite(taken.state).all()
+            fault = jnp.where(stalls, float(Fault.NO_CROSSING), fault_of(pieces, point, dt, taken))
             point = jnp.where(stalls, jnp.nan, taken.state)
-            fault = jnp.where(stalls, float(Fault.NO_CROSSING), taken.fault)
             return point, count + 1, fault, ~taken.stopped & jnp.isfinite(point).all()
 
         first: tuple[jax.Array, ...] = state, zero, zero, jnp.bool_(True)

@@ -88,6 +88,16 @@ class System:
         logged.logarithmic = tuple(v for v in self.state if v in chosen or v in self.logarithmic)
         return logged
 
+    @property
+    def _first_control(self) -> tuple[float, ...]:
+        """For its `Clock`."""
+        return ()
+
+    @property
+    def _hidden(self) -> dict[str, Any]:
+        """The parameters that its integrator adds. One that a scan must choose is `AUTO`."""
+        return {}
+
     def __repr__(self) -> str:
         parameters = (
             f"{name}={self.defaults[name]!r}" if name in self.defaults else name

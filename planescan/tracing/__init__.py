@@ -5,7 +5,7 @@ from .entries import Entry
 from .evaluate import RowFunction, evaluate
 from .fingerprint import constants, operations
 from .logarithms import Mask, image_in_logs, per_head, point_of, rate_in_logs, step_in_logs
-from .parameters import AUTO, STEP_SIZE, Parameters, duration
+from .parameters import AUTO, STEP_SIZE, TOLERANCE, Parameters, duration
 from .signature import REQUIRED, named_arguments, scipy_order, with_arguments
 from .switches import Switches, depends_on_argument, jumps
 from .traced import COMPLEX_STATE, Code, Traced, as_array, trace

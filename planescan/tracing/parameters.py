@@ -15,6 +15,7 @@ from .entries import Entry
 
 AUTO = "auto"
 STEP_SIZE = "_step_size"  # the hidden parameter of a system that is integrated
+TOLERANCE = "_tolerance"  # and a second one, if its steps adapt
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from .binding import Binding
 from .diagnosis import explained
 from .fingerprint import calls_python, fingerprint, operations
 from .loops import with_finite_loops
-from .parameters import STEP_SIZE, Parameters
+from .parameters import STEP_SIZE, TOLERANCE, Parameters
 from .signature import REQUIRED, named_arguments
 
 COMPLEX_STATE = (
@@ -44,9 +44,13 @@ class Traced:
         results = jaxpr_as_fun(self.jaxpr)(*jax.tree.leaves(arguments))
         return jax.tree.unflatten(jax.tree.structure(self.returns), results)
 
-    def derived(self, function: Callable[..., Any], *parts: "Traced") -> "Traced":
-        """Another function of the same arguments, which this one and the `parts` settle."""
-        specs = specs_of(self.jaxpr.in_avals)
+    def derived(self, function: Callable[..., Any], *parts: "Traced", further: int = 0) -> "Traced":
+        """Another function of the same arguments, which this one and the `parts` settle.
+
+        It may take so many `further` parameters.
+        """
+        *leading, own = specs_of(self.jaxpr.in_avals)
+        specs = *leading, jax.ShapeDtypeStruct((own.size + further,), own.dtype)
         with jax.enable_x64(specs[0].dtype == np.float64):
             jaxpr, returns = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*specs)
         keys, digests = zip(*((p.cache_key, p.digest) for p in (self, *parts)), strict=True)
@@ -82,7 +86,7 @@ def trace(
         if argument in known:
             wanted.append(argument)
         elif default is REQUIRED:
-            known = [k for k in known if k != STEP_SIZE]
+            known = [k for k in known if k not in (STEP_SIZE, TOLERANCE)]
             raise unknown_name(argument, f"a parameter of the system, yet {name} takes it", known)
 
     def tidied(*arguments: Any, **values: Any) -> Any:

@@ -63,7 +63,7 @@ class BrentOnMaxima(Brent):
     """For a flow. Its `ticks` need the maxima to be counted, which costs a little at each step."""
 
     slope = real(Span.RUN)
-    top = vector(Span.ROUND, np.nan)  # the state just after the latest maximum
+    top = vector(Span.ROUND, np.nan)  # a state within a step of the latest maximum
     marked_top = vector(Span.ROUND, np.nan)
     since = real(Span.ROUND)  # the age of that, in steps
     maxima = real(Span.CELL)
@@ -76,9 +76,8 @@ class BrentOnMaxima(Brent):
         self.marked_top = jnp.nan
 
     def observe(self, state: jax.Array) -> None:
-        slope = rough(self.row.stepper.maxima(self._place).slope(state))
-        passed = (self.slope > 0) & (slope <= 0)
-        self.slope, self.top = slope, jnp.where(passed, state, self.top)
+        self.slope, passed = self.row.stepper.maxima(self._place).watch(self.slope, state)
+        self.top = jnp.where(passed, state, self.top)
         beats = self._beats(state, passed)
         if self._counts:
             self.maxima = jnp.where(beats, self.maxima + 1, self.maxima)

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ...method import Lap, Return, classify_return
 from ...numerics import first_of
@@ -13,7 +14,10 @@ from .search import Occasion, Task
 
 
 @stage(
-    uses=("cell", "path", "progress", "cycle", "returns", "search", "multiplier", "precision"),
+    uses=(
+        *("cell", "path", "progress", "cycle", "returns", "observers"),
+        *("search", "multiplier", "precision", "timing", "accuracy"),
+    ),
     brief=True,
 )
 def confirm(row: Orbit) -> jax.Array:
@@ -52,7 +56,8 @@ def _judged(row: Orbit, estimate: Estimate) -> tuple[Lap, jax.Array]:
         gap=own.gap,
         rounding=rounding(rule) / tolerance,
         log_multiplier=estimate.logarithm,
-        proven=estimate.proven,
+        proven=estimate.proven
+        & jnp.logical_not(row.accuracy.fakes(estimate.logarithm, own.lap_steps)),
         same_jacobian=_same_jacobian(row),
         growing=(jnp.abs(anchor + change) > allowed).any(),
         spurious=row.stepper.mimics_fixed_point(anchor, scales),
@@ -70,6 +75,7 @@ def _record(row: Orbit, lap: Lap, kind: jax.Array, estimate: Estimate) -> None:
     with row.only_if(attracts | is_last):
         cycle.point, cycle.closure = anchor, change / rule.magnitude(anchor)
         cycle.duration, cycle.resets = own.lap_steps, own.lap_resets
+        row.timing.close_lap(own.lap_span, own.lap_steps)
         cycle.exponent = estimate.logarithm / own.lap_steps
         cycle.exponent_error = estimate.error / own.lap_steps
         cycle.conserved = estimate.conserved
@@ -78,7 +84,9 @@ def _record(row: Orbit, lap: Lap, kind: jax.Array, estimate: Estimate) -> None:
 
 def _same_jacobian(row: Orbit) -> jax.Array:
     """Exposes an orbit that still wanders, on a scale far below the one at which it started."""
-    scales = row.path.scales
-    before, after = (row.stepper.push(x, scales) for x in (row.search.anchor, row.search.point))
+    rule, own, stepper = row.rule, row.search, row.stepper.steady()
+    scales = row.path.scales[: rule.compared]
+    end = jnp.where(np.arange(rule.size) < rule.compared, own.point, own.anchor)  # with equal steps
+    before, after = (stepper.push(x, scales) for x in (own.anchor, end))
     allowed = row.criteria.jacobian_change * (jnp.abs(before) + scales)
     return ~(jnp.abs(before - after) > allowed).any()

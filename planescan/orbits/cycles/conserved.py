@@ -19,7 +19,7 @@ def lap_rounding(rule: Rule, steps: jax.Array) -> jax.Array:
     return (
         rule.criteria.neutral_rounding
         * float(jnp.finfo(rule.dtype).eps)
-        * (rule.size + jnp.sqrt(steps))
+        * (rule.compared + jnp.sqrt(steps))
     )
 
 
@@ -28,7 +28,8 @@ def without_conserved(
 ) -> tuple[jax.Array, jax.Array]:
     """The monodromy matrix with a multiplier of 0 in each conserved direction, and their number."""
     rule, search = row.rule, row.search
-    identity, unit = jnp.eye(rule.size, dtype=rule.dtype), rule.magnitude(row.path.scales)
+    size = rule.compared
+    identity, unit = jnp.eye(size, dtype=rule.dtype), rule.magnitude(row.path.scales)[:size]
     lap = transposed.T * jnp.exp2(log2_scale)
     unit = jnp.maximum(unit, jnp.abs(lap) @ unit / 100)  # for a variable that died unseen
     unit = jnp.where(unit > 0, unit, 1)
@@ -38,10 +39,10 @@ def without_conserved(
     unreached, unfelt = lax.map(lambda m: _complement(m, rounding), jnp.stack([change.T, change]))
     count = jnp.round(jnp.trace(unreached))
 
-    mix = generic_vector(rule.size).astype(rule.dtype)
+    mix = generic_vector(size).astype(rule.dtype)
     along = jnp.where(search.on_maxima, mix, unfelt @ mix)
-    bend, size = _bend(row.stepper, search.anchor, along * unit)
-    is_total = jnp.abs(unreached @ (bend / unit)) <= 16 * rounding * (size / unit).max()
+    bend, terms = (x[:size] for x in _bend(row.stepper, search.anchor, rule.padded(along * unit)))
+    is_total = jnp.abs(unreached @ (bend / unit)) <= 16 * rounding * (terms / unit).max()
     # Something must be left to attract, beside the direction along a flow's orbit.
     holds = is_total.all() & (count > 0) & (count < rule.dimension - search.on_maxima)
     holds &= rounding < 0.01
@@ -98,6 +99,6 @@ def _bend(stepper: Stepper, state: jax.Array, way: jax.Array) -> tuple[jax.Array
     size = (
         jnp.abs(here)
         + jnp.abs(there)
-        + jnp.abs(way) / (stepper.steps_per_timescale * stepper.time_step)
+        + jnp.abs(way) / (stepper.steps_per_timescale * stepper.interval(state))
     )
     return stepper.change(there, here), size

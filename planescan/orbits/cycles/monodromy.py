@@ -19,7 +19,7 @@ from .search import Occasion
 class Monodromy(Multiplier):
     """The product of the Jacobians round the lap."""
 
-    transposed = Column(shape=lambda rule: (rule.size, rule.size))  # divided by 2**log2_scale
+    transposed = Column(shape=lambda rule: (rule.compared,) * 2)  # divided by 2**log2_scale
     log2_scale = real()
     # Newton's method.
     newton_steps = integer()
@@ -43,7 +43,7 @@ class Monodromy(Multiplier):
     def open_lap(self) -> None:
         search = self.row.search
         with self.row.only_if((search.count == 0) & (search.hop == 0)):
-            self.transposed, self.log2_scale = jnp.eye(self.row.rule.size), 0
+            self.transposed, self.log2_scale = jnp.eye(self.row.rule.compared), 0
 
     @property
     def vectors(self) -> jax.Array:
@@ -72,12 +72,11 @@ class Monodromy(Multiplier):
         row, rule, criteria = self.row, self.row.rule, self.row.criteria
         start, anchor, scales = self.first_anchor, row.search.anchor, row.path.scales
         unit = allowance(rule, start, scales, criteria.rough_return)
-        matrix = estimate.transposed.T * jnp.exp2(self.log2_scale) * unit / unit[:, None]
-        slope, miss = (
-            matrix - jnp.eye(rule.size, dtype=rule.dtype),
-            rule.difference(row.search.point, anchor),
-        )
-        end = jnp.where(rule.counted, anchor, rule.wrap(anchor - unit * solve(slope, miss / unit)))
+        own, miss = unit[: rule.compared], rule.difference(row.search.point, anchor)
+        matrix = estimate.transposed.T * jnp.exp2(self.log2_scale) * own / own[:, None]
+        slope = matrix - jnp.eye(rule.compared, dtype=rule.dtype)
+        move = rule.padded(own * solve(slope, miss[: rule.compared] / own))
+        end = jnp.where(rule.counted, anchor, rule.wrap(anchor - move))
         is_first, now = self.newton_steps == 0, estimate.logarithm
         predicted = self.predicted = jnp.where(is_first, end, self.predicted)
         at_start = self.first_logarithm = jnp.where(is_first, now, self.first_logarithm)

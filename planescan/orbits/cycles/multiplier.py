@@ -83,7 +83,7 @@ def note_gap(row: Orbit) -> None:
 @stage(uses=("cell", "path", "search", "multiplier", "tally"))
 def lap(row: Orbit) -> jax.Array:
     """Go once round a return."""
-    own, stepper, before = row.search, row.stepper, row.search.count
+    own, stepper, before = row.search, row.stepper.steady(), row.search.count
     stop = jnp.minimum(own.lag, before + row.budget.astype(row.rule.dtype))
 
     def step() -> None:

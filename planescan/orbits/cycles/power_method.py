@@ -125,14 +125,15 @@ class _Laps:
         least *= math.sqrt(row.stepper.steps_per_timescale)
         self.first = jnp.maximum(jnp.ceil(least / self._length), criteria.power_laps)
         self._shrink = search.lap_steps / once  # a flow's step, so that it fits the lap
-        self._stepper = row.stepper.shortened(self._shrink)
+        self._stepper = row.stepper.shortened(search.lap_span / once)
         unit = rule.magnitude(row.path.scales)[: rule.dimension]
         # Not too uneven, or the squares would leave the range of floats.
         unit = jnp.maximum(unit, float(np.finfo(rule.dtype).eps) ** 0.5 * unit.max())
         self._unit = jnp.where(unit > 0, unit, 1)
         self._per_unit, self._along = 1 / self._unit, None
         if rule.is_flow:  # its own direction neither grows nor shrinks
-            along = _unit_length(self._stepper.field(search.anchor) * self._per_unit)[0]
+            velocity = row.stepper.velocity(search.anchor)[: rule.dimension]
+            along = _unit_length(velocity * self._per_unit)[0]
             self._along = jnp.where(search.on_maxima, along, 0)
 
     def block(self) -> None:

@@ -35,7 +35,8 @@ def closeness(row: Orbit) -> Callable[[jax.Array], list[jax.Array]]:
 @stage(uses=("cell", "path", "search", "tally"))
 def probe(row: Orbit) -> jax.Array:
     """`lag` and `rough_lag` become the steps to the returns, or 0 if that is more than `limit`."""
-    own, stepper, hits, before = row.search, row.stepper, closeness(row), row.search.count
+    own, hits, before = row.search, closeness(row), row.search.count
+    stepper = row.stepper.steady()
     stop = jnp.minimum(own.limit, before + row.budget.astype(row.rule.dtype))
 
     def step(way: _Way) -> _Way:

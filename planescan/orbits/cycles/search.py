@@ -108,6 +108,15 @@ class Search(Part[Orbit]):
         """Whether the lap has closed, and came close to its anchor nowhere on the way."""
         return False
 
+    @property
+    def lap_span(self) -> jax.Array:
+        """The time of the lap, in units of the stepper's `time_step`."""
+        return self.lap_steps
+
+    def begin(self) -> None:
+        """As the search sets out from the orbit."""
+        self.origin, self.polished, self.last_kind = self.row.path.state, False, Return.NONE
+
     def begin_lap(self, anchor: jax.Array) -> None:
         self.anchor = self.point = anchor
         self.count = self.hop = self.lap_steps = self.lap_resets = 0
@@ -189,7 +198,7 @@ def _take_notes(row: Orbit, ended: jax.Array) -> None:
     own, task = row.search, row.progress.task
     with row.only_if(task == Task.NONE):
         own.occasion = jnp.where(ended, Occasion.LAST, Occasion.MIDWAY)
-        own.origin, own.polished, own.last_kind = row.path.state, False, Return.NONE
+        own.begin()
     with row.only_if((task == Task.PROBE) & own.on_maxima):
         own.origin = own.point
     with row.only_if((task == Task.PROBE) & own.is_rounded() & (own.lag > 0)):

@@ -1,9 +1,12 @@
 """A flow is searched for a rest point first, and then for a cycle of its maxima."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 
 from ...method import Lap, Return, lasting_extent
+from ...steppers import Hop
 from ...wavefront import stage
 from ..cell import real, vector
 from ..observers.envelope import Envelope, low_and_high
@@ -12,16 +15,42 @@ from .brent import BrentOnMaxima
 from .effort import Effort
 from .multiplier import note_gap
 from .probe import closeness
-from .returns import distance
 from .search import Move, Occasion, Search, Task
 
 
 class SearchOnMaxima(Search):
     reach = real()  # the most steps of a probe
     extent = vector()  # of the run, as from `lasting_extent`
+    substitute = real()  # the place of a variable that stands in for one with no maxima, or -1
+    hop_span = real()  # as in a `Hop`
+    lowest = real()
+    maxima_span = real()  # of the hops of a lap
 
     steps_between_checks = 1
     finds_rest_points = True
+
+    @property
+    def lap_span(self) -> jax.Array:
+        at_rest = self.lap_steps * self.row.stepper.steady().span(self.anchor)
+        return jnp.where(self.on_maxima, self.maxima_span, at_rest)
+
+    def begin(self) -> None:
+        super().begin()
+        self.substitute = -1
+
+    def begin_lap(self, anchor: jax.Array) -> None:
+        super().begin_lap(anchor)
+        self.hop_span = self.lowest = self.maxima_span = 0
+
+    def travel(self, place: int, most: jax.Array, vectors: Any = None) -> Hop:
+        """Go on towards the next maximum. `point` and `hop` say how far that has got."""
+        maxima = self.row.stepper.maxima(jnp.where(self.substitute < 0, place, self.substitute))
+        hop = maxima.travel(Hop(self.point, self.hop, self.hop_span, self.lowest, vectors), most)
+        self.row.spend(hop.taken(self.hop))
+        self.point = jnp.where(hop.there, self.row.rule.wrap(hop.state), hop.state)
+        self.hop, self.hop_span = (jnp.where(hop.there, 0, x) for x in (hop.steps, hop.span))
+        self.lowest = hop.lowest
+        return hop
 
     def is_likely(self, closes_in: jax.Array, parts: jax.Array) -> jax.Array:
         return ~parts
@@ -57,12 +86,14 @@ class SearchOnMaxima(Search):
     def examined(self, lap: Lap, unit: jax.Array) -> Lap:
         """The shorter cycle that a flow may be spiralling into can be a rest point."""
         stepper, anchor, loops = self.row.stepper, self.anchor, self.on_maxima
-        moved = distance(stepper.rule, stepper.step(anchor), anchor, unit)
-        before, after = (jnp.abs(stepper.field(x) / unit).max() for x in (anchor, self.point))
+        interval = self.lap_span / self.lap_steps * stepper.time_step
+        before, after = (
+            jnp.abs(stepper.velocity(x, interval) / unit).max() for x in (anchor, self.point)
+        )
         # One step only adds a small change to the state, so it is rounded but once.
         rounding = jnp.where(loops, 1, stepper.rule.criteria.rest_rounding) * lap.rounding
         return lap._replace(
-            gap=jnp.where(loops, jnp.minimum(lap.gap, moved), lap.gap),
+            gap=jnp.where(loops, jnp.minimum(lap.gap, before * interval), lap.gap),
             rounding=rounding,
             spurious=~loops & lap.spurious,
             speed=jnp.where(loops, before, 0),
@@ -80,9 +111,8 @@ def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
     assert isinstance(own, SearchOnMaxima)
     room = own.reach - own.lap_steps
     most = jnp.minimum(room, own.hop + row.budget.astype(rule.dtype))
-    hop = row.stepper.maxima(place).travel(own.point, own.hop, most)
-    row.spend(hop.taken(own.hop))
-    top, is_first, count = rule.wrap(hop.state), own.count < 0, own.count + 1
+    hop = own.travel(place, most)
+    top, is_first, count = own.point, own.count < 0, own.count + 1
     close, rough = (hit & ~is_first for hit in closeness(row)(top))
     lap_steps, resets = (
         own.lap_steps + hop.steps,
@@ -97,10 +127,8 @@ def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
     miss = jnp.abs(rule.difference(top, own.anchor))
     drift = jnp.where(miss > 0, miss / own.extent, 0).max() * count**2 / lap_steps
     tells = ~is_first & (own.occasion == Occasion.LAST) & ~own.polished
-    own.point, own.hop = hop.state, hop.steps
     with row.only_if(hop.there):
-        own.point, own.anchor = top, jnp.where(is_first, top, own.anchor)
-        own.count, own.hop, own.lap_resets = count, 0, resets
+        own.anchor, own.count, own.lap_resets = jnp.where(is_first, top, own.anchor), count, resets
         own.lap_steps, own.lag = jnp.where(is_first, 0, lap_steps), jnp.where(close, count, 0)
         own.rough_lag = jnp.where(rough & (own.rough_lag == 0), count, own.rough_lag)
         with row.only_if(tells & (drift < row.returns.drift)):
@@ -110,26 +138,39 @@ def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
         close | (rough & own.stops_at_rough) | too_many | jnp.isnan(hop.steps),
         ~(hop.steps < room) | ~jnp.isfinite(hop.state).all(),
     )
-    return jnp.where(over, row.to("search"), row.again)
+    other = _substitute(row, place)
+    changes = over & is_first & ~hop.there & (own.substitute < 0) & (other >= 0)
+    with row.only_if(changes):
+        own.substitute, own.hop, own.hop_span = other, 0, 0
+    return jnp.where(over & ~changes, row.to("search"), row.again)
+
+
+def _substitute(row: Orbit, place: int) -> jax.Array:
+    """For a variable that has shown no maximum: the liveliest one, if that is far livelier."""
+    rule, point = row.rule, row.search.point
+    sizes = rule.magnitude(row.path.scales)
+    rates = jnp.abs(row.stepper.velocity(point)) / jnp.where(sizes > 0, sizes, 1)
+    is_livelier = rates.max() > row.criteria.livelier * rates[place]
+    return jnp.where(is_livelier & jnp.isfinite(point).all(), rates.argmax(), -1)
 
 
 @stage(uses=("cell", "path", "search", "multiplier", "tally"))
 def lap_on_maxima(row: Orbit, place: int) -> jax.Array:
     """As `lap`. A visit takes one hop. If that fails, the lap ends at NaN."""
-    rule, own, longest = row.rule, row.search, row.criteria.longest_cycle
+    own = row.search
+    assert isinstance(own, SearchOnMaxima)
     with row.only_if(own.hop == 0):
         note_gap(row)
-    most = jnp.minimum(longest, own.hop + row.budget.astype(rule.dtype))
+    longest = 2 * own.reach  # a polished cycle may be a little longer than the probe's
+    most = jnp.minimum(longest, own.hop + row.budget.astype(row.rule.dtype))
     row.multiplier.open_lap()
-    hop = row.stepper.maxima(place).travel(own.point, own.hop, most, row.multiplier.vectors)
-    row.spend(hop.taken(own.hop))
+    hop = own.travel(place, most, row.multiplier.vectors)
     row.multiplier.carry_on(hop.vectors)
-    own.point, own.hop = hop.state, hop.steps
     with row.only_if(hop.there):
         row.multiplier.rescale()
-        own.point, own.hop = rule.wrap(hop.state), 0
         own.count += 1
         own.lap_steps += hop.steps
+        own.maxima_span += hop.span
         own.lap_resets += hop.resets
     lost = ~jnp.isfinite(own.point).all() | (own.hop >= longest)
     own.point = jnp.where(lost, jnp.nan, own.point)

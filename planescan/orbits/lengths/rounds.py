@@ -84,7 +84,7 @@ class Rounds(OneRound):
             stops_at_rough=hints.unprompted & converging,
             polishes=effort.thorough | hints.left_float32,
             longest=jnp.minimum(effort.longest, steps),
-            reach=jnp.minimum(steps, criteria.longest_cycle),
+            reach=jnp.minimum(steps, float(criteria.longest_cycle)),
         )
 
     def review(self, evidence: Evidence, judged: Judgement) -> jax.Array:
@@ -111,6 +111,7 @@ class Rounds(OneRound):
             doubles, halves = longer & (length <= room >> 1), shorter & (self.number > 0)
             self.next_number = self.number + doubles - halves
         with row.only_if(pools):
+            row.timing.sum_up(on_cycle=False, pools=True)
             row.verdict.mle, row.verdict.mle_error = pool.rate, pool.error(criteria)
         with row.only_if(goes_on & blurred):
             self.next_number = 0
@@ -136,5 +137,6 @@ def next_round(row: Orbit) -> jax.Array:
     first = jnp.where(chaotic, row.shared["first chaotic rounds"], row.shared["first rounds"])
     row.begin(Span.ROUND, row.path.state, row.fetch("runs", first + rounds.number))
     row.observers.each(lambda one, carry: one.open_round(one.open_quarter(carry), pooled))
+    row.timing.open_round(pooled)
     row.brent.move_mark(late=False)
     return row.progress.queue

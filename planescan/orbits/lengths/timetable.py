@@ -53,12 +53,13 @@ def all_runs(
 
     for_laps, longest_lap, finer_steps = _SHORTEST_FOR_LAPS, length.max_period, 1
     if rule.is_flow:  # its vectors turn so little in a step that even a rest point needs a long run
-        for_laps, longest_lap = max(for_laps, length.usual_steps), rule.criteria.longest_cycle + 1
+        for_laps = max(for_laps, length.usual_steps)
+        longest_lap = min(length.most_steps, rule.criteria.longest_cycle)
         finer_steps = FINER_DT
     reruns: dict[Rerun, list[Run]] = {reason: [] for reason in Rerun if reason}
     if judges and not length.is_chosen and stride > fine_stride:
         reruns[Rerun.SECOND_LOOK] = [further(2 * length.steps + 1024, fine_stride)]
-    if rule.integrates:
+    if rule.has_fixed_step:
         reruns[Rerun.FINER_STEP] = list(map(finer, lengths(length.total, length.most_steps)))
     if observers.need(OnCycle.MANY_LAPS):
         choice = lengths(for_laps, MANY_LAPS * longest_lap)

@@ -41,6 +41,7 @@ class Block:
     state: jax.Array
     scales: jax.Array  # of each variable, before them
     steps: jax.Array
+    span: jax.Array  # their time, in units of the stepper's `time_step`
     share: jax.Array  # of one step in the measured run
     position: jax.Array  # of its middle in the measured run, from 0 to 1; negative before it
     weights: jax.Array  # Birkhoff weights for the whole run, its first half and its second half

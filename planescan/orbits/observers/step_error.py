@@ -1,5 +1,7 @@
 """The error of a flow's integration, by comparing one step with two of half the size."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -35,16 +37,19 @@ class StepError(Observer):
             "motion": vector,
             "samples": number,
             "derailed": np.zeros((), bool),
+            "added up": vector,  # the errors of all steps
+            "dilation": np.zeros(2, rule.dtype),  # the sum over the samples, and of the squares
+            "steps": number,
         }
 
     def set_out(
         self, carry: Values, stepper: Stepper, start: jax.Array, scales: jax.Array
     ) -> Values:
-        return self._sampled(carry, stepper, start, stepper.rule.magnitude(scales))
+        return self._sampled(carry, stepper, start, stepper.rule.magnitude(scales), 0)
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
         size = block.stepper.rule.magnitude(block.scales)
-        return self._sampled(carry, block.stepper, block.state, size), False
+        return self._sampled(carry, block.stepper, block.state, size, block.steps), False
 
     def relative(self, rule: Rule, carry: Values, peak: jax.Array, coupled: jax.Array) -> jax.Array:
         floor = _rounding(rule) * peak + self._least_motion(rule) * coupled
@@ -52,12 +57,44 @@ class StepError(Observer):
         ratio = jnp.where(carry["error"] == 0, 0, carry["error"] / motion)
         return jnp.where(jnp.isnan(ratio) | carry["derailed"], jnp.inf, ratio).max()
 
+    def lasting(self, rule: Rule, carry: Values, scales: jax.Array, error: jax.Array) -> jax.Array:
+        """The share by which the errors may have moved a conserved quantity, or 0.
+
+        A flow that shrinks volumes forgets its errors, and one that keeps them does not. `error`
+        is the `relative` one.
+        """
+        sizes = rule.magnitude(scales)
+        share = jnp.where(carry["added up"] > 0, carry["added up"] / sizes, 0).max()
+        if rule.has_fixed_step:
+            # The leading error of an even order only shifts the phase. The next is smaller by
+            # the angle of a step, and a step has a relative error of angle**4 / 120.
+            share *= jnp.minimum(1, jnp.sqrt(jnp.sqrt(120 * error)))
+        return jnp.where(self._keeps_volume(rule, carry), share, 0)
+
+    def usual_dilation(self, carry: Values) -> jax.Array:
+        """The root of its mean square, in e-folds for a step."""
+        return jnp.sqrt(carry["dilation"][1] / carry["samples"])
+
+    def _keeps_volume(self, rule: Rule, carry: Values) -> jax.Array:
+        """Whether the mean dilation is too small to act in this run, or to be told from 0."""
+        criteria, samples = rule.criteria, carry["samples"]
+        noise = criteria.dilation_errors / jnp.sqrt(samples) + criteria.dilation_bias
+        least = jnp.maximum(1 / carry["steps"], noise * self.usual_dilation(carry))
+        return jnp.abs(carry["dilation"][0] / samples) < least
+
     def _sampled(
-        self, carry: Values, stepper: Stepper, state: jax.Array, size: jax.Array
+        self, carry: Values, stepper: Stepper, state: jax.Array, size: jax.Array, steps: Any
     ) -> Values:
+        """The sample stands for so many steps."""
         rule, (coarse, fine) = stepper.rule, stepper.coarse_and_fine(state)
         motion = jnp.abs(fine - state) + self._least_motion(rule) * rule.magnitude(state)
-        return self._added(carry, stepper, jnp.abs(fine - coarse), motion, size)
+        dilation = stepper.dilation(state, carry["samples"])
+        later = self._added(carry, stepper, jnp.abs(fine - coarse), motion, size)
+        return later | {
+            "added up": carry["added up"] + steps * jnp.abs(fine - coarse),
+            "dilation": carry["dilation"] + jnp.stack([dilation, dilation * dilation]),
+            "steps": carry["steps"] + steps,
+        }
 
     def _added(
         self, carry: Values, stepper: Stepper, error: jax.Array, motion: jax.Array, size: jax.Array
@@ -77,6 +114,16 @@ def _rounding(rule: Rule) -> float:
 class StepErrorOfFlowMap(StepError):
     """A step is wild if it lands far beyond where half the step size does."""
 
+    def set_out(
+        self, carry: Values, stepper: Stepper, start: jax.Array, scales: jax.Array
+    ) -> Values:
+        carry = super().set_out(carry, stepper, start, scales)
+        return carry | {"derailed": carry["derailed"] | stepper.misses_forcing(start)}
+
+    def _keeps_volume(self, rule: Rule, carry: Values) -> jax.Array:
+        """Its samples are all on the section, so their mean says nothing."""
+        return self.usual_dilation(carry) * carry["steps"] < 1
+
     def _added(
         self, carry: Values, stepper: Stepper, error: jax.Array, motion: jax.Array, size: jax.Array
     ) -> Values:
@@ -89,6 +136,14 @@ class StepErrorOfFlowMap(StepError):
     def _least_motion(self, rule: Rule) -> float:
         """It moves far and comes back."""
         return 1.0
+
+
+class StepErrorOfAdaptiveFlow(StepError):
+    """No step is wild, since each has passed the control. This only shows a loose tolerance."""
+
+    def _least_motion(self, rule: Rule) -> float:
+        """At rest, the control leaves an error but no motion."""
+        return rule.criteria.least_adaptive_motion
 
 
 class StepErrorOfFlow(StepError):

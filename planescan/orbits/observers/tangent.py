@@ -149,7 +149,8 @@ class Transverse(Tangent):
         return super().columns(rule) | along
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
-        vector, (along, exponent) = carry["vector"], rescale(block.stepper.field(block.state))
+        vector = carry["vector"]
+        along, exponent = rescale(block.stepper.velocity(block.state)[: len(vector)])
         square = jnp.maximum(along @ along, 1)
         across = vector - along * ((vector @ along) / square)
         carry, too_long = super().close_block(carry | {"vector": across}, block)

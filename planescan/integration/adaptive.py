@@ -1,0 +1,160 @@
+"""Adaptive steps through the pieces of a flow: one, or as many as reach a time or a section.
+
+A step ends just after the first surface that it crosses, so the next piece gets a step of its own.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from planescan_kernels import rough
+
+from ..method import ControlCriteria
+from ..numerics import first_of
+from .control import Control, Controller
+from .hybrid import Ending, Fault, Move, move
+from .surfaces import Pieces
+
+_CRITERIA = ControlCriteria()
+_PROBE = 0.382  # the share of a step at which a margin is tried. It is no simple fraction
+
+
+class Step(NamedTuple):
+    """If it was not `accepted`, its move stays put and takes no time."""
+
+    move: Move
+    control: Control
+    accepted: jax.Array
+
+
+def adaptive_step(
+    pieces: Pieces,
+    controller: Controller,
+    state: jax.Array,
+    control: Control,
+    longest: Any,
+    *,
+    stops: Any = False,
+    keeps_time: bool = True,
+) -> Step:
+    """If it `stops`, it ends on a section.
+
+    If it `keeps_time`, its derivative is that of a step of a fixed duration. Otherwise a neighbour
+    ends where it has crossed the surface itself.
+    """
+    mode = pieces.at(state).mode
+    dt = jnp.where(longest < control.step, longest, lax.stop_gradient(control.step))
+    accepted, following, is_stuck = controller.judged(pieces.rate_in(mode), state, control, dt)
+
+    def ending(now: Ending) -> tuple[jax.Array, jax.Array]:
+        halts, rest = now.on_section & stops, _CRITERIA.beyond_jump * lax.stop_gradient(dt)
+        rest += (lax.stop_gradient(now.time) - now.time) if keeps_time else 0
+        return halts, first_of((halts, 0), (now.left < rest, now.left), otherwise=rest)
+
+    taken = move(pieces, state, dt, ending, accepted)
+    if len(mode):
+        most = control.step * _most_growth(pieces, *lax.stop_gradient((state, mode, dt)))
+        most = jnp.where(taken.elapsed < dt, control.step, most)
+        following = following._replace(step=lax.stop_gradient(jnp.fmin(following.step, most)))
+    stays = jnp.where(is_stuck, jnp.nan, state)
+    taken = taken._replace(
+        state=jnp.where(accepted, taken.state, stays), elapsed=jnp.where(accepted, taken.elapsed, 0)
+    )
+    return Step(taken, following, accepted)
+
+
+def _most_growth(pieces: Pieces, state: jax.Array, mode: jax.Array, dt: jax.Array) -> jax.Array:
+    """Of the step, while a margin bends. An easy orbit could otherwise leap over its surfaces."""
+    end = pieces.glide(state, mode, dt)
+    first, last, between = (
+        pieces.at(x, mode).margins for x in (state, end, state + _PROBE * (end - state))
+    )
+    bend = jnp.abs(between - first - _PROBE * (last - first)) / (jnp.abs(first) + jnp.abs(last))
+    bend = jnp.where(rough(bend) > 0, bend, 0).max()
+    return jnp.maximum(1, jnp.sqrt(_CRITERIA.most_bend / bend))
+
+
+class Journey(NamedTuple):
+    """Many steps. After a `fault` the state is NaN."""
+
+    state: jax.Array
+    control: Control
+    left: jax.Array  # of its time
+    fault: jax.Array
+    attempts: jax.Array
+
+
+def over_time(
+    step: Callable[[jax.Array, Control, jax.Array], tuple[Move, Control]],
+    state: jax.Array,
+    control: Control,
+    time: jax.Array,
+) -> Journey:
+    """`step` is given the time that is left, and takes no more than that."""
+
+    def attempt(now: Journey) -> Journey:
+        taken, control = step(now.state, now.control, now.left)
+        return Journey(
+            taken.state, control, now.left - taken.elapsed, taken.fault, now.attempts + 1
+        )
+
+    def goes_on(now: Journey) -> jax.Array:
+        is_alive = jnp.isfinite(now.state).all() & (now.attempts < _CRITERIA.most_attempts)
+        return (now.left > 0) & is_alive
+
+    zero = jnp.zeros_like(time)
+    end = lax.while_loop(goes_on, attempt, Journey(state, control, time, zero, zero))
+    gave_up = (end.left > 0) & jnp.isfinite(end.state).all()
+    return end._replace(
+        state=jnp.where(gave_up, jnp.nan, end.state),
+        fault=jnp.where(gave_up, float(Fault.TOO_COARSE), end.fault),
+    )
+
+
+def over_period(
+    pieces: Pieces, controller: Controller, state: jax.Array, period: jax.Array, longest: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The state after one period of a forcing, and a `Fault`. The pieces end with the time."""
+    # A little late, so that an event at each whole period happens once: at its end.
+    end = period * (1 + 32 * float(jnp.finfo(state.dtype).eps))
+
+    def step(now: jax.Array, control: Control, left: jax.Array) -> tuple[Move, Control]:
+        control = control._replace(step=jnp.minimum(control.step, lax.stop_gradient(longest)))
+        taken = adaptive_step(pieces, controller, jnp.append(now, end - left), control, left)
+        return taken.move._replace(state=taken.move.state[:-1]), taken.control
+
+    start = jnp.append(state, end - period)
+    rate = pieces.rate_in(pieces.at(start).mode)
+    journey = over_time(step, state, controller.restarted(rate, start, longest), period)
+    return journey.state, journey.fault
+
+
+def to_section(
+    pieces: Pieces, controller: Controller, state: jax.Array, dt: jax.Array, most: int
+) -> tuple[jax.Array, jax.Array]:
+    """The next crossing within so many attempts, and a `Fault`. `dt` is a usual step.
+
+    A crossing does not count while the first steps are still growing to their natural size.
+    """
+
+    def attempt(now: tuple[Any, ...]) -> tuple[Any, ...]:
+        point, control, count, is_grown, _, _ = now
+        taken, following, accepted = adaptive_step(
+            pieces, controller, point, control, jnp.inf, stops=is_grown
+        )
+        stalls = (count + 1 >= most) & ~taken.stopped & jnp.isfinite(taken.state).all()
+        is_grown |= accepted & (following.step < _CRITERIA.grown_step * control.step)
+        stalls |= accepted & is_grown & (taken.state == point).all() & ~taken.stopped
+        point = jnp.where(stalls, jnp.nan, taken.state)
+        fault = jnp.where(stalls, float(Fault.NO_CROSSING), taken.fault)
+        goes_on = ~taken.stopped & jnp.isfinite(point).all()
+        return point, following, count + 1, is_grown, fault, goes_on
+
+    control = controller.restarted(pieces.rate_in(pieces.at(state).mode), state, dt)
+    zero = jnp.zeros_like(dt)
+    first: tuple[Any, ...] = state, control, zero, jnp.bool_(False), zero, jnp.bool_(True)
+    end, *_, fault, _ = lax.while_loop(lambda now: now[-1], attempt, first)
+    return end, fault

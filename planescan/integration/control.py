@@ -1,0 +1,169 @@
+"""Judge one attempt at a step by its error, and choose the size of the next.
+
+A rejected attempt is not repeated on the spot. It counts as a step that takes no time, so no lane
+of a vector waits for another. The controller is the proportional-integral one of Gustafsson,
+Lundh and Söderlind, BIT 28 (1988), which stays calm where stability limits the step.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from planescan_kernels import linear, rough
+
+from ..method import ControlCriteria
+from ..numerics import Array, coarse_log, generic_vector, rescale
+from ..tracing import where_marked
+from .schemes import Pair, Rate
+from .surfaces import Pieces
+
+_CRITERIA = ControlCriteria()
+_FIRST_STEP = 2.0**-100  # too short in any unit of time. It grows tenfold with each step
+# In e-folds of the error. The first two keep a step from changing more than tenfold.
+_LEAST_SLACK, _MOST_SLACK, _MOST_REMEMBERED = -10, 17, 4
+
+
+class Control(NamedTuple):
+    """What one attempt hands on to the next."""
+
+    step: jax.Array
+    slack: jax.Array  # the e-folds by which the error of the last step was below its aim
+    vector: jax.Array  # a tangent vector, whose error counts too
+
+    @staticmethod
+    def first(variables: int) -> list[float]:
+        """Packed."""
+        return [_FIRST_STEP, 0, *generic_vector(variables).tolist()]
+
+    @classmethod
+    def unpacked(cls, numbers: jax.Array) -> Self:
+        return cls(numbers[0], numbers[1], numbers[2:])
+
+    def packed(self) -> jax.Array:
+        return jnp.concatenate([self.step[None], self.slack[None], self.vector])
+
+
+class Attempt(NamedTuple):
+    accepted: jax.Array
+    control: Control
+    is_stuck: jax.Array  # not even a step within the tolerance gives finite numbers
+
+
+@dataclass(frozen=True)
+class Controller:
+    """Its states are inner ones, and nothing that it gives has a derivative.
+
+    Args:
+        periods: The period of each variable, or 0 for one that is no angle.
+        logged: Which variables are logarithms.
+        is_timed: Whether the last variable is the time of a forcing.
+    """
+
+    pair: Pair
+    rtol: Any
+    periods: Array
+    logged: Array
+    is_timed: bool = False
+
+    @classmethod
+    def of(cls, pieces: Pieces, rtol: Any, is_timed: bool = False) -> Self:
+        assert isinstance(pieces.scheme, Pair)
+        return cls(pieces.scheme, lax.stop_gradient(rtol), pieces.periods, pieces.logged, is_timed)
+
+    def restarted(self, rate: Rate, state: jax.Array, otherwise: jax.Array) -> Control:
+        """A control that depends on the state alone. If nothing sets a pace, the step is given."""
+        vector = self._generic(state)
+        pace = jnp.abs(jax.jvp(rate, (lax.stop_gradient(state),), (vector,))[1]).sum()
+        step = lax.stop_gradient(_CRITERIA.first_e_folds / pace)
+        usable = (rough(step) > 0) & (rough(step) < _longest(state))
+        return Control(jnp.where(usable, step, otherwise), jnp.zeros_like(step), vector)
+
+    def judged(self, rate: Rate, state: jax.Array, control: Control, dt: jax.Array) -> Attempt:
+        """`dt` is the control's step, or less."""
+        state, control, dt = lax.stop_gradient((state, control, dt))
+        attempt = partial(self.pair.attempt, rate, dt=dt)
+        end, error = attempt(state)
+        pushed, its_error = linear(
+            lambda vector: jnp.stack(jax.jvp(attempt, (state,), (vector,))[1]), control.vector
+        )
+        ratios = error * (1 / self._allowed(rate, state, end, dt))
+        squares = (control.vector @ control.vector + pushed @ pushed) / 2
+        of_tangent = its_error @ its_error / (squares * (_CRITERIA.tangent_factor * self.rtol) ** 2)
+        # Where there is no derivative, the state alone counts.
+        square = ratios @ ratios + jnp.where(rough(of_tangent) < jnp.inf, of_tangent, 0)
+        square = rough(square + self._turning(end - state))
+        accepted, is_finite = square <= 1, square < jnp.inf
+
+        slack = math.log(_CRITERIA.aimed_error) - coarse_log(square) / 2
+        slack = jnp.where(is_finite, jnp.clip(slack, _LEAST_SLACK, _MOST_SLACK), _LEAST_SLACK)
+        calm = _CRITERIA.present_gain * slack - _CRITERIA.past_gain * control.slack
+        e_folds = jnp.where(accepted, calm, slack / self.pair.order)
+        step = jnp.minimum(dt * (1 + e_folds / 8) ** 8, _longest(state))
+        # A step that was cut short says little of a whole one.
+        step = jnp.where(accepted & (dt < control.step), control.step, step)
+        following = Control(
+            step,
+            jnp.where(accepted, jnp.minimum(slack, _MOST_REMEMBERED), control.slack),
+            jnp.where(accepted, self._across(pushed, rate(end)), control.vector),
+        )
+        moves = rough(jnp.abs(dt * rate(state)) - self.rtol * self._sizes(state)) > _floor(state)
+        is_stuck = ~is_finite & ~(moves & jnp.isfinite(rough(rate(state)))).any()
+        return Attempt(accepted, following, is_stuck | ~(rough(step) > _floor(state)))
+
+    def _sizes(self, state: jax.Array) -> jax.Array:
+        """An angle is measured in radians, and a logarithm is relative already."""
+        sizes = where_marked(self.logged, jnp.abs(state), lambda _, x: jnp.ones_like(x))
+        return where_marked(self.periods, sizes, lambda p, x: jnp.full_like(x, p / math.tau))
+
+    def _allowed(self, rate: Rate, state: jax.Array, end: jax.Array, dt: jax.Array) -> jax.Array:
+        """The error of each variable, which is relative. Only rounding sets a lower limit.
+
+        One that passes through 0 has the size of its swing, and that is a few of its moves.
+        """
+        sizes = self._sizes(state) + _CRITERIA.swing_moves * jnp.abs(end - state)
+        blur = self.pair.sensitivity(rate, state, dt)
+        blur = jnp.where(rough(blur) < jnp.inf, blur, 0) + jnp.abs(state)
+        rounding = _CRITERIA.control_rounding * float(jnp.finfo(state.dtype).eps)
+        return jnp.asarray(self.rtol * sizes + rounding * blur + _floor(state))
+
+    def _turning(self, change: jax.Array) -> Any:
+        """A steady rotation has no error, yet its maxima must be seen. This counts as a square."""
+        if not self.periods.any():
+            return 0
+        per_angle = np.divide(1, self.periods, out=0 * self.periods, where=self.periods > 0)
+        turns = change * (per_angle / _CRITERIA.most_turn).astype(change.dtype)
+        return (turns * turns).max() ** self.pair.order
+
+    def _across(self, vector: jax.Array, motion: jax.Array) -> jax.Array:
+        """The next tangent vector, of a size near 1.
+
+        An explicit method needs the one across the orbit. A fast decay could otherwise settle on
+        the edge of its stability, where it would seem not to decay at all.
+        """
+        if self.pair.is_explicit and not self.is_timed:
+            along = rescale(motion)[0]
+            vector = vector - along * ((vector @ along) / jnp.maximum(along @ along, 1))
+        size = rough(jnp.abs(vector).sum())
+        usable = (size > _floor(vector)) & (size < jnp.inf)
+        return jnp.where(usable, rescale(vector, size)[0], self._generic(vector))
+
+    def _generic(self, like: jax.Array) -> jax.Array:
+        vector = np.append(generic_vector(len(like) - self.is_timed), np.zeros(int(self.is_timed)))
+        return jnp.asarray(vector, like.dtype)
+
+
+def _floor(like: jax.Array) -> float:
+    """Below this, a number is about to lose digits to underflow."""
+    form = jnp.finfo(like.dtype)
+    return float(form.tiny / form.eps)
+
+
+def _longest(like: jax.Array) -> float:
+    """The step of a flow that does not change. Sums of many such steps still fit in a float."""
+    return 2.0 ** (jnp.finfo(like.dtype).maxexp // 2)

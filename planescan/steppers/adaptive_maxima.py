@@ -1,0 +1,103 @@
+"""The map from one maximum to the next, for a flow whose steps adapt.
+
+Each hop restarts the control, so where it ends depends on the user's variables alone. A cycle then
+closes far more exactly than the tolerance.
+"""
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+
+from planescan_kernels import repeat, rough
+
+from ..method import ControlCriteria
+from .maxima import Hop, Maxima, either
+
+if TYPE_CHECKING:
+    from .adaptive import Adaptive
+
+_LANDING_ROUNDS, _ROUGH_ROUNDS = 7, 4  # of the secant method
+_BEYOND = 0.25  # of a step. A slope that is damped may have its zero just outside the step
+
+
+class AdaptiveMaxima(Maxima):
+    stepper: "Adaptive"
+
+    def watch(self, slope: jax.Array, state: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """It looks at the step from this state."""
+        tried = self.stepper.tried(state)
+        arriving = rough(self._slope(tried.move.state, tried.arriving))
+        return arriving, (slope > 0) & (arriving <= 0)
+
+    def nearest(self, state: jax.Array) -> jax.Array:
+        """The maximum in the step from this state."""
+        return self._landing_within(state, self.stepper.interval(state), _ROUGH_ROUNDS)[1]
+
+    def travel(self, hop: Hop, most: jax.Array) -> Hop:
+        lowest = jnp.full_like(hop.lowest, jnp.inf)
+        fresh = hop._replace(state=self.stepper.restarted(hop.state), lowest=lowest)
+        return self._travelled(either(hop.steps == 0, fresh, hop), most)
+
+    def _step(self, hop: Hop) -> Hop:
+        """It stays short of a smooth maximum, and goes just past a reset or a corner.
+
+        The variable must have fallen and risen again, by more than its error could make it.
+        """
+        stepper, state = self.stepper.between_surfaces(), hop.state
+        move, arriving = stepper.tried(state)
+        arrival = jnp.where(move.jumped, move.before, move.state)
+        heights = jnp.stack([self._height(state), self._height(arrival)])
+        least = ControlCriteria.least_rise * stepper.rtol * self._own(stepper.rule.magnitude(state))
+        has_risen = rough(heights.max() - hop.lowest - least) > 0
+        falls = (rough(self._slope(arrival, arriving)) <= 0) & (move.elapsed > 0)
+        ends, passes = move.resets > 0, has_risen & falls
+        if stepper.can_fail:
+            ends |= move.jumped & has_risen & (rough(self.slope(move.state)) <= 0)
+        moved = Hop(
+            state=stepper.rule.wrap(move.state),
+            steps=jnp.where(jnp.isfinite(move.state).all(), hop.steps + 1, jnp.nan),
+            span=hop.span + move.elapsed,
+            lowest=jnp.where(falls, jnp.minimum(hop.lowest, heights[1]), hop.lowest),
+            vectors=None if hop.vectors is None else stepper.push(state, hop.vectors),
+            there=ends,
+            resets=move.resets,
+            rest=hop.rest,
+        )
+        return either(passes, hop._replace(there=passes, rest=stepper.smooth_span(state)), moved)
+
+    def _landed(self, hop: Hop) -> Hop:
+        stepper = self.stepper
+        time, top = self._landing_within(hop.state, hop.rest, _LANDING_ROUNDS)
+        landed = hop._replace(state=top, steps=hop.steps + 1, span=hop.span + time)
+        if hop.vectors is not None:
+            pushed = stepper.pushed_by(lambda x: stepper.glide(x, time), hop.state, hop.vectors)
+            along = stepper.velocity(top)[: stepper.rule.dimension]
+            tilts = stepper.pushed_by(
+                lambda x: self.slope(x)[None], top, jnp.vstack([pushed, along])
+            )
+            landed = landed._replace(vectors=pushed - tilts[:-1] / tilts[-1] * along)
+        return either(hop.rest > 0, landed, hop)
+
+    def _landing_within(
+        self, state: jax.Array, length: jax.Array, rounds: int
+    ) -> tuple[jax.Array, jax.Array]:
+        """The time of the maximum in a step of this length, and the state there."""
+
+        def secant(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+            share, before, its_slope, _ = now
+            point = self.stepper.glide(state, share * length)
+            slope = self.slope(point)
+            better = share - slope * (share - before) / (slope - its_slope)
+            better = jnp.clip(better, -_BEYOND, 1 + _BEYOND)
+            return (
+                jnp.where(jnp.isfinite(better) & (slope != its_slope), better, share),
+                share,
+                slope,
+                point,
+            )
+
+        zero = jnp.zeros_like(length)
+        first: tuple[jax.Array, ...] = zero + 1 - _BEYOND, zero, self.slope(state), state
+        _, share, _, top = repeat(jnp.int32(rounds), secant, first)
+        return share * length, top
