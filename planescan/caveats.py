@@ -7,7 +7,8 @@ from typing import Any
 import xarray as xr
 
 from .errors import counted, note, warn
-from .grids import recorded_dt
+from .grids import DT, METHOD, RTOL, STEPS_PER_PERIOD, recorded_dt
+from .limits import LEAST_RTOL
 from .method import Cause
 from .stores import BY_CAUSE, histogram
 from .tracing import AUTO
@@ -42,13 +43,30 @@ def with_caveats(result: xr.Dataset, cells: int, progress: bool) -> xr.Dataset:
         warn(f"{_are_unresolved(count, cells)} {_CURES[Cause.NO_DERIVATIVE]}")
     error = result.get("integration_error")
     if error is not None and (count := histogram(error, lambda e: e > error.attrs["tolerance"])[1]):
-        dt = recorded_dt(result.attrs)
-        smaller = "..." if dt is None else f"{dt / 4:.2g}"
         warn(
-            f"dt is too coarse in {count:,} of {counted(cells, 'cell')}, so the results there may "
-            f"be artefacts of the integration. Use a smaller dt, as in system.with_dt({smaller})."
+            f"{RTOL if RTOL in result.attrs else DT} is too coarse in {count:,} of "
+            f"{counted(cells, 'cell')}, so the results there may be artefacts of the integration. "
+            + cure_for_coarseness(result.attrs)
         )
     return result
+
+
+def cure_for_coarseness(attrs: Mapping[str, Any]) -> str:
+    """From the attributes that record the integrator."""
+    steps = attrs.get(STEPS_PER_PERIOD)
+    if RTOL not in attrs:
+        smaller = (
+            f"with_steps({4 * steps})" if steps else f"with_dt({(recorded_dt(attrs) or 0) / 4:.2g})"
+        )
+        return (
+            f"Use a smaller dt, as in system.{smaller}. If the system has sharp spikes or pulses, "
+            'use system.with_method("adaptive"), and if it is stiff, with_method("stiff").'
+        )
+    method, tighter = attrs[METHOD], max(attrs[RTOL] / 100, LEAST_RTOL)
+    cure = f'Use a smaller rtol, as in system.with_method("{method}", rtol={tighter:.2g}).'
+    if steps:
+        cure += " If you have set the steps of a forcing with narrow pulses, leave them out."
+    return cure if method == "stiff" else f'{cure} If the system is stiff, use the method "stiff".'
 
 
 def unresolved_in_words(attrs: Mapping[str, Any], cells: int, briefly: bool = False) -> str:

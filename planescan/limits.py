@@ -10,3 +10,5 @@ MOST_VARIABLES_IN_MATRICES = 256  # for what keeps a matrix of that size for eac
 MOST_STIFF_VARIABLES = 32  # each step inverts a matrix
 MOST_KEPT_STATES = 10**9  # of one orbit
 MOST_STARTS = 10**7  # that are drawn, or searched from
+# Below the first, rounding is the larger error. Above the second, the estimate of the error fails.
+LEAST_RTOL, MOST_RTOL = 1e-14, 1e-2

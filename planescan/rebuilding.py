@@ -10,8 +10,8 @@ import xarray as xr
 
 from . import models
 from .errors import PlanescanError
-from .grids import DT, FLOW_DT, STEPS_PER_PERIOD, Grid, settle_step_size
-from .integration import FIRST_ORDER
+from .grids import DT, FLOW_DT, METHOD, RTOL, STEPS_PER_PERIOD, Grid, settle_step_size
+from .integration import FIRST_ORDER, RK4
 from .measures import NAMES
 from .names import respelled
 from .orbits import Option
@@ -128,9 +128,11 @@ def _scheme_in(name: str) -> str | None:
 
 
 def _as_scanned(system: System, attrs: Mapping[str, Any]) -> System:
-    """With the scheme, the step and the coordinates of the scan, unless it has them already."""
+    """With the scheme, the integrator and the coordinates of the scan, unless it has them."""
     if not isinstance(system, System):
         raise PlanescanError(f"Expected the system that was scanned, got {system!r}.")
+    if isinstance(system, Flow | FlowMap):
+        system = system.with_method(attrs.get(METHOD, RK4), rtol=attrs.get(RTOL))
     if isinstance(system, Flow):
         if DT in attrs:
             system = system.with_dt(attrs[DT])

@@ -13,6 +13,7 @@ from ..orbits import ALL_POINTS, Engine, Output, Points, RunLength, Sampler, Sou
 from ..steppers import Rule
 from ..stores import Results
 from ..wavefront import Pipeline, alone
+from .ends import Ends, end_readings
 from .grouping import (
     CLOUD_POINTS,
     OWN_POINTS,
@@ -26,7 +27,6 @@ from .grouping import (
     measure_cloud,
     tally,
 )
-from .labelling import Ends, end_readings
 from .lengths import growing_runs
 from .shapes import SCATTERED
 

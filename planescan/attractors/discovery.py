@@ -18,7 +18,8 @@ from ..numerics import Array, generic_vector
 from ..orbits import SAMPLES_PER_STRIDE, Context, Measurement, Points, Sampler, note
 from .atlas import Atlas
 from .catalogue import MEASURES, Attractor, in_order
-from .labelling import Ends, Labeller
+from .ends import Ends
+from .labelling import Labeller
 from .labels import CLOUDS, CYCLES
 from .matching import NOWHERE
 from .shapes import SCATTERED, Kind, Shape, cycle_shape
@@ -89,9 +90,8 @@ class Discovery:
             others = others[1:]
 
     def _cycle(self, one: Ends) -> Attractor:
-        point, parameters, duration = one.final_state, one.parameters, float(one.duration[0])
-        shape = cycle_shape(self._sampler, point, parameters, duration, self._cancel)
-        figures = self._figures(point, parameters)
+        shape = cycle_shape(self._sampler, one, self._cancel)
+        figures = self._figures(one.final_state, one.parameters)
         return Attractor(shape, {name: figures[name][0] for name in MEASURES})
 
     def _trial(self, one: Ends) -> tuple[Shape, Attractor | None]:

@@ -182,7 +182,8 @@ def _match_cycle(row: _Row) -> jax.Array:
     """One lap finds the cycle's size, and the next whether it passes the leader's point."""
     rule, stepper, own, criteria = row.rule, row.stepper, row.match, row.rule.basin_criteria
     history = row.fetch("history", 0, (rule.size,))
-    stop = jnp.minimum(2 * own.lap + 1, own.done + row.budget)
+    last = (2 if stepper.is_even else 3) * own.lap  # adaptive steps differ from lap to lap
+    stop = jnp.minimum(last + 1, own.done + row.budget)
     radius = jnp.where((own.lap > 1) & rule.is_flow, criteria.loop_radius, criteria.finest_radius)
 
     def step(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
@@ -196,17 +197,16 @@ def _match_cycle(row: _Row) -> jax.Array:
     row.spend(end[2] - own.done)
     own.state, own.largest, own.done, met = end
     row.put("left", row.cell.number, int(Left.NOTHING), met)
-    return jnp.where(met | (own.done > 2 * own.lap), row.to("enter"), row.again)
+    return jnp.where(met | (own.done > last), row.to("enter"), row.again)
 
 
 def _gap(stepper: Stepper, state: jax.Array, target: jax.Array, unit: jax.Array) -> jax.Array:
     """A flow first moves by that part of a step which brings it nearest."""
     rule = stepper.rule
     for _ in range(2 if rule.is_flow else 0):
-        point, rate = jax.jvp(rule.outer, (state,), (stepper.field(state),))
+        point, rate = jax.jvp(rule.outer, (state,), (stepper.velocity(state),))
         time = (rule.difference(target, point) / unit) @ (rate / unit) / ((rate / unit) ** 2).sum()
-        share = jnp.where(jnp.abs(time) <= stepper.dt, time / stepper.dt, 0)
-        state = stepper.scaled(share).coarse_and_fine(state)[0]
+        state = stepper.glide(state, jnp.where(jnp.abs(time) <= stepper.interval(state), time, 0))
     return rule.difference(target, rule.outer(state)) / unit
 
 

@@ -7,7 +7,6 @@ engine judges those that are left, which finds unstable cycles and hastens slow 
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,36 +26,15 @@ from ..orbits import (
     RunLength,
     Source,
     flags,
-    note,
 )
 from ..steppers import Rule
 from .atlas import Atlas
+from .ends import Ends, end_readings
 from .labels import ESCAPED, MEANINGS, UNRESOLVED, UNSTABLE
 from .lengths import growing_runs
 from .walk import LAST_LOOK, OPEN, blocks_in, walk_pipeline
 
 BASIN = Output("basin", np.int16, "basin of attraction", attrs=flags(MEANINGS))
-
-
-class Ends(NamedTuple):
-    """Where some orbits have got to, with a row for each."""
-
-    final_state: Array  # inner states
-    parameters: Array
-    regime: Array
-    duration: Array
-
-
-def end_readings(rule: Rule) -> list[Reading]:
-    """In the order of `Ends`."""
-    return [
-        note("final state", rule),
-        note("parameters", rule),
-        Reading(
-            Output("the regime", np.int16, ""), lambda row: row.verdict.regime, needs_verdict=True
-        ),
-        Reading(Output("the duration", rule.dtype, ""), lambda row: row.cycle.duration),
-    ]
 
 
 def _label(row: Orbit) -> jax.Array:

@@ -18,9 +18,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from planescan_kernels import Backend, Cancel, host_only
 
+from ..caveats import cure_for_coarseness
 from ..errors import PlanescanError, warn
 from ..execution import Execution, Job, Run, compiled_here, interruptible, started
-from ..grids import Cells, Grid, sample, traced_rule
+from ..grids import Cells, Grid, sample, step_size_record, traced_rule
 from ..method import Criteria
 from ..numerics import Array
 from ..orbits import Context, Measurement, Points, RunLength
@@ -151,14 +152,15 @@ def _search(job: _BasinJob, local: _Labelling, cells: Array, cancel: Cancel) -> 
 def _warn_if_too_coarse(
     job: _BasinJob, context: Context, cells: Array, execution: Execution
 ) -> None:
-    starts = Points.listed(*job.grid.points(cells))
+    states, parameters = job.grid.points(cells)
+    starts = Points.listed(context.rule.clock.appended(states), parameters)
     with host_only():
         plan = Measurement([], replace(context, length=replace(job.length, transient=1024)))
     errors = interruptible(partial(plan.compute, starts), execution)["integration_error"]
     if (errors > Criteria.integration_error).any():
         warn(
-            "dt is too coarse for some of these starts, so their basins may be wrong. "
-            "Use a smaller one."
+            "The integration is too coarse for some of these starts, so their basins may be wrong. "
+            + cure_for_coarseness(step_size_record(job.grid))
         )
 
 

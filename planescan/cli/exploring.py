@@ -88,6 +88,11 @@ def _origin(options: dict[str, Any], request: dict[str, Any]) -> Origin:
         origin = replace(
             origin, start_code=_as_code(options["initial"]), start_word=options["initial"]
         )
+    if options["method"] or options["rtol"]:
+        flow = getattr(request["system"], "flow", request["system"])
+        rtol = () if flow.rtol is None else ("--rtol", repr(flow.rtol))
+        call = f"with_method({flow.method!r}{f', rtol={flow.rtol!r}' if rtol else ''})"
+        origin = origin.then(call, "--method", flow.method, *rtol)
     # Any other step is in the record of a scan, from which the page itself writes it.
     if scheme and dt is not None and dt.strip().lower() != AUTO:
         origin = origin.then(f"with_dt({number(dt)!r})", "--dt", dt)

@@ -12,8 +12,8 @@ import xarray as xr
 from ..errors import PlanescanError, warn
 from ..execution import BACKENDS
 from ..grids import DTYPES
-from ..integration import FIRST_ORDER
-from ..systems import Flow, FlowMap, StroboscopicMap
+from ..integration import FIRST_ORDER, METHODS
+from ..systems import Flow, FlowMap, Map, StroboscopicMap, System
 from ..tracing import AUTO
 from . import arguments
 from .arithmetic import WHOLE, count, number
@@ -135,6 +135,30 @@ def _client(address: str) -> Any:
     return client
 
 
+method_options = options_of(
+    click.option(
+        "--method",
+        metavar="|".join(METHODS),
+        help="Choose how a flow is integrated.  [default: the method of the system]",
+    ),
+    click.option(
+        "--rtol", metavar="NUMBER", help="Set the tolerance of an adaptive or a stiff method."
+    ),
+)
+
+
+def loaded_system(text: str, options: dict[str, Any]) -> System:
+    """With the method that `method_options` ask for. Those are taken out of the `options`."""
+    system, method, rtol = arguments.load_system(text), options.pop("method"), options.pop("rtol")
+    if method is None and rtol is None:
+        return system
+    if not isinstance(system, Flow | FlowMap) or options.get("discretise"):
+        kind = "is a map" if isinstance(system, Map) else "becomes a map with --discretise"
+        raise PlanescanError(f"{system.name} {kind}. Omit --method and --rtol.")
+    present = system.method if isinstance(system, Flow) else system.flow.method
+    return system.with_method(method or present, rtol=None if rtol is None else number(rtol))
+
+
 def orbit_options(steps: str) -> Decorator:
     """`steps` is the default of --steps."""
     start = (
@@ -151,6 +175,7 @@ def orbit_options(steps: str) -> Decorator:
         click.option("-i", "--initial", metavar="X,Y", help=start),
         click.option("--transient", metavar="N", help=transient),
         parsed(partial(_or_auto, count), "--steps", default=steps, metavar="N", help=measured),
+        method_options,
         click.option(
             "--dt",
             metavar="NUMBER|auto",
@@ -180,7 +205,7 @@ def orbit_options(steps: str) -> Decorator:
 def orbit_request(options: dict[str, Any]) -> dict[str, Any]:
     """The same options, with the system loaded and changed as `orbit_options` say."""
     rest = dict(options)
-    system, scheme = arguments.load_system(rest.pop("system")), rest.pop("discretise")
+    system, scheme = loaded_system(rest.pop("system"), rest), rest.pop("discretise")
     if (dt := rest.pop("dt")) is not None and isinstance(system, Flow | FlowMap):
         system = system.with_dt(_or_auto(number, dt))
     if (in_a_period := rest.pop("steps_per_period")) is not None:

@@ -18,7 +18,7 @@ from ..caveats import unresolved_in_words
 from ..errors import PlanescanError, counted, listed, warn
 from ..execution import Progress
 from ..files import whole_file
-from ..grids import STEPS_PER_PERIOD, recorded_dt
+from ..grids import METHOD, RTOL, STEPS_PER_PERIOD, recorded_dt
 from ..orbits import meanings
 from ..stores import (
     Location,
@@ -54,6 +54,7 @@ def summary(result: xr.Dataset) -> str:
         "parameters": ", ".join(f"{k[6:]}={v}" for k, v in attrs.items() if k.startswith("param_")),
         "start": listed(f"{name}={value}" for name, value in start.items() if name not in axes),
         "steps": _lengths(attrs),
+        "integrator": f"{attrs[METHOD]}, rtol={attrs[RTOL]:g}" if METHOD in attrs else "",
         "dt": str(recorded_dt(attrs) or ""),
         "steps per period": str(attrs.get(STEPS_PER_PERIOD, "")),
         "seed": str(attrs.get("seed", "")),
@@ -171,6 +172,7 @@ def facts_of(system: System) -> dict[str, str]:
         "start": "computed from the parameters"
         if callable(start)
         else listed(map("{:g}".format, start)),
+        "method": system.method if isinstance(system, Flow) and system._adapts else "",
         "dt": str(system.dt) if isinstance(system, Flow) else "",
         "source": system.source,
     }

@@ -12,12 +12,22 @@ import planescan as ps
 from . import arguments
 from .arithmetic import WHOLE
 from .images import figure_options, saved_figure
-from .options import by_name, execute, execution_options, options_of, param_option, store_options
+from .options import (
+    by_name,
+    execute,
+    execution_options,
+    loaded_system,
+    method_options,
+    options_of,
+    param_option,
+    store_options,
+)
 from .reports import shares
 
 _period = click.option("--period", type=WHOLE, default=1, help="Treat cycles of this least period.")
 _following = options_of(
     param_option,
+    method_options,
     click.option(
         "-g",
         "--guess",
@@ -35,6 +45,7 @@ _following = options_of(
 @click.argument("system")
 @by_name("LOW:HIGH", "-b", "--box", help="Search this range of a state variable.")
 @param_option
+@method_options
 @_period
 @click.option("--starts", type=WHOLE, default=1024, help="Begin the search from this many points.")
 def fixed_points(system: str, **options: Any) -> None:
@@ -43,7 +54,8 @@ def fixed_points(system: str, **options: Any) -> None:
     \b
     planescan fixed-points henon -b x=-2:2 -b y=-1:1 --period 4
     """
-    found = ps.fixed_points(arguments.load_system(system), **options)
+    chosen = loaded_system(system, options)
+    found = ps.fixed_points(chosen, **options)
     click.echo(
         "\n".join(map(str, found)) or "No fixed point or cycle of this period was found in the box."
     )
@@ -66,7 +78,7 @@ def bifurcations(system: str, plot: Path | None, over: str | None, **options: An
     \b
     planescan bifurcations rm_exponential -r K=1:10 -g 1.6,5
     """
-    chosen, guess = arguments.load_system(system), arguments.start(options.pop("guess"))
+    chosen, guess = loaded_system(system, options), arguments.start(options.pop("guess"))
     ranges, variable, figure = map(options.pop, ("range", "variable", "figure"))
     if len(ranges) not in (1, 2):
         raise ps.PlanescanError("Give one or two parameters to vary, as in -r K=1:10.")
@@ -109,7 +121,7 @@ def stability(system: str, plot: Path | None, figure: dict[str, Any], **options:
     \b
     planescan stability prey_predator -a a=1:4:500 -a d=1:4:500 --plot regions.png
     """
-    chosen, guess = arguments.load_system(system), arguments.start(options.pop("guess"))
+    chosen, guess = loaded_system(system, options), arguments.start(options.pop("guess"))
     result = execute(ps.stability_scan, chosen, guess=guess, **options)
     if not options["quiet"]:
         click.echo(shares(result["stability"]))

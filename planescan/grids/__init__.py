@@ -7,6 +7,8 @@ from .sampling import sample, traced_rule
 from .step_size import (
     DT,
     FLOW_DT,
+    METHOD,
+    RTOL,
     STEPS_PER_PERIOD,
     recorded_dt,
     settle_step_size,

@@ -1,26 +1,24 @@
 """A few points of a grid, at which to check a system and to recognise it later."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import PlanescanError, warn
-from ..numerics import Array
+from ..numerics import GOLDEN, Array
 from ..steppers import Preview, Rule
 from ..tracing import evaluate
 from .grid import Grid
 
 # Stores hold values at the sample points, so how these are chosen is part of the format.
 _SCALES = (1, 1, 1, 1, -1, 0.01, 10, 100) * 4
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _PREVIEWED = 16
 
 
 def sample(grid: Grid) -> tuple[Array, Array]:
     """States near to and far from the starts, with parameters from all over the grid."""
     count, size = len(_SCALES), len(grid.system.state)
-    spread = (np.arange(1, 1 + count * (size + 1)) ** 2 * _GOLDEN % 1).reshape(count, size + 1)
+    spread = (np.arange(1, 1 + count * (size + 1)) ** 2 * GOLDEN % 1).reshape(count, size + 1)
     cells = np.minimum((spread[:, 0] * grid.size).astype(np.intp), grid.size - 1)
     states, parameters = grid.given(cells)
     factors = (0.25 + 1.5 * spread[:, 1:]) * np.array(_SCALES)[:, None]
@@ -30,7 +28,7 @@ def sample(grid: Grid) -> tuple[Array, Array]:
 
 def _some_points(grid: Grid) -> tuple[Array, Array]:
     """The starts and parameters of a few cells: some corners, and others from all over."""
-    spread = (np.arange(1, _PREVIEWED - 3) * _GOLDEN % 1 * grid.size).astype(np.intp)
+    spread = (np.arange(1, _PREVIEWED - 3) * GOLDEN % 1 * grid.size).astype(np.intp)
     row = grid.shape[-1] if grid.shape else 1
     return grid.points(np.unique([0, row - 1, grid.size - row, grid.size - 1, *spread]))
 

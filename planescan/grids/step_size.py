@@ -15,6 +15,7 @@ from .grid import Grid
 
 # The attributes that record it: for a flow, a return map's flow, and a stroboscopic map.
 DT, FLOW_DT, STEPS_PER_PERIOD = "dt", "flow_dt", "steps_per_period"
+METHOD, RTOL = "method", "rtol"  # only where the steps adapt
 
 _SAMPLED = 64  # cells
 _SAMPLED_VARIABLES = 1024  # a large system gets fewer cells
@@ -45,9 +46,12 @@ def step_size_record(grid: Grid) -> dict[str, Any]:
     system, value = grid.system, grid.parameters.step_size
     if value is None:
         return {}
-    if isinstance(system, StroboscopicMap):
-        return {_attribute(system): round(1 / value)}
-    return {_attribute(system): value}
+    assert isinstance(system, Flow | FlowMap)
+    flow = system if isinstance(system, Flow) else system.flow
+    step = round(1 / value) if isinstance(system, StroboscopicMap) else value
+    return {_attribute(system): step} | (
+        {METHOD: flow.method, RTOL: flow.rtol} if flow._adapts else {}
+    )
 
 
 def recorded_dt(attrs: Mapping[str, Any]) -> float | None:

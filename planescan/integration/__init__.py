@@ -2,7 +2,6 @@
 
 from .adaptive import adaptive_step, over_period, over_time, to_section
 from .control import Control, Controller
-from .dormand_prince import DormandPrince
 from .forcing import missed_share
 from .hybrid import Fault, Move, at_sections, in_one_piece, move
 from .overshoot import fault_of
@@ -17,8 +16,9 @@ from .schemes import (
     whole_and_halves,
 )
 from .surfaces import Pieces, Surface, entry, slope_of
+from .tsitouras import Tsitouras
 from .volumes import dilation_rate, divergence, trace_of_jacobian
 
 RK4 = "rk4"
 # By the names that users give them.
-METHODS = {RK4: Scheme(), "adaptive": DormandPrince(), "stiff": Rosenbrock()}
+METHODS = {RK4: Scheme(), "adaptive": Tsitouras(), "stiff": Rosenbrock()}

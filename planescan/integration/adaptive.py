@@ -28,6 +28,7 @@ class Step(NamedTuple):
     move: Move
     control: Control
     accepted: jax.Array
+    growth: jax.Array  # as in an `Attempt`, with no regard for a jump
 
 
 def adaptive_step(
@@ -46,8 +47,10 @@ def adaptive_step(
     ends where it has crossed the surface itself.
     """
     mode = pieces.at(state).mode
-    dt = jnp.where(longest < control.step, longest, lax.stop_gradient(control.step))
-    accepted, following, is_stuck = controller.judged(pieces.rate_in(mode), state, control, dt)
+    dt = control.limited(longest)
+    accepted, following, is_stuck, growth = controller.judged(
+        pieces.rate_in(mode), state, control, dt
+    )
 
     def ending(now: Ending) -> tuple[jax.Array, jax.Array]:
         halts, rest = now.on_section & stops, _CRITERIA.beyond_jump * lax.stop_gradient(dt)
@@ -63,7 +66,7 @@ def adaptive_step(
     taken = taken._replace(
         state=jnp.where(accepted, taken.state, stays), elapsed=jnp.where(accepted, taken.elapsed, 0)
     )
-    return Step(taken, following, accepted)
+    return Step(taken, following, accepted, growth)
 
 
 def _most_growth(pieces: Pieces, state: jax.Array, mode: jax.Array, dt: jax.Array) -> jax.Array:
@@ -142,15 +145,15 @@ def to_section(
 
     def attempt(now: tuple[Any, ...]) -> tuple[Any, ...]:
         point, control, count, is_grown, _, _ = now
-        taken, following, accepted = adaptive_step(
+        taken, following, accepted, _ = adaptive_step(
             pieces, controller, point, control, jnp.inf, stops=is_grown
         )
-        stalls = (count + 1 >= most) & ~taken.stopped & jnp.isfinite(taken.state).all()
-        is_grown |= accepted & (following.step < _CRITERIA.grown_step * control.step)
-        stalls |= accepted & is_grown & (taken.state == point).all() & ~taken.stopped
+        stalls = (count + 1 >= most) & ~taken.stopped & jnp.isfinite(rough(taken.state)).all()
+        is_grown |= accepted & (rough(following.step) < _CRITERIA.grown_step * control.step)
+        stalls |= accepted & is_grown & (rough(taken.state) == point).all() & ~taken.stopped
         point = jnp.where(stalls, jnp.nan, taken.state)
         fault = jnp.where(stalls, float(Fault.NO_CROSSING), taken.fault)
-        goes_on = ~taken.stopped & jnp.isfinite(point).all()
+        goes_on = ~taken.stopped & jnp.isfinite(rough(point)).all()
         return point, following, count + 1, is_grown, fault, goes_on
 
     control = controller.restarted(pieces.rate_in(pieces.at(state).mode), state, dt)

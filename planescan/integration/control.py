@@ -15,10 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from planescan_kernels import linear, rough
+from planescan_kernels import linear, rough, seldom
 
 from ..method import ControlCriteria
-from ..numerics import Array, coarse_log, generic_vector, rescale
+from ..numerics import Array, coarse_log, generic_vector
 from ..tracing import where_marked
 from .schemes import Pair, Rate
 from .surfaces import Pieces
@@ -39,11 +39,15 @@ class Control(NamedTuple):
     @staticmethod
     def first(variables: int) -> list[float]:
         """Packed."""
-        return [_FIRST_STEP, 0, *generic_vector(variables).tolist()]
+        return [_FIRST_STEP, 0, *_first_vector(variables).tolist()]
 
     @classmethod
     def unpacked(cls, numbers: jax.Array) -> Self:
         return cls(numbers[0], numbers[1], numbers[2:])
+
+    def limited(self, longest: Any) -> jax.Array:
+        """The size of the next attempt. Only the limit has a derivative."""
+        return jnp.where(rough(longest) < self.step, longest, lax.stop_gradient(self.step))
 
     def packed(self) -> jax.Array:
         return jnp.concatenate([self.step[None], self.slack[None], self.vector])
@@ -53,6 +57,7 @@ class Attempt(NamedTuple):
     accepted: jax.Array
     control: Control
     is_stuck: jax.Array  # not even a step within the tolerance gives finite numbers
+    growth: jax.Array  # the factor by which the tangent vector has grown, before it was rescaled
 
 
 @dataclass(frozen=True)
@@ -100,21 +105,35 @@ class Controller:
         square = rough(square + self._turning(end - state))
         accepted, is_finite = square <= 1, square < jnp.inf
 
-        slack = math.log(_CRITERIA.aimed_error) - coarse_log(square) / 2
-        slack = jnp.where(is_finite, jnp.clip(slack, _LEAST_SLACK, _MOST_SLACK), _LEAST_SLACK)
+        slack = rough(math.log(_CRITERIA.aimed_error) - coarse_log(square) / 2)
+        slack = _capped(jnp.where(slack > _LEAST_SLACK, slack, _LEAST_SLACK), _MOST_SLACK)
         calm = _CRITERIA.present_gain * slack - _CRITERIA.past_gain * control.slack
-        e_folds = jnp.where(accepted, calm, slack / self.pair.order)
-        step = jnp.minimum(dt * (1 + e_folds / 8) ** 8, _longest(state))
+        e_folds = jnp.where(accepted, calm, slack * (1 / self.pair.order))
+        step = _capped(dt * (1 + e_folds / 8) ** 8, _longest(state))
         # A step that was cut short says little of a whole one.
-        step = jnp.where(accepted & (dt < control.step), control.step, step)
+        step = jnp.where(accepted & (rough(dt) < control.step), control.step, step)
+        vector, growth = self._across(pushed, rate(end))
         following = Control(
             step,
-            jnp.where(accepted, jnp.minimum(slack, _MOST_REMEMBERED), control.slack),
-            jnp.where(accepted, self._across(pushed, rate(end)), control.vector),
+            jnp.where(accepted, _capped(slack, _MOST_REMEMBERED), control.slack),
+            jnp.where(accepted, vector, control.vector),
         )
-        moves = rough(jnp.abs(dt * rate(state)) - self.rtol * self._sizes(state)) > _floor(state)
-        is_stuck = ~is_finite & ~(moves & jnp.isfinite(rough(rate(state)))).any()
-        return Attempt(accepted, following, is_stuck | ~(rough(step) > _floor(state)))
+        is_stuck = self._is_stuck(rate, state, dt, is_finite) | ~(rough(step) > _floor(state))
+        return Attempt(accepted, following, is_stuck, jnp.where(accepted, growth, 1))
+
+    def _is_stuck(
+        self, rate: Rate, state: jax.Array, dt: jax.Array, is_finite: jax.Array
+    ) -> jax.Array:
+        """In a loop that runs at most once, since few steps need this."""
+
+        def examined(_: Any) -> tuple[jax.Array, jax.Array]:
+            move = rough(jnp.abs(dt * rate(state)))
+            moves = (move > rough(self.rtol * self._sizes(state) + _floor(state))).any()
+            return jnp.bool_(False), ~(moves & (move < jnp.inf).all())
+
+        return lax.while_loop(lambda now: seldom(now[0]), examined, (~is_finite, jnp.bool_(False)))[
+            1
+        ]
 
     def _sizes(self, state: jax.Array) -> jax.Array:
         """An angle is measured in radians, and a logarithm is relative already."""
@@ -138,24 +157,32 @@ class Controller:
             return 0
         per_angle = np.divide(1, self.periods, out=0 * self.periods, where=self.periods > 0)
         turns = change * (per_angle / _CRITERIA.most_turn).astype(change.dtype)
-        return (turns * turns).max() ** self.pair.order
+        return rough(turns * turns).max() ** self.pair.order
 
-    def _across(self, vector: jax.Array, motion: jax.Array) -> jax.Array:
-        """The next tangent vector, of a size near 1.
+    def _across(self, vector: jax.Array, motion: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The next tangent vector, whose magnitudes add up to 1, and its size before that.
 
         An explicit method needs the one across the orbit. A fast decay could otherwise settle on
         the edge of its stability, where it would seem not to decay at all.
         """
         if self.pair.is_explicit and not self.is_timed:
-            along = rescale(motion)[0]
-            vector = vector - along * ((vector @ along) / jnp.maximum(along @ along, 1))
+            vector = vector - motion * ((vector @ motion) / (motion @ motion + _floor(motion)))
         size = rough(jnp.abs(vector).sum())
         usable = (size > _floor(vector)) & (size < jnp.inf)
-        return jnp.where(usable, rescale(vector, size)[0], self._generic(vector))
+        return jnp.where(usable, vector * (1 / size), self._generic(vector)), size
 
     def _generic(self, like: jax.Array) -> jax.Array:
-        vector = np.append(generic_vector(len(like) - self.is_timed), np.zeros(int(self.is_timed)))
+        vector = np.append(_first_vector(len(like) - self.is_timed), np.zeros(int(self.is_timed)))
         return jnp.asarray(vector, like.dtype)
+
+
+def _first_vector(size: int) -> Array:
+    vector = generic_vector(size)
+    return vector / math.fsum(np.abs(vector))
+
+
+def _capped(value: jax.Array, most: float) -> jax.Array:
+    return jnp.where(rough(value) < most, value, most)
 
 
 def _floor(like: jax.Array) -> float:

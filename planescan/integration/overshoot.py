@@ -8,9 +8,9 @@ from jax import lax
 
 from ..method import ControlCriteria
 from .control import Control, Controller
-from .dormand_prince import DormandPrince
 from .hybrid import Fault, Move
 from .surfaces import Pieces
+from .tsitouras import Tsitouras
 
 _CRITERIA = ControlCriteria()
 _RTOL, _MOST_ATTEMPTS = 1e-4, 1024  # it needs only to see the spike, and not to time it
@@ -26,7 +26,7 @@ def fault_of(pieces: Pieces, state: jax.Array, dt: jax.Array, taken: Move) -> ja
     if not resets:
         return taken.fault
     state, dt, end = lax.stop_gradient((state, dt, taken.state))
-    controller = Controller(DormandPrince(), _RTOL, pieces.periods, pieces.logged)
+    controller = Controller(Tsitouras(), _RTOL, pieces.periods, pieces.logged)
     mode = pieces.at(state).mode
     rate = pieces.rate_in(mode)
 
@@ -36,7 +36,7 @@ def fault_of(pieces: Pieces, state: jax.Array, dt: jax.Array, taken: Move) -> ja
 
     def attempt(now: tuple[Any, ...]) -> tuple[Any, ...]:
         point, control, time, count = now
-        accepted, following, _ = controller.judged(rate, point, control, control.step)
+        accepted, following, *_ = controller.judged(rate, point, control, control.step)
         point = jnp.where(accepted, controller.pair.step(rate, point, control.step), point)
         return point, following, time + jnp.where(accepted, control.step, 0), count + 1
 

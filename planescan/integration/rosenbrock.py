@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from planescan_kernels import rough
+
 from ..numerics import inverse_without_pivots
 from .schemes import Pair, Rate, weighted
 
@@ -80,7 +82,7 @@ def _matrices(rate: Rate, state: jax.Array, dt: jax.Array) -> tuple[jax.Array, j
     An entry of J that is not finite, as that of a root at 0, counts as 0. The error shows any harm.
     """
     jacobian = jax.jacfwd(rate)(state)
-    jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0)
+    jacobian = jnp.where(jnp.isfinite(rough(jacobian)), jacobian, 0)
     matrix = jnp.eye(len(state), dtype=state.dtype) - _GAMMA * dt * jacobian
     return matrix, inverse_without_pivots(lax.stop_gradient(matrix))
 

@@ -82,6 +82,11 @@ class RegimeCriteria(Thresholds):
         "Growth is linear only if the exponent times the age ends this near to 1, or nearer to 1 "
         "than it began.",
     )
+    linear_scatter: float = cases(
+        0.25,
+        "The growth of a flow is steady if the exponent times the age is this near to 1 in both "
+        "halves.",
+    )
     spreading: float = cases(
         2, "An orbit is escaping if a range grows by this factor in each quarter of a run."
     )
@@ -271,7 +276,9 @@ class LengthCriteria(Thresholds):
 
     first_transient: int = planes(256, "The number of steps before the first round.", flow=2048)
     first_round: int = planes(2048, "The number of steps in the first round.", flow=4096)
-    most_steps: int = planes(140_000, "The default of `max_steps`.", flow=4_500_000)
+    most_steps: int = planes(
+        140_000, "The default of `max_steps`.", flow=4_500_000, adaptive=1_100_000
+    )
     ticks_per_maximum: int = planes(16, "A flow counts this many ticks for each maximum or reset.")
     relative_error: float = planes(
         0.05, "The exponent of chaos must be known to this share of its value."

@@ -51,3 +51,4 @@ class Evidence(NamedTuple):
     drift: jax.Array  # how far a flow's maxima move round their curve in a step, or infinity
     second_look: jax.Array  # this is the further run that a close call gets
     lasting_error: ArrayLike = 0  # by which all steps together may have moved a conserved quantity
+    keeps_volume: ArrayLike = False  # at every state, and not only on average

@@ -51,7 +51,10 @@ def classify(evidence: Evidence, criteria: Criteria) -> Judgement:
         (periodic & evidence.at_rest, Regime.REST_POINT),
         (periodic, Regime.PERIODIC),
         (evidence.repelled, Regime.UNSTABLE_CYCLE),
-        ((chaotic | torus) & has_drifted(evidence, criteria), Regime.TOO_COARSE),
+        (
+            (chaotic | torus | evidence.keeps_volume) & has_drifted(evidence, criteria),
+            Regime.TOO_COARSE,
+        ),
         (chaotic, Regime.CHAOTIC),
         (nonchaotic & (not space.repeats), Regime.NONCHAOTIC),
         # Noise leaves no curve, and so says nothing by returning.
@@ -101,12 +104,17 @@ def is_sheared(evidence: Evidence, criteria: Criteria) -> jax.Array:
 
     So the rate times the age tends to 1. On a slow spiral with shear, that product moves away.
     """
-    halves = evidence.inner_growth.rates[1:]
-    products = halves * (evidence.age + evidence.steps * np.array([0.25, 0.75], halves.dtype))
+    halves, products = evidence.inner_growth.rates[1:], _rates_times_age(evidence)
     slows = (halves[1] > 0) & (halves[1] < criteria.shear_decay * halves[0])
     first, second = jnp.abs(products - 1)
     settles = second <= jnp.maximum(first, criteria.shear_scatter)
     return slows & settles & (products < criteria.shear_e_folds).all()
+
+
+def _rates_times_age(evidence: Evidence) -> jax.Array:
+    """In each half of the run."""
+    halves = evidence.inner_growth.rates[1:]
+    return halves * (evidence.age + evidence.steps * np.array([0.25, 0.75], halves.dtype))
 
 
 def lasting_extent(low: jax.Array, high: jax.Array, criteria: Criteria) -> jax.Array:
@@ -137,6 +145,9 @@ def _judged_by_drift(
     closed = evidence.closed | (neutral & stays)
     # Over a few slow laps the exponent is unsteady, and so may be zero by chance.
     doubt = evidence.inner_growth.error * evidence.steps
+    # The halves of a linear growth differ by a known amount, which is no doubt.
+    is_linear = (jnp.abs(_rates_times_age(evidence) - 1) < criteria.linear_scatter).all()
+    doubt = jnp.where(is_linear, 0, doubt)
     steady = evidence.second_look | (doubt < criteria.flow_doubt)
     return neutral & (closed | ((drift > criteria.drift_doubts * doubt) & steady)), closed
 

@@ -3,6 +3,7 @@ from .flows import impact_oscillator as impact_oscillator
 from .flows import izhikevich as izhikevich
 from .flows import lorenz as lorenz
 from .flows import lotka_volterra as lotka_volterra
+from .flows import oregonator as oregonator
 from .flows import rosenzweig_macarthur as rosenzweig_macarthur
 from .flows import rossler as rossler
 from .flows import two_patch_flow as two_patch_flow

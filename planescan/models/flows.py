@@ -181,6 +181,28 @@ def hindmarsh_rose(
     return y + (b - a * x) * x * x - z + current, c - d * x * x - y, r * (s * (x - x0) - z)
 
 
+@as_flow(
+    "x y z",
+    method="stiff",
+    initial=(1.0, 2.0, 3.0),
+    source="Field & Noyes, Journal of Chemical Physics 60, 1877 (1974)",
+)
+def oregonator(
+    state: Array, f: float = 1.0, w: float = 0.161, s: float = 77.27, q: float = 8.375e-6
+) -> _Rates:
+    """The Oregonator, a stiff model of the Belousov-Zhabotinsky reaction.
+
+    The scaled concentrations are x of bromous acid, y of bromide, and z of the oxidised catalyst.
+    The catalyst is reduced at the rate w, and yields f bromide ions for each of its own.
+
+        dx/dt = s * (y + x * (1 - q * x - y))
+        dy/dt = (f * z - (1 + x) * y) / s
+        dz/dt = w * (x - z)
+    """
+    x, y, z = state
+    return s * (y + x * (1 - q * x - y)), (f * z - (1 + x) * y) / s, w * (x - z)
+
+
 def _forced_spring(
     state: Array, t: Array, omega: float = 2.8, r: float = 0.8, wall: float = 0.0, zeta: float = 0.0
 ) -> _Rates:

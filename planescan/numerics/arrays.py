@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread more evenly over a circle than any others
 
 
 def first_of(*cases: tuple[Any, Any], otherwise: Any) -> jax.Array:

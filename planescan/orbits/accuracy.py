@@ -40,6 +40,11 @@ class Accuracy(Part[Orbit]):
         """By which the errors of all steps may have moved a conserved quantity."""
         return 0
 
+    @property
+    def keeps_volume(self) -> Any:
+        """Whether the true flow does so at every state of the orbit."""
+        return False
+
     def close_verdict(self, lasting_error: Any) -> None:
         pass
 
@@ -71,6 +76,11 @@ class Integrated(Accuracy):
     def lasting_error(self) -> jax.Array:
         observer, carry = self._observed
         return observer.lasting(self.row.rule, carry, self.row.path.scales, self.error)
+
+    @property
+    def keeps_volume(self) -> jax.Array:
+        observer, carry = self._observed
+        return observer.keeps_volume(carry)
 
     def close_verdict(self, lasting_error: Any) -> None:
         """The error that is reported is the one that has made the cell too coarse."""

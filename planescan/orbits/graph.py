@@ -128,12 +128,13 @@ class Graph:
         yield one_lap
         owners = [SearchInSteps, Monodromy, Mixed]
         yield replace(in_float32(one_lap), name="lap in float32", owners=owners)
+        in_a_hop = _SHORT if self.rule.stepper.is_even else _SHORTEST  # adaptive steps are few
         for name, stage, goes in (
             ("probe on maxima", probe_on_maxima, ("search",)),
             ("lap on maxima", lap_on_maxima, after_lap),
         ):
             options = {"place": self.length.maxima_of}
-            yield Node(name, stage, goes, owners=[SearchOnMaxima], budget=_SHORT, options=options)
+            yield Node(name, stage, goes, owners=[SearchOnMaxima], budget=in_a_hop, options=options)
         yield Node(
             "power method", power_method, ["confirm"], owners=[Search, PowerMethod], budget=_SHORT
         )

@@ -19,7 +19,7 @@ from .observers.envelope import Envelope
 from .observers.inside import Inside, InsideAndAcross
 from .observers.observer import Observer, Observers
 from .observers.step_error import StepErrorOfAdaptiveFlow, StepErrorOfFlow, StepErrorOfFlowMap
-from .observers.tangent import Gauge, Smoothed, Tangent, Transverse
+from .observers.tangent import Gauge, Smoothed, Tangent, Transverse, TransverseOfControl
 from .precision.mixed import Mixed
 from .precision.tally import STEP_COUNTS, StepTally
 from .precision.uniform import Precision
@@ -42,7 +42,8 @@ def observers_for(rule: Rule, length: RunLength, readings: Sequence[Reading]) ->
     inside: Tangent
     if rule.is_flow:
         own.append(StepErrorOfFlow() if rule.stepper.is_even else StepErrorOfAdaptiveFlow())
-        tangent, inside, probes_far = Transverse(), InsideAndAcross(), True
+        tangent = TransverseOfControl() if rule.stepper.follows_transverse(rule) else Transverse()
+        inside, probes_far = InsideAndAcross(), True
     else:
         own += [StepErrorOfFlowMap()] if rule.integrates else []
         tangent, inside = Smoothed() if length.is_chosen else Tangent(), Inside()

@@ -85,6 +85,7 @@ def _evidence(row: Orbit) -> Evidence:
         drift=returns.drift,
         second_look=row.progress.rerun == Rerun.SECOND_LOOK,
         lasting_error=row.accuracy.lasting_error,
+        keeps_volume=row.accuracy.keeps_volume,
     )
 
 

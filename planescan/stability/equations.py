@@ -17,7 +17,7 @@ from planescan_kernels import Values
 from ..errors import PlanescanError, whole_number
 from ..grids import Grid, settle_step_size
 from ..numerics import Array
-from ..steppers import Preview, ReturnMapStepper, Rule
+from ..steppers import FlowMapStepper, Preview, ReturnMapStepper, Rule, step_factors
 from ..systems import Flow, System
 from ..tracing import Code, RowFunction, evaluate
 from .spectrum import Spectrum
@@ -177,7 +177,16 @@ class Equations:
         return np.asarray(np.median(np.nan_to_num(np.abs(rates)), axis=0) * step_size)
 
     def spectrum(self, points: Array) -> Spectrum:
-        return Spectrum.of(self.linearise(points).jacobian, self.is_flow)
+        return self.spectrum_of(self.linearise(points).jacobian, self.columns(points))
+
+    def spectrum_of(self, jacobians: Array, given: Mapping[str, Array]) -> Spectrum:
+        """Of the Jacobians at these states and parameters. It knows the error of an integrator."""
+        spectrum = Spectrum.of(jacobians, self.is_flow)
+        if not isinstance(self.rule.stepper, FlowMapStepper):
+            return spectrum
+        finer = given["parameters"] * step_factors(self.rule.parameters, 0.5)
+        slopes = self._linearise({"state": given["state"], "parameters": finer})[1]
+        return spectrum.checked_by(Spectrum.of(slopes[..., : self.size], self.is_flow))
 
     def forms(self, point: Array, u: Array, v: Array, w: Array) -> tuple[Array, Array]:
         """The second derivative applied to u and v, and the third to all three complex vectors."""

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..errors import PlanescanError, listed, unknown_name, warn
 from ..grids import Grid, is_number, parameter_of
+from ..integration import RK4
 from ..names import respelled
 from ..numerics import Array
-from ..systems import System, checked_start
+from ..systems import Flow, System, checked_start
 from .anchor import find_anchor
 from .equations import Equations, require_fixed_rule
 
@@ -47,6 +48,8 @@ def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:
             )
         if guess is not None and not (isinstance(guess, Mapping) or callable(guess)):
             guess = checked_start(system, guess, "guess")
+    if isinstance(system, Flow) and system._adapts:  # an equilibrium needs no integration
+        system = system.with_method(RK4).with_dt("auto")
     return Grid(system, axes, guess, params, "float64")
 
 

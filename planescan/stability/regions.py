@@ -23,7 +23,6 @@ from ..systems import System
 from .equations import Equations
 from .homotopy import carry
 from .ranges import Domain, guess_grid
-from .spectrum import Spectrum
 
 # Relative to a variable's size at the anchor, these are 0 but for rounding.
 _ABSENT, _ABSENT_AT_A_BRANCH_POINT = 1e-13, 1e-7
@@ -122,7 +121,7 @@ class StabilityCalculation:
         given = {name: np.tile(row, (cells.count, 1)) for name, row in self._same_in_all.items()}
         given["parameters"] = grid.given(cells.numbers(grid))[1]
         states, jacobians, lowest = self._carry(given, cancel)
-        spectra = Spectrum.of(jacobians, self._equations.is_flow)
+        spectra = self._equations.spectrum_of(jacobians, given | {"state": states})
         absent = np.where(spectra.is_singular, _ABSENT_AT_A_BRANCH_POINT, _ABSENT)
         floor = np.outer(absent, self._job.scale)
         signs, leading = spectra.signs(), spectra.values[:, 0]

@@ -1,6 +1,6 @@
 """Multipliers of maps and eigenvalues of flows, in one vocabulary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,15 +9,20 @@ from ..numerics import Array
 
 # Rounding moves a double eigenvalue by the square root of the precision.
 NEUTRAL = 1e-7
+_ERROR_MARGIN = 2  # halving the step shows 15/16 of the error or more, if the step is short
 OSCILLATORY = ("neimark-sacker", "hopf")
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """`values` has a last dimension of eigenvalues, least stable first."""
+    """`values` has a last dimension of eigenvalues, least stable first.
+
+    `error` is that of their `growth`, if the map is integrated.
+    """
 
     values: Array
     is_flow: bool
+    error: Array | None = None
 
     @classmethod
     def of(cls, jacobians: Array, is_flow: bool) -> Self:
@@ -29,7 +34,14 @@ class Spectrum:
         return cls(np.take_along_axis(values, order, axis=-1), is_flow)
 
     def __getitem__(self, row: int) -> Self:
-        return type(self)(self.values[row], self.is_flow)
+        error = None if self.error is None else self.error[row]
+        return type(self)(self.values[row], self.is_flow, error)
+
+    def checked_by(self, finer: Self) -> Self:
+        """With its error, from the spectrum at half the step size."""
+        return replace(
+            self, error=np.nan_to_num(_ERROR_MARGIN * np.abs(self.growth - finer.growth))
+        )
 
     @property
     def growth(self) -> Array:
@@ -39,7 +51,7 @@ class Spectrum:
     def margin(self, tolerance: float = NEUTRAL) -> Array:
         """The growth that counts as none. A flow's does not depend on the unit of time."""
         if not self.is_flow:
-            return np.full(self.values.shape, tolerance)
+            return np.full(self.values.shape, tolerance) + (0 if self.error is None else self.error)
         sizes = np.abs(self.values)
         return np.asarray(tolerance * (sizes + 1e-5 * sizes.max(axis=-1, keepdims=True)))
 

@@ -3,7 +3,7 @@
 from .adaptive import Adaptive
 from .continuous import Jumping
 from .flow import stepper_of_flow
-from .flow_map import ReturnMapStepper
+from .flow_map import FlowMapStepper, ReturnMapStepper, step_factors
 from .maxima import Hop
 from .preview import Preview
 from .rule import Rule

@@ -20,12 +20,14 @@ from .adaptive_maxima import AdaptiveMaxima
 from .continuous import InPieces, Jumping
 from .even import Even, Steady
 from .pieces import TracedPieces
+from .rule import Rule
 from .stepper import Stepper
 
 
 class Tried(NamedTuple):
     move: Move  # of whole states
     arriving: jax.Array  # the velocity of the user's variables as the step ends, or as it jumps
+    growth: jax.Array  # of the control's tangent vector
 
 
 class Adaptive(InPieces):
@@ -50,6 +52,14 @@ class Adaptive(InPieces):
     @property
     def rtol(self) -> jax.Array:
         return self.parameters[self.steps.tolerance]
+
+    def follows_transverse(self, rule: Rule) -> bool:
+        """Only the plain derivative of a smooth flow is the same for the control as for `push`."""
+        is_plain = not (self.can_fail or rule.guarded or "_around" in vars(self))
+        return self._pair.is_explicit and is_plain
+
+    def tangent(self, state: jax.Array) -> jax.Array:
+        return Control.unpacked(state[self.rule.dimension :]).vector
 
     def maxima(self, place: Any) -> AdaptiveMaxima:
         return AdaptiveMaxima(self, place)
@@ -88,12 +98,12 @@ class Adaptive(InPieces):
         step = self.steps.glide(self.rule.guarded)
         return jnp.asarray(self._around(step)(state, self._with_step(time)))
 
-    def restarted(self, state: jax.Array) -> jax.Array:
-        """With a control that depends on the user's variables alone."""
+    def restarted(self, state: jax.Array, share: Any) -> jax.Array:
+        """With a control that depends on the user's variables alone, and that share of its step."""
         rule, size = self.rule, self.rule.dimension
         controller = Controller(self._pair, self.rtol, rule.periods[:size], rule.logged[:size])
         control = controller.restarted(self._rate, state[:size], self.interval(state))
-        return jnp.concatenate([state[:size], control.packed()])
+        return jnp.concatenate([state[:size], control._replace(step=share * control.step).packed()])
 
     def interval(self, state: jax.Array) -> jax.Array:
         return Control.unpacked(state[self.rule.dimension :]).step
@@ -166,7 +176,8 @@ class _TracedAttempts(TracedPieces):
     def __init__(self, flow: Flow, rate: Traced, parameters: Parameters) -> None:
         super().__init__(flow, rate, parameters)
         self.tolerance = parameters.order.index(TOLERANCE)
-        self.attempt, self.lift, self.glide = map(cache, (self._attempt, self._lift, self._glide))
+        self.attempt, self.lift = cache(self._attempt), cache(self._lift)
+        self.glide = cache(self._glide)
 
     def _attempt(self, keeps_time: bool, inner: bool = True) -> Traced:
         def attempt(state: jax.Array, parameters: jax.Array) -> Tried:
@@ -174,18 +185,18 @@ class _TracedAttempts(TracedPieces):
             point, control = state[:size], Control.unpacked(state[size:])
             controller = Controller.of(pieces, parameters[self.tolerance])
             longest = parameters[self.step_place]
-            move, following, _ = adaptive_step(
+            move, following, _, growth = adaptive_step(
                 pieces, controller, point, control, longest, keeps_time=keeps_time
             )
             arrival = jnp.where(move.jumped, move.before, move.state)
             # With the size of the attempt, whose matrices a stiff method has at hand.
-            rate, dt = pieces.rate_in(pieces.at(point).mode), jnp.fmin(longest, control.step)
+            rate, dt = pieces.rate_in(pieces.at(point).mode), control.limited(longest)
             arriving = pieces.scheme.damped(rate, point, dt, rate(arrival))
             states = {
                 name: jnp.concatenate([getattr(move, name), following.packed()])
                 for name in ("state", "before", "after")
             }
-            return Tried(move._replace(**states), arriving)
+            return Tried(move._replace(**states), arriving, growth)
 
         return self._rate.derived(attempt)
 

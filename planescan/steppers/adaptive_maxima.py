@@ -1,7 +1,8 @@
 """The map from one maximum to the next, for a flow whose steps adapt.
 
 Each hop restarts the control, so where it ends depends on the user's variables alone. A cycle then
-closes far more exactly than the tolerance.
+closes far more exactly than the tolerance. Where a step is on the edge of being rejected, the map
+has a small jump, in which a cycle can be lost. So each search takes another variant of the map.
 """
 
 from typing import TYPE_CHECKING
@@ -36,7 +37,9 @@ class AdaptiveMaxima(Maxima):
 
     def travel(self, hop: Hop, most: jax.Array) -> Hop:
         lowest = jnp.full_like(hop.lowest, jnp.inf)
-        fresh = hop._replace(state=self.stepper.restarted(hop.state), lowest=lowest)
+        fresh = hop._replace(
+            state=self.stepper.restarted(hop.state, 1 - hop.variant / 2), lowest=lowest
+        )
         return self._travelled(either(hop.steps == 0, fresh, hop), most)
 
     def _step(self, hop: Hop) -> Hop:
@@ -45,24 +48,23 @@ class AdaptiveMaxima(Maxima):
         The variable must have fallen and risen again, by more than its error could make it.
         """
         stepper, state = self.stepper.between_surfaces(), hop.state
-        move, arriving = stepper.tried(state)
+        move, arriving, _ = stepper.tried(state)
         arrival = jnp.where(move.jumped, move.before, move.state)
         heights = jnp.stack([self._height(state), self._height(arrival)])
         least = ControlCriteria.least_rise * stepper.rtol * self._own(stepper.rule.magnitude(state))
-        has_risen = rough(heights.max() - hop.lowest - least) > 0
+        has_risen = rough(rough(heights).max() - hop.lowest - least) > 0
         falls = (rough(self._slope(arrival, arriving)) <= 0) & (move.elapsed > 0)
         ends, passes = move.resets > 0, has_risen & falls
         if stepper.can_fail:
             ends |= move.jumped & has_risen & (rough(self.slope(move.state)) <= 0)
-        moved = Hop(
+        moved = hop._replace(
             state=stepper.rule.wrap(move.state),
-            steps=jnp.where(jnp.isfinite(move.state).all(), hop.steps + 1, jnp.nan),
+            steps=jnp.where(jnp.isfinite(rough(move.state)).all(), hop.steps + 1, jnp.nan),
             span=hop.span + move.elapsed,
-            lowest=jnp.where(falls, jnp.minimum(hop.lowest, heights[1]), hop.lowest),
+            lowest=jnp.where(falls, jnp.minimum(hop.lowest, rough(heights[1])), hop.lowest),
             vectors=None if hop.vectors is None else stepper.push(state, hop.vectors),
             there=ends,
             resets=move.resets,
-            rest=hop.rest,
         )
         return either(passes, hop._replace(there=passes, rest=stepper.smooth_span(state)), moved)
 
@@ -87,7 +89,7 @@ class AdaptiveMaxima(Maxima):
         def secant(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
             share, before, its_slope, _ = now
             point = self.stepper.glide(state, share * length)
-            slope = self.slope(point)
+            slope = rough(self.slope(point))
             better = share - slope * (share - before) / (slope - its_slope)
             better = jnp.clip(better, -_BEYOND, 1 + _BEYOND)
             return (

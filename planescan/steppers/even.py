@@ -61,4 +61,6 @@ class Steady(_Along):
         return self._flow.glide(state, self.span(jax.lax.stop_gradient(state)))
 
     def span(self, state: jax.Array) -> jax.Array:
-        return self._flow.interval(state) / 2
+        """Just after a steep spike, that would be too short to move any state."""
+        flow = self._flow
+        return jnp.maximum(flow.interval(state) / 2, flow.interval(flow.restarted(state, 1)))

@@ -11,9 +11,9 @@ from planescan_kernels import rough
 
 from ..integration import Fault, Pair
 from ..method import FAULTS, Regime, StepCriteria
-from ..numerics import generic_vector
+from ..numerics import Array, generic_vector
 from ..systems import FlowMap, ReturnMap
-from ..tracing import TOLERANCE, Parameters, Step, Traced, point_of, rate_in_logs, trace
+from ..tracing import STEP_SIZE, TOLERANCE, Parameters, Step, Traced, point_of, rate_in_logs, trace
 from .equations import traced_equations
 from .map import MapStepper
 from .runge_kutta import RungeKutta
@@ -41,15 +41,21 @@ class FlowMapStepper(MapStepper):
         )
 
     def scaled(self, share: Any) -> Self:
-        """Adaptive steps shrink by that share if their tolerance falls by its fifth power."""
-        order = self.rule.parameters.order
-        factors = np.where(np.array(order) == TOLERANCE, share**Pair.order, 1)
-        scaled = super().scaled(share)
-        return scaled.bound(self.rule, scaled.parameters * factors.astype(self.rule.dtype))
+        factors = step_factors(self.rule.parameters, share)
+        return self.bound(self.rule, self.parameters * factors)
 
     def _part(self, part: Traced, point: jax.Array) -> jax.Array:
         """A rule may have added parameters of its own since the part was traced."""
         return jnp.asarray(part(point, self.parameters[: part.jaxpr.in_avals[-1].size]))
+
+
+def step_factors(parameters: Parameters, share: float) -> Array:
+    """By which to multiply the parameters of a map of a flow, for steps of this share of the size.
+
+    The error of an adaptive step goes as its fifth power.
+    """
+    factors = {STEP_SIZE: share, TOLERANCE: share**Pair.order}
+    return np.array([factors.get(name, 1) for name in parameters.order], parameters.dtype)
 
 
 class FallibleFlowMap(FlowMapStepper):

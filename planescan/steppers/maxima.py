@@ -28,6 +28,7 @@ class Hop(NamedTuple):
     steps: jax.Array
     span: jax.Array  # their time, in units of the stepper's `time_step`
     lowest: jax.Array  # that the variable has fallen to, if the steps adapt
+    variant: jax.Array  # between 0 and 1. It shortens the first of those steps
     vectors: Any = None  # tangent ones, in rows
     there: Any = False
     resets: Any = 0

@@ -87,6 +87,10 @@ class Stepper:
         is_small = rule.dimension <= MOST_WITH_JACOBIAN
         return Multiplier.MONODROMY if is_small else Multiplier.POWER_METHOD
 
+    def follows_transverse(self, rule: "Rule") -> bool:
+        """Whether its control holds a tangent vector across the orbit, for observers to use."""
+        return False
+
     def in_logs(self, function: Step, logged: Any) -> Step:
         """Its equations for the inner state."""
         raise NotImplementedError

@@ -11,22 +11,34 @@ from typing import Any
 
 import numpy as np
 
-from ..grids import DT, FLOW_DT, MIXED, STEPS_PER_PERIOD, Grid, is_number, sample, step_size_record
+from ..grids import (
+    DT,
+    FLOW_DT,
+    METHOD,
+    MIXED,
+    RTOL,
+    STEPS_PER_PERIOD,
+    Grid,
+    is_number,
+    sample,
+    step_size_record,
+)
+from ..integration import RK4
 from ..numerics import Array
 from ..systems import StartingParameters
 from ..tracing import Code, evaluate
-from .provenance import LATER_METHODS, LATER_PASSES, METHOD, versions
+from .provenance import LATER_METHODS, LATER_PASSES, METHOD_USED, versions
 from .structures import STRUCTURES, changed_structures, describe_structures
 
 # Attributes that begin like these describe a result, and do not tell one scan from another.
 _INFORMATIVE = (
     *("system", "option_", STRUCTURES),  # the equations show whether these matter
-    *("backend", "device", "precision", "derivative", METHOD, LATER_METHODS),  # what ran
+    *("backend", "device", "precision", "derivative", METHOD_USED, LATER_METHODS),  # what ran
     *("effort", LATER_PASSES, "cells_", "unfinished"),  # how far it has come
     *("tile", "outputs", "kept", "annex", "checksums", "overview", "leftovers"),  # the layout
 )
 # Only some scans have these.
-_OPTIONAL = ("param_", DT, FLOW_DT, "time_period", "seed", "initial_function")
+_OPTIONAL = ("param_", DT, FLOW_DT, METHOD, RTOL, "time_period", "seed", "initial_function")
 _COMPARED_APART = ("axes", "equations", "jax_version", "planescan_version", "format_version")
 
 
@@ -86,7 +98,8 @@ def differences(
         is_compared &= key != STEPS_PER_PERIOD or old is not None
         if is_compared and _plain(key, old) != _plain(key, new):
             label = key.replace("param_", "parameter ", 1)
-            was, now = ("not set" if value is None else value for value in (old, new))
+            unset = RK4 if key == METHOD else "not set"
+            was, now = (unset if value is None else value for value in (old, new))
             found.append(f"{label}: {was} there, {now} here")
     # Other settings move the sample points, and so would show as other equations too.
     found = found or list(_equation_differences(stored, asked))

@@ -16,7 +16,7 @@ from ..errors import PlanescanError
 from ..grids import Tiling
 from ..numerics import Array
 from .contents import Contents
-from .provenance import METHOD, methods_of
+from .provenance import METHOD_USED, methods_of
 from .sink import tally
 
 _Places: TypeAlias = range | Array
@@ -58,7 +58,7 @@ class _Engine(xr.backends.BackendEntrypoint):
             attrs = {"long_name": "whether the cell has been computed"}
             coords["computed"] = xr.Variable(tuple(contents.axes), flags, attrs)
         settings = {**contents.root.added, **contents.attrs}
-        settings[METHOD] = methods_of(settings)[0]  # an older store lacks it
+        settings[METHOD_USED] = methods_of(settings)[0]  # an older store lacks it
         return xr.Dataset(variables, coords, settings | tally(tiling, ledger, settings))
 
 

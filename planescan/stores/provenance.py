@@ -10,7 +10,7 @@ from ..errors import warn
 from ..method import METHOD_VERSION
 from ..version import __version__
 
-METHOD, LATER_METHODS = "method_version", "later_method_versions"
+METHOD_USED, LATER_METHODS = "method_version", "later_method_versions"
 LATER_PASSES = "later_passes"
 
 
@@ -19,14 +19,14 @@ def versions() -> dict[str, Any]:
     return {
         "planescan_version": __version__,
         "jax_version": jax.__version__,
-        METHOD: METHOD_VERSION,
+        METHOD_USED: METHOD_VERSION,
     }
 
 
 def methods_of(attrs: Mapping[str, Any]) -> list[int]:
     """The versions of the method that have worked on a result, in the order of their first runs."""
     # Releases that did not record their method are told apart by the format that they wrote.
-    first = attrs.get(METHOD, 1 if attrs.get("format_version") == 1 else 2)
+    first = attrs.get(METHOD_USED, 1 if attrs.get("format_version") == 1 else 2)
     return [first, *json.loads(attrs.get(LATER_METHODS, "[]"))]
 
 
@@ -35,7 +35,7 @@ def this_method_noted(attrs: Mapping[str, Any]) -> dict[str, Any]:
     first, *later = known = methods_of(attrs)
     if METHOD_VERSION in known:
         return {}
-    return {METHOD: first, LATER_METHODS: json.dumps([*later, METHOD_VERSION])}
+    return {METHOD_USED: first, LATER_METHODS: json.dumps([*later, METHOD_VERSION])}
 
 
 def this_pass_noted(attrs: Mapping[str, Any], effort: int) -> dict[str, Any]:

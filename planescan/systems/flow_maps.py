@@ -26,6 +26,7 @@ from ..integration import (
     runge_kutta,
     to_section,
 )
+from ..numerics import GOLDEN
 from ..tracing import (
     AUTO,
     REQUIRED,
@@ -41,8 +42,7 @@ from .map import Map
 
 MOST_STEPS_IN_A_MAP = 2**21  # float32 counts them, also at an eighth of the size
 _STEPS_TO_RETURN = 256  # roughly, at the step that a scan chooses
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_PHASES = np.arange(1, 33) * _GOLDEN % 1  # on no edge of a square wave
+_PHASES = np.arange(1, 33) * GOLDEN % 1  # on no edge of a square wave
 
 Values = Mapping[str, Any]
 
@@ -174,7 +174,7 @@ class StroboscopicMap(FlowMap):
 
     def _dilation(self, both: jax.Array, /, **values: Any) -> jax.Array:
         state, number, period = both[:-1], both[-1], self._period_at(values)
-        point = jnp.append(state, period * (number * _GOLDEN % 1))
+        point = jnp.append(state, period * (number * GOLDEN % 1))
         return jnp.asarray(
             period * dilation_rate(self.flow._timed_pieces(point, values), point, number)
         )

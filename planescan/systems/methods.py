@@ -4,13 +4,11 @@ from typing import Any
 
 from ..errors import PlanescanError, unknown_name
 from ..integration import METHODS, RK4, Rosenbrock
-from ..limits import MOST_STIFF_VARIABLES
+from ..limits import LEAST_RTOL, MOST_RTOL, MOST_STIFF_VARIABLES
 from ..method import ControlCriteria
 from ..tracing import duration
 from .system import System
 
-# Below the first, rounding is the larger error. Above the second, the estimate of the error fails.
-_LEAST_RTOL, _MOST_RTOL = 1e-14, 1e-2
 # The names that SciPy, MATLAB, Julia and diffrax have for methods of each kind.
 _KNOWN_ELSEWHERE = {
     "adaptive": "rk45 rk23 dop853 dopri5 dopri8 dp5 tsit5 ode45 ode23 vern7 vern9",
@@ -41,9 +39,9 @@ def checked_method(system: System, method: Any, rtol: Any) -> tuple[str, float |
             f'{system.name} has {len(system.state):,}. Use the method "adaptive".'
         )
     rtol = ControlCriteria.rtol if rtol is None else duration("rtol", rtol)
-    if not _LEAST_RTOL <= rtol <= _MOST_RTOL:
+    if not LEAST_RTOL <= rtol <= MOST_RTOL:
         raise PlanescanError(
-            f"rtol must be between {_LEAST_RTOL:g} and {_MOST_RTOL:g}; got {rtol:g}. Leave it out "
+            f"rtol must be between {LEAST_RTOL:g} and {MOST_RTOL:g}; got {rtol:g}. Leave it out "
             f"for the default of {ControlCriteria.rtol:g}."
         )
     return name, rtol

@@ -13,6 +13,7 @@ import numpy as np
 
 from planescan_kernels import rough
 
+from ...numerics import first_of
 from ...wavefront import Part
 from ..cell import Span, flag, real, vector
 from ..lengths.run_length import RunLength
@@ -65,7 +66,7 @@ class BrentOnMaxima(Brent):
     slope = real(Span.RUN)
     top = vector(Span.ROUND, np.nan)  # a state within a step of the latest maximum
     marked_top = vector(Span.ROUND, np.nan)
-    since = real(Span.ROUND)  # the age of that, in steps
+    since = real(Span.ROUND)  # the age of that in steps, up to a return
     maxima = real(Span.CELL)
 
     def __init__(self, length: RunLength) -> None:
@@ -89,7 +90,9 @@ class BrentOnMaxima(Brent):
         unmarked = jnp.isnan(self.marked_top[0])
         self.top = jnp.where(due, jnp.nan, self.top)
         self.marked_top = jnp.where(due & unmarked, top, self.marked_top)
-        self.since = jnp.where(unmarked, 0, self.since + steps)
+        self.since = first_of(
+            (self.returned, self.since), (unmarked, 0), otherwise=self.since + steps
+        )
         return super().close_block(steps, due) | (due & returned)
 
     def ticks(self, steps: jax.Array) -> jax.Array:

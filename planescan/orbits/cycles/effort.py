@@ -16,6 +16,7 @@ class Effort(NamedTuple):
     stops_at_rough: jax.Array  # but no further than a rough return
     polishes: jax.Array  # a rough return, by Newton's method
     contracts: jax.Array
+    parts: jax.Array  # as in the `Hints`
     longest: jax.Array  # period
     reach: jax.Array  # in a flow's steps
 
@@ -29,7 +30,9 @@ class Hints(NamedTuple):
 
 def effort_for(row: Orbit, is_last: jax.Array, rounded: Any) -> Effort:
     yes, no = jnp.bool_(True), jnp.bool_(False)
-    effort = Effort(yes, yes, no, yes, no, row.shared["max_period"], row.shared["longest_cycle"])
+    effort = Effort(
+        yes, yes, no, yes, no, no, row.shared["max_period"], row.shared["longest_cycle"]
+    )
     if not row.observers.of_kind(Tangent):
         return effort
     criteria, steps, tangent = (
@@ -48,6 +51,7 @@ def effort_for(row: Orbit, is_last: jax.Array, rounded: Any) -> Effort:
         thorough=thorough,
         polishes=thorough | ~(rounded & single),
         contracts=e_folds < -criteria.returning_e_folds,
+        parts=parts,
     )
     return row.length.search_effort(
         effort, Hints(growth.rates[0], parts, unprompted, rounded & ~single)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from ...method import Lap, Return, lasting_extent
+from ...numerics import GOLDEN
 from ...steppers import Hop
 from ...wavefront import stage
 from ..cell import real, vector
@@ -24,6 +25,7 @@ class SearchOnMaxima(Search):
     substitute = real()  # the place of a variable that stands in for one with no maxima, or -1
     hop_span = real()  # as in a `Hop`
     lowest = real()
+    variant = real()
     maxima_span = real()  # of the hops of a lap
 
     steps_between_checks = 1
@@ -36,7 +38,10 @@ class SearchOnMaxima(Search):
 
     def begin(self) -> None:
         super().begin()
-        self.substitute = -1
+        self.substitute, self.variant = (
+            -1,
+            self.row.progress.leg.astype(self.row.rule.dtype) * GOLDEN % 1,
+        )
 
     def begin_lap(self, anchor: jax.Array) -> None:
         super().begin_lap(anchor)
@@ -45,7 +50,9 @@ class SearchOnMaxima(Search):
     def travel(self, place: int, most: jax.Array, vectors: Any = None) -> Hop:
         """Go on towards the next maximum. `point` and `hop` say how far that has got."""
         maxima = self.row.stepper.maxima(jnp.where(self.substitute < 0, place, self.substitute))
-        hop = maxima.travel(Hop(self.point, self.hop, self.hop_span, self.lowest, vectors), most)
+        hop = maxima.travel(
+            Hop(self.point, self.hop, self.hop_span, self.lowest, self.variant, vectors), most
+        )
         self.row.spend(hop.taken(self.hop))
         self.point = jnp.where(hop.there, self.row.rule.wrap(hop.state), hop.state)
         self.hop, self.hop_span = (jnp.where(hop.there, 0, x) for x in (hop.steps, hop.span))
@@ -54,6 +61,9 @@ class SearchOnMaxima(Search):
 
     def is_likely(self, closes_in: jax.Array, parts: jax.Array) -> jax.Array:
         return ~parts
+
+    def shows_first_return(self, lap: Lap) -> jax.Array:
+        return self.on_maxima & (lap.miss <= 1) & (lap.gap > 1)
 
     def further_moves(self, effort: Effort) -> list[tuple[jax.Array, Move]]:
         is_new, at_end = self.last_kind == Return.NONE, self.occasion == Occasion.LAST
@@ -77,9 +87,10 @@ class SearchOnMaxima(Search):
         self.limit = jnp.where(self.on_maxima, longest, 1)
         self.count = jnp.where(self.on_maxima, -1, 0)  # the first maximum is number 0
         self.stops_at_rough = is_midway & ~self.polished
+        # Where neighbours part, a cycle is worth seeking only as far as the return that was seen.
         age = brent.since + 2 * row.shared["spacing"].astype(row.rule.dtype)
         near = jnp.minimum(row.criteria.probe_reach * age, effort.reach)
-        self.reach = jnp.where(is_midway, near, effort.reach)
+        self.reach = jnp.where(is_midway | (effort.parts & brent.returned), near, effort.reach)
         if row.observers.of_kind(Envelope):
             self.extent = lasting_extent(*low_and_high(row), row.criteria)
 

@@ -69,13 +69,17 @@ class StepError(Observer):
             # The leading error of an even order only shifts the phase. The next is smaller by
             # the angle of a step, and a step has a relative error of angle**4 / 120.
             share *= jnp.minimum(1, jnp.sqrt(jnp.sqrt(120 * error)))
-        return jnp.where(self._keeps_volume(rule, carry), share, 0)
+        return jnp.where(self._keeps_mean_volume(rule, carry), share, 0)
+
+    def keeps_volume(self, carry: Values) -> jax.Array:
+        """Whether the dilation is too small to act in this run, even if it never changed sign."""
+        return self.usual_dilation(carry) * carry["steps"] < 1
 
     def usual_dilation(self, carry: Values) -> jax.Array:
         """The root of its mean square, in e-folds for a step."""
         return jnp.sqrt(carry["dilation"][1] / carry["samples"])
 
-    def _keeps_volume(self, rule: Rule, carry: Values) -> jax.Array:
+    def _keeps_mean_volume(self, rule: Rule, carry: Values) -> jax.Array:
         """Whether the mean dilation is too small to act in this run, or to be told from 0."""
         criteria, samples = rule.criteria, carry["samples"]
         noise = criteria.dilation_errors / jnp.sqrt(samples) + criteria.dilation_bias
@@ -120,9 +124,9 @@ class StepErrorOfFlowMap(StepError):
         carry = super().set_out(carry, stepper, start, scales)
         return carry | {"derailed": carry["derailed"] | stepper.misses_forcing(start)}
 
-    def _keeps_volume(self, rule: Rule, carry: Values) -> jax.Array:
+    def _keeps_mean_volume(self, rule: Rule, carry: Values) -> jax.Array:
         """Its samples are all on the section, so their mean says nothing."""
-        return self.usual_dilation(carry) * carry["steps"] < 1
+        return self.keeps_volume(carry)
 
     def _added(
         self, carry: Values, stepper: Stepper, error: jax.Array, motion: jax.Array, size: jax.Array

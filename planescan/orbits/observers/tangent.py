@@ -16,7 +16,7 @@ from planescan_kernels import Values, rough
 
 from ...method import Growth
 from ...numerics import LN2, flush, generic_vector, quick_log, rescale
-from ...steppers import Rule, Stepper
+from ...steppers import Adaptive, Rule, Stepper
 from ..row import Orbit
 from .observer import Block, Observer, OnCycle, added, cleared, sums
 
@@ -162,6 +162,25 @@ class Transverse(Tangent):
     def largest(self, carry: Values) -> Values:
         across = carry["growth"][0] >= carry["along"][0]
         return carry | {"growth": jnp.where(across, carry["growth"], carry["along"])}
+
+
+class TransverseOfControl(Transverse):
+    """It borrows the vector of an adaptive method, which spares a quarter of the work of a step."""
+
+    key = "transverse of control"
+
+    def columns(self, rule: Rule) -> dict[str, NDArray[Any]]:
+        return super().columns(rule) | {"gain": np.ones((), rule.dtype)}
+
+    def observe(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
+        assert isinstance(stepper, Adaptive)
+        return carry | {"gain": carry["gain"] * stepper.tried(state).growth}
+
+    def close_block(self, carry: Values, block: Block) -> tuple[Values, jax.Array]:
+        assert isinstance(block.stepper, Adaptive)
+        size = carry["gain"] * jnp.abs(carry["vector"]).sum()
+        own = {"vector": size * block.stepper.tangent(block.state), "gain": jnp.ones_like(size)}
+        return super().close_block(carry | own, block)
 
 
 def leading(row: Orbit) -> Tangent:
