@@ -8,6 +8,7 @@ import xarray as xr
 
 from .errors import counted, note, warn
 from .grids import DT, METHOD, RTOL, STEPS_PER_PERIOD, recorded_dt
+from .integration import STIFF
 from .limits import LEAST_RTOL
 from .method import Cause
 from .stores import BY_CAUSE, histogram
@@ -32,6 +33,7 @@ _CURES = {
 }
 _ON_A_BIFURCATION = " If that no longer helps, the cells probably lie exactly on a bifurcation."
 _AUTO_STEPS = 'With steps="auto", or --steps auto, each cell takes as many steps as it needs.'
+_IF_STIFF = f'If the flow is stiff, with_method("{STIFF}") needs far fewer steps.'
 _MORE_STEPS = "A higher max_steps lets such cells run for longer in the first scan."
 
 
@@ -66,7 +68,7 @@ def cure_for_coarseness(attrs: Mapping[str, Any]) -> str:
     cure = f'Use a smaller rtol, as in system.with_method("{method}", rtol={tighter:.2g}).'
     if steps:
         cure += " If you have set the steps of a forcing with narrow pulses, leave them out."
-    return cure if method == "stiff" else f'{cure} If the system is stiff, use the method "stiff".'
+    return cure if method == STIFF else f"{cure} {_IF_STIFF}"
 
 
 def unresolved_in_words(attrs: Mapping[str, Any], cells: int, briefly: bool = False) -> str:
@@ -82,6 +84,8 @@ def unresolved_in_words(attrs: Mapping[str, Any], cells: int, briefly: bool = Fa
     lines = [f"{head} {cure}"] if len(causes) == 1 else [head, *lines]
     if causes.keys() & {Cause.SHORT_RUN, Cause.LONG_CYCLE, Cause.NONE}:
         lines.append(_MORE_STEPS if attrs["steps"] == AUTO else _AUTO_STEPS)
+        if DT in attrs and attrs.get(METHOD) != STIFF:
+            lines.append(_IF_STIFF)
     return "\n".join(lines)
 
 

@@ -19,6 +19,6 @@ from .surfaces import Pieces, Surface, entry, slope_of
 from .tsitouras import Tsitouras
 from .volumes import dilation_rate, divergence, trace_of_jacobian
 
-RK4 = "rk4"
+RK4, STIFF = "rk4", "stiff"
 # By the names that users give them.
-METHODS = {RK4: Scheme(), "adaptive": Tsitouras(), "stiff": Rosenbrock()}
+METHODS = {RK4: Scheme(), "adaptive": Tsitouras(), STIFF: Rosenbrock()}

@@ -53,15 +53,23 @@ def adaptive_step(
     )
 
     def ending(now: Ending) -> tuple[jax.Array, jax.Array]:
+        """Each crossing prolongs the step, so that a chatter ends within it, as a fault."""
         halts, rest = now.on_section & stops, _CRITERIA.beyond_jump * lax.stop_gradient(dt)
-        rest += (lax.stop_gradient(now.time) - now.time) if keeps_time else 0
-        return halts, first_of((halts, 0), (now.left < rest, now.left), otherwise=rest)
+        rest += (lax.stop_gradient(now.when) - now.when) if keeps_time else 0
+        left = dt - now.when
+        return halts, first_of((halts, 0), (rough(left - rest) < 0, left), otherwise=rest)
 
     taken = move(pieces, state, dt, ending, accepted)
     if len(mode):
         most = control.step * _most_growth(pieces, *lax.stop_gradient((state, mode, dt)))
         most = jnp.where(taken.elapsed < dt, control.step, most)
         following = following._replace(step=lax.stop_gradient(jnp.fmin(following.step, most)))
+        # Resets that follow each other so closely can no longer be located.
+        chatters = taken.resets > 2 * len(pieces.surfaces)
+        taken = taken._replace(
+            state=jnp.where(chatters, jnp.nan, taken.state),
+            fault=jnp.where(chatters, float(Fault.CHATTERING), taken.fault),
+        )
     stays = jnp.where(is_stuck, jnp.nan, state)
     taken = taken._replace(
         state=jnp.where(accepted, taken.state, stays), elapsed=jnp.where(accepted, taken.elapsed, 0)

@@ -57,7 +57,7 @@ class Move(NamedTuple):
 class Ending(NamedTuple):
     """A crossing, as far as it decides how much more of the step is taken."""
 
-    time: jax.Array  # since the last crossing, or since the step began
+    when: jax.Array  # since the step began
     left: jax.Array  # of the step
     on_section: jax.Array  # and none has stopped the step before
     resets: jax.Array  # likewise
@@ -184,9 +184,9 @@ def _turn(pieces: Pieces, now: _Turn, dt: jax.Array, ending: EndingRule) -> _Tur
     if pieces.maxima_of is not None:
         sections.append(True)
     on_section, goes = (crossing.crossed & np.array(sections, bool)).any(), ~so_far.stopped
-    halts, rest = ending(Ending(time, left - time, on_section & goes, (crossing.resets > 0) & goes))
-    rest += lax.stop_gradient(jnp.maximum(rest, crossing.delay) - rest)
     when, jumps = so_far.elapsed - left + time, crossing.jumps
+    halts, rest = ending(Ending(when, left - time, on_section & goes, (crossing.resets > 0) & goes))
+    rest += lax.stop_gradient(jnp.maximum(rest, crossing.delay) - rest)
     crossed = now._replace(
         move=so_far._replace(
             elapsed=when + rest,

@@ -157,6 +157,14 @@ class CycleCriteria(Thresholds):
         1e-5,
         "In mixed precision, a return that is this close may stop an orbit in float32.",
     )
+    noisy_steps: float = cases(
+        100,
+        "A lap of adaptive steps may be wrong by `rtol` for each step between two maxima, and by "
+        "at least this many times `rtol`.",
+    )
+    noisy_gap: float = cases(
+        0.1, "If a lap closes only to within that error, its points must be this far apart."
+    )
     rough_return: float = cases(3e-3, "Newton's method is tried from a return that is this close.")
     near_maximum: float = cases(
         3e-4, "A search for a cycle begins when a maximum of a flow returns this closely."

@@ -39,13 +39,15 @@ class Lap(NamedTuple):
     spurious: ArrayLike = False  # it sits where the Jacobian says nothing of stability
     speed: ArrayLike = 0  # of a flow at its start
     speed_change: ArrayLike = 0
+    blur: ArrayLike = 1  # the factor by which the search has coarsened the resolution
 
 
 def classify_return(lap: Lap, criteria: Criteria) -> jax.Array:
     """Gives a `Return`."""
     returned = (lap.miss <= criteria.closing_tolerances) & lap.same_jacobian
     contraction = -jnp.expm1(lap.log_multiplier)
-    error, resolution = (lap.miss + lap.rounding) / contraction, criteria.resolution / lap.tolerance
+    error = (lap.miss + lap.rounding) / contraction
+    resolution = criteria.resolution * lap.blur / lap.tolerance
     # Rounding errors can grow on the way round, and keep a shorter cycle from closing. So points
     # count as distinct only if they are also further apart than a cycle is ever pinned down.
     distinct = lap.gap > criteria.distinct_errors * error

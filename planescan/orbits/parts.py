@@ -7,11 +7,12 @@ from ..steppers import Multiplier, Rule, Section
 from ..wavefront import Part
 from .accuracy import Accuracy, Integrated
 from .cycles.brent import Brent, BrentOnJumps, BrentOnMaxima, NoReturns
+from .cycles.leniency import Lenient, Strict
 from .cycles.monodromy import DeflatedMonodromy, Monodromy
 from .cycles.observe import ObservedLap, ObservedLapInTime
 from .cycles.power_method import PowerMethod
 from .cycles.search import SearchInSteps
-from .cycles.search_on_maxima import SearchOnMaxima
+from .cycles.search_on_maxima import SearchOnAdaptiveMaxima, SearchOnMaxima
 from .faults import Fallible
 from .lengths.rounds import OneRound, Rounds
 from .lengths.run_length import RunLength
@@ -78,6 +79,7 @@ def parts_for(
         Rounds() if length.is_chosen else OneRound(),
         Mixed() if rule.single else Precision(),
         Fallible() if rule.stepper.can_fail else Integrated() if rule.integrates else Accuracy(),
+        Lenient() if rule.adapts else Strict(),
         *_for_section(rule, length),
         _for_multiplier(rule),
     ]
@@ -85,15 +87,16 @@ def parts_for(
 
 
 def _for_section(rule: Rule, length: RunLength) -> list[Part[Any]]:
+    on_maxima = SearchOnMaxima() if rule.stepper.is_even else SearchOnAdaptiveMaxima()
     match rule.stepper.section(rule):
         case Section.NONE:
             return [NoReturns()]
         case Section.EVERY_STEP:
             return [Brent(), SearchInSteps()]
         case Section.MAXIMA:
-            return [BrentOnMaxima(length), SearchOnMaxima()]
+            return [BrentOnMaxima(length), on_maxima]
         case Section.MAXIMA_AND_JUMPS:
-            return [BrentOnJumps(length), SearchOnMaxima()]
+            return [BrentOnJumps(length), on_maxima]
 
 
 def _for_multiplier(rule: Rule) -> Part[Any]:

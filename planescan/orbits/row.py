@@ -15,6 +15,7 @@ from .lengths.legs import Counts, Times, counts_of, queue_of, times_of
 if TYPE_CHECKING:  # these parts own code that reads the row
     from .accuracy import Accuracy
     from .cycles.brent import Brent
+    from .cycles.leniency import Strict
     from .cycles.multiplier import Multiplier
     from .cycles.observe import ObservedLap
     from .cycles.search import Search
@@ -158,6 +159,7 @@ class Orbit(CellRow):
     timing: "EvenSteps"
     brent: "Brent"
     search: "Search"
+    leniency: "Strict"
     multiplier: "Multiplier"
 
     @property

@@ -5,7 +5,7 @@ closes far more exactly than the tolerance. Where a step is on the edge of being
 has a small jump, in which a cycle can be lost. So each search takes another variant of the map.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,8 @@ from .maxima import Hop, Maxima, either
 if TYPE_CHECKING:
     from .adaptive import Adaptive
 
-_LANDING_ROUNDS, _ROUGH_ROUNDS = 7, 4  # of the secant method
+_LANDING_ROUNDS, _ROUGH_ROUNDS = 6, 3  # of the secant method
+_AGREEMENT = 0.05  # of the change of the slope in a step
 _BEYOND = 0.25  # of a step. A slope that is damped may have its zero just outside the step
 
 
@@ -84,12 +85,26 @@ class AdaptiveMaxima(Maxima):
     def _landing_within(
         self, state: jax.Array, length: jax.Array, rounds: int
     ) -> tuple[jax.Array, jax.Array]:
-        """The time of the maximum in a step of this length, and the state there."""
+        """The time of the maximum in a step of this length, and the state there.
+
+        A damped slope depends a little on the size of the step, and so on the noise of the control.
+        So the plain slope is used wherever it is nearly the same.
+        """
+        stepper = self.stepper
+
+        def slope_at(point: jax.Array, interval: Any) -> jax.Array:
+            return rough(self._slope(point, stepper.velocity(point, interval)))
+
+        ends, whole = (state, stepper.glide(state, length)), stepper.interval(state)
+        damped = jnp.stack([slope_at(point, whole) for point in ends])
+        plain = jnp.stack([self._slope(point, stepper.field(point)) for point in ends])
+        agree = rough(jnp.abs(plain - damped).sum() - _AGREEMENT * jnp.abs(damped).sum()) <= 0
+        interval, (early, late) = jnp.where(agree, 0, whole), jnp.where(agree, plain, damped)
 
         def secant(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
             share, before, its_slope, _ = now
-            point = self.stepper.glide(state, share * length)
-            slope = rough(self.slope(point))
+            point = stepper.glide(state, share * length)
+            slope = slope_at(point, interval)
             better = share - slope * (share - before) / (slope - its_slope)
             better = jnp.clip(better, -_BEYOND, 1 + _BEYOND)
             return (
@@ -99,7 +114,9 @@ class AdaptiveMaxima(Maxima):
                 point,
             )
 
-        zero = jnp.zeros_like(length)
-        first: tuple[jax.Array, ...] = zero + 1 - _BEYOND, zero, self.slope(state), state
+        guess = jnp.clip(rough(early / (early - late)), -_BEYOND, 1 + _BEYOND)
+        is_late = rough(guess) > 0.5  # the secant begins with the end that is further off
+        far = jnp.where(is_late, 0, jnp.ones_like(guess)), jnp.where(is_late, early, late)
+        first: tuple[jax.Array, ...] = jnp.where(jnp.isnan(guess), 0, guess), *far, state
         _, share, _, top = repeat(jnp.int32(rounds), secant, first)
         return share * length, top

@@ -14,7 +14,7 @@ from ..errors import warn
 from ..method import StepCriteria
 from ..numerics import Array
 from ..systems import StroboscopicMap
-from ..tracing import Code, RowFunction, evaluate, operations
+from ..tracing import TOLERANCE, Code, RowFunction, evaluate, operations
 from .continuous import Jumping
 from .flow_map import FlowMapStepper, ReturnMapStepper, traced_part
 from .rule import Rule
@@ -35,6 +35,9 @@ class Preview:
     def __init__(self, rule: Rule, starts: Array, parameters: Array) -> None:
         self._rule, self._parameters, size = rule, parameters, rule.size
         self._eps = float(np.finfo(rule.dtype).eps)
+        self._noise = self._eps  # of the equations, which for a map may take adaptive steps
+        if isinstance(rule.stepper, FlowMapStepper):
+            self._noise = max(self._eps, rule.system._hidden.get(TOLERANCE, 0))
         given = {
             "state": (size,),
             "vector": (size,),
@@ -114,7 +117,7 @@ class Preview:
 
     @property
     def _step_sizes(self) -> Array:
-        return np.asarray(self._eps ** (1 / 3) * self._sizes[..., self._moved])
+        return np.asarray(self._noise ** (1 / 3) * self._sizes[..., self._moved])
 
     def _later(self, row: Values) -> Values:
         stepper = self._rule.at(row["parameters"]).evenly()
@@ -144,7 +147,7 @@ class Preview:
         terms = np.abs(self._images) + moved.sum(axis=-2) * (self._rule.compared / len(self._moved))
         if isinstance(self._rule.stepper, ReturnMapStepper):  # what the section pins is rounding
             terms = np.broadcast_to(terms.max(axis=-1, keepdims=True), terms.shape)
-        noise = 64 * self._eps * terms[..., None, :] / self._step_sizes[..., None]
+        noise = 64 * self._noise * terms[..., None, :] / self._step_sizes[..., None]
         straight = np.ptp(differences, axis=-2) <= 0.01 * np.abs(found)
         wrong = straight & (np.abs(found - slopes) > 0.05 * np.abs(found) + noise)
         if operations(self._rule.equations.jaxpr) & {"sort", "top_k"}:

@@ -104,7 +104,7 @@ class Rule:
         has_jacobian = self.dimension <= MOST_WITH_JACOBIAN
         if self.counters or (self.conserves and not has_jacobian) or not self.clock.repeats:
             return self
-        if TOLERANCE in self.parameters.order:
+        if self.adapts:
             return self
         try:
             single = self.of(self.system, replace(self.parameters, dtype=np.dtype(np.float32)))
@@ -143,7 +143,7 @@ class Rule:
     def _cases(self) -> tuple[Case, ...]:
         holds: dict[Case, bool] = {
             "flow": self.stepper.is_flow,
-            "adaptive": not self.stepper.is_even,
+            "adaptive": self.adapts,
             "float32": self.dtype == np.float32,
             "mixed": self.single is not None,
         }
@@ -180,9 +180,14 @@ class Rule:
         return self.stepper.integrates
 
     @property
+    def adapts(self) -> bool:
+        """Whether its steps, or those within them, control their error."""
+        return TOLERANCE in self.parameters.order
+
+    @property
     def has_fixed_step(self) -> bool:
         """Whether it is integrated with no control of the error."""
-        return self.integrates and TOLERANCE not in self.parameters.order
+        return self.integrates and not self.adapts
 
     @property
     def step_place(self) -> int | None:

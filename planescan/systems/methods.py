@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..errors import PlanescanError, unknown_name
-from ..integration import METHODS, RK4, Rosenbrock
+from ..integration import METHODS, RK4, STIFF
 from ..limits import LEAST_RTOL, MOST_RTOL, MOST_STIFF_VARIABLES
 from ..method import ControlCriteria
 from ..tracing import duration
@@ -33,7 +33,7 @@ def checked_method(system: System, method: Any, rtol: Any) -> tuple[str, float |
                 '"adaptive" or "stiff", or set the accuracy with dt.'
             )
         return name, None
-    if isinstance(METHODS[name], Rosenbrock) and len(system.state) > MOST_STIFF_VARIABLES:
+    if name == STIFF and len(system.state) > MOST_STIFF_VARIABLES:
         raise PlanescanError(
             f'The method "{name}" takes {MOST_STIFF_VARIABLES} variables at most, and '
             f'{system.name} has {len(system.state):,}. Use the method "adaptive".'

@@ -16,7 +16,7 @@ from .search import Occasion, Task
 @stage(
     uses=(
         *("cell", "path", "progress", "cycle", "returns", "observers"),
-        *("search", "multiplier", "precision", "timing", "accuracy"),
+        *("search", "multiplier", "precision", "timing", "accuracy", "leniency"),
     ),
     brief=True,
 )
@@ -48,7 +48,10 @@ def _judged(row: Orbit, estimate: Estimate) -> tuple[Lap, jax.Array]:
     """What the lap has shown, and the `Return` that it is."""
     rule, own = row.rule, row.search
     anchor, scales, tolerance = own.anchor, row.path.scales, own.tolerance
-    unit, change = allowance(rule, anchor, scales, tolerance), rule.difference(own.point, anchor)
+    unit, change = (
+        allowance(rule, anchor, own.scales, tolerance),
+        rule.difference(own.point, anchor),
+    )
     allowed = jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)
     lap = Lap(
         tolerance=tolerance,
@@ -62,7 +65,7 @@ def _judged(row: Orbit, estimate: Estimate) -> tuple[Lap, jax.Array]:
         growing=(jnp.abs(anchor + change) > allowed).any(),
         spurious=row.stepper.mimics_fixed_point(anchor, scales),
     )
-    return lap, classify_return(own.examined(lap, unit), row.criteria)
+    return lap, classify_return(own.examined(row.leniency.examined(lap), unit), row.criteria)
 
 
 def _record(row: Orbit, lap: Lap, kind: jax.Array, estimate: Estimate) -> None:

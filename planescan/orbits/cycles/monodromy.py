@@ -70,7 +70,7 @@ class Monodromy(Multiplier):
         begins again from their result, in float64.
         """
         row, rule, criteria = self.row, self.row.rule, self.row.criteria
-        start, anchor, scales = self.first_anchor, row.search.anchor, row.path.scales
+        start, anchor, scales = self.first_anchor, row.search.anchor, row.search.scales
         unit = allowance(rule, start, scales, criteria.rough_return)
         own, miss = unit[: rule.compared], rule.difference(row.search.point, anchor)
         matrix = estimate.transposed.T * jnp.exp2(self.log2_scale) * own / own[:, None]
@@ -86,14 +86,15 @@ class Monodromy(Multiplier):
         factor = criteria.newton_contraction
         contracting = (factor * now < at_start) & (at_start < now / factor)
         # On a torus the lap is nearly neutral, and Newton's method can leap to another attractor.
-        nearby = within(rule, end, start, criteria.newton_reach * scales)
+        nearby = within(rule, end, start, criteria.newton_reach * row.path.scales)
         succeeds, rounded = linear & contracting & nearby, row.precision.laps_in_float32
         # A flow's laps are long, and the next change would be about the square of this one.
-        enough = max(criteria.close_return, criteria.newton_arrival * criteria.late_return)
+        late = row.leniency.late_return
+        enough = jnp.maximum(criteria.close_return, criteria.newton_arrival * late)
         # Nor is a further lap worth its steps if it would hardly change the exponent.
         change = jnp.abs(now - at_start) * distance(rule, end, anchor, unit)
         is_steady = change < criteria.newton_exponent_error * row.search.lap_steps * whole_way
-        last = jnp.where(is_steady & ~is_first, max(enough, criteria.late_return), enough)
+        last = jnp.where(is_steady & ~is_first, jnp.maximum(enough, late), enough)
         # The less a lap contracts, the more its rounding moves the result.
         blur = jnp.minimum(criteria.rounded_return / jnp.minimum(-now, 1), criteria.rough_return)
         allowed = allowance(rule, end, scales, jnp.where(rounded, blur, last))

@@ -74,7 +74,7 @@ class Multiplier(Part[Orbit]):
 
 def note_gap(row: Orbit) -> None:
     own = row.search
-    unit = allowance(row.rule, own.anchor, row.path.scales, own.tolerance)
+    unit = allowance(row.rule, own.anchor, own.scales, own.tolerance)
     gap = distance(row.rule, own.point, own.anchor, unit)
     with row.only_if((own.count > 0) & (gap < own.gap)):
         own.gap = gap

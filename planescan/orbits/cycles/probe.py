@@ -28,7 +28,7 @@ def closeness(row: Orbit) -> Callable[[jax.Array], list[jax.Array]]:
     """Says whether a point is close to the anchor, and whether it is roughly so."""
     rule, anchor = row.rule, row.search.anchor
     tolerances = row.search.tolerance, row.criteria.rough_return
-    allowed = [allowance(rule, anchor, row.path.scales, tolerance) for tolerance in tolerances]
+    allowed = [allowance(rule, anchor, row.search.scales, tolerance) for tolerance in tolerances]
     return lambda point: [within(rule, point, anchor, each) for each in allowed]
 
 

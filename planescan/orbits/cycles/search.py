@@ -42,6 +42,7 @@ class Move(IntEnum):
     PROBE_EARLIER = auto()
     PROBE_MAXIMA = auto()
     PROBE_FURTHER = auto()
+    PROBE_LENIENTLY = auto()
 
 
 class Occasion(IntEnum):
@@ -109,6 +110,11 @@ class Search(Part[Orbit]):
         return False
 
     @property
+    def scales(self) -> jax.Array:
+        """For an `allowance` at the anchor."""
+        return self.row.path.scales
+
+    @property
     def lap_span(self) -> jax.Array:
         """The time of the lap, in units of the stepper's `time_step`."""
         return self.lap_steps
@@ -155,8 +161,8 @@ class SearchInSteps(Search):
 
 @stage(
     uses=(
-        *("path", "progress", "cycle", "returns", "observers"),
-        *("brent", "search", "multiplier", "length", "precision"),
+        *("cell", "path", "progress", "cycle", "returns", "observers"),
+        *("brent", "search", "multiplier", "length", "precision", "leniency"),
     ),
     ints=("stops_early", "spacing"),
     reals=("max_period", "longest_cycle"),
@@ -180,7 +186,7 @@ def search(row: Orbit) -> jax.Array:
         row.multiplier.begin(again=doubles)
         row.precision.begin_laps(polishes & own.is_rounded())
     with row.only_if(polishes):
-        own.tolerance = row.criteria.late_return
+        own.tolerance = row.leniency.late_return
     tasks = (probes, Task.PROBE), (confirms, Task.CONFIRM), (polishes, Task.POLISH)
     progress.task = first_of(*tasks, otherwise=Task.NONE)
     stops = (row.cycle.period > 0) & (row.shared["stops_early"] > 0)
@@ -199,6 +205,7 @@ def _take_notes(row: Orbit, ended: jax.Array) -> None:
     with row.only_if(task == Task.NONE):
         own.occasion = jnp.where(ended, Occasion.LAST, Occasion.MIDWAY)
         own.begin()
+        row.leniency.begin()
     with row.only_if((task == Task.PROBE) & own.on_maxima):
         own.origin = own.point
     with row.only_if((task == Task.PROBE) & own.is_rounded() & (own.lag > 0)):
@@ -228,6 +235,7 @@ def _transition(row: Orbit, effort: Effort) -> jax.Array:
         # From here on, the last task has failed.
         ((task != Task.FAILED_POLISH) & polishes, Move.POLISH),
         *own.further_moves(effort),
+        (is_last & effort.contracts & row.leniency.can_relax, Move.PROBE_LENIENTLY),
         (is_last & (own.last_kind != Return.NONE), Move.PROBE_EARLIER),
         otherwise=Move.LEAVE,
     )
@@ -237,6 +245,9 @@ def _begin_probe(row: Orbit, move: jax.Array, effort: Effort) -> None:
     own, criteria = row.search, row.criteria
     with row.only_if(move == Move.PROBE_EARLIER):
         own.origin, own.occasion, own.polished = row.returns.earlier, Occasion.EARLIER, False
+    with row.only_if((move == Move.PROBE_LENIENTLY) & row.leniency.can_relax):
+        own.begin()
+        row.leniency.relax()
     with row.only_if(move == Move.PROBE_POLISHED):
         own.origin = own.anchor
     own.polished |= (move == Move.PROBE_POLISHED) | (move == Move.PROBE_FURTHER)
@@ -245,7 +256,7 @@ def _begin_probe(row: Orbit, move: jax.Array, effort: Effort) -> None:
     own.tolerance = first_of(
         (own.is_rounded(), criteria.rounded_return),
         (is_prompted, jnp.minimum(row.brent.tolerance, criteria.late_return)),
-        otherwise=criteria.late_return,
+        otherwise=row.leniency.late_return,
     )
     own.begin_lap(own.origin)
     far, short = effort.thorough | (move == Move.PROBE_EARLIER), criteria.short_probe

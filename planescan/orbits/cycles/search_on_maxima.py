@@ -112,6 +112,16 @@ class SearchOnMaxima(Search):
         )
 
 
+class SearchOnAdaptiveMaxima(SearchOnMaxima):
+    @property
+    def scales(self) -> jax.Array:
+        """A variable that passes through 0 at the anchor has the error of its whole swing."""
+        stepper, anchor = self.row.stepper, self.anchor
+        timescale = stepper.steps_per_timescale * stepper.interval(anchor)
+        swing = jnp.where(self.on_maxima, jnp.abs(stepper.velocity(anchor)) * timescale, 0)
+        return jnp.fmax(super().scales, swing / self.row.criteria.least_share)
+
+
 @stage(uses=("cell", "path", "returns", "search", "tally"))
 def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
     """As `probe`, in maxima from the next one, and within `reach` steps of that.
