@@ -130,6 +130,8 @@ SCANS = {
         {"gain": line(-1, 1, 9)},
         [*VERDICT, "maximum"],
     ),
+    "adaptive": scan(models.rossler.with_method("adaptive"), ROSSLER, CYCLE, **AUTO),
+    "stiff": scan(models.oregonator, {"f": line(0.4, 2.6)}, **AUTO),
     "stroboscopic": scan(
         ps.Flow(duffing, ("x", "v"), initial=(1, 0)).stroboscopic(2 * np.pi),
         {"force": line(0.1, 0.5)},

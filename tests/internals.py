@@ -2,10 +2,12 @@
 
 from collections import OrderedDict
 from contextlib import contextmanager
+from dataclasses import astuple, dataclass
 from functools import cache
 from unittest.mock import patch
 
 import jax
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
@@ -15,10 +17,11 @@ from planescan.orbits.cycles.power_method import PowerMethod, power_method
 from planescan.orbits.cycles.search import SearchInSteps
 from planescan.orbits.row import Path, Tally
 from planescan.scan import OrbitCalculation
-from planescan.steppers import Hybrid, Rule
+from planescan.steppers import Jumping, Rule
 from planescan.tracing import evaluate
 from planescan.wavefront import cpu_backend, kernel_cache
 from planescan_kernels import BUDGET, CpuBackend, CudaBackend, XlaBackend, passes
+from planescan_kernels.render.processor import Processor, host_processor
 
 COUNTS_OF_STEPS = list(STEP_COUNTS)  # the measures "single_steps" and "double_steps"
 
@@ -51,7 +54,7 @@ def key_of_kernels(grid):
 
 
 def jumps(grid):
-    return isinstance(_rule(grid).stepper, Hybrid)
+    return isinstance(_rule(grid).stepper, Jumping)
 
 
 def check_system(grid):
@@ -113,12 +116,23 @@ def forget_kernels(monkeypatch):
     monkeypatch.setattr(kernel_cache, "_kernels", OrderedDict())
 
 
+@dataclass(frozen=True)
+class Hasty(Processor):
+    """LLVM does not optimise for it. All choices that affect a bit are made before LLVM."""
+
+    def target_machine(self, **options):
+        super().target_machine(**options)  # which loads the targets
+        target = llvm.Target.from_triple(self.triple)
+        return target.create_target_machine(self.name, self.features, opt=0, **options)
+
+
 @contextmanager
 def narrow_kernels():
-    """CPU kernels of eight lanes. They give the same bits, and LLVM takes a third as long."""
+    """Hasty CPU kernels of eight lanes. They give the same bits, and compile far faster."""
     with pytest.MonkeyPatch.context() as patch:
         forget_kernels(patch)
         patch.setattr(cpu_backend(), "_width", 8)
+        patch.setattr(cpu_backend(), "_processor", Hasty(*astuple(host_processor())))
         yield
 
 

@@ -11,6 +11,7 @@ KINDS = (
     *("fixed", "mixed", "float32", "flow", "basins", "multistability", "stability"),
     *("complex", "noise", "endless forcing", "conservative", "conserved", "large"),
     *("resets", "switches", "stroboscopic", "return map", "cycles", "whole run"),
+    *("adaptive", "stiff"),
 )
 
 

@@ -27,6 +27,7 @@ _CRITERIA = ControlCriteria()
 _FIRST_STEP = 2.0**-100  # too short in any unit of time. It grows tenfold with each step
 # In e-folds of the error. The first two keep a step from changing more than tenfold.
 _LEAST_SLACK, _MOST_SLACK, _MOST_REMEMBERED = -10, 17, 4
+_HIDDEN_GROWTH = 1e5  # counts as this square of an error, which makes the step four times shorter
 
 
 class Control(NamedTuple):
@@ -102,6 +103,7 @@ class Controller:
         of_tangent = its_error @ its_error / (squares * (_CRITERIA.tangent_factor * self.rtol) ** 2)
         # Where there is no derivative, the state alone counts.
         square = ratios @ ratios + jnp.where(rough(of_tangent) < jnp.inf, of_tangent, 0)
+        square += jnp.where(self.pair.hides_growth(rate, state, dt), _HIDDEN_GROWTH, 0)
         square = rough(square + self._turning(end - state))
         accepted, is_finite = square <= 1, square < jnp.inf
 

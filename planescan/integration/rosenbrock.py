@@ -48,6 +48,8 @@ _COUPLINGS = (
         *(-40.06618937091002, -54.66780262877968, -9.48861652309627),
     ),
 )
+_MOST_FOR_HURWITZ = 3  # variables
+_SQUARINGS = 12  # enough for a growing oscillation of up to some hundred turns in a step
 _FILTER_ORDER = 3  # so that `damped` shifts a maximum by about 1e-4 of the time that it lasts
 
 
@@ -55,7 +57,7 @@ class Rosenbrock(Pair):
     is_explicit = False
 
     def attempt(self, rate: Rate, state: jax.Array, dt: jax.Array) -> tuple[jax.Array, jax.Array]:
-        matrix, inverse = _matrices(rate, state, dt)
+        matrix, inverse, _ = _matrices(rate, state, dt)
         stages = [_solved(matrix, inverse, _GAMMA * dt * rate(state))]
         for weights, couplings in zip(_STAGES, _COUPLINGS, strict=True):
             point = state + weighted(weights, stages)
@@ -64,27 +66,51 @@ class Rosenbrock(Pair):
         return point + stages[-1], stages[-1]
 
     def sensitivity(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
-        matrix, inverse = _matrices(rate, state, dt)
+        matrix, inverse, _ = _matrices(rate, state, dt)
         return jnp.abs(inverse) @ (jnp.abs(matrix) @ jnp.abs(state))
+
+    def hides_growth(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
+        """Whether an eigenvalue has a real part above 1 / (gamma dt).
+
+        The method damps such a growth as it does a decay, and would keep the orbit on a repeller.
+        One real eigenvalue shows in the determinant, and Hurwitz's conditions find a complex pair.
+        """
+        matrix, inverse, is_negative = _matrices(rate, state, dt)
+        if len(state) > _MOST_FOR_HURWITZ:
+            return is_negative | _grows(jnp.eye(len(state), dtype=state.dtype) - inverse)
+        trace = jnp.trace(matrix)
+        # For three variables, the trace of the inverse is the second coefficient over the third.
+        third = trace * jnp.trace(inverse) - 1 if len(state) == _MOST_FOR_HURWITZ else trace
+        return is_negative | (rough(trace) <= 0) | (rough(third) <= 0)
 
     def damped(self, rate: Rate, state: jax.Array, dt: jax.Array, change: jax.Array) -> jax.Array:
         """Each pass keeps a fast part whole, and shrinks a slow one by its rate times the step."""
-        _, inverse = _matrices(rate, lax.stop_gradient(state), dt)
+        matrix, inverse, _ = _matrices(rate, state, dt)
         fast = change
         for _ in range(_FILTER_ORDER):
-            fast = fast - inverse @ fast
+            fast = fast - _solved(matrix, inverse, fast)
         return change - fast
 
 
-def _matrices(rate: Rate, state: jax.Array, dt: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """I - gamma dt J, and its inverse, which has no derivative.
+def _matrices(rate: Rate, state: jax.Array, dt: jax.Array) -> tuple[jax.Array, ...]:
+    """I - gamma dt J, its inverse with no derivative, and whether its determinant is negative.
 
     An entry of J that is not finite, as that of a root at 0, counts as 0. The error shows any harm.
     """
     jacobian = jax.jacfwd(rate)(state)
     jacobian = jnp.where(jnp.isfinite(rough(jacobian)), jacobian, 0)
     matrix = jnp.eye(len(state), dtype=state.dtype) - _GAMMA * dt * jacobian
-    return matrix, inverse_without_pivots(lax.stop_gradient(matrix))
+    return matrix, *inverse_without_pivots(lax.stop_gradient(matrix))
+
+
+def _grows(matrix: jax.Array) -> jax.Array:
+    """Whether the trace of a power shows an eigenvalue outside the unit circle, in any units."""
+
+    def square(_: jax.Array, pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        power = pair[0] @ pair[0]
+        return power, pair[1] | (rough(jnp.abs(jnp.trace(power))) > 2 * len(power))
+
+    return jnp.asarray(lax.fori_loop(0, _SQUARINGS, square, (matrix, jnp.asarray(False)))[1])
 
 
 @jax.custom_jvp

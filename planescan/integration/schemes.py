@@ -50,6 +50,10 @@ class Pair(Scheme):
         """How far a step moves each variable if all are wrong by their own size."""
         raise NotImplementedError
 
+    def hides_growth(self, rate: Rate, state: jax.Array, dt: jax.Array) -> Any:
+        """Whether the step would damp a direction that grows, though its error may be small."""
+        return False
+
 
 def weighted(weights: Sequence[float], terms: Sequence[jax.Array]) -> jax.Array:
     pairs = zip(weights, terms, strict=True)

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from planescan_kernels import rough
+
 from .scaling import rescale
 
 _MOST_UNROLLED = 8  # rows; beyond them, code that grows with the matrix is too slow to compile
@@ -73,23 +75,26 @@ def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
     return jnp.stack(solution[::-1])
 
 
-def inverse_without_pivots(matrix: jax.Array) -> jax.Array:
+def inverse_without_pivots(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
     """By Gauss-Jordan elimination down the diagonal, for a matrix whose diagonal is strong.
 
     No choice of pivots means that units do not matter, and that a tiny variable is never mixed
-    with large ones. A pivot of 0 gives NaN.
+    with large ones. A pivot of 0 gives NaN. It also says whether the determinant is negative.
     """
     size = len(matrix)
 
-    def sweep(k: Any, rows: jax.Array) -> jax.Array:
+    def sweep(k: Any, pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        rows, is_negative = pair
         is_own, per_pivot = np.arange(size, dtype=np.int32) == k, 1 / rows[k, k]
         row = jnp.where(is_own, per_pivot, rows[k] * per_pivot)
         others = jnp.where(is_own, 0, rows) - jnp.outer(rows[:, k], row)
-        return jnp.where(is_own[:, None], row, others)
+        return jnp.where(is_own[:, None], row, others), is_negative ^ (rough(per_pivot) < 0)
 
+    pair = matrix, jnp.asarray(False)
     if size > _MOST_UNROLLED:
-        return jnp.asarray(lax.fori_loop(0, jnp.int32(size), sweep, matrix))
-    return reduce(lambda rows, k: sweep(k, rows), range(size), matrix)
+        pair = lax.fori_loop(0, jnp.int32(size), sweep, pair)
+        return pair
+    return reduce(lambda so_far, k: sweep(k, so_far), range(size), pair)
 
 
 def log2_spectral_radius(matrix: jax.Array) -> jax.Array:

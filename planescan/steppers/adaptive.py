@@ -136,6 +136,11 @@ class Adaptive(InPieces):
         time = self.smooth_span(state)
         return self.glide(state, time), self.glide(self.glide(state, time / 2), time / 2)
 
+    def mimics_fixed_point(self, state: jax.Array, sizes: jax.Array) -> Any:
+        """Newton's method may have reached a saddle, which a long step takes for a sink."""
+        point = state[: self.rule.dimension]
+        return self._pair.hides_growth(self._rate, point, self.steady().span(state))
+
     def _rate(self, point: jax.Array) -> jax.Array:
         """Of the user's variables alone."""
         return self.field(self.rule.padded(point))[: len(point)]
@@ -189,9 +194,7 @@ class _TracedAttempts(TracedPieces):
                 pieces, controller, point, control, longest, keeps_time=keeps_time
             )
             arrival = jnp.where(move.jumped, move.before, move.state)
-            # With the size of the attempt, whose matrices a stiff method has at hand.
-            rate, dt = pieces.rate_in(pieces.at(point).mode), control.limited(longest)
-            arriving = pieces.scheme.damped(rate, point, dt, rate(arrival))
+            arriving = pieces.velocity(arrival, pieces.at(point).mode, control.limited(longest))
             states = {
                 name: jnp.concatenate([getattr(move, name), following.packed()])
                 for name in ("state", "before", "after")

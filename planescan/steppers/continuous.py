@@ -107,4 +107,5 @@ class Jumping(InPieces):
         # Across a jump, the rate changes as much near the state as further off.
         shares = eps**0.5 * jnp.array([1, -1, 64, -64], rule.dtype)
         near, far = lax.map(change, shares).reshape(2, 2, -1)
-        return (near > far / 2 + 64 * eps * size / self.interval(state)).any()
+        jumps = (near > far / 2 + 64 * eps * size / self.interval(state)).any()
+        return jnp.asarray(jumps | super().mimics_fixed_point(state, sizes))

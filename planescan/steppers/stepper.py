@@ -143,7 +143,7 @@ class Stepper:
 
     def velocity(self, state: jax.Array, interval: Any = None) -> jax.Array:
         """A flow's rate of change, as steps of its present size follow it, or steps of this one."""
-        return self.damped(lax.stop_gradient(state), self.field(state), interval)
+        return self.damped(state, self.field(state), interval)
 
     def damped(self, state: jax.Array, change: jax.Array, interval: Any = None) -> jax.Array:
         """A change of `field` without the parts that decay well within a step."""

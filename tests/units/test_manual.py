@@ -12,7 +12,7 @@ from examples import DOCS
 from manual import PAGES, ROOT
 from planescan.cli import main
 from planescan.measures import NAMES
-from planescan.method import METHOD_VERSION, BasinCriteria, Criteria, StepCriteria
+from planescan.method import METHOD_VERSION, BasinCriteria, ControlCriteria, Criteria, StepCriteria
 from tables import with_tables
 
 PUBLIC = {name: getattr(ps, name) for name in ps.__all__ if callable(getattr(ps, name))}
@@ -97,7 +97,11 @@ def test_the_gallery_has_every_notebook():
 def test_the_reference_has_every_threshold_as_the_code_has_it():
     text = text_of("reference/thresholds")
     assert with_tables(text) == text
-    names = [name for one in (Criteria, BasinCriteria, StepCriteria) for name in one.declared()]
+    names = [
+        name
+        for one in (Criteria, BasinCriteria, StepCriteria, ControlCriteria)
+        for name in one.declared()
+    ]
     assert [name for name in names if f"\n| `{name}` |" not in text] == []
     assert f"version {METHOD_VERSION} of the method" in text_of("verdicts")
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from ...wavefront import Part, stage
 from ..row import Orbit
-from .returns import allowance, distance
+from .returns import allowance
 
 
 class Estimate(NamedTuple):
@@ -75,7 +75,7 @@ class Multiplier(Part[Orbit]):
 def note_gap(row: Orbit) -> None:
     own = row.search
     unit = allowance(row.rule, own.anchor, own.scales, own.tolerance)
-    gap = distance(row.rule, own.point, own.anchor, unit)
+    gap = own.separation(unit)
     with row.only_if((own.count > 0) & (gap < own.gap)):
         own.gap = gap
 

@@ -17,6 +17,7 @@ from ..cell import flag, integer, real, vector
 from ..lengths.legs import Duty
 from ..row import TIMETABLE, Orbit
 from .effort import Effort, effort_for
+from .returns import distance
 
 
 class Task(IntEnum):
@@ -113,6 +114,10 @@ class Search(Part[Orbit]):
     def scales(self) -> jax.Array:
         """For an `allowance` at the anchor."""
         return self.row.path.scales
+
+    def separation(self, unit: jax.Array) -> jax.Array:
+        """Of the point from the anchor, in these units."""
+        return distance(self.row.rule, self.point, self.anchor, unit)
 
     @property
     def lap_span(self) -> jax.Array:

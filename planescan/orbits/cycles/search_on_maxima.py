@@ -5,8 +5,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from planescan_kernels import rough
+
 from ...method import Lap, Return, lasting_extent
-from ...numerics import GOLDEN
+from ...numerics import GOLDEN, rescale
 from ...steppers import Hop
 from ...wavefront import stage
 from ..cell import real, vector
@@ -117,9 +119,17 @@ class SearchOnAdaptiveMaxima(SearchOnMaxima):
     def scales(self) -> jax.Array:
         """A variable that passes through 0 at the anchor has the error of its whole swing."""
         stepper, anchor = self.row.stepper, self.anchor
-        timescale = stepper.steps_per_timescale * stepper.interval(anchor)
-        swing = jnp.where(self.on_maxima, jnp.abs(stepper.velocity(anchor)) * timescale, 0)
-        return jnp.fmax(super().scales, swing / self.row.criteria.least_share)
+        move = jnp.abs(stepper.velocity(anchor)) * stepper.interval(anchor)
+        swing = jnp.where(rough(move) > jnp.abs(anchor), super().scales, 0)
+        swing = jnp.fmax(swing, stepper.steps_per_timescale * move)
+        least = jnp.where(self.on_maxima, swing / self.row.criteria.least_share, 0)
+        return jnp.fmax(super().scales, least)
+
+    def separation(self, unit: jax.Array) -> jax.Array:
+        """Across the orbit only. A maximum that is flatter than `rtol` has no exact place."""
+        offset = self.row.rule.difference(self.point, self.anchor) / unit
+        along = rescale(self.row.stepper.velocity(self.anchor) / unit)[0]
+        return jnp.abs(offset - along * (offset @ along) / jnp.maximum(along @ along, 1)).max()
 
 
 @stage(uses=("cell", "path", "returns", "search", "tally"))

@@ -30,14 +30,16 @@ SPECIAL = {
     "kuramoto": "mle_error",
     "izhikevich": "maximum",
     "hindmarsh_rose": "mle_error",
+    "oregonator": "mle_error",
     "impact_oscillator": "mle_error",
 }
 each_type = pytest.mark.parametrize("dtype", ["float64", "float32"])
 
 
-def check(name, dtype, architectures, measure, **lengths):
+def check(name, dtype, architectures, measure, method=None, **lengths):
     """Gives what each kernel needs on each architecture."""
     system, codes, load = getattr(ps.models, name), [], CudaBackend.load_fused
+    system = system.with_method(method) if method else system
 
     def recording(backend, programs, code):
         codes.append((code.decode(), dtype == "float32" or any(one.single for one in programs)))
@@ -105,3 +107,8 @@ def test_forced_noisy_complex_and_large_systems(gpus, name):
 def test_chosen_lengths_in_mixed_precision(gpus, name):
     options = {"transient": None, "steps": "auto", "max_steps": 12_000}
     check(name, "mixed", ARCHITECTURES, ["mle", "period", "average"], **options)
+
+
+@on_fake_gpus
+def test_adaptive_steps(gpus):
+    check("rossler", "float32", ["sm_86"], ["mle", "period", "average"], "adaptive", transient=500)
