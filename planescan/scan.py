@@ -74,8 +74,8 @@ def scan(
             settled and its exponent is known to 5% or to 0.002 per step. The variable `steps_taken`
             then gives the steps of each cell.
         max_steps: With `steps="auto"`, the most steps that a cell may take, including its
-            transient. The default is 140,000 for a map and 4.5 million for a flow, plus any
-            `transient` that you give.
+            transient. The default is 140,000 for a map and 4.5 million for a flow, or 1.1 million
+            if its steps adapt, plus any `transient` that you give.
         follow: The name of an axis along which each cell starts from the last state of the cell
             before it. To go backwards, give the values of that axis in descending order.
         stop_early: Whether an orbit stops as soon as it is on a confirmed attracting cycle.
