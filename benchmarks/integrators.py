@@ -16,13 +16,15 @@ from scipy.integrate import odeint
 
 import planescan as ps
 from planescan.method import Regime
-from timing import best_times
+from timing import best_times, timed
 
 MEASURES = ["mle", "period", "period_time", "regime"]
-TOLERANCES = 10.0 ** -np.arange(5, 13)  # from which a peer gets the loosest that is accurate enough
+TOLERANCES = 10.0 ** -np.arange(4, 12)  # from which a peer gets the loosest that is accurate enough
 ERROR_MARGIN = 3  # a peer may be this many times less accurate than planescan
 PERIODS = 3  # one to reach the cycle, and two whose durations agree
 LSODA_CELLS, DIFFRAX_CELLS = 16, 256
+MOST_STEPS = 200_000  # of diffrax
+PATIENCE = 5  # seconds. A peer that takes longer keeps its tolerance, however inaccurate it is
 
 
 def van_der_pol(state, mu=1.0):
@@ -57,7 +59,7 @@ STIFF = {
     "Oregonator": Stiff(
         ps.models.oregonator,
         oregonator_jacobian,
-        {"f": np.linspace(0.6, 2, 64), "w": np.geomspace(0.01, 1, 64)},
+        {"f": np.linspace(0.6, 1.5, 64), "w": np.geomspace(0.01, 0.161, 64)},
         2,
     ),
 }
@@ -85,7 +87,7 @@ def by_diffrax(solver, rate: Callable, start: np.ndarray) -> Callable:
     def one(values, end, rtol):
         control = diffrax.PIDController(rtol=rtol, atol=rtol / 1000)
         term = diffrax.ODETerm(lambda _, state, values: rate(state, *values))
-        options = {"stepsize_controller": control, "max_steps": None, "throw": False}
+        options = {"stepsize_controller": control, "max_steps": MOST_STEPS, "throw": False}
         options["adjoint"] = diffrax.ForwardMode()  # which keeps no checkpoints
         return diffrax.diffeqsolve(term, solver, 0.0, end, None, start, values, **options).ys[0]
 
@@ -135,8 +137,10 @@ def stiff(name: str, case: Stiff, rounds: int) -> None:
         f"{np.mean(regimes == Regime.PERIODIC):.1%} periodic"
     )
     for peer, (run, cells) in peers.items():
+        run(TOLERANCES[0])  # this compiles
         for rtol in TOLERANCES:
-            if (its_error := phase_error(run(rtol))) <= ERROR_MARGIN * error:
+            seconds, found = timed(partial(run, rtol))
+            if (its_error := phase_error(found)) <= ERROR_MARGIN * error or seconds > PATIENCE:
                 break
         its_rate = cells / seconds_of({peer: partial(run, rtol)}, rounds)[peer]
         click.echo(

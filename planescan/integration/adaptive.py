@@ -57,12 +57,13 @@ def adaptive_step(
         halts, rest = now.on_section & stops, _CRITERIA.beyond_jump * lax.stop_gradient(dt)
         rest += (lax.stop_gradient(now.when) - now.when) if keeps_time else 0
         left = dt - now.when
-        return halts, first_of((halts, 0), (rough(left - rest) < 0, left), otherwise=rest)
+        runs_out = (rough(left - rest) < 0) | (now.on_section & ~now.jumps)
+        return halts, first_of((halts, 0), (runs_out, left), otherwise=rest)
 
     taken = move(pieces, state, dt, ending, accepted)
     if len(mode):
         most = control.step * _most_growth(pieces, *lax.stop_gradient((state, mode, dt)))
-        most = jnp.where(taken.elapsed < dt, control.step, most)
+        most = jnp.where(rough(taken.elapsed / dt) < 1 - _CRITERIA.beyond_jump, control.step, most)
         following = following._replace(step=lax.stop_gradient(jnp.fmin(following.step, most)))
         # Resets that follow each other so closely can no longer be located.
         chatters = taken.resets > 2 * len(pieces.surfaces)
@@ -143,29 +144,49 @@ def over_period(
     return journey.state, journey.fault
 
 
+class _Return(NamedTuple):
+    state: jax.Array
+    control: Control
+    grace: jax.Array  # the time until a crossing counts in any case
+    counts: jax.Array
+    attempts: jax.Array
+    fault: jax.Array
+    goes_on: jax.Array
+
+
 def to_section(
     pieces: Pieces, controller: Controller, state: jax.Array, dt: jax.Array, most: int
 ) -> tuple[jax.Array, jax.Array]:
-    """The next crossing within so many attempts, and a `Fault`. `dt` is a usual step.
+    """The next crossing of the last surface within so many attempts, and a `Fault`.
 
-    A crossing does not count while the first steps are still growing to their natural size.
+    The start may lie just short of the section. So no crossing counts until the orbit has moved
+    away from it, or its steps have grown to their natural size, or `dt` has passed.
     """
 
-    def attempt(now: tuple[Any, ...]) -> tuple[Any, ...]:
-        point, control, count, is_grown, _, _ = now
+    def attempt(now: _Return) -> _Return:
+        point, control, mode = now.state, now.control, pieces.at(now.state).mode
+        speed = pieces.trend(point, mode, pieces.velocity(point, mode, control.step))[1][-1]
+        counts = now.counts | (rough(speed) > 0) | (now.grace <= 0)
+        longest = jnp.where(counts, jnp.inf, jnp.maximum(now.grace, first.step))
         taken, following, accepted, _ = adaptive_step(
-            pieces, controller, point, control, jnp.inf, stops=is_grown
+            pieces, controller, point, control, longest, stops=counts
         )
-        stalls = (count + 1 >= most) & ~taken.stopped & jnp.isfinite(rough(taken.state)).all()
-        is_grown |= accepted & (rough(following.step) < _CRITERIA.grown_step * control.step)
-        stalls |= accepted & is_grown & (rough(taken.state) == point).all() & ~taken.stopped
-        point = jnp.where(stalls, jnp.nan, taken.state)
-        fault = jnp.where(stalls, float(Fault.NO_CROSSING), taken.fault)
-        goes_on = ~taken.stopped & jnp.isfinite(rough(point)).all()
-        return point, following, count + 1, is_grown, fault, goes_on
+        is_alive = jnp.isfinite(rough(taken.state)).all() & ~taken.stopped
+        is_grown = accepted & (rough(following.step) < _CRITERIA.grown_step * control.step)
+        rests = is_grown & (taken.elapsed >= control.step) & (rough(taken.state) == point).all()
+        stalls = is_alive & (rests | (now.attempts + 1 >= most))
+        return _Return(
+            state=jnp.where(stalls, jnp.nan, taken.state),
+            control=following,
+            grace=now.grace - lax.stop_gradient(taken.elapsed),
+            counts=counts | is_grown,
+            attempts=now.attempts + 1,
+            fault=jnp.where(stalls, float(Fault.NO_CROSSING), taken.fault),
+            goes_on=is_alive & ~stalls,
+        )
 
-    control = controller.restarted(pieces.rate_in(pieces.at(state).mode), state, dt)
-    zero = jnp.zeros_like(dt)
-    first: tuple[Any, ...] = state, control, zero, jnp.bool_(False), zero, jnp.bool_(True)
-    end, *_, fault, _ = lax.while_loop(lambda now: now[-1], attempt, first)
-    return end, fault
+    first = controller.restarted(pieces.rate_in(pieces.at(state).mode), state, dt)
+    zero, grace = jnp.zeros_like(dt), lax.stop_gradient(dt)
+    start = _Return(state, first, grace, jnp.bool_(False), zero, zero, jnp.bool_(True))
+    end = lax.while_loop(lambda now: now.goes_on, attempt, start)
+    return end.state, end.fault

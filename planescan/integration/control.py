@@ -133,9 +133,8 @@ class Controller:
             moves = (move > rough(self.rtol * self._sizes(state) + _floor(state))).any()
             return jnp.bool_(False), ~(moves & (move < jnp.inf).all())
 
-        return lax.while_loop(lambda now: seldom(now[0]), examined, (~is_finite, jnp.bool_(False)))[
-            1
-        ]
+        first = ~is_finite, jnp.bool_(False)
+        return lax.while_loop(lambda now: seldom(now[0]), examined, first)[1]
 
     def _sizes(self, state: jax.Array) -> jax.Array:
         """An angle is measured in radians, and a logarithm is relative already."""

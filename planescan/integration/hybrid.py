@@ -61,6 +61,7 @@ class Ending(NamedTuple):
     left: jax.Array  # of the step
     on_section: jax.Array  # and none has stopped the step before
     resets: jax.Array  # likewise
+    jumps: jax.Array  # the state or its rate
 
 
 # Says whether the step has stopped there, and gives the time that is still to be taken.
@@ -185,7 +186,8 @@ def _turn(pieces: Pieces, now: _Turn, dt: jax.Array, ending: EndingRule) -> _Tur
         sections.append(True)
     on_section, goes = (crossing.crossed & np.array(sections, bool)).any(), ~so_far.stopped
     when, jumps = so_far.elapsed - left + time, crossing.jumps
-    halts, rest = ending(Ending(when, left - time, on_section & goes, (crossing.resets > 0) & goes))
+    resets = (crossing.resets > 0) & goes
+    halts, rest = ending(Ending(when, left - time, on_section & goes, resets, jumps))
     rest += lax.stop_gradient(jnp.maximum(rest, crossing.delay) - rest)
     crossed = now._replace(
         move=so_far._replace(

@@ -282,8 +282,12 @@ class CycleCriteria(Thresholds):
 class LengthCriteria(Thresholds):
     """When a verdict stands, with `steps="auto"`."""
 
-    first_transient: int = planes(256, "The number of steps before the first round.", flow=2048)
-    first_round: int = planes(2048, "The number of steps in the first round.", flow=4096)
+    first_transient: int = planes(
+        256, "The number of steps before the first round.", flow=2048, adaptive=512
+    )
+    first_round: int = planes(
+        2048, "The number of steps in the first round.", flow=4096, adaptive=2048
+    )
     most_steps: int = planes(
         140_000, "The default of `max_steps`.", flow=4_500_000, adaptive=1_100_000
     )

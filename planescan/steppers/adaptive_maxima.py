@@ -107,12 +107,8 @@ class AdaptiveMaxima(Maxima):
             slope = slope_at(point, interval)
             better = share - slope * (share - before) / (slope - its_slope)
             better = jnp.clip(better, -_BEYOND, 1 + _BEYOND)
-            return (
-                jnp.where(jnp.isfinite(better) & (slope != its_slope), better, share),
-                share,
-                slope,
-                point,
-            )
+            is_known = jnp.isfinite(better) & (slope != its_slope)
+            return jnp.where(is_known, better, share), share, slope, point
 
         guess = jnp.clip(rough(early / (early - late)), -_BEYOND, 1 + _BEYOND)
         is_late = rough(guess) > 0.5  # the secant begins with the end that is further off

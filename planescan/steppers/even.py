@@ -19,7 +19,8 @@ class _Along(Stepper):
 
     def __init__(self, flow: "Adaptive") -> None:
         self._flow, self.equations = flow, flow.equations
-        vars(self).update({k: v for k, v in vars(flow).items() if k in ("rule", "parameters")})
+        if hasattr(flow, "rule"):  # it is bound already
+            self.rule, self.parameters = flow.rule, flow.parameters
 
     def bound(self, rule: "Rule", parameters: jax.Array) -> Self:
         stepper = super().bound(rule, parameters)

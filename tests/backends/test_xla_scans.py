@@ -34,6 +34,13 @@ def test_xla_shaped_for_an_accelerator(monkeypatch):
     np.testing.assert_allclose(result["mle"][:2], expected["mle"][:2], atol=1e-9)
 
 
+def test_adaptive_steps_on_xla():
+    flow = ps.Flow(lambda s, mu: (s[1], mu * (1 - s[0] ** 2) * s[1] - s[0]), ("x", "y"), dt=1)
+    options = {"initial": (2, 0), "transient": 0, "steps": 2048, "backend": "xla"}
+    result = scan(flow.with_method("adaptive"), {"mu": [1, 10]}, measure="period_time", **options)
+    np.testing.assert_allclose(result["period_time"], [6.66328686, 19.0783696], rtol=1e-7)
+
+
 def test_xla_spreads_a_scan_over_all_devices():
     code = """
 import numpy as np, planescan as ps

@@ -32,8 +32,12 @@ SHORT = {"transient": 300, "steps": 300}
             ".stroboscopic(2 * jnp.pi)",
             {"a": (0.1, 3), "b": (0, 1)},
         ),
+        (
+            "ps.Flow(lambda x, a, b: a - b * x**3, 'x', initial=0.5, method='adaptive')",
+            {"a": (0.1, 3), "b": (0.1, 1)},
+        ),
     ],
-    ids=["flow", "stroboscopic map"],
+    ids=["flow", "stroboscopic map", "adaptive steps"],
 )
 def test_the_step_of_the_first_picture_is_kept(system, ranges, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

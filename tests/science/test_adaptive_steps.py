@@ -122,6 +122,16 @@ def test_a_return_map_has_the_multiplier_of_its_cycle():
     np.testing.assert_allclose(result["mle"], -4 * np.pi * result["pull"], rtol=1e-4)
 
 
+def test_a_return_map_skips_no_crossing_of_a_flow_that_has_no_error():
+    bounce = ps.Event(
+        lambda s: s[0], direction=-1, reset=lambda s, kick=1.0: (s[0], kick - s[1] / 2)
+    )
+    ball = ps.Flow(lambda s: (s[1], -1.0), ("x", "v"), events=bounce, method="adaptive")
+    floor, kicks = ball.poincare(lambda s: s[0], direction=-1), np.array([1e-2, 1, 100])
+    result = scan(floor, {"kick": kicks}, initial=(0, 1), measure="mle", transient=100, steps=64)
+    np.testing.assert_allclose(result["mle"], np.log(0.5), rtol=1e-5)
+
+
 def test_the_stability_of_an_equilibrium_does_not_depend_on_the_method():
     (point,) = ps.fixed_points(plane("stiff"), {"x": (-1, 1), "y": (-1, 1)}, params={"mu": 2.5})
     np.testing.assert_allclose(point.multipliers, [2, 0.5])

@@ -1,6 +1,6 @@
 """A flow is searched for a rest point first, and then for a cycle of its maxima."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -32,6 +32,7 @@ class SearchOnMaxima(Search):
 
     steps_between_checks = 1
     finds_rest_points = True
+    laps_to_first: ClassVar[int] = 1  # within which a probe meets a maximum, if the cycle has any
 
     @property
     def lap_span(self) -> jax.Array:
@@ -40,10 +41,8 @@ class SearchOnMaxima(Search):
 
     def begin(self) -> None:
         super().begin()
-        self.substitute, self.variant = (
-            -1,
-            self.row.progress.leg.astype(self.row.rule.dtype) * GOLDEN % 1,
-        )
+        self.substitute = -1
+        self.variant = self.row.progress.leg.astype(self.row.rule.dtype) * GOLDEN % 1
 
     def begin_lap(self, anchor: jax.Array) -> None:
         super().begin_lap(anchor)
@@ -115,6 +114,8 @@ class SearchOnMaxima(Search):
 
 
 class SearchOnAdaptiveMaxima(SearchOnMaxima):
+    laps_to_first = 2  # the variable must first fall
+
     @property
     def scales(self) -> jax.Array:
         """A variable that passes through 0 at the anchor has the error of its whole swing."""
@@ -140,11 +141,11 @@ def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
     """
     rule, own = row.rule, row.search
     assert isinstance(own, SearchOnMaxima)
-    room = own.reach - own.lap_steps
+    room = own.reach * jnp.where(own.count < 0, own.laps_to_first, 1) - own.lap_steps
     most = jnp.minimum(room, own.hop + row.budget.astype(rule.dtype))
     hop = own.travel(place, most)
     top, is_first, count = own.point, own.count < 0, own.count + 1
-    close, rough = (hit & ~is_first for hit in closeness(row)(top))
+    close, near = (hit & ~is_first for hit in closeness(row)(top))
     lap_steps, resets = (
         own.lap_steps + hop.steps,
         jnp.where(is_first, 0, own.lap_resets + hop.resets),
@@ -152,7 +153,7 @@ def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
     too_many = count >= own.limit
     if row.stepper.resets:  # the limit is on those
         too_many = resets > own.limit
-        close, rough = close & ~too_many, rough & ~too_many
+        close, near = close & ~too_many, near & ~too_many
 
     # A return after many maxima counts for less, since one of many comes close by chance.
     miss = jnp.abs(rule.difference(top, own.anchor))
@@ -161,12 +162,12 @@ def probe_on_maxima(row: Orbit, place: int) -> jax.Array:
     with row.only_if(hop.there):
         own.anchor, own.count, own.lap_resets = jnp.where(is_first, top, own.anchor), count, resets
         own.lap_steps, own.lag = jnp.where(is_first, 0, lap_steps), jnp.where(close, count, 0)
-        own.rough_lag = jnp.where(rough & (own.rough_lag == 0), count, own.rough_lag)
+        own.rough_lag = jnp.where(near & (own.rough_lag == 0), count, own.rough_lag)
         with row.only_if(tells & (drift < row.returns.drift)):
             row.returns.drift = drift
     over = jnp.where(
         hop.there,
-        close | (rough & own.stops_at_rough) | too_many | jnp.isnan(hop.steps),
+        close | (near & own.stops_at_rough) | too_many | jnp.isnan(hop.steps),
         ~(hop.steps < room) | ~jnp.isfinite(hop.state).all(),
     )
     other = _substitute(row, place)
