@@ -1,5 +1,6 @@
 """Tell a fixed step that has overshot a steep spike from a true escape or a true graze."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -25,7 +26,15 @@ def fault_of(pieces: Pieces, state: jax.Array, dt: jax.Array, taken: Move) -> ja
     resets = [pieces.first_surface + k for k, one in enumerate(pieces.surfaces) if one.reset]
     if not resets:
         return taken.fault
-    state, dt, end = lax.stop_gradient((state, dt, taken.state))
+    fails = ~jnp.isfinite(taken.state).all() & jnp.isfinite(state).all()
+    is_steep = jax.jit(partial(_is_steep, pieces, resets))  # which a derivative then passes over
+    overshot = is_steep(*lax.stop_gradient((state, dt)), fails)
+    return jnp.where(overshot, float(Fault.TOO_COARSE), taken.fault)
+
+
+def _is_steep(
+    pieces: Pieces, resets: list[int], state: jax.Array, dt: jax.Array, fails: jax.Array
+) -> jax.Array:
     controller = Controller(Tsitouras(), _RTOL, pieces.periods, pieces.logged)
     mode = pieces.at(state).mode
     rate = pieces.rate_in(mode)
@@ -45,8 +54,7 @@ def fault_of(pieces: Pieces, state: jax.Array, dt: jax.Array, taken: Move) -> ja
             fails & ~has_crossed(now[0]) & (now[2] < 2 * dt) & (now[3] < _MOST_ATTEMPTS)
         )
 
-    fails, zero = ~jnp.isfinite(end).all() & jnp.isfinite(state).all(), jnp.zeros_like(dt)
+    zero = jnp.zeros_like(dt)
     first: tuple[Any, ...] = state, Control(dt, zero, jnp.ones_like(state)), zero, zero
     point, control, _, _ = lax.while_loop(goes_on, attempt, first)
-    is_steep = has_crossed(point) & (control.step < _CRITERIA.steep_share * dt)
-    return jnp.where(fails & is_steep, float(Fault.TOO_COARSE), taken.fault)
+    return jnp.asarray(fails & has_crossed(point) & (control.step < _CRITERIA.steep_share * dt))

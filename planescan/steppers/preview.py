@@ -14,7 +14,7 @@ from ..errors import warn
 from ..method import StepCriteria
 from ..numerics import Array
 from ..systems import StroboscopicMap
-from ..tracing import TOLERANCE, Code, RowFunction, evaluate, operations
+from ..tracing import AUTO, TOLERANCE, Code, RowFunction, evaluate, operations
 from .continuous import Jumping
 from .flow_map import FlowMapStepper, ReturnMapStepper, traced_part
 from .rule import Rule
@@ -91,6 +91,8 @@ class Preview:
         """If the steps miss some of the forcing in these cells, every cell is examined for that."""
         system = rule.system
         if not (isinstance(system, StroboscopicMap) and system.flow._takes_time):
+            return rule
+        if system._step_size == AUTO:  # the choice of the steps has examined it
             return rule
         missed = traced_part(system, system._missed, rule.parameters)
         shares = evaluate(Code(missed, [missed]), self._outer[:, 0], self._parameters)
