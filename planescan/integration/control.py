@@ -98,12 +98,14 @@ class Controller:
         pushed, its_error = linear(
             lambda vector: jnp.stack(jax.jvp(attempt, (state,), (vector,))[1]), control.vector
         )
-        ratios = error * (1 / self._allowed(rate, state, end, dt))
+        noise = self._noise(rate, state, dt)
+        ratios = error * (1 / self._allowed(state, end, noise))
         squares = (control.vector @ control.vector + pushed @ pushed) / 2
         of_tangent = its_error @ its_error / (squares * (_CRITERIA.tangent_factor * self.rtol) ** 2)
         # Where there is no derivative, the state alone counts.
         square = ratios @ ratios + jnp.where(rough(of_tangent) < jnp.inf, of_tangent, 0)
         square += jnp.where(self.pair.hides_growth(rate, state, dt), _HIDDEN_GROWTH, 0)
+        square += self._ill_condition(rate, state, dt, rough(jnp.abs(end - state) - noise) > 0)
         square = rough(square + self._turning(end - state))
         accepted, is_finite = square <= 1, square < jnp.inf
 
@@ -141,16 +143,28 @@ class Controller:
         sizes = where_marked(self.logged, jnp.abs(state), lambda _, x: jnp.ones_like(x))
         return where_marked(self.periods, sizes, lambda p, x: jnp.full_like(x, p / math.tau))
 
-    def _allowed(self, rate: Rate, state: jax.Array, end: jax.Array, dt: jax.Array) -> jax.Array:
+    def _noise(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
+        """What rounding may add to each variable in the step."""
+        blur = self.pair.sensitivity(rate, state, dt)
+        blur = jnp.where(rough(blur) < jnp.inf, blur, 0) + jnp.abs(state)
+        rounding = _CRITERIA.control_rounding * float(jnp.finfo(state.dtype).eps)
+        return rounding * blur + _floor(state)
+
+    def _allowed(self, state: jax.Array, end: jax.Array, noise: jax.Array) -> jax.Array:
         """The error of each variable, which is relative. Only rounding sets a lower limit.
 
         One that passes through 0 has the size of its swing, and that is a few of its moves.
         """
         sizes = self._sizes(state) + _CRITERIA.swing_moves * jnp.abs(end - state)
-        blur = self.pair.sensitivity(rate, state, dt)
-        blur = jnp.where(rough(blur) < jnp.inf, blur, 0) + jnp.abs(state)
-        rounding = _CRITERIA.control_rounding * float(jnp.finfo(state.dtype).eps)
-        return jnp.asarray(self.rtol * sizes + rounding * blur + _floor(state))
+        return jnp.asarray(self.rtol * sizes + noise)
+
+    def _ill_condition(self, rate: Rate, state: jax.Array, dt: jax.Array, moves: jax.Array) -> Any:
+        """At rest beside a conserved total, no error limits an implicit step. Its matrix would
+        become singular, and rounding would change the total. This counts as a square."""
+        if self.pair.is_explicit:
+            return 0
+        most = jnp.where(moves.any(), self.rtol / float(jnp.finfo(state.dtype).eps), 0)
+        return (self.pair.condition(rate, state, dt) / (most + _CRITERIA.resting_condition)) ** 2
 
     def _turning(self, change: jax.Array) -> Any:
         """A steady rotation has no error, yet its maxima must be seen. This counts as a square."""

@@ -69,6 +69,10 @@ class Rosenbrock(Pair):
         matrix, inverse, _ = _matrices(rate, state, dt)
         return jnp.abs(inverse) @ (jnp.abs(matrix) @ jnp.abs(state))
 
+    def condition(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
+        matrix, inverse, _ = _matrices(rate, state, dt)
+        return jnp.abs(inverse * matrix.T).sum()
+
     def hides_growth(self, rate: Rate, state: jax.Array, dt: jax.Array) -> jax.Array:
         """Whether an eigenvalue has a real part above 1 / (gamma dt).
 

@@ -50,6 +50,10 @@ class Pair(Scheme):
         """How far a step moves each variable if all are wrong by their own size."""
         raise NotImplementedError
 
+    def condition(self, rate: Rate, state: jax.Array, dt: jax.Array) -> Any:
+        """By which a linear solution in the step multiplies its rounding errors, in any units."""
+        return 0
+
     def hides_growth(self, rate: Rate, state: jax.Array, dt: jax.Array) -> Any:
         """Whether the step would damp a direction that grows, though its error may be small."""
         return False

@@ -111,6 +111,9 @@ class ControlCriteria(Thresholds):
     control_rounding: float = cases(
         64, "An error of this many units of the last digit is always allowed."
     )
+    resting_condition: float = cases(
+        1000, "At rest, the matrix of a stiff step may multiply rounding errors by this much."
+    )
     most_turn: float = cases(1 / 8, "An angle moves at most this share of a turn in a step.")
     most_bend: float = cases(
         0.02, "A step does not grow if the distance to a surface bends by this share within it."

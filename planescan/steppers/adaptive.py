@@ -23,6 +23,8 @@ from .pieces import TracedPieces
 from .rule import Rule
 from .stepper import Stepper
 
+_ANY_ERROR = 1e30  # as a tolerance. Infinity would give NaN for a variable that is 0
+
 
 class Tried(NamedTuple):
     move: Move  # of whole states
@@ -169,7 +171,7 @@ class AdaptiveHybrid(Jumping, Adaptive):
 
         def lift(point: jax.Array, parameters: jax.Array) -> jax.Array:
             given = parameters.at[self.steps.step_place].set(time)
-            given = given.at[self.steps.tolerance].set(jnp.inf)
+            given = given.at[self.steps.tolerance].set(_ANY_ERROR)
             return step(jnp.concatenate([point[:size], state[size:]]), given)
 
         return lift

@@ -12,10 +12,11 @@ from ..tracing import Parameters, RowFunction
 from .rule import Rule
 
 _ATTEMPTS = 1024
+_LEAST_MOVE = 1e-3  # of some variable in a step that counts. At rest, a step may be of any length
 
 
 def typical_steps(flow: System, parameters: Parameters, starts: Array, values: Array) -> Array:
-    """The mean step of the orbit from each of these `starts`, if anything limits that."""
+    """The mean step of the orbit from each of these `starts`, if it moves at all."""
     rule = Rule.of(flow, parameters)
 
     def run(row: Values) -> Values:
@@ -23,8 +24,10 @@ def typical_steps(flow: System, parameters: Parameters, starts: Array, values: A
 
         def step(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
             state, time, count = now
-            span = stepper.span(state)
-            return stepper.step(state), time + jnp.nan_to_num(span), count + (span > 0)
+            following, span = stepper.step(state), stepper.span(state)
+            move = jnp.abs(rule.difference(following, state)) - _LEAST_MOVE * rule.magnitude(state)
+            counts = (move > 0).any()
+            return following, time + jnp.where(counts, span, 0), count + counts
 
         zero = jnp.zeros((), rule.dtype)
         first: tuple[jax.Array, ...] = rule.inner(row["start"]), zero, zero

@@ -149,6 +149,31 @@ def test_long_steps_do_not_make_a_sink_of_the_oregonators_saddle():
     np.testing.assert_allclose(result["period_time"], by_radau, rtol=1e-6)
 
 
+def test_a_stiff_reaction_rests_and_keeps_its_total():
+    def cycle_of_states(state, k=2.0):
+        s, i, r = state
+        return r / 10 - k * s * i, k * s * i - i, i - r / 10
+
+    flow = ps.Flow(cycle_of_states, ("s", "i", "r"), initial=(0.9, 0.1, 0), method="stiff")
+    rates = np.geomspace(1.5, 1e6, 24)
+    for stop_early in (True, False):
+        result = scan(flow, {"k": rates}, measure=["regime", "average"], stop_early=stop_early)
+        assert regimes(result) == ["rest_point"] * 24
+        np.testing.assert_allclose(result["average"].sum("variable"), 1, rtol=1e-7)
+        np.testing.assert_allclose(result["average"].sel(variable="s"), 1 / rates, rtol=1e-7)
+
+
+def test_a_rare_species_pays_its_share_of_each_reset():
+    """The resident grows from 0.4 to 0.8 in the time log 6, with the integral log 3."""
+    harvest = ps.Event(lambda s: s[0] - 0.8, direction=1, reset=lambda s: (s[0] / 2, 0.9 * s[1]))
+    options = {"initial": (0.3, 0.3), "events": harvest, "method": "adaptive", "dt": 1}
+    flow = ps.Flow(lambda s: (s[0] * (1 - s[0]), s[1] * (s[0] - 0.3 - s[1])), ("x", "y"), **options)
+    expected = [1, np.log(3 * 0.9) / np.log(6) - 0.3]
+    np.testing.assert_allclose(
+        auto(flow, measure="invasion_rate")["invasion_rate"], expected, rtol=1e-5
+    )
+
+
 def test_a_variable_that_only_follows_has_no_false_maxima():
     def follower(state, lag=1.0):
         x, y, z = state
