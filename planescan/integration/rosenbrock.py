@@ -78,6 +78,7 @@ class Rosenbrock(Pair):
 
         The method damps such a growth as it does a decay, and would keep the orbit on a repeller.
         One real eigenvalue shows in the determinant, and Hurwitz's conditions find a complex pair.
+        With more variables, powers of I - inverse find it, from half of that real part on.
         """
         matrix, inverse, is_negative = _matrices(rate, state, dt)
         if len(state) > _MOST_FOR_HURWITZ:

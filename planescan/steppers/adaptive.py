@@ -57,7 +57,7 @@ class Adaptive(InPieces):
 
     def follows_transverse(self, rule: Rule) -> bool:
         """Only the plain derivative of a smooth flow is the same for the control as for `push`."""
-        is_plain = not (self.can_fail or rule.guarded or "_around" in vars(self))
+        is_plain = not (self.can_fail or rule.guarded or self._is_wrapped)
         return self._pair.is_explicit and is_plain
 
     def tangent(self, state: jax.Array) -> jax.Array:
@@ -133,6 +133,14 @@ class Adaptive(InPieces):
         interval = self.interval(state) if interval is None else interval
         own = self._pair.damped(self._rate, state[:size], interval, change[:size])
         return jnp.concatenate([own, change[size:]])
+
+    def field_noise(self, state: jax.Array) -> jax.Array:
+        """What rounding adds to each rate. It matters only where an explicit step would fail."""
+        if self._pair.is_explicit:
+            return jnp.zeros_like(state)
+        point = state[: self.rule.dimension]
+        blur = jnp.abs(jax.jacfwd(self._rate)(point)) @ jnp.abs(point)
+        return self.rule.padded(float(jnp.finfo(state.dtype).eps) * blur)
 
     def coarse_and_fine(self, state: jax.Array) -> tuple[jax.Array, jax.Array]:
         time = self.smooth_span(state)

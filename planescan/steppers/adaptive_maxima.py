@@ -88,7 +88,7 @@ class AdaptiveMaxima(Maxima):
         """The time of the maximum in a step of this length, and the state there.
 
         A damped slope depends a little on the size of the step, and so on the noise of the control.
-        So the plain slope is used wherever it is nearly the same.
+        So the plain slope is used wherever it is nearly the same, unless rounding blurs it.
         """
         stepper = self.stepper
 
@@ -98,7 +98,9 @@ class AdaptiveMaxima(Maxima):
         ends, whole = (state, stepper.glide(state, length)), stepper.interval(state)
         damped = jnp.stack([slope_at(point, whole) for point in ends])
         plain = jnp.stack([self._slope(point, stepper.field(point)) for point in ends])
-        agree = rough(jnp.abs(plain - damped).sum() - _AGREEMENT * jnp.abs(damped).sum()) <= 0
+        change = jnp.abs(damped).sum()
+        agree = rough(jnp.abs(plain - damped).sum() - _AGREEMENT * change) <= 0
+        agree &= ~(rough(self._own(stepper.field_noise(state)) - stepper.rtol * change) > 0)
         interval, (early, late) = jnp.where(agree, 0, whole), jnp.where(agree, plain, damped)
 
         def secant(now: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:

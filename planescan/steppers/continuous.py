@@ -46,10 +46,11 @@ class InPieces(Continuous):
 
     steps: TracedPieces
     _around: Callable[[Any], Any] = staticmethod(lambda step: step)
+    _is_wrapped = False
 
     def wrapped(self, around: Callable[[Any], Any]) -> Self:
         stepper = copy(self)
-        stepper._around = around
+        stepper._around, stepper._is_wrapped = around, True
         return stepper
 
 

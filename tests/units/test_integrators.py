@@ -62,8 +62,9 @@ def test_an_inverse_keeps_its_digits_in_any_units(size):
     assert is_negative == (np.linalg.det(plain) < 0)
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 5])
-def test_the_stiff_method_knows_when_it_would_damp_a_growth(size):
+@pytest.mark.parametrize(("size", "bound"), [(1, 1), (2, 1), (3, 1), (5, 0.5)])
+def test_the_stiff_method_knows_when_it_would_damp_a_growth(size, bound):
+    """Powers are used for five variables, and |z / (1 - z)| is above 1 exactly where Re z > 1/2."""
     rng = np.random.default_rng(size)
     matrices = 30 * (rng.normal(size=(300, size, size)) - (size - 1) ** 0.5 * np.eye(size))
     growth = 0.21193756319429014 * np.linalg.eigvals(matrices).real.max(axis=1)
@@ -71,9 +72,9 @@ def test_the_stiff_method_knows_when_it_would_damp_a_growth(size):
     def hides(matrix):
         return METHODS["stiff"].hides_growth(lambda x: matrix @ x, jnp.zeros(size), 1.0)
 
-    found, is_clear = np.array(jax.jit(jax.vmap(hides))(matrices)), abs(growth - 1.1) > 0.1
+    found = np.array(jax.jit(jax.vmap(hides))(matrices))
     assert 0.1 < found.mean() < 0.9
-    assert (found == (growth > 1))[is_clear].all()
+    assert (found == (growth > bound)).all()
 
 
 def test_the_coarse_logarithm_is_near_and_has_no_jump():
