@@ -18,7 +18,7 @@ from .errors import PlanescanError, unknown_name
 from .execution import Execution, Job, run_job
 from .grids import Cells, Grid, sample, traced_rule
 from .measures import LONGEST_PERIOD, Period, options_for
-from .method import Criteria, Regime
+from .method import Criteria, Regime, cases_that_hold
 from .names import spelled
 from .orbits import ChosenLength, Context, Measurement, Option, RunLength
 from .stores import BY_CAUSE, Results, StoreLike, describe
@@ -139,14 +139,9 @@ def checked_length(system: System, transient: Any, steps: Any, max_steps: Any) -
         if steps != AUTO:
             raise PlanescanError(f'steps must be a whole number or "auto"; got {steps!r}.')
         given = None if isinstance(transient, Default) else transient
-        criteria = Criteria.for_cases()
-        if isinstance(system, Flow):
-            criteria = (
-                Criteria.for_cases("flow", "adaptive")
-                if system._adapts
-                else Criteria.for_cases("flow")
-            )
-        return ChosenLength.up_to(given, max_steps, criteria)
+        adapts = isinstance(system, Flow) and system._adapts
+        cases = cases_that_hold(flow=isinstance(system, Flow), adaptive=adapts)
+        return ChosenLength.up_to(given, max_steps, Criteria.for_cases(*cases))
     if max_steps is not None:
         raise PlanescanError('max_steps goes with steps="auto". Pass that, or leave max_steps out.')
     return RunLength.checked(transient, steps)

@@ -7,6 +7,7 @@ import numpy as np
 
 import planescan as ps
 
+CYCLE = ["regime", "mle", "period", "period_time"]  # the measures that describe one
 RICH = {"r": 4.0, "alpha": 0.6, "beta": 0.5, "h": 20.0, "m": 0.1}
 SECOND = {"r": 2.16, "K": 35.0, "s": 0.5, "L": 20.0, "alpha": 0.62, "beta": 0.43}
 SECOND_START = (22.5, 34.08, 22.5, 27.52)

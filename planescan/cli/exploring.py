@@ -89,7 +89,7 @@ def _origin(options: dict[str, Any], request: dict[str, Any]) -> Origin:
             origin, start_code=_as_code(options["initial"]), start_word=options["initial"]
         )
     if options["method"] or options["rtol"]:
-        flow = getattr(request["system"], "flow", request["system"])
+        flow = request["system"]._flow
         rtol = () if flow.rtol is None else ("--rtol", repr(flow.rtol))
         call = f"with_method({flow.method!r}{f', rtol={flow.rtol!r}' if rtol else ''})"
         origin = origin.then(call, "--method", flow.method, *rtol)

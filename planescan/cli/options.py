@@ -155,7 +155,7 @@ def loaded_system(text: str, options: dict[str, Any]) -> System:
     if not isinstance(system, Flow | FlowMap) or options.get("discretise"):
         kind = "is a map" if isinstance(system, Map) else "becomes a map with --discretise"
         raise PlanescanError(f"{system.name} {kind}. Omit --method and --rtol.")
-    present = system.method if isinstance(system, Flow) else system.flow.method
+    present = system._flow.method
     return system.with_method(method or present, rtol=None if rtol is None else number(rtol))
 
 

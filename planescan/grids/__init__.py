@@ -10,6 +10,7 @@ from .step_size import (
     METHOD,
     RTOL,
     STEPS_PER_PERIOD,
+    coarseness,
     recorded_dt,
     settle_step_size,
     step_size_record,

@@ -47,7 +47,7 @@ def step_size_record(grid: Grid) -> dict[str, Any]:
     if value is None:
         return {}
     assert isinstance(system, Flow | FlowMap)
-    flow = system if isinstance(system, Flow) else system.flow
+    flow = system._flow
     step = round(1 / value) if isinstance(system, StroboscopicMap) else value
     return {_attribute(system): step} | (
         {METHOD: flow.method, RTOL: flow.rtol} if flow._adapts else {}
@@ -57,6 +57,11 @@ def step_size_record(grid: Grid) -> dict[str, Any]:
 def recorded_dt(attrs: Mapping[str, Any]) -> float | None:
     """The integrator's step in time, if the result is of a flow or of a return map."""
     return attrs.get(DT, attrs.get(FLOW_DT))
+
+
+def coarseness(attrs: Mapping[str, Any]) -> str:
+    """What a figure calls the cells of this result that were integrated too coarsely."""
+    return "rtol too loose" if RTOL in attrs else "dt too coarse"
 
 
 def _attribute(system: System) -> str:

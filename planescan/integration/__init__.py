@@ -2,10 +2,10 @@
 
 from .adaptive import adaptive_step, over_period, over_time, to_section
 from .control import Control, Controller
-from .forcing import missed_share
+from .forcing import lateness, missed_share
 from .hybrid import Fault, Move, at_sections, in_one_piece, move
 from .overshoot import fault_of
-from .rosenbrock import Rosenbrock
+from .rosenbrock import Rosenbrock, finite_jacobian
 from .schemes import (
     FIRST_ORDER,
     Pair,

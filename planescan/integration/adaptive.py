@@ -15,6 +15,7 @@ from planescan_kernels import rough
 from ..method import ControlCriteria
 from ..numerics import first_of
 from .control import Control, Controller
+from .forcing import lateness
 from .hybrid import Ending, Fault, Move, move
 from .surfaces import Pieces
 
@@ -130,8 +131,7 @@ def over_period(
     pieces: Pieces, controller: Controller, state: jax.Array, period: jax.Array, longest: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """The state after one period of a forcing, and a `Fault`. The pieces end with the time."""
-    # A little late, so that an event at each whole period happens once: at its end.
-    end = period * (1 + 32 * float(jnp.finfo(state.dtype).eps))
+    end = period * (1 + lateness(state))
 
     def step(now: jax.Array, control: Control, left: jax.Array) -> tuple[Move, Control]:
         control = control._replace(step=jnp.minimum(control.step, lax.stop_gradient(longest)))

@@ -21,7 +21,7 @@ from ..method import ControlCriteria
 from ..numerics import Array, coarse_log, generic_vector
 from ..tracing import where_marked
 from .schemes import Pair, Rate
-from .surfaces import Pieces
+from .surfaces import Pieces, per_period
 
 _CRITERIA = ControlCriteria()
 _FIRST_STEP = 2.0**-100  # too short in any unit of time. It grows tenfold with each step
@@ -170,8 +170,7 @@ class Controller:
         """A steady rotation has no error, yet its maxima must be seen. This counts as a square."""
         if not self.periods.any():
             return 0
-        per_angle = np.divide(1, self.periods, out=0 * self.periods, where=self.periods > 0)
-        turns = change * (per_angle / _CRITERIA.most_turn).astype(change.dtype)
+        turns = change * (per_period(1, self.periods) / _CRITERIA.most_turn).astype(change.dtype)
         return rough(turns * turns).max() ** self.pair.order
 
     def _across(self, vector: jax.Array, motion: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -11,6 +11,11 @@ _GAUSS = (0.5 - 12**-0.5, 0.5 + 12**-0.5)  # the two points of a panel
 _FEWEST_PANELS = 4  # in a step
 
 
+def lateness(state: jax.Array) -> float:
+    """The share by which a period is shifted, so that an event at its ends happens only once."""
+    return 32 * float(jnp.finfo(state.dtype).eps)
+
+
 def missed_share(
     pieces: Pieces, state: jax.Array, period: jax.Array, steps: jax.Array
 ) -> jax.Array:
@@ -29,17 +34,13 @@ def missed_share(
         mode = pieces.at(jnp.append(state, k * dt)).mode
 
         def forcing(share: jax.Array | float) -> jax.Array:
-            return jnp.asarray(
-                pieces.at(jnp.append(state, (k + share) * dt), mode).rate[:-1] - usual
-            )
+            point = jnp.append(state, (k + share) * dt)
+            return jnp.asarray(pieces.at(point, mode).rate[:-1] - usual)
 
         def panel(sums: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-            first, second = (forcing((sums[0] + x) / panels) for x in _GAUSS)
-            return (
-                sums[0] + 1,
-                sums[1] + (first + second),
-                sums[2] + jnp.abs(first) + jnp.abs(second),
-            )
+            done, fine, size = sums
+            first, second = (forcing((done + x) / panels) for x in _GAUSS)
+            return done + 1, fine + (first + second), size + jnp.abs(first) + jnp.abs(second)
 
         first: tuple[jax.Array, ...] = zero, none, none
         _, fine, size = lax.while_loop(lambda sums: sums[0] < panels, panel, first)

@@ -97,14 +97,15 @@ class Rosenbrock(Pair):
         return change - fast
 
 
-def _matrices(rate: Rate, state: jax.Array, dt: jax.Array) -> tuple[jax.Array, ...]:
-    """I - gamma dt J, its inverse with no derivative, and whether its determinant is negative.
-
-    An entry of J that is not finite, as that of a root at 0, counts as 0. The error shows any harm.
-    """
+def finite_jacobian(rate: Rate, state: jax.Array) -> jax.Array:
+    """An entry that is not finite, as that of a root at 0, is 0. The error shows any harm."""
     jacobian = jax.jacfwd(rate)(state)
-    jacobian = jnp.where(jnp.isfinite(rough(jacobian)), jacobian, 0)
-    matrix = jnp.eye(len(state), dtype=state.dtype) - _GAMMA * dt * jacobian
+    return jnp.where(jnp.isfinite(rough(jacobian)), jacobian, 0)
+
+
+def _matrices(rate: Rate, state: jax.Array, dt: jax.Array) -> tuple[jax.Array, ...]:
+    """I - gamma dt J, its inverse with no derivative, and whether its determinant is negative."""
+    matrix = jnp.eye(len(state), dtype=state.dtype) - _GAMMA * dt * finite_jacobian(rate, state)
     return matrix, *inverse_without_pivots(lax.stop_gradient(matrix))
 
 

@@ -45,8 +45,12 @@ def slope_of(place: Any, periods: Array, state: jax.Array, rate: jax.Array) -> j
     slope = entry(rate, place)
     if not (periods[place] if isinstance(place, int) else periods.any()):
         return slope
-    per_angle = np.divide(math.tau, periods, out=0 * periods, where=periods > 0)
-    return slope * jnp.cos(entry(per_angle.astype(state.dtype) * state, place))
+    return slope * jnp.cos(entry(per_period(math.tau, periods).astype(state.dtype) * state, place))
+
+
+def per_period(amount: float, periods: Array) -> Array:
+    """With 0 for a variable that is no angle."""
+    return np.divide(amount, periods, out=0 * periods, where=periods > 0)
 
 
 class Pieces:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..tracing import MOST_IN_REGISTERS
 from .schemes import Rate
-from .surfaces import Pieces
+from .surfaces import Pieces, entry
 
 
 def trace_of_jacobian(rate: Rate, state: jax.Array, variables: int) -> jax.Array:
@@ -18,9 +18,9 @@ def divergence(rate: Rate, state: jax.Array, variables: int, number: jax.Array) 
     """The same. For a large state it is right only on average over the `number`."""
     if variables <= MOST_IN_REGISTERS:
         return trace_of_jacobian(rate, state, variables)
-    is_own = np.arange(len(state), dtype=state.dtype) == number % variables
-    change = jax.jvp(rate, (state,), (is_own.astype(state.dtype),))[1]
-    return variables * jnp.where(is_own, change, 0).sum()
+    place = number % variables
+    way = (np.arange(len(state), dtype=state.dtype) == place).astype(state.dtype)
+    return variables * entry(jax.jvp(rate, (state,), (way,))[1], place)
 
 
 def dilation_rate(pieces: Pieces, point: jax.Array, number: jax.Array) -> jax.Array:

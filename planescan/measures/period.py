@@ -74,16 +74,18 @@ class Period:
         return 0 if self.of is None else variable_index(system, self.of)
 
     def _reading(self, context: Context) -> Reading:
-        rule, counted = context.rule, "period"
-        if rule.is_flow:
-            variable = rule.system.state[self._place(rule.system)]
-            counted = "resets in a cycle" if rule.stepper.resets else f"maxima of {variable}"
+        rule, counted, attrs = context.rule, "period", {}
+        if rule.is_flow and rule.stepper.resets:
+            counted = "resets in a cycle"
+        elif rule.is_flow:
+            counted, variable = "maxima in a cycle", rule.system.state[self._place(rule.system)]
+            attrs["comment"] = f"of {variable}, or of another variable where {variable} has none"
 
         def read(row: Orbit) -> jax.Array:
             return (row.cycle.resets if row.stepper.resets else row.cycle.period) * row.on_cycle
 
         settings = {name: value for name, value in asdict(self).items() if value is not None}
-        return Reading(Output(self.name, np.int32, counted), read, settings=settings)
+        return Reading(Output(self.name, np.int32, counted, attrs=attrs), read, settings=settings)
 
 
 def period_time(name: str, context: Context) -> Reading:
@@ -115,8 +117,6 @@ def multipliers(name: str, context: Context) -> Reading:
         real, imag = arranged(real, places), arranged(imag, places)
         return jnp.stack([jnp.where(known, real, jnp.nan), jnp.where(known, imag, 0)], axis=1)
 
-    dtype, dims = (
-        np.result_type(context.rule.dtype, 1j),
-        {"exponent": range(1, context.rule.dimension + 1)},
-    )
+    dtype = np.result_type(context.rule.dtype, 1j)
+    dims = {"exponent": range(1, context.rule.dimension + 1)}
     return Reading(Output(name, dtype, "Floquet multiplier", dims), read, [_Monodromy()])

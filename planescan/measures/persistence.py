@@ -150,11 +150,9 @@ def _holding_one_out(rule: Rule) -> Rule:
         return without
 
     def decay(state: jax.Array, parameters: jax.Array) -> jax.Array:
-        return (
-            -0.1 / rule.at(parameters).interval(state) * state * ~rule.in_clock
-            if rule.is_flow
-            else jnp.zeros_like(state)
-        )
+        if not rule.is_flow:
+            return jnp.zeros_like(state)
+        return -0.1 / rule.at(parameters).interval(state) * state * ~rule.in_clock
 
     order = (*rule.parameters.order, *(f"without {place}" for place in range(size)))
     parameters = replace(rule.parameters, order=order)

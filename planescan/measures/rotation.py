@@ -103,20 +103,15 @@ class _Turns(Observer):
 
     def columns(self, rule: Rule) -> dict[str, Array]:
         zero = np.zeros((), rule.dtype)
-        return (
-            {"block": zero}
-            | sums(turns=zero, weight=zero)
-            | ({} if rule.stepper.is_even else sums(span=zero))
-        )
+        return {"block": zero} | sums(turns=zero, weight=zero, span=zero)
 
     def begin(self, carry: Values, state: jax.Array, stepper: Stepper) -> Values:
         return {name: jnp.zeros_like(value) for name, value in carry.items()}
 
     def close_block(self, carry: Values, block: Block) -> tuple[Values, bool]:
         weight = block.weights[0]
-        carry = added(carry, turns=weight * carry["block"], weight=weight * block.steps)
-        if "span" in carry:
-            carry = added(carry, span=weight * block.span)
+        terms = {"turns": carry["block"], "weight": block.steps, "span": block.span}
+        carry = added(carry, **{name: weight * term for name, term in terms.items()})
         return carry | {"block": jnp.zeros_like(carry["block"])}, False
 
     def read(self, row: Orbit) -> jax.Array:
@@ -126,7 +121,7 @@ class _Turns(Observer):
     def _exact_on_cycles(self, rate: jax.Array, row: Orbit) -> jax.Array:
         if row.rule.is_flow:
             carry = row.observers.of(self)
-            dt = carry["span"] / carry["weight"] if "span" in carry else row.stepper.time_step
+            dt = row.stepper.time_step * (carry["span"] / carry["weight"])
             return jnp.where(row.cycle.at_rest & (row.cycle.period > 0), 0, rate / dt)
         period = row.cycle.period.astype(rate.dtype)
         return jnp.where(period > 0, quotient(jnp.round(rate * period), period), rate)

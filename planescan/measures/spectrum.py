@@ -41,20 +41,16 @@ def _exponents(row: Orbit) -> tuple[jax.Array, jax.Array]:
     """The exponents per step in descending order, and their errors."""
     carry, pace = row.observers.of(_frame(row.rule)), row.timing.pace
     (rates, error), plain = weighted_rates(carry), carry["plain"]
-    exponents, error = (
-        pace * jnp.where(row.length.pools, plain[:-1] / plain[-1], rates[0]),
-        pace * error,
-    )
+    exponents = pace * jnp.where(row.length.pools, plain[:-1] / plain[-1], rates[0])
     places = ranks(exponents)
-    exponents, error = arranged(exponents, places), arranged(error, places)
+    exponents, error = arranged(exponents, places), arranged(pace * error, places)
     if _has_compounds(row.rule):
         on_cycle = Compounds().exponents(row)
     else:  # A cycle's first exponent is known exactly. What QR missed of it went to the second.
         missed = row.verdict.mle - exponents[0]
         mended = exponents.at[1:2].add(jnp.where(jnp.abs(missed) < 0.01, -missed, 0))
-        on_cycle = (
-            jnp.minimum(arranged(mended, ranks(mended)), row.verdict.mle).at[0].set(row.verdict.mle)
-        )
+        capped = jnp.minimum(arranged(mended, ranks(mended)), row.verdict.mle)
+        on_cycle = capped.at[0].set(row.verdict.mle)
     exponents = jnp.where(row.verdict.cause == Cause.NO_DERIVATIVE, jnp.nan, exponents)
     return jnp.where(row.cycle.period > 0, on_cycle, exponents), error
 

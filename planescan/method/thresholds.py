@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cache, partial
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 Case = Literal["flow", "adaptive", "float32", "mixed"]
+
+
+def cases_that_hold(**holds: bool) -> tuple[Case, ...]:
+    return tuple(case for case in get_args(Case) if holds.get(case))
 
 
 class Threshold(NamedTuple):

@@ -10,6 +10,7 @@ from planescan_kernels import Values
 from ..method import Regime
 from ..wavefront import Part
 from .cell import Span, real
+from .observers.lasting_error import LastingError
 from .observers.step_error import StepError
 from .row import Orbit
 from .scales import coupled_scales
@@ -74,13 +75,11 @@ class Integrated(Accuracy):
 
     @property
     def lasting_error(self) -> jax.Array:
-        observer, carry = self._observed
-        return observer.lasting(self.row.rule, carry, self.row.path.scales, self.error)
+        return self._lasting.share(self.row.path.scales, self.error)
 
     @property
     def keeps_volume(self) -> jax.Array:
-        observer, carry = self._observed
-        return observer.keeps_volume(carry)
+        return self._lasting.keeps_volume
 
     def close_verdict(self, lasting_error: Any) -> None:
         """The error that is reported is the one that has made the cell too coarse."""
@@ -89,16 +88,18 @@ class Integrated(Accuracy):
 
     def fakes(self, log_multiplier: jax.Array, steps: jax.Array) -> jax.Array:
         """By Liouville's formula, an attractor shrinks volumes at least as fast as it attracts."""
-        (observer, carry), criteria = self._observed, self.row.criteria
-        is_unexplained = (
-            observer.usual_dilation(carry) * steps < criteria.dilation_share * -log_multiplier
-        )
+        criteria, dilation = self.row.criteria, self._lasting.usual_dilation * steps
+        is_unexplained = dilation < criteria.dilation_share * -log_multiplier
         return is_unexplained & (-log_multiplier < criteria.integration_error)
 
     @property
     def _observed(self) -> tuple[StepError, Values]:
         (observer,) = self.row.observers.of_kind(StepError)
         return observer, self.row.observers.of(observer)
+
+    @property
+    def _lasting(self) -> LastingError:
+        return LastingError(self.row.rule, self._observed[1])
 
     def _so_far(self) -> jax.Array:
         (observer, carry), path = self._observed, self.row.path

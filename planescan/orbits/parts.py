@@ -67,13 +67,10 @@ def parts_for(
     rule: Rule, length: RunLength, readings: Sequence[Reading], observers: Observers
 ) -> list[Part[Any]]:
     tallies = any(r.output.name == count.name for r in readings for count in STEP_COUNTS)
+    is_even = rule.stepper.is_even
     parts = [
         *(Path(), Progress(), Halt(), Cycle(), Returns(), Verdict(), Recurrence()),
-        *(
-            (EvenSteps(), ObservedLap())
-            if rule.stepper.is_even
-            else (UnevenSteps(), ObservedLapInTime())
-        ),
+        *((EvenSteps(), ObservedLap()) if is_even else (UnevenSteps(), ObservedLapInTime())),
         observers,
         StepTally() if tallies else Tally(),
         Rounds() if length.is_chosen else OneRound(),
@@ -87,16 +84,16 @@ def parts_for(
 
 
 def _for_section(rule: Rule, length: RunLength) -> list[Part[Any]]:
-    on_maxima = SearchOnMaxima() if rule.stepper.is_even else SearchOnAdaptiveMaxima()
+    on_maxima = SearchOnMaxima if rule.stepper.is_even else SearchOnAdaptiveMaxima
     match rule.stepper.section(rule):
         case Section.NONE:
             return [NoReturns()]
         case Section.EVERY_STEP:
             return [Brent(), SearchInSteps()]
         case Section.MAXIMA:
-            return [BrentOnMaxima(length), on_maxima]
+            return [BrentOnMaxima(length), on_maxima()]
         case Section.MAXIMA_AND_JUMPS:
-            return [BrentOnJumps(length), on_maxima]
+            return [BrentOnJumps(length), on_maxima()]
 
 
 def _for_multiplier(rule: Rule) -> Part[Any]:

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import AutoLocator
 
 from ..errors import PlanescanError
+from ..grids import coarseness
 from ..numerics import Array
 from ..spacing import edges_of, is_logarithmic
 from .colours import ESCAPED, FAULTS, NOT_COMPUTED, TOO_COARSE, Classes
@@ -76,7 +77,7 @@ def exceptions(view: View) -> Classes:
     return {
         "escaped": (ESCAPED, view.escaped),
         **{name.replace("_", " "): (c, view.has_regime(name)) for name, c in FAULTS.items()},
-        "dt too coarse": (TOO_COARSE, view.too_coarse),
+        coarseness(view.result.attrs): (TOO_COARSE, view.too_coarse),
         "not computed": (NOT_COMPUTED, view.missing),
     }
 

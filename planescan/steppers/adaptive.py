@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..integration import METHODS, Control, Controller, Move, Pair, adaptive_step
+from ..integration import METHODS, Control, Controller, Move, Pair, adaptive_step, finite_jacobian
 from ..systems import Flow
 from ..tracing import TOLERANCE, Parameters, Step, Traced, differentiable
 from .adaptive_maxima import AdaptiveMaxima
@@ -57,7 +57,7 @@ class Adaptive(InPieces):
 
     def follows_transverse(self, rule: Rule) -> bool:
         """Only the plain derivative of a smooth flow is the same for the control as for `push`."""
-        is_plain = not (self.can_fail or rule.guarded or self._is_wrapped)
+        is_plain = not (self.can_fail or rule.guarded or self._wrapper)
         return self._pair.is_explicit and is_plain
 
     def tangent(self, state: jax.Array) -> jax.Array:
@@ -139,7 +139,7 @@ class Adaptive(InPieces):
         if self._pair.is_explicit:
             return jnp.zeros_like(state)
         point = state[: self.rule.dimension]
-        blur = jnp.abs(jax.jacfwd(self._rate)(point)) @ jnp.abs(point)
+        blur = jnp.abs(finite_jacobian(self._rate, point)) @ jnp.abs(point)
         return self.rule.padded(float(jnp.finfo(state.dtype).eps) * blur)
 
     def coarse_and_fine(self, state: jax.Array) -> tuple[jax.Array, jax.Array]:

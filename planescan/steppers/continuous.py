@@ -45,13 +45,15 @@ class InPieces(Continuous):
     """Its steps are traced whole, so they bypass the rule's `field`."""
 
     steps: TracedPieces
-    _around: Callable[[Any], Any] = staticmethod(lambda step: step)
-    _is_wrapped = False
+    _wrapper: Callable[[Any], Any] | None = None
 
     def wrapped(self, around: Callable[[Any], Any]) -> Self:
         stepper = copy(self)
-        stepper._around, stepper._is_wrapped = around, True
+        stepper._wrapper = around
         return stepper
+
+    def _around(self, step: Any) -> Any:
+        return self._wrapper(step) if self._wrapper else step
 
 
 class Jumping(InPieces):

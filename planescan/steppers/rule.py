@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..errors import PlanescanError
 from ..limits import MOST_VARIABLES_IN_MATRICES
-from ..method import BasinCriteria, Case, Criteria, Regime, Space
+from ..method import BasinCriteria, Case, Criteria, Regime, Space, cases_that_hold
 from ..systems import Clock, System
 from ..tracing import (
     MOST_IN_REGISTERS,
@@ -141,13 +141,8 @@ class Rule:
 
     @property
     def _cases(self) -> tuple[Case, ...]:
-        holds: dict[Case, bool] = {
-            "flow": self.stepper.is_flow,
-            "adaptive": self.adapts,
-            "float32": self.dtype == np.float32,
-            "mixed": self.single is not None,
-        }
-        return tuple(case for case in holds if holds[case])
+        precision = {"float32": self.dtype == np.float32, "mixed": self.single is not None}
+        return cases_that_hold(flow=self.stepper.is_flow, adaptive=self.adapts, **precision)
 
     @property
     def space(self) -> Space:
@@ -310,11 +305,9 @@ class Rule:
 
     def _uncontrolled(self, values: jax.Array) -> jax.Array:
         """With 0 for the control, so that no two states differ by it."""
-        return (
-            jnp.where(np.arange(self.size) < self.compared, values, 0)
-            if self.clock.control
-            else values
-        )
+        if not self.clock.control:
+            return values
+        return jnp.where(np.arange(self.size) < self.compared, values, 0)
 
 
 def _unavailable(*_: Any) -> jax.Array:

@@ -45,15 +45,13 @@ def chosen_step_size(
     system: Flow | FlowMap, parameters: Parameters, starts: Array, values: Array
 ) -> float:
     """For orbits from these `starts`, in the user's units, at these parameter `values`."""
-    flow = system if isinstance(system, Flow) else system.flow
+    flow = system._flow
     if isinstance(system, StroboscopicMap):
         if flow._adapts:
             steps, allowed = _CRITERIA.adaptive_steps_per_turn, _CRITERIA.forcing_unseen
         else:
-            steps, allowed = (
-                _steps_in_a_period(system, parameters, starts, values),
-                _CRITERIA.forcing_error,
-            )
+            steps = _steps_in_a_period(system, parameters, starts, values)
+            allowed = _CRITERIA.forcing_error
         return 1 / _enough_for_forcing(system, parameters, starts, values, steps, allowed)
     if flow._adapts:
         usual = _CRITERIA.sampling_share * typical_steps(flow, parameters, starts, values)
@@ -67,7 +65,7 @@ def _trial(
     system: Flow | FlowMap, parameters: Parameters, starts: Array, values: Array
 ) -> tuple[Array, Array]:
     """The longest fixed step for each orbit, and the period of any forcing."""
-    flow = system if isinstance(system, Flow) else system.flow
+    flow = system._flow
     logged = np.array([x in system.logarithmic and system is flow for x in system.state])
     angles = np.array(flow._angles)
     parameters = replace(parameters, dtype=np.dtype(np.float64))

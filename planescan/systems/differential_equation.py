@@ -74,6 +74,11 @@ class DifferentialEquation(System):
         return changed
 
     @property
+    def _flow(self) -> Self:
+        """What is integrated. A map of a flow has this too."""
+        return self
+
+    @property
     def _adapts(self) -> bool:
         return self.rtol is not None
 

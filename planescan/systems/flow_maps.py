@@ -20,6 +20,7 @@ from ..integration import (
     at_sections,
     dilation_rate,
     fault_of,
+    lateness,
     missed_share,
     move,
     over_period,
@@ -68,6 +69,10 @@ class FlowMap(Map):
     def with_method(self, method: str, *, rtol: float | None = None) -> Self:
         """Return the same map, with its flow integrated by another method. See `ps.Flow`."""
         return self._alike(self._of(self.flow.with_method(method, rtol=rtol)))
+
+    @property
+    def _flow(self) -> DifferentialEquation:
+        return self.flow
 
     @property
     def _hidden(self) -> dict[str, Any]:
@@ -160,8 +165,7 @@ class StroboscopicMap(FlowMap):
 
             return _counting(count, smooth, state), None
 
-        # A little late, so that an event at each whole period happens once: at its end.
-        late = 32 * float(jnp.finfo(state.dtype).eps) * period
+        late = lateness(state) * period
 
         def step(k: Any, pair: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
             now = late + k * dt

@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from scans import assert_same_results, auto, basins, regimes, scan, words
+from scans import CYCLE, assert_same_results, auto, basins, regimes, scan, words
 
 pytestmark = pytest.mark.usefixtures("_narrow_kernels")
 each_method = pytest.mark.parametrize("method", ["adaptive", "stiff"])
 
-CYCLE = ["regime", "mle", "period", "period_time"]
 EVERYTHING = [*CYCLE, "spectrum", "multipliers", "average", "std", "maximum"]
 
 

@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 import planescan as ps
-from scans import auto, causes, regimes, scan, words
+from scans import CYCLE, auto, causes, regimes, scan, words
 
 pytestmark = pytest.mark.usefixtures("_narrow_kernels")
-
-CYCLE = ["regime", "mle", "period", "period_time"]
 
 
 def coarse(run, *arguments, **options):
@@ -169,7 +167,7 @@ def test_a_cycle_may_last_any_number_of_fixed_steps():
 
     result = auto(ps.Flow(van_der_pol, ("x", "y"), initial=(2, 0)), measure=CYCLE)
     assert result["period_time"] / result.attrs["dt"] > 2**17
-    assert result["period_time"] == pytest.approx(162.837069, rel=1e-6)
+    assert result["period_time"] == pytest.approx(162.837071, rel=1e-6)
 
 
 def test_a_stiff_flow_with_a_fixed_step_is_told_of_the_stiff_method():

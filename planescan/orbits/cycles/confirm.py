@@ -48,10 +48,9 @@ def _judged(row: Orbit, estimate: Estimate) -> tuple[Lap, jax.Array]:
     """What the lap has shown, and the `Return` that it is."""
     rule, own = row.rule, row.search
     anchor, scales, tolerance = own.anchor, row.path.scales, own.tolerance
-    unit, change = (
-        allowance(rule, anchor, own.scales, tolerance),
-        rule.difference(own.point, anchor),
-    )
+    unit = allowance(rule, anchor, own.scales, tolerance)
+    change = rule.difference(own.point, anchor)
+    is_fake = row.accuracy.fakes(estimate.logarithm, own.lap_steps)
     allowed = jnp.abs(anchor) + 2 * tolerance * rule.magnitude(anchor)
     lap = Lap(
         tolerance=tolerance,
@@ -59,8 +58,7 @@ def _judged(row: Orbit, estimate: Estimate) -> tuple[Lap, jax.Array]:
         gap=own.gap,
         rounding=rounding(rule) / tolerance,
         log_multiplier=estimate.logarithm,
-        proven=estimate.proven
-        & jnp.logical_not(row.accuracy.fakes(estimate.logarithm, own.lap_steps)),
+        proven=estimate.proven & jnp.logical_not(is_fake),
         same_jacobian=_same_jacobian(row),
         growing=(jnp.abs(anchor + change) > allowed).any(),
         spurious=row.stepper.mimics_fixed_point(anchor, scales),

@@ -12,6 +12,7 @@ from planescan_kernels import Values, repeat, rough, seldom
 from ...integration import leaves_domain
 from ...numerics import Array
 from ...steppers import Rule, RungeKutta, Stepper
+from .lasting_error import LastingError
 from .observer import Block, Observer, OnCycle
 
 _LATER = 8  # steps after which a wild one is held against the orbit's size
@@ -37,10 +38,7 @@ class StepError(Observer):
             "motion": vector,
             "samples": number,
             "derailed": np.zeros((), bool),
-            "added up": vector,  # the errors of all steps
-            "dilation": np.zeros(2, rule.dtype),  # the sum over the samples, and of the squares
-            "steps": number,
-        }
+        } | LastingError.columns(rule)
 
     def set_out(
         self, carry: Values, stepper: Stepper, start: jax.Array, scales: jax.Array
@@ -57,48 +55,15 @@ class StepError(Observer):
         ratio = jnp.where(carry["error"] == 0, 0, carry["error"] / motion)
         return jnp.where(jnp.isnan(ratio) | carry["derailed"], jnp.inf, ratio).max()
 
-    def lasting(self, rule: Rule, carry: Values, scales: jax.Array, error: jax.Array) -> jax.Array:
-        """The share by which the errors may have moved a conserved quantity, or 0.
-
-        A flow that shrinks volumes forgets its errors, and one that keeps them does not. `error`
-        is the `relative` one.
-        """
-        sizes = rule.magnitude(scales)
-        share = jnp.where(carry["added up"] > 0, carry["added up"] / sizes, 0).max()
-        if rule.has_fixed_step:
-            # The leading error of an even order only shifts the phase. The next is smaller by
-            # the angle of a step, and a step has a relative error of angle**4 / 120.
-            share *= jnp.minimum(1, jnp.sqrt(jnp.sqrt(120 * error)))
-        return jnp.where(self._keeps_mean_volume(rule, carry), share, 0)
-
-    def keeps_volume(self, carry: Values) -> jax.Array:
-        """Whether the dilation is too small to act in this run, even if it never changed sign."""
-        return self.usual_dilation(carry) * carry["steps"] < 1
-
-    def usual_dilation(self, carry: Values) -> jax.Array:
-        """The root of its mean square, in e-folds for a step."""
-        return jnp.sqrt(carry["dilation"][1] / carry["samples"])
-
-    def _keeps_mean_volume(self, rule: Rule, carry: Values) -> jax.Array:
-        """Whether the mean dilation is too small to act in this run, or to be told from 0."""
-        criteria, samples = rule.criteria, carry["samples"]
-        noise = criteria.dilation_errors / jnp.sqrt(samples) + criteria.dilation_bias
-        least = jnp.maximum(1 / carry["steps"], noise * self.usual_dilation(carry))
-        return jnp.abs(carry["dilation"][0] / samples) < least
-
     def _sampled(
         self, carry: Values, stepper: Stepper, state: jax.Array, size: jax.Array, steps: Any
     ) -> Values:
         """The sample stands for so many steps."""
         rule, (coarse, fine) = stepper.rule, stepper.coarse_and_fine(state)
         motion = jnp.abs(fine - state) + self._least_motion(rule) * rule.magnitude(state)
-        dilation = stepper.dilation(state, carry["samples"])
-        later = self._added(carry, stepper, jnp.abs(fine - coarse), motion, size)
-        return later | {
-            "added up": carry["added up"] + steps * jnp.abs(fine - coarse),
-            "dilation": carry["dilation"] + jnp.stack([dilation, dilation * dilation]),
-            "steps": carry["steps"] + steps,
-        }
+        error = jnp.abs(fine - coarse)
+        lasting = LastingError.sampled(carry, stepper, state, error, steps)
+        return self._added(carry, stepper, error, motion, size) | lasting
 
     def _added(
         self, carry: Values, stepper: Stepper, error: jax.Array, motion: jax.Array, size: jax.Array
@@ -123,10 +88,6 @@ class StepErrorOfFlowMap(StepError):
     ) -> Values:
         carry = super().set_out(carry, stepper, start, scales)
         return carry | {"derailed": carry["derailed"] | stepper.misses_forcing(start)}
-
-    def _keeps_mean_volume(self, rule: Rule, carry: Values) -> jax.Array:
-        """Its samples are all on the section, so their mean says nothing."""
-        return self.keeps_volume(carry)
 
     def _added(
         self, carry: Values, stepper: Stepper, error: jax.Array, motion: jax.Array, size: jax.Array
