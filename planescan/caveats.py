@@ -22,7 +22,8 @@ _CURES = {
     Cause.LONG_CYCLE: "The orbit seems to be on a cycle longer than max_period, or than half the "
     "run. ps.refine or planescan refine looks for longer cycles.",
     Cause.NEUTRAL: "The orbit neither attracts nor repels, as at a bifurcation or without "
-    "friction. More steps will not help, but ps.fixed_points gives the multipliers of a cycle.",
+    "friction, or it is stuck on a repelling axis. More steps will not help, but ps.fixed_points "
+    "gives the multipliers of a cycle.",
     Cause.NO_RETURN: "The orbit does not come back to where it was. If a variable is a phase or a "
     "counter, declare it with periodic=. Otherwise call ps.refine, in case it is a slow cycle.",
     Cause.UNDERFLOW: "A variable is 0 and would grow again. If it became too small for a float, "

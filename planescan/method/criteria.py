@@ -105,7 +105,7 @@ class RegimeCriteria(Thresholds):
         10, "An orbit that loses this many e-folds has reached some cycle."
     )
     underflow_share: float = cases(
-        1e-3, "A variable that is 0 has underflowed if it holds this share of the tangent vector."
+        1e-3, "The tangent vector points along a variable that holds this share of the vector."
     )
     least_drift: float = cases(
         0.01, "On a torus, the maxima of a flow move at least this far round their curve in a run."
@@ -205,6 +205,9 @@ class CycleCriteria(Thresholds):
     )
     short_probe: int = planes(
         256, "A probe looks no further than this period, unless a cycle is likely."
+    )
+    short_probe_forcings: int = cases(
+        2, "Under a periodic forcing, a probe always covers this many of its periods."
     )
     returning_e_folds: float = planes(
         8,
@@ -389,6 +392,15 @@ class AccuracyCriteria(Thresholds):
     float32_extent: float = cases(
         1e-3,
         "The error of a step in float32 must be below this share of the width of the attractor.",
+    )
+    float32_chaos: float = cases(
+        1e-3, "Chaos in float32 needs float64 if its exponent is below this, per timescale."
+    )
+    float32_doubt: float = cases(
+        0.3, "A slow torus in float32 needs float64 if its doubt is above this."
+    )
+    float32_return: float = cases(
+        100, "A torus is slow if it takes more than this many timescales to come back."
     )
     float32_total: float = cases(
         1e-4, "A total that a step changes by less than this needs float64."

@@ -57,6 +57,8 @@ def classify_return(lap: Lap, criteria: Criteria) -> jax.Array:
     attracting = (lap.log_multiplier < 0) & (error <= resolution) & distinct & keeps_speed
     # A rare species that is growing is only passing by the repeller.
     repelling = (lap.log_multiplier > jnp.sqrt(lap.tolerance)) & ~lap.growing
+    # So is an orbit in a laminar phase, which hardly moves although the cycle is far away.
+    repelling &= lap.miss <= jnp.maximum(-contraction * resolution, lap.rounding)
     return first_of(
         (~returned, Return.NONE),
         (attracting & lap.proven & jnp.logical_not(lap.spurious), Return.ATTRACTING),

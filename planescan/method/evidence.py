@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
     growth: Growth  # of the leading tangent, which for a flow is across the orbit
     inner_growth: Growth  # the same, among the states with equal conserved totals
     singular: jax.Array  # the derivative was infinite or NaN at some step
-    underflowed: jax.Array  # a variable is 0, though the tangent points away from that
+    underflowed: jax.Array  # a variable has become 0, though the tangent points away from that
 
     low: jax.Array  # the least value of each variable (axis 1) in each quarter of the run (axis 0)
     high: jax.Array
@@ -50,5 +50,7 @@ class Evidence(NamedTuple):
     returns: jax.Array  # how often it came back near an earlier state, or -1 if not yet counted
     drift: jax.Array  # how far a flow's maxima move round their curve in a step, or infinity
     second_look: jax.Array  # this is the further run that a close call gets
+    confined: ArrayLike = False  # the tangent points along a variable that stands still
+    confined_growth: Growth | None = None  # among the variables that move, if that was measured
     lasting_error: ArrayLike = 0  # by which all steps together may have moved a conserved quantity
     keeps_volume: ArrayLike = False  # at every state, and not only on average

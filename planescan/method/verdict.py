@@ -20,6 +20,7 @@ class Judgement(NamedTuple):
     regime: jax.Array
     cause: jax.Array  # if the regime is unresolved
     singular: jax.Array  # the orbit has no exponent
+    confined: jax.Array  # it moves within a repelling subspace, and has shown no chaos there
 
 
 def classify(evidence: Evidence, criteria: Criteria) -> Judgement:
@@ -32,9 +33,14 @@ def classify(evidence: Evidence, criteria: Criteria) -> Judgement:
     wandering = ~(evidence.closed | singular | spreading)
 
     long_enough = steps >= criteria.fewest_steps_for_chaos
-    parting = growth.rates[1:].min() * (steps / 2) > criteria.chaotic_e_folds
+    parting = _is_parting(growth, steps, criteria)
     underflowed = parting & evidence.underflowed
-    chaotic = wandering & parting & ~underflowed & long_enough & space.has_chaos
+    # On a repelling subspace neighbours part in any case. Chaos must show within it.
+    stands_still = standing_still(evidence.low, evidence.high).all()
+    confined = parting & (stands_still | evidence.confined)
+    if evidence.confined_growth is not None:
+        confined &= stands_still | ~_is_parting(evidence.confined_growth, steps, criteria)
+    chaotic = wandering & parting & ~(underflowed | confined) & long_enough & space.has_chaos
     closing = growth.rates[1:].max() * (steps / 2) < -criteria.nonchaotic_e_folds
     nonchaotic = closing & (growth.error < -growth.rates[0]) & long_enough & ~singular
 
@@ -72,12 +78,23 @@ def classify(evidence: Evidence, criteria: Criteria) -> Judgement:
         (regime != Regime.UNRESOLVED, Cause.NONE),
         (singular, Cause.NO_DERIVATIVE),
         (underflowed, Cause.UNDERFLOW),
+        (confined & stands_still & space.repeats, Cause.LONG_CYCLE),
+        (confined, Cause.NEUTRAL),
         (spreading | (drifting & unabated).any() | (neutral & ~recurs), Cause.NO_RETURN),
         (stalled | (neutral & space.is_noisy), Cause.NEUTRAL),
         (unfound & space.repeats, Cause.LONG_CYCLE),
         otherwise=Cause.SHORT_RUN,
     )
-    return Judgement(regime, cause, singular)
+    return Judgement(regime, cause, singular, confined & wandering & ~(stands_still | underflowed))
+
+
+def standing_still(low: jax.Array, high: jax.Array) -> jax.Array:
+    """Which variables have had one value all through the second half of the run."""
+    return low[2:].min(axis=0) == high[2:].max(axis=0)
+
+
+def _is_parting(growth: Growth, steps: jax.Array, criteria: Criteria) -> jax.Array:
+    return growth.rates[1:].min() * (steps / 2) > criteria.chaotic_e_folds
 
 
 def has_drifted(evidence: Evidence, criteria: Criteria) -> jax.Array:

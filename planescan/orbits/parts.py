@@ -11,11 +11,13 @@ from .cycles.leniency import Lenient, Strict
 from .cycles.monodromy import DeflatedMonodromy, Monodromy
 from .cycles.observe import ObservedLap, ObservedLapInTime
 from .cycles.power_method import PowerMethod
+from .cycles.returns import short_probe
 from .cycles.search import SearchInSteps
 from .cycles.search_on_maxima import SearchOnAdaptiveMaxima, SearchOnMaxima
 from .faults import Fallible
 from .lengths.rounds import OneRound, Rounds
 from .lengths.run_length import RunLength
+from .observers.confined import Confined
 from .observers.envelope import Envelope
 from .observers.inside import Inside, InsideAndAcross
 from .observers.observer import Observer, Observers
@@ -49,10 +51,10 @@ def observers_for(rule: Rule, length: RunLength, readings: Sequence[Reading]) ->
         own += [StepErrorOfFlowMap()] if rule.integrates else []
         tangent, inside = Smoothed() if length.is_chosen else Tangent(), Inside()
         probes_far = rule.stepper.section(rule) is not Section.NONE
-        probes_far &= length.max_period > rule.criteria.short_probe
+        probes_far &= length.max_period > short_probe(rule)
     deciding = inside if rule.conserves else tangent
     if judges:
-        own += [tangent, deciding, Envelope()]
+        own += [tangent, deciding, Envelope(), *([Confined()] if rule.guarded else [])]
     elif probes_far:
         own.append(deciding)
     # Every scan must choose the same blocks, or a measure would depend on its company.

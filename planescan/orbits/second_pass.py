@@ -1,7 +1,7 @@
 """The stage that leaves a cell to a second engine, which is compiled only if some cell needs it.
 
-That one has the guarded derivative, which survives 0 times infinity, and looks for conserved
-directions.
+That one has the guarded derivative, which survives 0 times infinity. It also looks for conserved
+directions, and for chaos within an invariant subspace.
 """
 
 import jax

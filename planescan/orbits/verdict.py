@@ -3,10 +3,11 @@
 import jax
 import jax.numpy as jnp
 
-from ..method import Cause, Evidence, Judgement, Regime, classify, is_close_call
+from ..method import Cause, Evidence, Judgement, Regime, classify, is_close_call, standing_still
 from ..numerics import first_of
 from ..tracing import MOST_WITH_JACOBIAN
 from ..wavefront import stage
+from .observers.confined import Confined
 from .observers.envelope import low_and_high
 from .observers.observer import OnCycle
 from .observers.tangent import deciding, leading, weighted_rates
@@ -32,7 +33,10 @@ def verdict(row: Orbit, judges: bool) -> jax.Array:
         judged = classify(evidence, row.criteria)
         _record(row, evidence, judged)
         close_call = _deserves_second_look(row, evidence)
-        needs_guard = (judged.cause == Cause.NO_DERIVATIVE) & row.can_go("second pass")
+        is_confined = judged.confined & (judged.regime == Regime.UNRESOLVED)
+        needs_guard = ((judged.cause == Cause.NO_DERIVATIVE) | is_confined) & row.can_go(
+            "second pass"
+        )
         goes_on = row.length.review(evidence, judged)
         unproven = (judged.regime == Regime.QUASIPERIODIC) & (evidence.returns < 0) & ~goes_on
         with row.only_if(unproven):
@@ -62,6 +66,7 @@ def _evidence(row: Orbit) -> Evidence:
     cycle, returns, times = row.cycle, row.returns, row.progress.times
     tangent = row.observers.of(leading(row))
     low, high = (bounds[:, : row.rule.dimension] for bounds in low_and_high(row))
+    confined = row.observers.of_kind(Confined)
     return Evidence(
         space=row.rule.space,
         steps=times.steps,
@@ -72,7 +77,7 @@ def _evidence(row: Orbit) -> Evidence:
         growth=weighted_rates(tangent),
         inner_growth=weighted_rates(row.observers.of(deciding(row))),
         singular=tangent["singular"],
-        underflowed=repelled_from_zero(row).any(),
+        underflowed=(repelled_from_zero(row) & (row.cell.start[: row.rule.dimension] != 0)).any(),
         low=low,
         high=high,
         period=cycle.period,
@@ -84,6 +89,8 @@ def _evidence(row: Orbit) -> Evidence:
         returns=returns.count,
         drift=returns.drift,
         second_look=row.progress.rerun == Rerun.SECOND_LOOK,
+        confined=(standing_still(low, high) & _is_in_tangent(row)).any(),
+        confined_growth=weighted_rates(row.observers.of(confined[0])) if confined else None,
         lasting_error=row.accuracy.lasting_error,
         keeps_volume=row.accuracy.keeps_volume,
     )
@@ -118,6 +125,9 @@ def repelled_from_zero(row: Orbit) -> jax.Array:
 
     A positive exponent is then the growth rate of a species that has underflowed, not chaos.
     """
+    return (row.path.state[: row.rule.dimension] == 0) & _is_in_tangent(row)
+
+
+def _is_in_tangent(row: Orbit) -> jax.Array:
     vector = jnp.abs(row.observers.of(leading(row))["vector"])
-    is_part = vector > row.criteria.underflow_share * vector.max()
-    return (row.path.state[: len(vector)] == 0) & is_part
+    return vector > row.criteria.underflow_share * vector.max()

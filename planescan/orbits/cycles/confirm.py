@@ -72,6 +72,7 @@ def _record(row: Orbit, lap: Lap, kind: jax.Array, estimate: Estimate) -> None:
     attracts, returned = kind == Return.ATTRACTING, kind != Return.NONE
     is_last = returned & (own.occasion == Occasion.LAST) & ~own.polished
     cycle.period = jnp.where(attracts, own.lag, 0)
+    own.miss = jnp.where(lap.miss > lap.rounding, lap.miss, 0)
     row.returns.exact |= is_last & (lap.miss <= lap.rounding)
     with row.only_if(attracts | is_last):
         cycle.point, cycle.closure = anchor, change / rule.magnitude(anchor)

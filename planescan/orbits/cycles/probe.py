@@ -11,7 +11,7 @@ from planescan_kernels import repeat
 
 from ...wavefront import stage
 from ..row import Orbit
-from .returns import allowance, within
+from .returns import allowance, short_probe, within
 
 
 class _Way(NamedTuple):
@@ -53,7 +53,7 @@ def probe(row: Orbit) -> jax.Array:
     )
     own.point, own.count = way.point, way.steps
     lag, rough_lag = jnp.where(way.found, way.lags, 0)
-    enough = jnp.maximum(rough_lag, row.criteria.short_probe)
+    enough = jnp.maximum(rough_lag, short_probe(row.rule))
     limit = jnp.minimum(own.limit, jnp.where(own.stops_at_rough & (rough_lag > 0), enough, jnp.inf))
     own.lag, own.rough_lag = (jnp.where(one <= limit, one, 0) for one in (lag, rough_lag))
     row.spend(own.count - before)

@@ -14,6 +14,12 @@ def rounding(rule: Rule) -> float:
     return rule.criteria.rounding * float(np.finfo(rule.dtype).eps)
 
 
+def short_probe(rule: Rule) -> int:
+    """The longest period that is looked for on every orbit."""
+    criteria = rule.criteria
+    return max(criteria.short_probe, criteria.short_probe_forcings * (rule.clock.period or 0))
+
+
 def allowance(rule: Rule, anchor: jax.Array, scales: jax.Array, tolerance: Any) -> jax.Array:
     """In each variable. One on its way to 0 is judged against its own past. A clock must match."""
     tolerance = jnp.asarray(tolerance, rule.dtype)

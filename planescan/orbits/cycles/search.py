@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ...method import Lap, Return
 from ...numerics import first_of
@@ -17,7 +18,7 @@ from ..cell import flag, integer, real, vector
 from ..lengths.legs import Duty
 from ..row import TIMETABLE, Orbit
 from .effort import Effort, effort_for
-from .returns import distance
+from .returns import distance, short_probe
 
 
 class Task(IntEnum):
@@ -75,7 +76,9 @@ class Search(Part[Orbit]):
     lap_resets = real()
     gap = real()  # the nearest that it comes to the anchor on the way, in allowances
     kind = integer()  # the `Return` that it turned out to be
+    miss = real()  # by which it failed to close, in allowances, and 0 if that is only rounding
     # The lap before, from the end of the run.
+    last_miss = real()
     last_kind = integer()
     last_lag = real()
     last_on_maxima = flag()
@@ -109,6 +112,10 @@ class Search(Part[Orbit]):
     def shows_first_return(self, lap: Lap) -> Any:
         """Whether the lap has closed, and came close to its anchor nowhere on the way."""
         return False
+
+    def is_leaving(self) -> Any:
+        """Whether the last lap of the run closed worse than the earlier one, for a sure reason."""
+        return np.False_
 
     @property
     def scales(self) -> jax.Array:
@@ -158,6 +165,9 @@ class SearchInSteps(Search):
 
     def shows_first_return(self, lap: Lap) -> jax.Array:
         return (lap.miss <= 1) & (lap.gap > 1)
+
+    def is_leaving(self) -> Any:
+        return (self.last_miss > self.miss) & (not self.row.rule.adapts)
 
     def aim(self, move: jax.Array, effort: Effort, longest: jax.Array) -> None:
         self.limit = jnp.where(self.polished, self.lag, longest)
@@ -221,9 +231,11 @@ def _take_notes(row: Orbit, ended: jax.Array) -> None:
     is_same = (own.lag == own.last_lag) & (own.on_maxima == own.last_on_maxima)
     with row.only_if(seen & (own.occasion == Occasion.EARLIER) & is_same):
         row.returns.closed = True
-        row.returns.repelled |= (own.kind == Return.REPELLING) & (own.last_kind == Return.REPELLING)
+        repels = (own.kind == Return.REPELLING) & (own.last_kind == Return.REPELLING)
+        row.returns.repelled |= repels & ~own.is_leaving()
     with row.only_if(seen & (own.occasion != Occasion.EARLIER)):
         own.last_kind, own.last_lag, own.last_on_maxima = own.kind, own.lag, own.on_maxima
+        own.last_miss = own.miss
 
 
 def _transition(row: Orbit, effort: Effort) -> jax.Array:
@@ -264,6 +276,6 @@ def _begin_probe(row: Orbit, move: jax.Array, effort: Effort) -> None:
         otherwise=row.leniency.late_return,
     )
     own.begin_lap(own.origin)
-    far, short = effort.thorough | (move == Move.PROBE_EARLIER), criteria.short_probe
+    far, short = effort.thorough | (move == Move.PROBE_EARLIER), short_probe(row.rule)
     own.aim(move, effort, jnp.where(far, effort.longest, jnp.minimum(effort.longest, short)))
     own.lag = own.rough_lag = 0

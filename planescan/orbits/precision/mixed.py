@@ -81,14 +81,27 @@ class MixedInFloat32(Mixed):
         self.is_rounded |= moved
 
 
-@stage(uses=("cell", "path", "verdict", "observers", "precision"))
+@stage(
+    uses=("cell", "path", "verdict", "observers", "length", "precision", "returns", "recurrence"),
+    reals=("steps",),
+)
 def check_float32(row: Orbit) -> jax.Array:
-    """Of the verdicts from float32, only chaos and tori stand, if far larger than the rounding."""
+    """Of the verdicts from float32, only chaos and tori stand, if far larger than the rounding.
+
+    Rounding can also decide when an orbit ends a slow passage. A long cycle then looks like weak
+    chaos, or like a slow, unsteady torus.
+    """
+    verdict, criteria = row.verdict, row.criteria
     low, high = low_and_high(row)
     _, error = moves(row.rule, row.path.state, row.cell.parameters)
-    resolved = (error <= row.criteria.float32_extent * (high[-1] - low[-1])).all()
-    wanders = is_one_of(row.verdict.regime, Regime.CHAOTIC, Regime.QUASIPERIODIC)
-    wanders |= is_one_of(row.verdict.cause, Cause.SHORT_RUN, Cause.NO_RETURN)
+    resolved = (error <= criteria.float32_extent * (high[-1] - low[-1])).all()
+    timescale = row.stepper.steps_per_timescale
+    is_strong = verdict.mle * timescale >= criteria.float32_chaos
+    is_fast = row.recurrence.steps <= criteria.float32_return * timescale * row.returns.count
+    is_steady = verdict.mle_error * row.length.measured <= criteria.float32_doubt
+    wanders = (verdict.regime == Regime.CHAOTIC) & is_strong
+    wanders |= (verdict.regime == Regime.QUASIPERIODIC) & (is_steady | is_fast)
+    wanders |= is_one_of(verdict.cause, Cause.SHORT_RUN, Cause.NO_RETURN)
     stands = ~row.precision.is_rounded | (row.precision.takes_float32 & wanders & resolved)
     return jnp.where(stands, row.to("read out"), row.to("restart"))
 
