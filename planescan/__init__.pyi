@@ -1,9 +1,11 @@
 from . import models as models
 from . import plot as plot
 from .attractors import basin_entropy as basin_entropy
+from .attractors import basin_stability as basin_stability
 from .attractors import basins as basins
 from .attractors import multistability as multistability
 from .attractors import uncertainty_exponent as uncertainty_exponent
+from .attractors import wada_fraction as wada_fraction
 from .errors import PlanescanError as PlanescanError
 from .errors import PlanescanWarning as PlanescanWarning
 from .explore import explore as explore

@@ -4,14 +4,13 @@ Escape counts as a basin. Unstable and unresolved starts are left out. The label
 slabs, so a store can be larger than memory.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..errors import PlanescanError, whole_number
-from ..numerics import Array
-from ..stores import slabs
+from ..stores import histogram, slabs
 from .labels import ESCAPED
 
 
@@ -69,10 +68,8 @@ def basin_entropy(result: xr.Dataset, *, box: int = 5) -> BasinEntropy:
             counts = counts[:, counts.sum(axis=0) > 0]
             shares = counts / counts.sum(axis=0)
             total -= float((shares * np.log(np.where(shares > 0, shares, 1))).sum())
-            boxes, mixed = (
-                boxes + counts.shape[1],
-                mixed + int(((counts > 0).sum(axis=0) > 1).sum()),
-            )
+            boxes += counts.shape[1]
+            mixed += int(((counts > 0).sum(axis=0) > 1).sum())
     return BasinEntropy(total / boxes if boxes else np.nan, total / mixed if mixed else np.nan)
 
 
@@ -115,7 +112,55 @@ def uncertainty_exponent(result: xr.Dataset) -> UncertaintyExponent:
     return UncertaintyExponent(float(slope), float(np.sqrt(covariance[0, 0])))
 
 
-def _counted(labels: Array) -> Array:
+def wada_fraction(result: xr.Dataset, *, radius: int | None = None) -> float:
+    """Measure the share of the boundary between three or more basins that borders all of them.
+
+    The share is near 1 for Wada basins, in which every point of the boundary borders every basin.
+    It is near 0 if the basins all meet only at a few points, and NaN if there is no boundary.
+    Escape counts as a basin, while unstable and unresolved starts are left out.
+
+    A cell is on the boundary if the next cell along some axis lies in another basin. It borders all
+    basins if each has a cell within `radius`. A finer grid brings the share nearer to 0 or to 1.
+
+    Args:
+        result: The dataset that `ps.basins` returned.
+        radius: A number of cells along each axis. The default is 2% of the shortest axis, and at
+            least 2.
+    """
+    from scipy.ndimage import maximum_filter
+
+    labels = _labels(result)
+    radius = (
+        max(2, min(labels.shape) // 50) if radius is None else whole_number("radius", radius, 1)
+    )
+    present = [label for label, count in histogram(labels).items() if count and _counted(label)]
+    if len(present) < 3:
+        raise PlanescanError(
+            f"The Wada property needs three basins or more, and this result has {len(present)}, "
+            "escape included. For two basins, use ps.uncertainty_exponent."
+        )
+    boundary = bordering = first = 0
+    for slab, own in slabs(labels, 1, overlap=2 * radius):
+        is_boundary = np.zeros(slab.shape, bool)
+        for axis in range(slab.ndim):
+            lines, marks = np.moveaxis(slab, axis, 0), np.moveaxis(is_boundary, axis, 0)
+            differ = _counted(lines[1:]) & _counted(lines[:-1]) & (lines[1:] != lines[:-1])
+            marks[1:] |= differ
+            marks[:-1] |= differ
+        borders_all = is_boundary.copy()
+        for label in present:
+            borders_all &= maximum_filter(slab == label, 2 * radius + 1)
+        # Each slab answers for the rows whose neighbours it holds on both sides.
+        rows = slice(radius if first else 0, own + radius)
+        boundary, bordering = (
+            boundary + is_boundary[rows].sum(),
+            bordering + borders_all[rows].sum(),
+        )
+        first += own
+    return float(bordering / boundary) if boundary else np.nan
+
+
+def _counted(labels: Any) -> Any:
     return (labels >= 0) | (labels == ESCAPED)
 
 

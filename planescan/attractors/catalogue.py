@@ -8,8 +8,9 @@ import xarray as xr
 
 from ..method import Regime
 from ..numerics import Array
-from ..orbits import flags
 from ..steppers import Rule
+from .ends import regime_flags
+from .roster import LANDMARKS, Record, landmark_length
 from .shapes import Kind, Shape
 
 _SHOWN_POINTS = 2048
@@ -26,6 +27,8 @@ MEASURES = tuple(_FIGURES)
 class Attractor(NamedTuple):
     shape: Shape
     figures: Mapping[str, Array]  # one for each of `MEASURES`
+    record: Record
+    landmarks: Array
 
 
 def in_order(attractors: Sequence[Attractor]) -> list[Attractor]:
@@ -53,6 +56,12 @@ def to_arrays(attractors: Sequence[Attractor], rule: Rule) -> dict[str, Array]:
     }
     return arrays | {
         "kind": np.array([a.shape.kind for a in attractors], np.int8),
+        "records": np.array([a.record for a in attractors], np.int32).reshape(
+            -1, len(Record._fields)
+        ),
+        "landmarks": np.array([a.landmarks for a in attractors], rule.dtype).reshape(
+            -1, LANDMARKS, landmark_length(rule)
+        ),
         "count": np.array([len(a.shape.points) for a in attractors], np.int64),
         "points": np.concatenate(
             [np.empty((0, rule.size), rule.dtype), *(a.shape.points for a in attractors)]
@@ -60,10 +69,18 @@ def to_arrays(attractors: Sequence[Attractor], rule: Rule) -> dict[str, Array]:
     }
 
 
-def from_arrays(arrays: Mapping[str, Array]) -> list[Attractor]:
-    parts = np.split(arrays["points"], np.cumsum(arrays["count"]))
+def from_arrays(arrays: Mapping[str, Array], rule: Rule) -> list[Attractor]:
+    count, parts = len(arrays["kind"]), np.split(arrays["points"], np.cumsum(arrays["count"]))
+    # Older stores have no landmarks, so no orbit may be compared with those attractors.
+    records = arrays.get("records", np.tile(Record(Regime.UNRESOLVED, 0, 0, 0), (count, 1)))
+    landmarks = arrays.get("landmarks", np.zeros((count, LANDMARKS, landmark_length(rule))))
     return [
-        Attractor(Shape(Kind(kind), parts[k]), {name: arrays[name][k] for name in MEASURES})
+        Attractor(
+            Shape(Kind(kind), parts[k]),
+            {name: arrays[name][k] for name in MEASURES},
+            Record(*records[k].tolist()),
+            landmarks[k],
+        )
         for k, kind in enumerate(arrays["kind"].tolist())
     ]
 
@@ -86,7 +103,7 @@ def report(attractors: Sequence[Attractor], rule: Rule, fractions: Array) -> xr.
         )
         for name, label in _FIGURES.items()
     }
-    variables["attractor_regime"][2].update(flags({r: r.name.lower() for r in rule.regimes}))
+    variables["attractor_regime"][2].update(regime_flags(rule))
     variables["attractor_fraction"] = ["attractor"], fractions, {"long_name": "share of the starts"}
     variables["attractor_points"] = (
         ["attractor", "point", "variable"],

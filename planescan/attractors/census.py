@@ -1,122 +1,160 @@
-"""Count the attractors that each cell's starts reach, in runs that grow while that is in doubt."""
+"""Sort the starts of each cell into attractors, in runs that grow while some are in doubt.
 
-from contextlib import closing
-from itertools import count
-from typing import Any
+A few scouts get a verdict first, and are grouped. The other starts are then offered the sets that
+were found, and only those that reach none get a verdict too. All of it stays on the device.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Any, Self
 
 import numpy as np
 
-from planescan_kernels import Backend, Cancel, Table
+from planescan_kernels import Cancel, Table
 
 from ..numerics import Array
-from ..orbits import ALL_POINTS, Engine, Output, Points, RunLength, Sampler, Source
-from ..steppers import Rule
-from ..stores import Results
-from ..wavefront import Pipeline, alone
-from .ends import Ends, end_readings
-from .grouping import (
-    CLOUD_POINTS,
-    OWN_POINTS,
-    PER_CELL,
-    PER_ORBIT,
-    Left,
-    choose_leader,
-    mark,
-    match_cloud,
-    match_cycles,
-    measure_cloud,
-    tally,
-)
-from .lengths import growing_runs
-from .shapes import SCATTERED
-
-COUNTS = (
-    Output("attractors", np.int32, "number of attractors"),
-    Output("escaped_starts", np.int32, "starts that escaped"),
-    Output("unresolved_starts", np.int32, "starts that stayed unresolved"),
-)
-_UNTIL_SAMPLED: dict[str, Any] = {"any": "i4", "cloud": float, "samples": float}
+from ..orbits import ALL_POINTS, Points, RunLength, Source
+from ..wavefront import StageFunction
+from .approach import blocks_in, window_blocks
+from .comparing import comparison_pipeline
+from .grouping import found_set, lining_up, review_label
+from .kit import LABEL, Kit, MakePipeline
+from .labels import OPEN, SETTLED, WALKING
+from .landmarks import survey_pipeline
+from .roster import LANDMARKS, Record, landmark_length
+from .shortcut import shortcut_pipeline
+from .tallies import TOTALS, count_fates, count_members, rank_set
+from .trials import choose_for_trial, close_trial, place_copy
 
 
 class Census:
-    """`starts` has a row for each start. Every cell gets them all."""
+    """That of one batch of cells. Each gets all the `starts`: whole states, in the user's units."""
 
     def __init__(
-        self, rule: Rule, length: RunLength, max_steps: int, starts: Array, backend: Backend
+        self, kit: Kit, table: Table, points: Points, starts: Array, cancel: Cancel
     ) -> None:
-        self._rule, self._starts, self._backend = rule, rule.clock.appended(starts), backend
-        ends = end_readings(rule)
-        self._engines = [
-            Engine(rule, run, backend, ends) for run in growing_runs(length, max_steps)
-        ]
-        self._names = {
-            name: end.output.buffer for name, end in zip(Ends._fields, ends, strict=True)
-        }
-        self._names |= {output.name: output.buffer for output in COUNTS}
-        self._sampler = Sampler(rule, backend, with_clock=True)
-        self._match_cycles = match_cycles(rule, backend)
-        self._mark, self._choose_leader, self._measure_cloud, self._match_cloud, self._tally = (
-            alone(backend, rule, function)
-            for function in (mark, choose_leader, measure_cloud, match_cloud, tally)
-        )
-        # Each cell needs room for a cloud.
-        self.most_cells = max(1, min(8 * backend.busy_rows // len(starts), 2**15 // rule.size))
+        self.kit, self.table, self.cancel = kit, table, cancel
+        self._points, self._starts, rule = points, starts, kit.rule
+        self.cells, self.starts, self.slots = points.count, len(starts), kit.slots(len(starts))
+        self._shared = {"slots": self.slots, "window": window_blocks(rule, kit.length)}
+        self._shared |= dict.fromkeys(("run", "trusted", "walks", "only new", "on trial"), 0)
+        for name in ("sets", "first new", "on trial", "members", "ranks"):
+            table.reserve(name, self.cells, np.int32)
+        sets = self.cells * self.slots
+        table.reserve("records", sets * len(Record._fields), np.int32)
+        table.reserve("landmarks", sets * LANDMARKS * landmark_length(rule), rule.dtype)
+        table.reserve("totals", self.cells * len(TOTALS), np.int32)
+        table.write("sizes", np.asarray(rule.known_sizes, rule.dtype))
+        kit.engine(kit.length).reserve(table, self.cells * self.starts)
+        self._items, self._names = 0, kit.names
+        self._serve(self.starts)
 
-    def counts(self, points: Points, cancel: Cancel) -> Results:
-        cells, orbits, source = points.count, points.count * len(self._starts), ALL_POINTS
-        with closing(self._backend.table()) as table:
-            points.from_each(self._starts).upload(table)
-            self._make_room(table, cells, orbits)
-            for engine in self._engines:
-                engine.run(table, orbits, cancel, source)
-                self._group(table, cells, orbits, cancel)
-                if not self._any(self._tally, table, cells, cancel):
-                    break
-                self._run(self._mark, table, orbits, cancel)
-                source = Source(starts=self._names["final_state"], status="unsure", wanted=(1,))
-            return {output.name: output.download(table, cells) for output in COUNTS}
+    @classmethod
+    @contextmanager
+    def opened(cls, kit: Kit, points: Points, starts: Array, cancel: Cancel) -> Iterator[Self]:
+        with closing(kit.backend.table()) as table:
+            yield cls(kit, table, points, starts, cancel)
 
-    def _group(self, table: Table, cells: int, orbits: int, cancel: Cancel) -> None:
-        self._run(self._mark, table, orbits, cancel)
-        own = Source(starts=self._names["final_state"], status="left", wanted=(Left.CLOUD,))
-        self._sampler.run(table, orbits, cancel, (17, 53), OWN_POINTS, source=own, into="samples")
-        leaders = Source(
-            starts="leader state",
-            parameters="leader parameters",
-            status="leader is on",
-            wanted=(Left.CLOUD,),
-        )
-        for round_ in count():
-            if not self._any(self._choose_leader, table, cells, cancel, round_):
+    def take(self, least_scouts: int = 0) -> None:
+        """Of the starts."""
+        scouts = max(self.kit.rule.basin_criteria.scouts, least_scouts)
+        self._shared["walks"] = self.starts > scouts
+        self.run(lining_up, ALL_POINTS, scouts=scouts)
+        if self.starts > scouts:
+            self._judge(self.kit.length)
+            self._group()
+            most_blocks = min(blocks_in(self.kit.length.total), 2**30)
+            self.run(shortcut_pipeline, self.labelled(WALKING), **{"most blocks": most_blocks})
+        self.complete()
+
+    def complete(self, trusted: int = 0) -> None:
+        """Of the orbits that are open. The first few of each cell may be known to need no trial."""
+        self._shared["trusted"] = trusted
+        criteria = self.kit.rule.basin_criteria
+        for number, length in enumerate(self.kit.runs):
+            self._shared["run"] = number
+            self._judge(length)
+            self._group()
+            while self._any(choose_for_trial, **{"is long": 1}):
+                self._try(criteria.trial_copies, self.kit.long_trial, is_long=True)
+            if not self._any(review_label, self.starts):
                 return
-            self._run(self._match_cycles, table, orbits, cancel)
-            self._sampler.run(
-                table, cells, cancel, SCATTERED, CLOUD_POINTS, source=leaders, into="cloud"
-            )
-            self._run(self._measure_cloud, table, cells, cancel)
-            self._run(self._match_cloud, table, orbits, cancel)
 
-    def _run(
-        self, stages: Pipeline, table: Table, items: int, cancel: Cancel, round_: int = 0
-    ) -> None:
-        stages.run(table, items, cancel, self._names, starts=len(self._starts), round=round_)
+    def totals(self) -> dict[str, Array]:
+        """For each cell, by the names in `TOTALS`."""
+        self.run_each(count_fates)
+        return dict(zip(TOTALS, self.table.read("totals").reshape(-1, len(TOTALS)).T, strict=True))
 
-    def _any(
-        self, stages: Pipeline, table: Table, items: int, cancel: Cancel, round_: int = 0
-    ) -> bool:
-        table.reserve("any", 1, np.int32)
-        self._run(stages, table, items, cancel, round_)
-        return bool(table.read("any")[0])
+    def rank(self) -> None:
+        """Fill the buffers `members` and `ranks`, which have an item for each slot."""
+        for name, function in (("members", count_members), ("ranks", rank_set)):
+            self.table.reserve(name, self.cells * self.slots, np.int32)
+            self.run_each(function, self.slots)
 
-    def _make_room(self, table: Table, cells: int, orbits: int) -> None:
-        rule = self._rule
-        self._engines[0].reserve(table, orbits)
-        for output in COUNTS:
-            output.reserve(table, cells)
-        for length, buffers in ((orbits, PER_ORBIT), (cells, PER_CELL), (1, _UNTIL_SAMPLED)):
-            for name, kind in buffers.items():
-                table.reserve(name, length, rule.dtype if kind is float else kind)
-        for name in ("leader state", "unit"):
-            table.reserve(name, cells * rule.size, rule.dtype)
-        table.reserve("leader parameters", cells * rule.parameters.spec.size, rule.dtype)
-        table.write("history", np.asarray(rule.known_sizes, rule.dtype))
+    def run(self, make: MakePipeline, source: Source, **shared: Any) -> None:
+        """A pipeline, over the items that are being served."""
+        shared = {**self._shared, "starts": self._items, **shared}
+        pipeline = self.kit.pipeline(make)
+        pipeline.run(self.table, self.cells * self._items, self.cancel, source, shared, self._names)
+
+    def run_each(self, function: StageFunction, items: int = 1, **shared: Any) -> None:
+        """A stage that stands alone, over so many items in each cell."""
+        shared = {**self._shared, "starts": self._items, **shared}
+        pipeline = self.kit.stage(function)
+        pipeline.run(self.table, self.cells * items, self.cancel, self._names, **shared)
+
+    def _any(self, function: StageFunction, items: int = 1, **shared: Any) -> bool:
+        self.table.reserve("any", 1, np.int32)
+        self.run_each(function, items, **shared)
+        return bool(self.table.read("any")[0])
+
+    def _judge(self, length: RunLength) -> None:
+        engine, items = self.kit.engine(length), self.cells * self._items
+        engine.run(self.table, items, self.cancel, self.labelled(OPEN), into=self._names)
+
+    def _group(self) -> None:
+        self.run(comparison_pipeline, self.labelled(SETTLED))
+        while self._any(found_set):
+            with self.serving(LANDMARKS, self.kit.names):
+                self.run(survey_pipeline, ALL_POINTS, starts=self.starts)
+            length = self.kit.runs[self._shared["run"]]
+            while self._any(choose_for_trial, **{"is long": 0}):
+                self._try(self.kit.rule.basin_criteria.near_copies, length, is_long=False)
+            self.run(comparison_pipeline, self.labelled(SETTLED), **{"only new": 1})
+
+    def _try(self, copies: int, length: RunLength, *, is_long: bool) -> None:
+        """The copies get buffers of their own."""
+        outputs = [reading.output for reading in self.kit.readings]
+        names = {name: f"{there} of copies" for name, there in self.kit.names.items()}
+        for output in outputs:
+            names[output.buffer] = f"{output.buffer} of copies"
+            items = self.cells * copies * output.buffer_length
+            self.table.reserve(names[output.buffer], items, output.buffer_type)
+        with self.serving(copies, names):
+            self.run_each(place_copy, copies, **{"is long": is_long})
+            self._judge(length)
+            self.run(comparison_pipeline, self.labelled(SETTLED), **{"on trial": 1})
+            self.run_each(close_trial, **{"is long": is_long})
+
+    def labelled(self, label: int) -> Source:
+        """The orbits that have this label, from where they have got to."""
+        return Source(
+            starts=self._names["final_state"], status=self._names["labels"], wanted=(label,)
+        )
+
+    @contextmanager
+    def serving(self, items: int, names: Mapping[str, str]) -> Iterator[None]:
+        """So many other items in each cell, in place of its starts."""
+        self._serve(items)
+        self._names = dict(names)
+        yield
+        self._serve(self.starts)
+        self._names = self.kit.names
+
+    def _serve(self, items: int) -> None:
+        self._items = items
+        starts = np.resize(self._starts, (items, self._starts.shape[1]))
+        self._points.from_each(starts).upload(self.table)
+
+    def labels(self) -> Array:
+        return LABEL.download(self.table, self.cells * self.starts).reshape(self.cells, -1)

@@ -1,8 +1,6 @@
 """Count the attractors that coexist, in each cell of a grid of parameters."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from threading import Event
 from typing import Any
 
@@ -12,17 +10,21 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from planescan_kernels import Backend, Cancel
 
-from ..errors import PlanescanError, whole_number
-from ..execution import Execution, Job, run_job
-from ..grids import Cells, Grid, traced_rule
-from ..limits import MOST_STARTS
-from ..names import respelled
-from ..numerics import Array
-from ..orbits import RunLength
-from ..stores import Results, StoreLike, describe
-from ..systems import System, named_start, variable_index
-from .census import COUNTS, Census
-from .lengths import MAX_PERIOD, checked_lengths
+from ..execution import Execution, run_job
+from ..grids import Cells
+from ..orbits import Output
+from ..stores import Results, StoreLike
+from ..systems import System
+from .census import Census
+from .drawing import DrawnJob
+from .kit import Kit
+from .lengths import MAX_PERIOD
+
+_COUNTS = {
+    "attractors": Output("attractors", np.int32, "number of attractors"),
+    "escaped": Output("escaped_starts", np.int32, "starts that escaped"),
+    "unresolved": Output("unresolved_starts", np.int32, "starts that stayed unresolved"),
+}
 
 
 def multistability(
@@ -65,72 +67,33 @@ def multistability(
         `escaped_starts` and `unresolved_starts` count the starts that escaped or were left
         unresolved.
     """
-    execution = Execution.of_call(locals())
-    if not (
-        isinstance(starts, Mapping) and starts and all(np.shape(r) == (2,) for r in starts.values())
-    ):
-        raise PlanescanError('starts must give ranges of state variables, as in {"x": (0, 1)}.')
-    if isinstance(system, System):
-        starts, named = respelled(starts, system.state), named_start(system, initial)
-        if initial is None or named is not None:
-            initial = {**(named or {}), **dict.fromkeys(starts, 1.0)}
-    grid = Grid(system, axes, initial, params, dtype, drawn=starts)
-    if varied := [name for name in grid.axes if name in system.state]:
-        raise PlanescanError(f"{varied[0]!r} is a state variable. Give it a range in starts=.")
-    random = np.random.default_rng(whole_number("seed", seed, 0, 2**128))
-    drawn = np.tile(grid.start, (whole_number("samples", samples, 1, MOST_STARTS), 1))
-    for name, (low, high) in starts.items():
-        if not -np.inf < low < high < np.inf or (name in system.logarithmic and low <= 0):
-            raise PlanescanError(
-                f"The range of {name} must be (low, high), and above 0 in log coordinates; "
-                f"got {(low, high)}."
-            )
-        drawn[:, variable_index(system, name)] = random.uniform(low, high, len(drawn))
-    lengths = checked_lengths(system, transient, steps, max_steps, max_period)
-    job = _CountJob(grid, *lengths, starts=drawn.astype(grid.dtype))
-    return run_job(job, store, execution)
+    call = locals()
+    execution = Execution.of_call(call)
+    return run_job(_CountJob.of_call(call), store, execution)
 
 
-@dataclass(frozen=True)
-class _CountJob(Job):
-    length: RunLength
-    max_steps: int
-    starts: Array = field(kw_only=True)
-
-    @property
-    def steps_per_cell(self) -> int:
-        return 4 * len(self.starts) * self.length.total
-
-    def shortened(self, factor: int) -> "_CountJob":
-        length = self.length.shorter(factor)
-        most = self.max_steps * length.total // self.length.total
-        return replace(self, length=length, max_steps=most)
-
+class _CountJob(DrawnJob):
     def prepare(self, backend: Backend) -> "_Counting":
         return _Counting(self, backend)
 
 
 class _Counting:
-    outputs = COUNTS
+    outputs = tuple(_COUNTS.values())
 
     def __init__(self, job: _CountJob, backend: Backend) -> None:
-        self._job = job
-        self.rule = traced_rule(job.grid, job.starts, np.abs(job.starts).max(axis=0))
-        self._census = Census(self.rule, job.length, job.max_steps, job.starts, backend)
+        self._job, self.rule = job, job.traced()
+        self._kit = Kit(self.rule, job.length, job.max_steps, backend)
 
     def settings(self) -> dict[str, Any]:
-        job = self._job
-        own = {
-            "task": "multistability",
-            "max_steps": job.max_steps,
-            "starts": json.dumps(job.starts.tolist()),
-        }
-        return describe(job.grid, {"the system": self.rule.code}) | job.length.settings | own
+        return self._job.settings("multistability", self.rule)
 
     def compute(self, cells: Cells, cancel: Cancel) -> Results:
-        counts = {output.name: np.empty(cells.shape, output.dtype) for output in COUNTS}
-        for part in cells.split(self._census.most_cells):
-            for name, values in self._census.counts(part.points(self._job.grid), cancel).items():
-                part.put(values, counts[name], cells.region)
-        chosen = slice(None) if cells.places is None else cells.places
-        return {name: values.ravel()[chosen] for name, values in counts.items()}
+        starts = self.rule.clock.appended(self._job.starts)
+
+        def counts(part: Cells) -> Results:
+            with Census.opened(self._kit, part.points(self._job.grid), starts, cancel) as census:
+                census.take()
+                totals = census.totals()
+            return {output.name: totals[name] for name, output in _COUNTS.items()}
+
+        return cells.in_parts(self._kit.most_cells(len(starts)), counts)

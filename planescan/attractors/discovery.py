@@ -1,11 +1,7 @@
-"""Decide which orbits are on attractors that are not yet known, and describe those.
-
-A cycle is confirmed by its multiplier. Anything else must pass a trial, since a chaotic transient
-looks like an attractor for as long as it lasts: many disturbed copies of the orbit run for a long
-time, and all must end on the set on which they began.
-"""
+"""Find the attractors that some starts reach, beside those that are known, and describe them."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -14,124 +10,122 @@ import numpy as np
 from planescan_kernels import Cancel
 
 from ..measures import options_for
-from ..numerics import Array, generic_vector
-from ..orbits import SAMPLES_PER_STRIDE, Context, Measurement, Points, Sampler, note
-from .atlas import Atlas
+from ..method import Regime
+from ..numerics import Array
+from ..orbits import ALL_POINTS, Context, Measurement, Points, Sampler, note
+from .approach import window_blocks
 from .catalogue import MEASURES, Attractor, in_order
-from .ends import Ends
-from .labelling import Labeller
-from .labels import CLOUDS, CYCLES
-from .matching import NOWHERE
+from .census import Census
+from .ends import Ends, end_readings
+from .kit import Kit
+from .labels import CLOUDS
+from .lengths import trial_steps
+from .roster import LANDMARKS, Record, landmark_length
 from .shapes import SCATTERED, Kind, Shape, cycle_shape
+from .spreading import spreading_pipeline
 
 MOST_ATTRACTORS = 256
 
 
 class Discovery:
-    def __init__(
-        self, context: Context, labeller: Labeller, max_steps: int, cancel: Cancel
-    ) -> None:
-        rule = self._rule = context.rule
-        self._labeller, self._cancel, self._criteria = labeller, cancel, rule.basin_criteria
-        self._sampler = Sampler(rule, context.backend, with_clock=True)
-        self._end = note("state", rule)
-        self._trial_steps = max(context.length.steps, max_steps // 8)
-        trial = replace(
-            context, length=replace(context.length, transient=1024, steps=self._trial_steps)
-        )
-        readings = [option._reading(trial) for option in options_for([*MEASURES, "zero_exponents"])]
-        self._measurement = Measurement([*readings, self._end], trial)
+    def __init__(self, context: Context, max_steps: int, cancel: Cancel) -> None:
+        self._rule, self._context, self._cancel = context.rule, context, cancel
+        self._kit = Kit(context.rule, context.length, max_steps, context.backend)
+        self._sampler = Sampler(context.rule, context.backend, with_clock=True)
+        self._end = note("state", context.rule)
+        steps = trial_steps(context.length, max_steps)
+        long = replace(context, length=replace(context.length, transient=1024, steps=steps))
+        readings = [option._reading(long) for option in options_for(MEASURES)]
+        self._measurement = Measurement([*readings, self._end], long)
 
-    def extend(self, known: Sequence[Attractor], starts: Points) -> list[Attractor]:
-        """`known`, followed by the further attractors that these starts reach."""
-        found = list(known)
+    def extend(
+        self, known: Sequence[Attractor], states: Array, parameters: Array
+    ) -> list[Attractor]:
+        """`known`, followed by as many further attractors as fit, those with the largest basins.
 
-        def learn(ends: Ends) -> Atlas:
-            self._learn(ends, found)
-            return self._atlas(found)
-
-        self._labeller.labels(starts, self._atlas(found), self._cancel, learn)
-        return [*known, *in_order(found[len(known) :])]
-
-    def _atlas(self, attractors: Sequence[Attractor], *others: Shape) -> Atlas:
-        return Atlas([*(a.shape for a in attractors), *others], self._rule)
-
-    def _samples(
-        self, states: Array, parameters: Array, strides: Sequence[int], **how: Any
-    ) -> Array:
-        return self._sampler.samples(states, parameters, self._cancel, strides, **how)
+        All these starts have the same parameters.
+        """
+        rule, own = self._rule, parameters[:1]
+        starts = rule.clock.appended(states)
+        if known:  # they lead their sets, so that the starts are compared with them
+            points = np.array([attractor.shape.points[0] for attractor in known])
+            points[:, rule.compared :] = starts[0, rule.compared :]  # a shape has no control
+            starts = np.concatenate([points, starts])
+        with Census.opened(
+            self._kit, Points.listed(starts[:1], own), starts, self._cancel
+        ) as census:
+            census.take(least_scouts=len(known) + 1)
+            census.rank()
+            table, (labels,) = census.table, census.labels()
+            ends = Ends(*(r.output.download(table, len(starts)) for r in end_readings(rule)))
+            records = table.read("records").reshape(-1, len(Record._fields))
+            landmarks = table.read("landmarks").reshape(-1, LANDMARKS, landmark_length(rule))
+            ranks = table.read("ranks")
+        slots = np.setdiff1d(np.flatnonzero(ranks >= 0), labels[: len(known)])
+        found = []
+        for slot in slots[np.argsort(ranks[slots])][: MOST_ATTRACTORS - len(known)]:
+            record = Record(*records[slot].tolist())
+            leader = Ends(*(values[record.leader, None] for values in ends))
+            if record.regime in CLOUDS:
+                described = self._cloud(landmarks[slot, 0], Regime(record.regime), own)
+            elif record.regime == Regime.CONTINUUM:
+                described = self._continuum(leader, ends.final_state[labels == slot], own)
+            else:
+                described = (
+                    cycle_shape(self._sampler, leader, own, self._cancel),
+                    self._of(leader, own),
+                )
+            if described:
+                found.append(Attractor(*described, record, landmarks[slot].copy()))
+        return [*known, *in_order(found)]
 
     def _figures(self, states: Array, parameters: Array) -> dict[str, Array]:
-        return self._measurement.compute(
-            Points.listed(states, parameters, inner=True), self._cancel
+        points = Points.listed(states, parameters.repeat(len(states), axis=0), inner=True)
+        return self._measurement.compute(points, self._cancel)
+
+    def _of(self, leader: Ends, parameters: Array) -> dict[str, Any]:
+        figures = self._figures(leader.final_state, parameters)
+        return {name: figures[name][0] for name in MEASURES}
+
+    def _continuum(self, leader: Ends, members: Array, parameters: Array) -> tuple[Shape, Any]:
+        """It is drawn by one point for each start that has reached it."""
+        figures, count = self._of(leader, parameters), len(members)
+        samples = self._sampler.samples(
+            members, parameters.repeat(count, axis=0), self._cancel, [1]
         )
+        points = samples[np.arange(count), np.arange(count) % samples.shape[1]]
+        average = self._figures(members[: self._rule.basin_criteria.trial_copies], parameters)[
+            "average"
+        ]
+        own = {"regime": np.int8(Regime.CONTINUUM), "average": average.mean(axis=0)}
+        return Shape(Kind.CONTINUUM, points), figures | own
 
-    def _learn(self, ends: Ends, found: list[Attractor]) -> None:
-        samples, failed = self._samples(ends.final_state, ends.parameters, [17]), list[Shape]()
-        cycles = np.flatnonzero(np.isin(ends.regime, CYCLES))
-        while len(found) < MOST_ATTRACTORS:
-            exact = self._atlas([a for a in found if a.shape.kind is not Kind.CLOUD])
-            if len(cycles := cycles[(exact.locate(samples[cycles]) == NOWHERE).any(axis=1)]) == 0:
-                break
-            found.append(self._cycle(Ends(*(values[cycles[:1]] for values in ends))))
-            cycles = cycles[1:]
-        others = np.flatnonzero(np.isin(ends.regime, CLOUDS))
-        while len(found) < MOST_ATTRACTORS and len(failed) < self._criteria.failed_trials:
-            placed = self._atlas(found, *failed).locate(samples[others]) != NOWHERE
-            if len(others := others[placed.mean(axis=1) < self._criteria.shared_samples]) == 0:
-                break
-            shape, attractor = self._trial(Ends(*(values[others[:1]] for values in ends)))
-            if attractor is None:
-                failed += [shape]
-            elif (
-                self._atlas(found).locate(shape.points[::16]) != NOWHERE
-            ).mean() < self._criteria.shared_samples:
-                found.append(attractor)
-            others = others[1:]
+    def _cloud(
+        self, landmark: Array, regime: Regime, parameters: Array
+    ) -> tuple[Shape, Any] | None:
+        """From copies all over it. If one leaves after all, it was only a long transient."""
+        figures = self._figures(self._spread(landmark, regime, parameters), parameters)
+        ends, stays = figures[self._end.output.name], np.isin(figures["regime"], CLOUDS)
+        has_left = ~stays & (figures["regime"] != Regime.UNRESOLVED)
+        if has_left.any() or 1 - stays.mean() > self._rule.basin_criteria.trial_doubts:
+            return None
+        regime = max(CLOUDS, key=lambda one: (figures["regime"] == one).sum())
+        alike = figures["regime"] == regime
+        means = {name: figures[name][alike].mean(axis=0) for name in ("mle", "spectrum", "average")}
+        many = parameters.repeat(len(ends), axis=0)
+        points = self._sampler.samples(ends, many, self._cancel, SCATTERED)
+        shape = Shape(Kind.CLOUD, points.reshape(-1, self._rule.size))
+        return shape, means | {"regime": np.int8(regime), "period": np.int32(0)}
 
-    def _cycle(self, one: Ends) -> Attractor:
-        shape = cycle_shape(self._sampler, one, self._cancel)
-        figures = self._figures(one.final_state, one.parameters)
-        return Attractor(shape, {name: figures[name][0] for name in MEASURES})
-
-    def _trial(self, one: Ends) -> tuple[Shape, Attractor | None]:
-        """Where the orbit is now, and the attractor if that is one."""
-        rule, count = self._rule, self._criteria.trial_copies
-        parameters = np.repeat(one.parameters, count, axis=0)
-        apart = [min(2**14, self._trial_steps // count) | 1] * (count // SAMPLES_PER_STRIDE)
-        (seeds,) = self._samples(one.final_state, one.parameters, apart, inner=True)
-        before = self._samples(seeds, parameters, SCATTERED)
-        first_copy = Shape(Kind.CLOUD, np.nan_to_num(before[0], posinf=0, neginf=0))
-
-        # A nudge takes the copies off any symmetric subspace that only rounding kept them on.
-        nudges = np.array([generic_vector(rule.size, k) for k in range(count)]) * ~rule.counted
-        copies = (seeds * (1 + np.finfo(rule.dtype).eps ** 0.6 * nudges)).astype(rule.dtype)
-        figures = self._figures(copies, parameters)
-        after = self._samples(figures[self._end.output.name], parameters, SCATTERED)
-        regime = max(CLOUDS, key=lambda r: (figures["regime"] == r).sum())
-        alike, settled = figures["regime"] == regime, np.isin(figures["regime"], CYCLES)
-        if (
-            settled.any()
-            or not np.isfinite([before, after]).all()
-            or alike.mean() < self._criteria.trial_agreement
-        ):
-            return first_copy, None
-        # If nothing contracts, this is one of a continuum of tori, unless it fills the whole space.
-        neutral = (
-            np.median(figures["zero_exponents"][alike])
-            == rule.dimension
-            > len(rule.system.periodic)
-        )
-        clouds = [Shape(Kind.CLOUD, part.reshape(-1, rule.size)) for part in (before, after)]
-        if neutral or not (self._touch(before, clouds[1]) and self._touch(after, clouds[0])):
-            return first_copy, None
-        means: dict[str, Any] = {
-            name: figures[name][alike].mean(axis=0) for name in ("mle", "spectrum", "average")
-        }
-        means |= {"regime": np.int8(regime), "period": np.int32(0)}
-        return clouds[1], Attractor(clouds[1], means)
-
-    def _touch(self, copies: Array, cloud: Shape) -> bool:
-        """Whether every copy spends a fair share of its time on the cloud."""
-        on_it = self._atlas([], cloud).locate(copies) != NOWHERE
-        return bool((on_it.mean(axis=1) > self._criteria.trial_overlap).all())
+    def _spread(self, landmark: Array, regime: Regime, parameters: Array) -> Array:
+        rule, copies = self._rule, self._rule.basin_criteria.trial_copies
+        shared = {"window": window_blocks(rule, self._context.length), "regime": regime}
+        with closing(self._context.backend.table()) as table:
+            states = np.tile(landmark[: rule.size], (copies, 1))
+            Points.listed(states, parameters.repeat(copies, axis=0), inner=True).upload(table)
+            table.write("landmark", landmark)
+            table.reserve("copies", states.size, rule.dtype)
+            self._kit.pipeline(spreading_pipeline).run(
+                table, copies, self._cancel, ALL_POINTS, shared
+            )
+            return table.read("copies").reshape(states.shape)

@@ -1,23 +1,25 @@
 """Follow starts until each has reached a known attractor, escaped, or used up its steps.
 
 A walk, which only steps and looks up, settles nearly all. Between walks of growing length the
-engine judges those that are left, which finds unstable cycles and hastens slow approaches.
+engine judges those that are left, and they are then compared with the attractors as in a census.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from planescan_kernels import Backend, Cancel, Table
+from planescan_kernels import Backend, Cancel, Table, host_only
 
 from ..method import FAULTS, Regime, is_one_of
 from ..numerics import Array, first_of
 from ..orbits import (
     ALL_POINTS,
+    CellPipeline,
     Engine,
     Orbit,
     Output,
@@ -28,19 +30,24 @@ from ..orbits import (
     flags,
 )
 from ..steppers import Rule
+from .approach import blocks_in, window_blocks
 from .atlas import Atlas
-from .ends import Ends, end_readings
-from .labels import ESCAPED, MEANINGS, UNRESOLVED, UNSTABLE
+from .catalogue import Attractor
+from .comparing import comparison_pipeline
+from .ends import end_names, end_readings, regime_of_set
+from .labels import ESCAPED, LAST_LOOK, MEANINGS, OPEN, UNRESOLVED, UNSTABLE
 from .lengths import growing_runs
-from .walk import LAST_LOOK, OPEN, blocks_in, walk_pipeline
+from .roster import as_buffers
+from .walk import walk_pipeline
 
 BASIN = Output("basin", np.int16, "basin of attraction", attrs=flags(MEANINGS))
+_ONE_CELL = 2**30  # starts, so that all share one roster
 
 
 def _label(row: Orbit) -> jax.Array:
     return first_of(
         (row.verdict.regime == Regime.ESCAPED, ESCAPED),
-        (row.verdict.regime == Regime.UNSTABLE_CYCLE, UNSTABLE),
+        (regime_of_set(row) == Regime.UNSTABLE_CYCLE, UNSTABLE),
         (row.path.escaped, UNRESOLVED),
         # More steps will not help a cycle that is missing from the atlas.
         ((row.cycle.period > 0) | row.accuracy.too_coarse, LAST_LOOK),
@@ -54,10 +61,22 @@ def _second_opinion(row: Orbit) -> jax.Array:
 
 
 class Labeller:
-    def __init__(self, rule: Rule, length: RunLength, max_steps: int, backend: Backend) -> None:
-        self._backend, self._walk = backend, walk_pipeline(rule, backend)
-        self._ends = end_readings(rule)
-        readings = [Reading(BASIN, _label), *self._ends]
+    def __init__(
+        self,
+        rule: Rule,
+        length: RunLength,
+        max_steps: int,
+        backend: Backend,
+        attractors: Sequence[Attractor],
+    ) -> None:
+        self._rule, self._backend, self._walk = rule, backend, walk_pipeline(rule, backend)
+        self._atlas = Atlas([a.shape for a in attractors], rule)
+        records, landmarks = [a.record for a in attractors], [a.landmarks for a in attractors]
+        self._roster = as_buffers(records, landmarks, rule)
+        self._shared = dict.fromkeys(("slots", "run", "only new", "on trial"), 0)
+        self._shared |= {"starts": _ONE_CELL, "window": window_blocks(rule, length)}
+        self._names = end_names(rule) | {"labels": BASIN.buffer, "first new": "sets"}
+        readings = [Reading(BASIN, _label), *end_readings(rule)]
         self._runs = [
             (run.transient, Engine(rule, replace(run, transient=1024), backend, readings))
             for run in growing_runs(length, max_steps)
@@ -67,44 +86,39 @@ class Labeller:
             opinion = Reading(BASIN, _second_opinion, needs_verdict=True)
             self._escapes = Engine(rule, replace(length, transient=1024), backend, [opinion])
 
-    def labels(
-        self,
-        points: Points,
-        atlas: Atlas,
-        cancel: Cancel,
-        learn: Callable[[Ends], Atlas] | None = None,
-    ) -> Array:
-        """`learn` sees the orbits that are on no known attractor, and gives a better atlas."""
+    def labels(self, points: Points, cancel: Cancel) -> Array:
         cells, source = points.count, ALL_POINTS
+        left = Source(
+            starts=self._names["final_state"], status=BASIN.buffer, wanted=(OPEN, LAST_LOOK)
+        )
         with closing(self._backend.table()) as table:
             points.upload(table)
-            atlas.upload(table)
+            self._atlas.upload(table)
             self._runs[0][1].reserve(table, cells)
             for steps, engine in self._runs:
                 if not self._walked(table, cells, source, steps, OPEN, cancel):
                     break
-                source = Source(
-                    starts=self._ends[0].output.buffer, status=BASIN.buffer, wanted=(OPEN,)
-                )
-                engine.run(table, cells, cancel, source)
-                if learn:
-                    left = np.isin(BASIN.download(table, cells), (OPEN, LAST_LOOK))
-                    ends = Ends(*(r.output.download(table, cells)[left] for r in self._ends))
-                    learn(ends).upload(table)
+                source = left
+                engine.run(table, cells, cancel, replace(left, wanted=(OPEN,)))
+                for name, values in self._roster.items():
+                    table.write(name, values)
+                self._comparison.run(table, cells, cancel, left, self._shared, self._names)
             else:
                 self._walked(table, cells, source, 0, UNRESOLVED, cancel)
             if self._escapes:
-                self._escapes.run(
-                    table, cells, cancel, Source(status=BASIN.buffer, wanted=(ESCAPED,))
-                )
+                escaped = Source(status=BASIN.buffer, wanted=(ESCAPED,))
+                self._escapes.run(table, cells, cancel, escaped)
             return BASIN.download(table, cells)
+
+    @cached_property
+    def _comparison(self) -> CellPipeline:
+        with host_only():
+            return comparison_pipeline(self._rule, self._backend)
 
     def _walked(
         self, table: Table, cells: int, source: Source, steps: int, when_over: int, cancel: Cancel
     ) -> bool:
         """Says whether any cell is still open."""
-        names = {"labels": BASIN.buffer, "ends": self._ends[0].output.buffer}
-        if source.status:  # the first walk takes every cell
-            source = replace(source, wanted=(OPEN, LAST_LOOK))
-        shared = {"most_blocks": blocks_in(steps), "when_over": when_over}
+        names = {"labels": BASIN.buffer, "ends": self._names["final_state"]}
+        shared = {"most_blocks": min(blocks_in(steps), 2**30), "when_over": when_over}
         return self._walk.run(table, cells, cancel, source, shared, names)

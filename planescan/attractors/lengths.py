@@ -33,6 +33,11 @@ def checked_lengths(
     return length, most
 
 
+def trial_steps(length: RunLength, max_steps: int) -> int:
+    """For which each copy of a cloud must stay on it."""
+    return max(length.steps, max_steps // 8)
+
+
 def growing_runs(length: RunLength, max_steps: int) -> Iterator[RunLength]:
     """They add up to about `max_steps`. The first is the user's own."""
     spent = length.total

@@ -29,7 +29,6 @@ from ..stores import Results, Sink, StoreLike, describe, histogram
 from ..systems import System
 from ..wavefront import on_host
 from . import catalogue
-from .atlas import Atlas
 from .catalogue import Attractor
 from .discovery import MOST_ATTRACTORS, Discovery
 from .labelling import BASIN, Labeller
@@ -124,8 +123,7 @@ class _Labelling:
         rule = self.rule = traced_rule(grid, start_sizes=sizes)
         # Attractors are described, and steps are checked, in the full precision.
         self.context = Context(replace(rule, single=None), job.length, backend, sample(grid))
-        self.labeller = Labeller(rule, job.length, job.max_steps, backend)
-        self._atlas = Atlas([a.shape for a in job.attractors], rule)
+        self._labeller = Labeller(rule, job.length, job.max_steps, backend, job.attractors)
 
     def settings(self) -> dict[str, Any]:
         job = self._job
@@ -135,18 +133,17 @@ class _Labelling:
         )
 
     def compute(self, cells: Cells, cancel: Cancel) -> Results:
-        return {"basin": self.labeller.labels(cells.points(self._job.grid), self._atlas, cancel)}
+        return {"basin": self._labeller.labels(cells.points(self._job.grid), cancel)}
 
 
-def _search(job: _BasinJob, local: _Labelling, cells: Array, cancel: Cancel) -> list[Attractor]:
+def _search(job: _BasinJob, context: Context, cells: Array, cancel: Cancel) -> list[Attractor]:
     """The job's attractors, followed by the further ones that these cells reach."""
-    if len(cells) == 0:
+    if len(cells) == 0 or len(job.attractors) >= MOST_ATTRACTORS:
         return list(job.attractors)
-    states, parameters = job.grid.points(cells)
-    starts = Points.listed(local.context.rule.clock.appended(states), parameters)
+    # The first starts are the scouts, so they should come from all over the grid.
+    states, parameters = job.grid.points(cells[np.argsort(_hashed(cells))])
     with host_only():
-        discovery = Discovery(local.context, local.labeller, job.max_steps, cancel)
-        return discovery.extend(job.attractors, starts)
+        return Discovery(context, job.max_steps, cancel).extend(job.attractors, states, parameters)
 
 
 def _warn_if_too_coarse(
@@ -178,17 +175,18 @@ def _map(job: _BasinJob, sink: Sink, run: Run) -> None:
             if rule.integrates and round_ == 1:
                 _warn_if_too_coarse(job, local.context, cells, execution)
             found = interruptible(
-                partial(_search, replace(job, attractors=attractors), local, cells), execution
+                partial(_search, replace(job, attractors=attractors), local.context, cells),
+                execution,
             )
             if round_ > 1 and len(found) == len(attractors):
                 break
             sink.keep(f"attractors_{round_}", kept := catalogue.to_arrays(found, rule))
-        attractors = catalogue.from_arrays(kept)
+        attractors = catalogue.from_arrays(kept, rule)
         again = replace(job, attractors=attractors, effort=round_)
         run.complete(compiled_here(again, execution), sink)
     if len(attractors) >= MOST_ATTRACTORS:
         warn(
-            f"The search ends at {MOST_ATTRACTORS} attractors. "
+            f"Only the {MOST_ATTRACTORS} attractors with the largest basins are listed. "
             "Starts that reach others are unresolved."
         )
     counts = histogram(sink.dataset()["basin"])
@@ -202,11 +200,15 @@ def _spread(size: int, count: int) -> Array:
     return np.arange(size) if size <= count else np.unique((golden * size).astype(np.intp))
 
 
+def _hashed(cells: Array) -> Array:
+    return cells.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+
+
 def _some_unresolved(grid: Grid, sink: Sink, count: int) -> Array:
     """Those whose hashed numbers are least, which is the same set for any tiling."""
     chosen = np.empty(0, np.intp)
     for tile in np.flatnonzero(sink.ledger()[:, 1]).tolist():
         places = np.flatnonzero(sink.read(tile)["basin"] == UNRESOLVED)
         cells = np.append(chosen, Cells(sink.tiling.region(tile), places=places).numbers(grid))
-        chosen = cells[np.argsort(cells.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15))[:count]]
+        chosen = cells[np.argsort(_hashed(cells))[:count]]
     return np.sort(chosen)

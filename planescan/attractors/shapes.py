@@ -23,6 +23,7 @@ class Kind(IntEnum):
     POINTS = 0  # all of a map's cycle, or a rest point
     LOOP = 1  # a flow's cycle, in order of phase
     CLOUD = 2  # a sample, whose two halves are independent
+    CONTINUUM = 3  # points of its cycles, which serve only to draw it
 
 
 class Shape(NamedTuple):
@@ -30,9 +31,9 @@ class Shape(NamedTuple):
     points: Array  # in the user's units
 
 
-def cycle_shape(sampler: Sampler, one: Ends, cancel: Cancel) -> Shape:
+def cycle_shape(sampler: Sampler, one: Ends, parameters: Array, cancel: Cancel) -> Shape:
     """From one row of each array. The duration of a rest point is 1."""
-    point, parameters, duration = one.final_state, one.parameters, float(one.duration[0])
+    point, duration = one.final_state, float(one.duration[0])
     if not sampler.rule.is_flow or duration == 1:
         (lap,) = sampler.samples(
             point, parameters, cancel, [1] * -int(-duration // SAMPLES_PER_STRIDE)
@@ -42,7 +43,7 @@ def cycle_shape(sampler: Sampler, one: Ends, cancel: Cancel) -> Shape:
             lap = np.roll(lap, -lap[:, -1].argmin(), axis=0)
         return Shape(Kind.POINTS, lap)
     if not sampler.rule.stepper.is_even:
-        return Shape(Kind.LOOP, _adaptive_loop(sampler, one, cancel))
+        return Shape(Kind.LOOP, _adaptive_loop(sampler, one, parameters, cancel))
     strides = _LOOP_POINTS // SAMPLES_PER_STRIDE
     if sampler.rule.stepper.resets:  # one lap in even steps, so that a jump is one gap
         stride = math.ceil(duration / _LOOP_POINTS)
@@ -55,7 +56,7 @@ def cycle_shape(sampler: Sampler, one: Ends, cancel: Cancel) -> Shape:
     return Shape(Kind.LOOP, laps[np.argsort(np.arange(_LOOP_POINTS) * stride % duration)])
 
 
-def _adaptive_loop(sampler: Sampler, one: Ends, cancel: Cancel) -> Array:
+def _adaptive_loop(sampler: Sampler, one: Ends, parameters: Array, cancel: Cancel) -> Array:
     """Each step of a lap gets as many points, so a fast part is drawn as finely as a slow one."""
     rule = sampler.rule
 
@@ -65,16 +66,16 @@ def _adaptive_loop(sampler: Sampler, one: Ends, cancel: Cancel) -> Array:
         point = stepper.glide(state, row["share"] * stepper.smooth_span(state))
         return {"point": rule.outer(rule.wrap(point)), "span": stepper.span(state)}
 
-    shapes = {"state": (rule.size,), "parameters": one.parameters.shape[1:], "share": ()}
+    shapes = {"state": (rule.size,), "parameters": parameters.shape[1:], "share": ()}
     wanted = {"point": (rule.size,), "span": ()}
     function = RowFunction(("within", rule.key), within, shapes, wanted, rule.dtype, rule.unrolls)
 
     def of_steps(states: Array, shares: Array) -> list[Array]:
-        parameters = one.parameters.repeat(len(states), axis=0)
-        return function({"state": states, "parameters": parameters, "share": shares}, cancel)
+        many = parameters.repeat(len(states), axis=0)
+        return function({"state": states, "parameters": many, "share": shares}, cancel)
 
     strides = [1] * (2 * math.ceil(one.duration[0] / SAMPLES_PER_STRIDE))
-    (states,) = sampler.samples(one.final_state, one.parameters, cancel, strides, inner=True)
+    (states,) = sampler.samples(one.final_state, parameters, cancel, strides, inner=True)
     spans = of_steps(states, np.zeros(len(states)))[1]
     states, times = states[spans > 0], np.append(0, spans[spans > 0].cumsum(dtype=float))
     steps = np.interp(one.time[0], times, np.arange(len(times)))

@@ -1,7 +1,7 @@
 """The stages that step a start until it lies on a known attractor, escapes, or runs out of steps.
 
 It is looked up at growing intervals. Once it is on an attractor, it must be there at 16 samples
-in a row, one block apart.
+in a row, one block apart. It must also move, or it sits on a saddle that the attractor passes.
 
 In mixed precision it walks in float32 until it is near an attractor, and arrives in float64. A
 shadow walks beside it, a few roundings away. If the two part, rounding may decide its fate, so it
@@ -32,12 +32,10 @@ from ..orbits import (
 )
 from ..steppers import Rule
 from ..wavefront import Node, Part, stage
-from .atlas import ATLAS_BUFFERS, locate
-from .labels import ESCAPED, UNRESOLVED
-from .matching import NOWHERE
+from .approach import BLOCK
+from .atlas import ATLAS_BUFFERS, locate, squared_distance
+from .labels import ESCAPED, LAST_LOOK, NOWHERE, OPEN, UNRESOLVED
 
-OPEN, LAST_LOOK = -5, -6  # labels that stand only while a batch is worked on
-_BLOCK = 17  # steps; a prime, so that samples visit different phases
 _WAITS = {"sample": 1, "short wait": 15, "wait": 60, "long wait": 240}  # in blocks
 
 
@@ -47,6 +45,7 @@ class _Walk(Part["_Row"]):
     age = integer()  # in blocks
     done = integer()  # blocks of this wait
     owner = integer()  # the attractor at the last look
+    first_hit = vector()  # the first of those samples
     hits = integer()  # the samples in a row that were on it
     is_last = flag()  # it gets only one look
     takes_float32: Any = False
@@ -115,12 +114,12 @@ def _step(row: _Row) -> jax.Array:
 
     def block() -> None:
         first = walk.state
-        row.repeat(jnp.int32(_BLOCK), walk.step, walk)
+        row.repeat(jnp.int32(BLOCK), walk.step, walk)
         walk.close_block(first)
         walk.done += 1
 
     row.repeat_while(lambda: walk.done < stop, block, walk)
-    row.spend(_BLOCK * (walk.done - before))
+    row.spend(BLOCK * (walk.done - before))
     over = walk.done == blocks
     walk.age += walk.done - before
     walk.done = jnp.where(over, 0, walk.done)
@@ -140,10 +139,12 @@ def _look(row: _Row) -> jax.Array:
     escaped = ~jnp.isfinite(point).all()
     # float32 settles nothing. It looks again in float64, from here or from the start.
     widens = single & (escaped | (owner != NOWHERE))
-    owner = jnp.where(single, NOWHERE, owner)
-    on_one, stayed = owner != NOWHERE, owner == walk.owner
     # An orbit that is on a cycle to six digits at both ends has not left it in between.
     exact = radius <= BasinCriteria.finest_radius
+    is_back = squared_distance(row, point, walk.first_hit) <= BasinCriteria.finest_radius**2
+    is_stuck = is_back & (owner == walk.owner) & (radius > criteria.finest_radius)
+    owner = jnp.where(single | is_stuck, NOWHERE, owner)
+    on_one, stayed = owner != NOWHERE, owner == walk.owner
     hits = jnp.where(stayed, walk.hits + jnp.where(exact, _WAITS["short wait"], 1), 1)
     arrived = on_one & (hits >= criteria.arrival_samples)
     tired = walk.is_last | (walk.age >= row.shared["most_blocks"])
@@ -159,6 +160,7 @@ def _look(row: _Row) -> jax.Array:
     row.put("ends", row.cell.number, walk.state, over & (label == OPEN))
     row.report_unsettled(over & (label == OPEN))
     walk.owner, walk.hits = owner, hits
+    walk.first_hit = jnp.where(stayed, walk.first_hit, point)
     with row.only_if(widens):
         walk.leave_float32(is_lost=escaped)
 
@@ -184,7 +186,3 @@ def walk_pipeline(rule: Rule, backend: Backend) -> CellPipeline:
     look = Node("look", _look, ["start", *(node.name for node in waits)])
     walk = _MixedWalk() if rule.single else _Walk()
     return CellPipeline(backend, rule, [start, *waits, look], _Row, [walk])
-
-
-def blocks_in(steps: int) -> int:
-    return min(-(-steps // _BLOCK), 2**30)

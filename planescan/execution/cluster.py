@@ -3,9 +3,10 @@
 import threading
 import time
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
 
@@ -20,7 +21,7 @@ from .choice import fastest
 from .compiled import BackendChanged, CompiledJob
 from .job import Job
 from .options import Execution
-from .work import TileWork, earlier_results, save
+from .work import Parts, TileWork, all_parts, earlier_results, save
 
 _TASKS_AHEAD = 3  # for each worker thread
 _PAUSES = (0.2, 1, 5, 20)  # seconds before each further try at a write
@@ -37,15 +38,11 @@ def run_on_cluster(
     record: Callable[[Mapping[str, str]], None],
 ) -> None:
     """`cells` is the number to compute in each tile. `record` is told what ran for each."""
-    import cloudpickle
     from distributed import as_completed
 
     client, run = execution.client, uuid.uuid4().hex
     shared = isinstance(sink, StoreSink) and sink.location.is_shared
-    # Every task carries the job, so the death of a worker loses no input.
-    portable = replace(execution, client=None, cancel=None)
-    share = -(-sum(cells[tile] for tile in tiles) // max(1, len(client.nthreads())))
-    order = cloudpickle.dumps((job, portable, sink if shared else None, share))
+    order = _order(job, execution, sink if shared else None, sum(cells[tile] for tile in tiles))
     waiting, running = iter(tiles), as_completed(loop=client.loop)
     pending: dict[Any, int] = {}
 
@@ -72,6 +69,44 @@ def run_on_cluster(
     finally:
         if pending:
             client.cancel(list(pending))
+
+
+@contextmanager
+def cluster_pool(
+    compiled: CompiledJob, tiling: Tiling, execution: Execution
+) -> Iterator[tuple[Callable[[Cells], list[Callable[[], Parts]]], int]]:
+    """A way to have the workers compute cells and send the results back, and their threads."""
+    client, job, pending = execution.client, compiled.job, set()
+    order = _order(job, execution, None, job.grid.size)
+
+    def wait(future: Any) -> Parts:
+        parts: Parts = future.result()
+        pending.discard(future)
+        check_cancel(execution.cancel)
+        return parts
+
+    def submit(cells: Cells) -> list[Callable[[], Parts]]:
+        if not cells.count:
+            return []
+        pending.add(future := client.submit(_run_cells, order, tiling, cells, pure=False))
+        return [partial(wait, future)]
+
+    try:
+        yield submit, max(1, sum(client.nthreads().values()))
+    finally:
+        if pending:
+            client.cancel(list(pending))
+
+
+def _order(job: Job, execution: Execution, sink: Sink | None, cells: int) -> bytes:
+    """Every task carries the job, so the death of a worker loses no input."""
+    import cloudpickle
+
+    share = -(-cells // max(1, len(execution.client.nthreads())))
+    order: bytes = cloudpickle.dumps(
+        (job, replace(execution, client=None, cancel=None), sink, share)
+    )
+    return order
 
 
 class _Assignment:
@@ -111,6 +146,15 @@ def _run_tile(
     if sink:
         _save_with_retries(compiled.job, sink, tile, work.results(tile))
     return None if sink else work.results(tile), compiled.what_ran
+
+
+def _run_cells(order: bytes, tiling: Tiling, cells: Cells) -> Parts:
+    with _compiling:
+        own = _assignment(order)
+        if own.compiled.is_provisional:
+            own.choose_backend(tiling, cells)
+    parts = all_parts(own.compiled, cells, Cancel())
+    return [(Cells(part.region, places=part.places), results) for part, results in parts]
 
 
 def _save_with_retries(job: Job, sink: Sink, tile: int, results: Results) -> None:

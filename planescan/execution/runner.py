@@ -1,7 +1,7 @@
 """Carry a job through: find its sink, compute the tiles that it lacks, and report."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 
 from ..errors import PlanescanError, counted
-from ..grids import Grid, settle_step_size
+from ..grids import Cells, Grid, settle_step_size
 from ..interrupts import advising_at_ctrl_c, never_losing_ctrl_c
 from ..numerics import Array
 from ..orbits import Output
 from ..stores import (
     Location,
     MemorySink,
+    Results,
     Sink,
     StoreLike,
     StoreSink,
@@ -36,6 +37,7 @@ from .job import Job
 from .options import Execution
 from .pilot import seconds_needed
 from .progress import Progress
+from .revision import revised_tiles
 from .threads import run_on_threads
 from .tiling import choose_tiling
 
@@ -94,6 +96,21 @@ class Run:
                 self._complete(compiled, sink)
             except BackendChanged:
                 self._complete(compiled, sink)
+
+    def revised(
+        self,
+        compiled: CompiledJob,
+        sink: Sink,
+        tiles: Sequence[int],
+        cells_of: Callable[[int, Results], Cells],
+        effort: int,
+    ) -> Iterator[tuple[int, Results]]:
+        """Compute some cells of these tiles again. Gives each tile once it is stored."""
+        ledger = sink.ledger()
+        with _advising_to_resume(sink):
+            for tile, results in revised_tiles(compiled, sink, tiles, cells_of, self.execution):
+                sink.write(tile, results, np.append(effort, ledger[tile, 1:]))
+                yield tile, results
 
     def _complete(self, compiled: CompiledJob, sink: Sink) -> None:
         job, ledger = compiled.job, sink.ledger()

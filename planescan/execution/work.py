@@ -10,7 +10,7 @@ from ..grids import Cells, Tiling
 from ..method import COUNTED_CAUSES
 from ..orbits import CAUSE, Output
 from ..stores import Results, Sink
-from .compiled import CompiledJob
+from .compiled import BackendChanged, CompiledJob
 from .job import Job
 
 _CAUSE = CAUSE.output.name
@@ -58,6 +58,17 @@ class TileWork:
     def results(self, tile: int) -> Results:
         cells = Cells(self._tiling.region(tile))
         return {name: cells.view(values, self._box) for name, values in self._results.items()}
+
+
+Parts = list[tuple[Cells, Results]]
+
+
+def all_parts(compiled: CompiledJob, batch: Cells, cancel: Cancel) -> Parts:
+    """The results of a batch, also if the last GPU fails on the way."""
+    try:
+        return list(compiled.compute(batch, cancel))
+    except BackendChanged:
+        return list(compiled.compute(batch, cancel))
 
 
 def earlier_results(job: Job, sink: Sink, tiles: Sequence[int]) -> list[Results]:

@@ -1,6 +1,7 @@
 """A batch of cells, described in a few numbers however many it holds."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -51,6 +52,17 @@ class Cells:
             return [replace(self, places=part) for part in parts if len(part)]
         boxes = Tiling.of(self.shape, most_lines * self.line_length, self.whole_axis)
         return [self._part(boxes.region(k)) for k in range(len(boxes))]
+
+    def in_parts(self, most: int, compute: Callable[[Self], dict[str, Array]]) -> dict[str, Array]:
+        """Results with a row for each cell, computed for at most so many cells at a time."""
+        whole: dict[str, Array] = {}
+        for part in self.split(most):
+            for name, values in compute(part).items():
+                if name not in whole:
+                    whole[name] = np.empty((*self.shape, *values.shape[1:]), values.dtype)
+                part.put(values, whole[name], self.region)
+        chosen, sides = slice(None) if self.places is None else self.places, len(self.shape)
+        return {name: box.reshape(-1, *box.shape[sides:])[chosen] for name, box in whole.items()}
 
     def spread(self, most_lines: int, longest_line: int) -> Self:
         """At most so many, from all over the batch. Lines are thinned out to the given length."""

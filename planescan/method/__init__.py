@@ -1,6 +1,7 @@
 """The method by which orbits are judged: its thresholds, and pure functions of the evidence."""
 
-from .criteria import BasinCriteria, Criteria
+from .basins import BasinCriteria
+from .criteria import Criteria
 from .cycles import Lap, Return, classify_return
 from .evidence import Evidence, Growth, Space
 from .integrators import ControlCriteria, StepCriteria

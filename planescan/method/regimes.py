@@ -21,6 +21,7 @@ class Regime(IntEnum):
     CHATTERING = 10
     GRAZING = 11
     NO_CROSSING = 12
+    CONTINUUM = 13  # of neutral cycles. Only an attractor has it, and no cell of a scan
 
 
 FAULTS = (Regime.SLIDING, Regime.CHATTERING, Regime.GRAZING, Regime.NO_CROSSING)

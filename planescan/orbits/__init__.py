@@ -1,6 +1,6 @@
 """Follow a batch of orbits on a back end, and say what became of each."""
 
-from .cell import REPORT, Cell, CellPipeline, CellRow, flag, integer, starting, vector
+from .cell import REPORT, Cell, CellPipeline, CellRow, flag, integer, real, starting, vector
 from .engine import Engine
 from .lengths.legs import last_stop
 from .lengths.run_length import ChosenLength, RunLength
@@ -23,4 +23,5 @@ from .reading import (
 )
 from .row import Orbit
 from .sampler import SAMPLES_PER_STRIDE, Sampler
+from .start import nudged
 from .verdict import repelled_from_zero

@@ -1,6 +1,6 @@
 """Follow each cell of a batch from its start to its results, on the device."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -68,15 +68,16 @@ class Engine:
         cancel: Cancel,
         source: Source = ALL_POINTS,
         line: tuple[int, int] = (1, 1),
+        into: Mapping[str, str] | None = None,
     ) -> None:
-        """`line` is as for `Points`."""
+        """`line` is as for `Points`. `into` names other buffers for those of the results."""
         for name, values in self._buffers.items():
             table.write(name, values)
         if self._has_second_pass:
             table.reserve(SET_ASIDE, cells, np.int16)
-        if self._pipeline.run(table, cells, cancel, source, self._shared, line=line):
+        if self._pipeline.run(table, cells, cancel, source, self._shared, into, line):
             left = replace(source, status=SET_ASIDE, wanted=(1,))
-            self._second.run(table, cells, cancel, left, line)
+            self._second.run(table, cells, cancel, left, line, into)
 
     @cached_property
     def _second(self) -> "Engine":

@@ -18,6 +18,7 @@ from ..tracing import AUTO, TOLERANCE, Code, RowFunction, evaluate, operations
 from .continuous import Jumping
 from .flow_map import FlowMapStepper, ReturnMapStepper, traced_part
 from .rule import Rule
+from .runge_kutta import RungeKutta
 
 _STEPS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144)
 _MOST_DIRECTIONS, _SOME_DIRECTIONS = 32, 3
@@ -110,6 +111,14 @@ class Preview:
         moves = np.nan_to_num(np.abs(self._outer - self._outer[:, :1]), posinf=0)
         first = np.take_along_axis(moves, (moves > 0).argmax(axis=1)[:, None], axis=1)
         typical = np.median(first[:, 0, : self._rule.dimension], axis=0)
+        if isinstance(self._rule.stepper, ReturnMapStepper):
+            # A variable that its section holds still has only rounding errors to show.
+            rate = self._rule.stepper.rate
+            rates = evaluate(Code(rate, [rate]), self._outer[:, 0], self._parameters)
+            steps = (
+                self._parameters[:, self._rule.step_place, None] * RungeKutta.steps_per_timescale
+            )
+            typical = np.fmax(typical, np.median(np.abs(rates) * steps, axis=0))
         return np.asarray(self._rule.stepper.steps_per_timescale * typical)
 
     @property
