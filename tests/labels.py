@@ -15,4 +15,4 @@ def kinds(result):
     pairs = zip(
         result["attractor_period"].values.tolist(), words(result["attractor_regime"]), strict=True
     )
-    return [period or regime for period, regime in pairs]
+    return [regime if regime == "continuum" else period or regime for period, regime in pairs]

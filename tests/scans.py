@@ -25,6 +25,14 @@ def mixed(system, axes=None, **options):
     return scan(system, axes, dtype="mixed", **options)
 
 
+def count(system, axes=None, **options):
+    return ps.multistability(system, axes, **{"progress": False, "backend": "cpu"} | options)
+
+
+def shares(system, axes, **options):
+    return ps.basin_stability(system, axes, **{"progress": False, "backend": "cpu"} | options)
+
+
 def basins(system, axes, **options):
     return ps.basins(system, axes, **{"progress": False, "backend": "cpu"} | options)
 

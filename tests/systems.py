@@ -25,6 +25,12 @@ def cone(state, angle=1.0):
     return size * (cos * x - sin * y), size * (sin * x + cos * y)
 
 
+def holling(state, a=6.2, d=3.43):
+    """By default a 4-cycle and a torus coexist."""
+    x, y = state
+    return a * x * (1 - x) - 3 * x * y / (1 + x), d * x * y / (1 + x)
+
+
 def riccati(x, drift=0.0, decay=0.0, square=0.0):
     return drift - decay * x + square * x * x
 
@@ -55,6 +61,7 @@ def leaky(state, current=2.0, pest=0.5):
 CURVE = ps.Map(curve, "x")
 LINEAR = ps.Map(linear, ("x", "y"))
 CONE = ps.Map(cone, ("x", "y"), initial=(0.5, 0))
+HOLLING = ps.Map(holling, ("x", "y"), initial=(0.4, 1.2))
 RICCATI = ps.Flow(riccati, "x", dt=0.01, initial=1)
 OSCILLATOR = ps.Flow(oscillator, ("x", "v"), dt=0.02, initial=(0, 0))
 HOPF = ps.Flow(hopf, ("x", "y"), dt=0.01, initial=(0.1, 0))
@@ -69,6 +76,7 @@ LEAKY = ps.Flow(
 )
 
 TENT = {"gain": 0, "shift": 1, "kink": -2}  # of CURVE
+HOLLING_STARTS = {"x": (0.2, 0.7), "y": (0.3, 2)}
 TWO_WELLS = {"load": 0.1, "stiffness": -1, "cube": 1}  # of OSCILLATOR: Duffing's equation
 
 

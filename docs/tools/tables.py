@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from planescan.method import criteria, integrators
+from planescan.method import basins, criteria, integrators
 
 PAGE = Path(__file__).parents[1] / "reference" / "thresholds.md"
 
@@ -14,9 +14,8 @@ def number(value):
 
 def table(marked):
     lines = [marked[1], "", "| Name | Value | Meaning | Origin |", "|---|---|---|---|"]
-    for name, (value, meaning, origin, cases) in (
-        (vars(criteria) | vars(integrators))[marked[2]].declared().items()
-    ):
+    thresholds = (vars(basins) | vars(criteria) | vars(integrators))[marked[2]]
+    for name, (value, meaning, origin, cases) in thresholds.declared().items():
         values = [number(value), *(f"{case}: {number(other)}" for case, other in cases.items())]
         lines.append(f"| `{name}` | {'; '.join(values)} | {meaning} | {origin} |")
     return "\n".join(lines)

@@ -82,6 +82,7 @@ class GuidedApproach(Approach):
 
     tangent = Column(shape=lambda rule: (rule.dimension,))
     is_across = flag()  # a flow's tangent is kept across the orbit
+    kick = real()
     kicked_blocks = integer()  # the last so many of the leg
     least_unit = vector()
     most_unit = vector()
@@ -93,23 +94,24 @@ class GuidedApproach(Approach):
         super().aim(landmark, radius, blocks)
         self.least_unit, self.most_unit = landmark.least_unit, landmark.most_unit
         self.low, self.high, self.total = jnp.inf, -jnp.inf, 0
-        self.tangent, self.is_across, self.kicked_blocks = 0, False, 0
+        self.tangent, self.is_across, self.kick, self.kicked_blocks = 0, False, 0, 0
 
     def wander(self, blocks: Any) -> None:
         """Aim at nothing."""
         ones = jnp.ones_like(self.state)
-        self.aim(Landmark(self.state, ones, ones, ones[0]), -1.0, blocks)
+        self.aim(Landmark(self.state, ones, ones, ones[0], ones[0]), -1.0, blocks)
 
-    def kick(self, calm_blocks: Any) -> None:
+    def help_along(self, kick: jax.Array, calm_blocks: Any) -> None:
         """After `aim`. The tangent finds its direction in the first blocks, which get no kicks."""
         rule = self.row.rule
         way = generic_vector(rule.dimension).astype(rule.dtype) * ~rule.counted[: rule.dimension]
-        self.tangent = way * self.inner_units
-        self.is_across, self.kicked_blocks = True, self.blocks - calm_blocks
+        self.tangent = jnp.where(kick > 0, way * self.inner_units, 0)
+        self.is_across, self.kick = True, kick
+        self.kicked_blocks = jnp.where(kick > 0, self.blocks - calm_blocks, 0)
 
     @property
     def inner_units(self) -> jax.Array:
-        landmark = Landmark(self.state, self.least_unit, self.most_unit, self.reach)
+        landmark = Landmark(self.state, self.least_unit, self.most_unit, self.reach, self.kick)
         return inner_units(self.row.rule, landmark)
 
     def step(self) -> None:
@@ -132,7 +134,7 @@ class GuidedApproach(Approach):
             tangent = jnp.where(self.is_across, across, tangent)
         is_guide = self.kicked_blocks > 0
         self.tangent = unit * jnp.where(is_guide, tangent / jnp.sqrt(tangent @ tangent), tangent)
-        kicked = rule.wrap(self.state + rule.padded(rule.basin_criteria.kick * self.tangent))
+        kicked = rule.wrap(self.state + rule.padded(self.kick * self.tangent))
         is_due = (self.blocks <= self.kicked_blocks) & jnp.isfinite(self.tangent).all()
         self.state = jnp.where(is_due & ~rule.counted, kicked, self.state)
 

@@ -37,7 +37,7 @@ class Census:
         self._points, self._starts, rule = points, starts, kit.rule
         self.cells, self.starts, self.slots = points.count, len(starts), kit.slots(len(starts))
         self._shared = {"slots": self.slots, "window": window_blocks(rule, kit.length)}
-        self._shared |= dict.fromkeys(("run", "trusted", "walks", "only new", "on trial"), 0)
+        self._shared |= dict.fromkeys(("run", "trusted", "walks", "only new", "is trial"), 0)
         for name in ("sets", "first new", "on trial", "members", "ranks"):
             table.reserve(name, self.cells, np.int32)
         sets = self.cells * self.slots
@@ -55,9 +55,13 @@ class Census:
         with closing(kit.backend.table()) as table:
             yield cls(kit, table, points, starts, cancel)
 
-    def take(self, least_scouts: int = 0) -> None:
+    def trust(self, orbits: int) -> None:
+        """The first so many of each cell are on known attractors, which need no trial."""
+        self._shared["trusted"] = orbits
+
+    def take(self) -> None:
         """Of the starts."""
-        scouts = max(self.kit.rule.basin_criteria.scouts, least_scouts)
+        scouts = self._shared["trusted"] + self.kit.rule.basin_criteria.scouts
         self._shared["walks"] = self.starts > scouts
         self.run(lining_up, ALL_POINTS, scouts=scouts)
         if self.starts > scouts:
@@ -67,9 +71,8 @@ class Census:
             self.run(shortcut_pipeline, self.labelled(WALKING), **{"most blocks": most_blocks})
         self.complete()
 
-    def complete(self, trusted: int = 0) -> None:
-        """Of the orbits that are open. The first few of each cell may be known to need no trial."""
-        self._shared["trusted"] = trusted
+    def complete(self) -> None:
+        """Of the orbits that are open."""
         criteria = self.kit.rule.basin_criteria
         for number, length in enumerate(self.kit.runs):
             self._shared["run"] = number
@@ -133,7 +136,7 @@ class Census:
         with self.serving(copies, names):
             self.run_each(place_copy, copies, **{"is long": is_long})
             self._judge(length)
-            self.run(comparison_pipeline, self.labelled(SETTLED), **{"on trial": 1})
+            self.run(comparison_pipeline, self.labelled(SETTLED), **{"is trial": 1})
             self.run_each(close_trial, **{"is long": is_long})
 
     def labelled(self, label: int) -> Source:

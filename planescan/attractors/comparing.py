@@ -106,8 +106,8 @@ class _Row(GuidedRow):
 
 _comparing = stage(
     uses=("cell", "approach", "sightings", "comparison"),
-    ints=(*ROSTER_INTS, "window", "run", "only new", "on trial"),
-    buffers=ROSTER_BUFFERS | END_BUFFERS | {"first new": "i4"},
+    ints=(*ROSTER_INTS, "window", "run", "only new", "is trial"),
+    buffers=ROSTER_BUFFERS | END_BUFFERS | {"first new": "i4", "on trial": "i4"},
     generic=True,
 )
 
@@ -140,7 +140,7 @@ def _steer(row: _Row) -> jax.Array:
     slides_again = (regime == Regime.CONTINUUM) & (outcome == Outcome.APART) & ~own.is_level
     is_lost = row.approach.has_escaped | (own.slides >= row.rule.basin_criteria.most_slides)
     outcome = first_of(
-        (~_is_comparable(row, regime, record), Outcome.APART),
+        (~_is_comparable(row, roster, regime, record), Outcome.APART),
         (slides_again, jnp.where(is_lost, Outcome.SAME, Outcome.UNDECIDED)),
         # A torus that passes a cycle is only a slow way there.
         ((outcome == Outcome.SAME) & is_one_of(regime, *CLOUDS) & ~record.is_cloud, Outcome.DOUBT),
@@ -150,15 +150,14 @@ def _steer(row: _Row) -> jax.Array:
         seen.clear()
     _aim(row, roster, regime, record, slides=slides_again)
 
-    is_decided, on_trial = outcome != Outcome.UNDECIDED, row.shared["on trial"] > 0
+    is_decided = outcome != Outcome.UNDECIDED
     with row.only_if(is_decided):
         own.found = jnp.where((outcome == Outcome.SAME) & (own.found < 0), seen.slot, own.found)
         own.doubts |= outcome == Outcome.DOUBT
         own.found = jnp.where((outcome == Outcome.DOUBT) & ~record.is_cloud, NOWHERE, own.found)
         seen.slot, own.leg = seen.slot + 1, _Leg.NONE
     is_vetoed = (outcome == Outcome.DOUBT) & ~record.is_cloud
-    # On trial a torus meets every cycle, also after it has found its own set.
-    is_over = (own.found >= 0) & ~(on_trial & (regime == Regime.QUASIPERIODIC))
+    is_over = (own.found >= 0) & (_kick_past_cycles(row, roster) == 0)
     is_over |= is_vetoed | (seen.slot >= roster.size)
     label = jnp.where(own.found >= 0, own.found, OPEN)
     row.put("labels", number, label, is_over & ((own.found >= 0) | own.doubts))
@@ -167,15 +166,22 @@ def _steer(row: _Row) -> jax.Array:
     )
 
 
-def _is_comparable(row: _Row, regime: jax.Array, record: Record) -> jax.Array:
+def _kick_past_cycles(row: _Row, roster: Roster) -> jax.Array:
+    """A slow torus on trial meets every cycle too, even after it has found its own set. Else 0."""
+    is_torus = row.fetch("regime", row.cell.number) == Regime.QUASIPERIODIC
+    kick = roster.landmark(row.fetch("on trial", roster.cell), 0).kick
+    return jnp.where(is_torus & (row.shared["is trial"] > 0), kick, 0)
+
+
+def _is_comparable(row: _Row, roster: Roster, regime: jax.Array, record: Record) -> jax.Array:
     """A torus that has failed its trial may only have been young, so a later run forgets it."""
-    number, is_torus = row.cell.number, regime == Regime.QUASIPERIODIC
+    number = row.cell.number
     is_forgotten = (record.standing == Standing.FAILED) & (record.regime != Regime.CHAOTIC)
     is_forgotten &= record.run != row.shared["run"]
     moves_alike = (row.fetch("duration", number) > 1) == (record.lap > 1)
     same_family = (row.fetch("period", number) == record.period) & moves_alike
     of_cycle = (regime == record.regime) & (same_family | (regime != Regime.CONTINUUM))
-    of_cycle |= is_torus & (row.shared["on trial"] > 0)
+    of_cycle |= _kick_past_cycles(row, roster) > 0
     of_cloud = is_one_of(regime, *CLOUDS) & (row.comparison.found < 0)
     return jnp.where(record.is_cloud, of_cloud, of_cycle) & ~is_forgotten
 
@@ -205,7 +211,8 @@ def _aim(row: _Row, roster: Roster, regime: jax.Array, record: Record, slides: j
     looks = own.leg == _Leg.LOOK
     way.aim(landmark, jnp.where(looks, radius, -1), jnp.where(looks, looking, 2 * window))
     with row.only_if(regime == Regime.QUASIPERIODIC):
-        way.kick(criteria.calm_windows * window)
+        kick = jnp.where(record.is_cloud, landmark.kick, _kick_past_cycles(row, roster))
+        way.help_along(kick, criteria.calm_windows * window)
     with row.only_if(slides):
         towards = jnp.where(rule.counted, 0, rule.difference(landmark.state, way.state))
         way.tangent, way.is_across = towards[: rule.dimension], record.lap > 1

@@ -54,7 +54,8 @@ class Discovery:
         with Census.opened(
             self._kit, Points.listed(starts[:1], own), starts, self._cancel
         ) as census:
-            census.take(least_scouts=len(known) + 1)
+            census.trust(len(known))
+            census.take()
             census.rank()
             table, (labels,) = census.table, census.labels()
             ends = Ends(*(r.output.download(table, len(starts)) for r in end_readings(rule)))
@@ -67,7 +68,7 @@ class Discovery:
             record = Record(*records[slot].tolist())
             leader = Ends(*(values[record.leader, None] for values in ends))
             if record.regime in CLOUDS:
-                described = self._cloud(landmarks[slot, 0], Regime(record.regime), own)
+                described = self._cloud(landmarks[slot, 0], own)
             elif record.regime == Regime.CONTINUUM:
                 described = self._continuum(leader, ends.final_state[labels == slot], own)
             else:
@@ -100,11 +101,9 @@ class Discovery:
         own = {"regime": np.int8(Regime.CONTINUUM), "average": average.mean(axis=0)}
         return Shape(Kind.CONTINUUM, points), figures | own
 
-    def _cloud(
-        self, landmark: Array, regime: Regime, parameters: Array
-    ) -> tuple[Shape, Any] | None:
+    def _cloud(self, landmark: Array, parameters: Array) -> tuple[Shape, Any] | None:
         """From copies all over it. If one leaves after all, it was only a long transient."""
-        figures = self._figures(self._spread(landmark, regime, parameters), parameters)
+        figures = self._figures(self._spread(landmark, parameters), parameters)
         ends, stays = figures[self._end.output.name], np.isin(figures["regime"], CLOUDS)
         has_left = ~stays & (figures["regime"] != Regime.UNRESOLVED)
         if has_left.any() or 1 - stays.mean() > self._rule.basin_criteria.trial_doubts:
@@ -117,9 +116,9 @@ class Discovery:
         shape = Shape(Kind.CLOUD, points.reshape(-1, self._rule.size))
         return shape, means | {"regime": np.int8(regime), "period": np.int32(0)}
 
-    def _spread(self, landmark: Array, regime: Regime, parameters: Array) -> Array:
+    def _spread(self, landmark: Array, parameters: Array) -> Array:
         rule, copies = self._rule, self._rule.basin_criteria.trial_copies
-        shared = {"window": window_blocks(rule, self._context.length), "regime": regime}
+        shared = {"window": window_blocks(rule, self._context.length)}
         with closing(self._context.backend.table()) as table:
             states = np.tile(landmark[: rule.size], (copies, 1))
             Points.listed(states, parameters.repeat(copies, axis=0), inner=True).upload(table)

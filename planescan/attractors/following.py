@@ -68,7 +68,7 @@ class _Pass:
         tiling, grid = self._sink.tiling, self._grid
         region, around = tiling.region(tile), _around(tiling, tile)
         news, numbers = self._news_in(around), Cells(around).numbers(grid)
-        has_news = ~np.isnan(news[..., 0]).all(axis=-1)
+        has_news = np.asarray(~np.isnan(news[..., 0]).all(axis=-1))
         # By the places of cells in `around`.
         inside = Cells(region).view(np.arange(has_news.size).reshape(has_news.shape), around)
         nearest = np.stack([one.ravel()[inside.ravel()] for one in _nearest(has_news)], axis=1)

@@ -1,7 +1,8 @@
 """The stages that give a new set its landmarks, from the orbit that leads it.
 
 A cycle's landmarks are as sharp as the cycle is known. A cloud's are as sharp as its own leader can
-show: the radius is a little more than the leader needs to pass within it in every window.
+show: the radius is a little more than the leader needs to pass within it in every window. If the
+leader of a torus only ever drifts away from its landmark, the torus fills slowly, and gets a kick.
 """
 
 from typing import Any
@@ -12,8 +13,9 @@ from jax import lax
 
 from planescan_kernels import Backend
 
+from ..method import Regime
 from ..numerics import first_of
-from ..orbits import CellPipeline, integer, real, vector
+from ..orbits import CellPipeline, flag, integer, real, vector
 from ..steppers import Rule
 from ..wavefront import Part, stage
 from .approach import GuidedApproach, GuidedRow, blocks_in, steered
@@ -25,6 +27,7 @@ class _Survey(Part[Any]):
     state = vector()  # the landmark
     windows = integer()  # that have been begun
     widest = real()  # the greatest of their least distances, squared
+    drifts = flag()  # each of those distances was the greatest so far
 
 
 class _Row(GuidedRow):
@@ -54,7 +57,7 @@ def _set_out(row: _Row) -> jax.Array:
     row.approach.state = row.fetch("final_state", leader, (row.rule.size,))
     whole = jnp.where(record.is_cloud, row.shared["window"], blocks_in(record.lap))
     row.approach.wander(whole + number * (1 + whole // LANDMARKS))
-    row.survey.windows, row.survey.widest = 0, 0
+    row.survey.windows, row.survey.widest, row.survey.drifts = 0, 0, True
     is_new = slot >= row.fetch("first new", roster.cell)
     return jnp.where(is_new, row.to("approach"), row.again)
 
@@ -69,6 +72,7 @@ def _steer(row: _Row) -> jax.Array:
     )
     least_unit, most_unit = (jnp.where(is_first, new, kept) for new, kept in limits)
     # One block leads away from the landmark, and does not count.
+    own.drifts &= (own.windows <= 1) | (way.least >= own.widest)
     own.widest = jnp.where(own.windows > 1, jnp.maximum(own.widest, way.least), 0)
     radius = first_of(
         (
@@ -78,7 +82,10 @@ def _steer(row: _Row) -> jax.Array:
         ((record.lap > 1) & row.rule.is_flow, criteria.loop_radius),
         otherwise=criteria.finest_radius,
     )
-    landmark = Landmark(own.state, least_unit, most_unit, radius.astype(own.widest.dtype))
+    is_slow = own.drifts | (own.widest <= criteria.finest_radius**2)
+    kick = jnp.where(is_slow & (record.regime == Regime.QUASIPERIODIC), criteria.kick, 0)
+    radius, kick = (number.astype(own.widest.dtype) for number in (radius, kick))
+    landmark = Landmark(own.state, least_unit, most_unit, radius, kick)
     way.aim(landmark, -1.0, jnp.where(is_first, 1, row.shared["window"]))
     own.windows += 1
     goes_on = record.is_cloud & (own.windows <= criteria.leader_windows + 1)

@@ -5,8 +5,8 @@ jump on the way. Two that coexist in any cell are never the same, even if a path
 them. The grid is swept row by row, so only a band of tiles is in memory at a time.
 """
 
-from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
@@ -19,6 +19,9 @@ from ..stores import Sink
 from .labels import NOWHERE, UNRESOLVED
 
 NUMBERED = 3  # the effort of a finished tile
+_SHARE_UNITS = 2**24  # in the whole. Sums of whole numbers do not depend on their order
+
+Pair = tuple[int, int]
 
 
 class Row(NamedTuple):
@@ -28,6 +31,7 @@ class Row(NamedTuple):
     """
 
     is_filled: Array
+    share: Array  # in `_SHARE_UNITS`
     average: Array  # in the units of a jump
     reached: Array
     jumped: Array
@@ -67,7 +71,10 @@ def _needed(sink: Sink, tile: int, sizes: Array) -> Row:
     """With a first axis along the rows. A line is one row."""
     results = sink.read(tile)
     average = results["average"] / np.where(sizes > 0, sizes, 1)
-    row = Row(results["found_in_pass"] > 0, average, results["reached"], results["jumped"] > 0)
+    share = np.rint(results["fraction"] * _SHARE_UNITS).astype(np.int64)
+    row = Row(
+        results["found_in_pass"] > 0, share, average, results["reached"], results["jumped"] > 0
+    )
     if len(sink.tiling.shape) == 2:
         return row
     no_rows = [(0, 0), (2, 0), (0, 0)]
@@ -77,37 +84,58 @@ def _needed(sink: Sink, tile: int, sizes: Array) -> Row:
 
 
 class Families:
-    """Provisional numbers, of which those that turn out to be one attractor are joined."""
+    """Provisional numbers, of which those that turn out to be one attractor are joined.
+
+    Links between cells with equally many attractors are followed first. So if some link must be
+    refused, it is one at the edge of a region of coexistence, and none within that region.
+    """
 
     def __init__(self) -> None:
         self._parents: list[int] = []
+        self._shares = Counter[int]()  # of each, over all cells
         self._rivals = defaultdict[int, set[int]](set)  # of a root: the roots that it coexists with
+        self._later = Counter[
+            Pair
+        ]()  # the links that wait for the end, and how many cells have each
         self._last: tuple[Row, Array] | None = None
         # Of the rows before that: those attractors whose way on was unresolved.
         self._loose: deque[tuple[Array, Array]] = deque(maxlen=BasinCriteria.reach)
 
     def add(self, row: Row) -> Array:
         """Gives the provisional numbers in the next row, with -1 for an empty rank."""
-        numbers = np.full(row.is_filled.shape, NOWHERE)
+        numbers, counts = np.full(row.is_filled.shape, NOWHERE), row.is_filled.sum(axis=1)
         if self._last:
-            cell, above, below = _links(self._last[0], row, side=0)
-            numbers[cell, below] = self._last[1][cell, above]
-        before, after = row.part(slice(-1)), row.part(slice(1, None))
-        cell, left, right = _links(before, after, side=2)
-        self._number_the_rest(numbers, row.is_filled, (cell, left), (cell + 1, right))
+            last, last_numbers = self._last
+            column, above, below = _links(last, row, side=0)
+            alike = counts[column] == last.is_filled.sum(axis=1)[column]
+            numbers[column[alike], below[alike]] = last_numbers[column[alike], above[alike]]
+        cell, left, right = _links(row.part(slice(-1)), row.part(slice(1, None)), side=2)
+        alike = counts[cell] == counts[cell + 1]
+        ends = (cell[alike], left[alike]), (cell[alike] + 1, right[alike])
+        self._number_the_rest(numbers, row.is_filled, *ends)
         for one, other in combinations(numbers.T, 2):
             for a, b in _pairs(one, other):
                 self._rivals[self._root(a)].add(self._root(b))
                 self._rivals[self._root(b)].add(self._root(a))
-        self._join(numbers[cell, left], numbers[cell + 1, right])
+        self._join(_pairs(numbers[ends[0]], numbers[ends[1]]))
+        self._later.update(_pairs(numbers[cell, left], numbers[cell + 1, right]))
+        if self._last:
+            self._later.update(_pairs(last_numbers[column, above], numbers[column, below]))
         self._bridge(row, numbers)
+        present, which = np.unique(numbers[row.is_filled], return_inverse=True)
+        shares = np.bincount(which, row.share[row.is_filled]).astype(np.int64)
+        self._shares.update(dict(zip(present.tolist(), shares.tolist(), strict=True)))
         self._last = row, numbers
         return numbers
 
     def numbers(self) -> Array:
-        """The final number for each provisional one, in order of first appearance, and then -1."""
-        roots = [self._root(number) for number in range(len(self._parents))]
-        return np.append(np.unique(roots, return_inverse=True)[1], NOWHERE).astype(np.int32)
+        """The final number for each provisional one, and then -1. The largest total share has 0."""
+        self._join(pair for pair, _ in self._later.most_common())
+        provisional = range(len(self._parents))
+        _, family = np.unique([self._root(number) for number in provisional], return_inverse=True)
+        totals = np.bincount(family, [self._shares[number] for number in provisional])
+        places = np.argsort(np.argsort(-totals, kind="stable"))
+        return np.append(places[family], NOWHERE).astype(np.int32)
 
     def _number_the_rest(
         self,
@@ -136,21 +164,21 @@ class Families:
             self._loose.appendleft((np.where(lost[:, 0], last_numbers, NOWHERE), last.average))
             arriving = np.where(last.reached[:, 1] == UNRESOLVED, numbers, NOWHERE)
             for leaving, average in self._loose:
-                self._join(*_nearest(leaving, average, arriving, row.average))
+                self._later.update(_pairs(*_nearest(leaving, average, arriving, row.average)))
         leaving, arriving = np.full((2, *numbers.shape), NOWHERE)
         leaving[:-1] = np.where(lost[1:, 2], numbers[:-1], NOWHERE)
         arriving[1:] = np.where(lost[:-1, 3], numbers[1:], NOWHERE)
         for gap in range(1, min(BasinCriteria.reach + 1, len(numbers))):
             ends = leaving[:-gap], row.average[:-gap], arriving[gap:], row.average[gap:]
-            self._join(*_nearest(*ends))
+            self._later.update(_pairs(*_nearest(*ends)))
 
     def _root(self, number: int) -> int:
         while (parent := self._parents[number]) != number:
             self._parents[number], number = self._parents[parent], parent
         return number
 
-    def _join(self, some: Array, others: Array) -> None:
-        for pair in _pairs(some, others):
+    def _join(self, pairs: Iterable[Pair]) -> None:
+        for pair in pairs:
             kept, gone = sorted(map(self._root, pair))
             if kept != gone and gone not in self._rivals[kept]:
                 self._parents[gone] = kept
@@ -160,11 +188,13 @@ class Families:
                     self._rivals[kept].add(rival)
 
 
-def _pairs(some: Array, others: Array) -> list[list[int]]:
-    """The distinct ones of two different numbers."""
+def _pairs(some: Array, others: Array) -> dict[Pair, int]:
+    """How often each pair of two different numbers occurs."""
     pairs = np.stack([some, others], axis=1)[(some != others) & (some >= 0) & (others >= 0)]
-    listed: list[list[int]] = np.unique(pairs, axis=0).tolist() if len(pairs) else []
-    return listed
+    if not len(pairs):
+        return {}
+    distinct, counts = np.unique(pairs, axis=0, return_counts=True)
+    return {(a, b): count for (a, b), count in zip(distinct.tolist(), counts.tolist(), strict=True)}
 
 
 def _links(first: Row, second: Row, side: int) -> tuple[Array, Array, Array]:

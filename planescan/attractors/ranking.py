@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..measures import options_for
 from ..numerics import Array
@@ -81,7 +82,7 @@ class Ranking:
     def of(self, census: Census, listed: int) -> Results:
         """For so many ranks. An empty one has the share 0, and otherwise what is missing."""
         rule, table, count = self._rule, census.table, census.cells * listed
-        buffers = {
+        buffers: dict[str, tuple[int, DTypeLike]] = {
             **{f"ranked {name}": (1, "i4") for name in ("members", "period")},
             **dict.fromkeys(("ranked regime", "is ranked"), (1, "i2")),
             **dict.fromkeys(("ranked inner", "ranked outer"), (rule.size, rule.dtype)),

@@ -67,22 +67,23 @@ class Landmark(NamedTuple):
     least_unit: jax.Array
     most_unit: jax.Array
     radius: jax.Array  # what counts as near, in those units
+    kick: jax.Array  # by which an orbit is helped along a torus that fills slowly, or 0
 
     def units(self, point: jax.Array) -> jax.Array:
         """At a point in the user's units."""
         return jnp.clip(jnp.abs(point), self.least_unit, self.most_unit)
 
     def packed(self) -> jax.Array:
-        return jnp.concatenate([*self[:-1], self.radius[None]])
+        return jnp.concatenate([*self[:-2], jnp.stack([self.radius, self.kick])])
 
     @classmethod
     def unpacked(cls, values: jax.Array) -> Self:
-        state, least_unit, most_unit = values[:-1].reshape(3, -1)
-        return cls(state, least_unit, most_unit, values[-1])
+        state, least_unit, most_unit = values[:-2].reshape(3, -1)
+        return cls(state, least_unit, most_unit, values[-2], values[-1])
 
 
 def landmark_length(rule: Rule) -> int:
-    return 3 * rule.size + 1
+    return 3 * rule.size + 2
 
 
 class Roster(NamedTuple):

@@ -66,7 +66,8 @@ def sown(
         table.reserve("jumped", is_there.size, np.int16)
         source = Source(status=LABEL.buffer, wanted=(OPEN,))
         census.run(carrying_pipeline, source, **{"own seeds": ranks})
-        census.complete(trusted=ranks)
+        census.trust(ranks)
+        census.complete()
         found, labels = ranking.of(census, 2 * ranks), census.labels()
         by_slot = table.read("ranks").reshape(cells, -1)
         fates = np.where(labels >= 0, np.take_along_axis(by_slot, labels.clip(0), axis=1), labels)
@@ -89,9 +90,9 @@ def _merge(results: Results, found: Results, fates: Array, number: int) -> Array
     cells, sources, ranks = fates.shape
     own, is_filled = fates[:, 0], results["found_in_pass"] > 0
     new_rank = np.full((cells, max(2, sources) * ranks), NOWHERE)
-    for rank in reversed(range(ranks)):
-        (placed,) = np.nonzero(own[:, rank] >= 0)
-        new_rank[placed, own[placed, rank]] = rank
+    for k in reversed(range(ranks)):
+        (placed,) = np.nonzero(own[:, k] >= 0)
+        new_rank[placed, own[placed, k]] = k
     # If one of its own has not been recognised, that might pass for a new one.
     is_sure = ((own >= 0) == is_filled).all(axis=1, keepdims=True)
     is_new = (found["regime"] >= 0) & (new_rank[:, : 2 * ranks] == NOWHERE) & is_sure

@@ -5,17 +5,17 @@ import jax.numpy as jnp
 
 from planescan_kernels import Backend
 
-from ..method import Regime
 from ..numerics import GOLDEN
 from ..orbits import CellPipeline
 from ..steppers import Rule
 from ..wavefront import stage
 from .approach import GuidedApproach, GuidedRow, steered
 from .roster import Landmark, landmark_length
+from .trials import barely, disturbed
 
 _spreading = stage(
     uses=("cell", "approach"),
-    ints=("window", "regime"),
+    ints=("window",),
     buffers={"landmark": float, "copies": float},
     generic=True,
 )
@@ -28,10 +28,9 @@ def _set_out(row: GuidedRow) -> jax.Array:
     criteria, share = rule.basin_criteria, row.cell.number.astype(rule.dtype) * GOLDEN % 1
     further = share * (criteria.follower_windows * window).astype(rule.dtype)
     landmark = Landmark.unpacked(row.fetch("landmark", 0, (landmark_length(rule),)))
-    way.state = row.cell.start
+    way.state = disturbed(rule, landmark, row.cell.number, barely(rule))
     way.aim(landmark, -1.0, criteria.calm_windows * window + further.astype(jnp.int32))
-    with row.only_if(row.shared["regime"] == Regime.QUASIPERIODIC):
-        way.kick(criteria.calm_windows * window)
+    way.help_along(landmark.kick, criteria.calm_windows * window)
     return row.to("approach")
 
 

@@ -6,19 +6,22 @@ set absorbs. The copies of the *long* trial differ only by a little more than ro
 it if any leaves, since a transient looks like an attractor for as long as it lasts.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..method import Regime, is_one_of
+from ..method import Regime
 from ..numerics import GOLDEN, first_of
 from ..orbits import CellRow
+from ..steppers import Rule
 from ..wavefront import next_item, stage
 from .approach import inner_units
 from .ends import END_BUFFERS
-from .labels import ABSENT, CYCLES, ESCAPED, NOWHERE, OPEN, SETTLED
-from .roster import LANDMARKS, ROSTER_BUFFERS, ROSTER_INTS, Record, Roster, Standing
+from .labels import ABSENT, ESCAPED, NOWHERE, OPEN, SETTLED
+from .roster import LANDMARKS, ROSTER_BUFFERS, ROSTER_INTS, Landmark, Record, Roster, Standing
 
 _ROUNDING_DIGITS = 0.6  # the share of the digits in which the copies of a long trial agree
 
@@ -55,25 +58,32 @@ def choose_for_trial(row: CellRow) -> jax.Array:
 
 @_trying
 def place_copy(row: CellRow) -> jax.Array:
-    """For each copy. Those of a pair are disturbed in opposite directions."""
+    """For each copy."""
     rule, copies, is_long = row.rule, row.shared["starts"], row.shared["is long"] > 0
     roster, number = Roster.of_item(row, row.ticket, copies), lax.rem(row.ticket, copies)
-    slot, pair = row.fetch("on trial", roster.cell), number >> 1
-    landmark = roster.landmark(slot, lax.rem(pair, jnp.int32(LANDMARKS)))
-    turns = (np.arange(1, rule.dimension + 1) ** 2 * GOLDEN**0.5 % 1).astype(rule.dtype)
-    way = turns * (1 + pair).astype(rule.dtype) % 1 - 0.5
-    way *= (1 - 2 * (number & 1)).astype(rule.dtype) / jnp.sqrt(way @ way)
-    own = landmark.state[: rule.dimension]
-    # A population that has died out must not become negative.
-    way = jnp.where(
-        (own >= 0) & (own < jnp.abs(way) * landmark.least_unit[: len(own)]), jnp.abs(way), way
-    )
-    tiny = float(np.finfo(rule.dtype).eps) ** _ROUNDING_DIGITS
-    distance = jnp.where(is_long, tiny, rule.basin_criteria.trial_radii * landmark.radius)
-    move = rule.padded(distance * way * inner_units(rule, landmark))
-    row.put("final_state", row.ticket, rule.wrap(landmark.state + jnp.where(rule.counted, 0, move)))
+    slot = row.fetch("on trial", roster.cell)
+    landmark = roster.landmark(slot, lax.rem(number >> 1, jnp.int32(LANDMARKS)))
+    near = rule.basin_criteria.trial_radii * landmark.radius
+    distance = jnp.where(is_long, barely(rule), near)
+    row.put("final_state", row.ticket, disturbed(rule, landmark, number, distance))
     row.put("labels", row.ticket, jnp.where(slot >= 0, OPEN, ABSENT))
     return next_item(row)
+
+
+def barely(rule: Rule) -> float:
+    """A distance that is only just beyond rounding, and so takes an orbit off any symmetry."""
+    return float(np.finfo(rule.dtype).eps) ** _ROUNDING_DIGITS
+
+
+def disturbed(rule: Rule, landmark: Landmark, number: jax.Array, distance: Any) -> jax.Array:
+    """The state of a copy. Copies 2k and 2k + 1 are moved in opposite directions."""
+    turns = (np.arange(1, rule.dimension + 1) ** 2 * GOLDEN**0.5 % 1).astype(rule.dtype)
+    way = turns * (1 + (number >> 1)).astype(rule.dtype) % 1 - 0.5
+    way *= (1 - 2 * (number & 1)).astype(rule.dtype) / jnp.sqrt(way @ way)
+    move, own = distance * way * inner_units(rule, landmark), landmark.state[: rule.dimension]
+    # A population that has died out must not become negative.
+    move = jnp.where((own >= 0) & (own < jnp.abs(move)), jnp.abs(move), move)
+    return rule.wrap(landmark.state + jnp.where(rule.counted, 0, rule.padded(move)))
 
 
 @_trying
@@ -93,8 +103,10 @@ def close_trial(row: CellRow) -> jax.Array:
         there = roster.record(label)
         in_other_chaos = (label >= 0) & (label != slot) & (there.regime == Regime.CHAOTIC)
         in_other_chaos &= there.counts
-        is_adrift = (label == OPEN) | ((label == SETTLED) & ~is_one_of(regime, *CYCLES))
-        is_adrift |= (label >= 0) & (label != slot) & ~there.counts
+        is_adrift = (label == OPEN) | ((label == SETTLED) & (regime == Regime.QUASIPERIODIC))
+        is_adrift |= (
+            (label >= 0) & (label != slot) & ~there.counts & (regime == Regime.QUASIPERIODIC)
+        )
         counts = sums[0] + jnp.stack([label == slot, in_other_chaos, label == OPEN, is_adrift])
         return counts, jnp.where(in_other_chaos, label, sums[1])
 
@@ -111,7 +123,7 @@ def close_trial(row: CellRow) -> jax.Array:
     after_near = first_of(
         (back == copies, Standing.ABSORBS),
         (
-            (record.regime == Regime.QUASIPERIODIC) & ((adrift > few) | (back < few)),
+            (record.regime == Regime.QUASIPERIODIC) & ((adrift > few) | (back == 0)),
             Standing.FAILED,
         ),
         otherwise=Standing.HOLDS,

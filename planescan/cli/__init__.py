@@ -10,6 +10,7 @@ from ..errors import PlanescanError, PlanescanWarning, notes_postponed
 from ..interrupts import stoppable_command
 
 _COMMANDS = {
+    "basin-stability": ("scanning", "Follow coexisting attractors and their shares over a grid."),
     "basins": ("scanning", "Find attractors, and their basins over a grid of starts."),
     "bifurcations": ("stability", "List the bifurcations of a fixed point or cycle."),
     "demo": ("figures", "Compute, store and draw an example plane."),

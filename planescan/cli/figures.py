@@ -47,6 +47,7 @@ _KINDS = {
     "basins": ("basin", (2, 3)),
     "stability": ("stability", (2,)),
     "attractors": ("attractors", (1, 2)),
+    "basin-stability": ("escaped_fraction", (1, 2)),
 }
 
 
@@ -68,7 +69,7 @@ def _panel(kind: str, results: dict[str, xr.Dataset], variables: list[str]) -> C
     if is_measure:
         return partial(plots.measure, result, kind)
     labelled = {as_text(path): one for path, one in results.items()}
-    draw = partial(getattr(plots, kind), labelled if len(results) > 1 else result)
+    draw = partial(getattr(plots, kind.replace("-", "_")), labelled if len(results) > 1 else result)
     if variables and kind in ("average", "bifurcation", "portrait", "series"):
         return partial(draw, variables[0] if kind == "bifurcation" else variables)
     return draw
@@ -118,6 +119,9 @@ def _suitable_kinds(result: xr.Dataset) -> list[str]:
         return sum(result.sizes[axis] > 1 for axis in scan_axes(result, name))
 
     kinds = [k for k, (name, ranks) in _KINDS.items() if name in result and rank(name) in ranks]
+    if "basin-stability" in kinds:  # its other variables have ranks, and are no planes
+        is_line = "points" in result and rank("escaped_fraction") == 1
+        return ["bifurcation", "basin-stability"] if is_line else ["basin-stability"]
     if "portrait" in kinds and result["states"].sizes.get("variable", 1) < 2:
         kinds.remove("portrait")
     if not kinds:

@@ -14,6 +14,7 @@ from ..measures import NAMES
 from . import arguments
 from .arithmetic import WHOLE
 from .options import (
+    Decorator,
     by_name,
     execute,
     execution_options,
@@ -165,19 +166,39 @@ def basins(**options: Any) -> None:
     _run_over_grid(ps.basins, options)
 
 
+def _drawing_options(samples: int) -> Decorator:
+    ranges = "Draw the starts of a state variable from this range."
+    return options_of(
+        by_name("LOW:HIGH", "-s", "--starts", required=True, help=ranges),
+        click.option(
+            "--samples", type=WHOLE, default=samples, help="Draw this many starts for each cell."
+        ),
+        click.option("--seed", type=WHOLE, default=0, help="Choose the random starts."),
+    )
+
+
 @click.command()
 @_grid_options
-@by_name(
-    "LOW:HIGH",
-    "-s",
-    "--starts",
-    required=True,
-    help="Draw the starts of a state variable from this range.",
-)
-@click.option("--samples", type=WHOLE, default=32, help="Draw this many starts for each cell.")
-@click.option("--seed", type=WHOLE, default=0, help="Choose the random starts.")
+@_drawing_options(32)
 @_length_options
 @execution_options
 def multistability(**options: Any) -> None:
     """Count the attractors of SYSTEM that coexist, over a grid of parameters."""
     _run_over_grid(ps.multistability, options)
+
+
+@click.command()
+@_grid_options
+@_drawing_options(1000)
+@click.option(
+    "--max-attractors", type=WHOLE, default=8, help="List at most this many attractors in a cell."
+)
+@_length_options
+@execution_options
+def basin_stability(**options: Any) -> None:
+    """Find the attractors of SYSTEM and their shares, along one or two parameters.
+
+    \b
+    planescan basin-stability rm_euler -a K=10:10.3:200 -s x=1:10 -s y=1:30 -o shares.zarr
+    """
+    _run_over_grid(ps.basin_stability, options)

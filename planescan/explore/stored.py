@@ -63,6 +63,11 @@ class StoredPlane:
         self._lock = threading.Lock()
         self.version = 0  # it rises whenever the store has changed
         result = self.result
+        if result.attrs.get("task") == "basin_stability":
+            raise ps.PlanescanError(
+                "The explorer cannot show the result of basin_stability. Draw it with planescan "
+                "plot or ps.plot.basin_stability."
+            )
         self.all_axes = _axes_of(result)
         sizes = [result.sizes[axis] for axis in self.all_axes]
         self.axes = [self.all_axes[k] for k in plane_of(sizes)]

@@ -53,8 +53,8 @@ class BasinCriteria(Thresholds):
     )
     kick: float = cases(
         1e-3,
-        "An orbit on a torus is kicked this far along it every 17 steps. This is also the least "
-        "radius of a landmark on a cloud.",
+        "An orbit on a slow torus is kicked this far along it every 17 steps. This is also the "
+        "least radius of a landmark on a cloud.",
     )
     calm_windows: int = cases(2, "The kicks begin after this many windows.")
     most_slides: int = cases(3, "A neutral cycle slides along its continuum at most this often.")

@@ -3,6 +3,7 @@ from .categories import isoperiodic as isoperiodic
 from .categories import persistence as persistence
 from .categories import regime as regime
 from .categories import stability as stability
+from .coexistence import basin_stability as basin_stability
 from .orbits import bifurcation as bifurcation
 from .orbits import correlation as correlation
 from .orbits import portrait as portrait

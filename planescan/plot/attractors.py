@@ -14,53 +14,80 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..attractors import ESCAPED as ESCAPED_LABEL
 from ..attractors import UNRESOLVED, UNSTABLE
+from ..errors import PlanescanError
 from ..numerics import Array
 from ..orbits import meanings
 from ..spacing import edges_of
+from .attractor_keys import (
+    ESCAPED_STARTS,
+    MOST_COLOURED,
+    UNRESOLVED_STARTS,
+    is_followed,
+    numbered_colours,
+    numbers_in,
+)
 from .canvas import name_axis, new_axes, paint_classes
-from .colours import AREAS, NOT_COMPUTED, OTHER, Classes, Colours, blend, palette, recoloured
+from .colours import AREAS, NOT_COMPUTED, OTHER, Classes, Colours, blend, recoloured
 from .keys import legend_beside, legend_entries
 from .view import View
+
+_OTHER_BASINS = "#707070"
 
 
 def basins(
     result: xr.Dataset,
     *,
     attractors: bool = True,
-    colors: Colours | None = None,
+    colors: Colours | xr.Dataset | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw each basin of attraction in its own colour.
 
     One axis gives a strip, and two give a plane. With three axes, the basins are drawn on the faces
-    of a box that has one corner cut away.
+    of a box that has one corner cut away. Of more than 12 basins, the smallest are grey.
 
     Args:
         result: The dataset that `ps.basins` returned.
         attractors: Whether to draw each attractor over the basins, in a shade of its colour. The
             view then widens to show the attractors.
         colors: A palette, or a mapping to colours from the numbers of attractors and from words
-            such as `"escaped"`.
+            such as `"escaped"`. A result of `ps.basin_stability` gives each attractor the colour
+            and the number that it has there.
         ax: The axes to draw in, which must be 3-D for a result with three axes. By default a new
             figure is made.
     """
     view = View(result, "basin", [1, 2, 3])
     labels = view["basin"]
-    described = "attractor_regime" in result
+    described, own = (
+        "attractor_regime" in result,
+        None if isinstance(colors, xr.Dataset) else colors,
+    )
     count = result.sizes["attractor"] if described else int(np.nanmax(labels, initial=-1)) + 1
-    classes = {str(k): (c, labels == k) for k, c in enumerate(palette(None, count, AREAS))}
+    shares = result["attractor_fraction"].values if described else np.zeros(count)
+    largest = sorted(np.argsort(-shares, kind="stable")[:MOST_COLOURED].tolist())
+    numbers, colours = list(range(count)), dict(zip(largest, AREAS, strict=False))
+    if isinstance(colors, xr.Dataset):
+        if not (is_followed(colors) and described):
+            raise PlanescanError("colors takes a result of basin_stability, for finished basins.")
+        known = numbered_colours(numbers := numbers_in(colors, result), None)
+        colours = {k: known[number] for k, number in enumerate(numbers) if number in known}
+    elif isinstance(own, Mapping):  # the same mapping may serve planes with more attractors
+        own = {k: c for k, c in own.items() if not (str(k).isdecimal() and int(k) >= count)}
+        named = (int(k) for k in own if str(k).isdecimal())
+        colours = dict(sorted((dict.fromkeys(named, OTHER) | colours).items()))
+    classes = {str(k): (colour, labels == k) for k, colour in colours.items()}
     classes |= {
-        "escaped": ("#f2f2f2", labels == ESCAPED_LABEL),
+        "other attractors": (_OTHER_BASINS, (labels >= 0) & ~np.isin(labels, list(colours))),
+        "escaped": (ESCAPED_STARTS, labels == ESCAPED_LABEL),
         "unstable": (OTHER, labels == UNSTABLE),
-        "unresolved": ("#000000", labels == UNRESOLVED),
+        "unresolved": (UNRESOLVED_STARTS, labels == UNRESOLVED),
         "not computed": (NOT_COMPUTED, view.missing),
     }
-    if isinstance(colors, Mapping):  # the same mapping may serve planes with more attractors
-        colors = {k: c for k, c in colors.items() if not (str(k).isdecimal() and int(k) >= count)}
-    classes = recoloured(classes, colors, count)
-    colours = [colour for colour, _ in classes.values()][:count]
+    classes = recoloured(classes, own, len(colours))
+    colours = {k: classes[str(k)][0] for k in colours}
     if described:
-        classes = {_name(result, int(k)) if k.isdecimal() else k: v for k, v in classes.items()}
+        names = {str(k): f"{numbers[k]}: {_name(result, k)}" for k in colours}
+        classes = {names.get(label, label): one for label, one in classes.items()}
     solid = len(view.axes) == 3
     ax = new_axes(ax, solid)
     entries = _paint_box(ax, view, classes) if solid else paint_classes(ax, view, classes)
@@ -68,8 +95,8 @@ def basins(
         ax.set_yticks([])
     if attractors and described:
         points = result["attractor_points"].sel(variable=_variables(result, view)).values
-        for cloud, colour in reversed(list(zip(points, colours, strict=True))):
-            _draw_attractor(ax, cloud[np.isfinite(cloud).all(axis=1)], colour)
+        for k, colour in reversed(colours.items()):
+            _draw_attractor(ax, points[k][np.isfinite(points[k]).all(axis=1)], colour)
     legend_beside(ax, entries)
     return ax
 
@@ -95,7 +122,8 @@ def _name(result: xr.Dataset, k: int) -> str:
     regime = {code: name for name, code in meanings(result["attractor_regime"]).items()}
     kind = regime[int(result["attractor_regime"][k])].replace("_", " ")
     kind = f"period {int(result['attractor_period'][k])}" if kind == "periodic" else kind
-    return f"{k}: {kind} ({float(result['attractor_fraction'][k]):.0%})"
+    percent = 100 * float(result["attractor_fraction"][k])
+    return f"{kind} ({percent:{'.0f' if percent >= 1 else '.2g'}}%)"
 
 
 def _paint_box(ax: Any, view: View, classes: Classes) -> list[Patch]:

@@ -11,9 +11,10 @@ from matplotlib.lines import Line2D
 
 from ..errors import PlanescanError
 from ..numerics import Array
+from .attractor_keys import attractor_classes, followed_view, is_followed
 from .canvas import label_axes, name_axis, new_axes
-from .colours import LINES, Palette, palette
-from .keys import legend_above
+from .colours import LINES, Colours, Palette, palette
+from .keys import legend_above, legend_beside, legend_entries
 from .layout import Layout
 from .quantities import draw_exponents, variable_colours
 from .view import Results, View, layers_of, with_units
@@ -31,7 +32,8 @@ def bifurcation(
 ) -> Axes:
     """Draw a bifurcation diagram, which shows the last states against the first axis.
 
-    To compare several starts, pass several results, or scan the start as a second axis.
+    To compare several starts, pass several results, or scan the start as a second axis. A result of
+    `ps.basin_stability` along a line gives all coexisting attractors, each in its own colour.
 
     Args:
         results: One result, or a list or a dictionary of results to overlay. The keys of a
@@ -42,6 +44,8 @@ def bifurcation(
         colors: A list of colours, or the name of a palette.
         ax: The axes to draw in. By default a new figure is made.
     """
+    if isinstance(results, xr.Dataset) and is_followed(results):
+        return _of_attractors(results, variable, colors, ax)
     layers = list(layers_of(results, "states", rank=1))
     chosen = [next(iter(view.variables(variable).items())) for _, view in layers]
     colours, ax, beneath = _colours(layers, colors), new_axes(ax), None
@@ -65,6 +69,33 @@ def bifurcation(
         if high > low:
             beneath.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     _name_layers(ax, layers, colours)
+    return ax
+
+
+def _of_attractors(
+    result: xr.Dataset, variable: str | None, colors: Colours | None, ax: Axes | None
+) -> Axes:
+    view = followed_view(result, [1])
+    if "points" not in view:
+        raise PlanescanError(
+            "A plane keeps no points of its attractors. Call basin_stability along this line."
+        )
+    name, place = next(iter(view.variables(variable).items()))
+    points, classes = view.per_variable("points")[..., place], attractor_classes(view, colors)
+    positions = np.broadcast_to(view.coordinates[0][:, None, None], points.shape)
+    ax, size = new_axes(ax), float(np.clip(600 / len(points), 0.6, 3))
+    for colour, own in classes.values():
+        is_cycle = own & (view["period"] > 0)
+        for chosen, height in ((own & ~is_cycle, 1), (is_cycle, 2)):  # a cloud would hide a cycle
+            ax.plot(
+                positions[chosen].ravel(),
+                points[chosen].ravel(),
+                **_dots(colour, size),
+                zorder=height,
+            )
+    label_axes(ax, view)
+    name_axis(ax, "y", [name], with_units(name, view.result["points"]))
+    legend_beside(ax, legend_entries({label: colour for label, (colour, _) in classes.items()}))
     return ax
 
 

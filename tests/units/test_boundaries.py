@@ -41,3 +41,22 @@ def test_grids_that_are_too_small():
     for measure in (ps.basin_entropy, ps.uncertainty_exponent):
         with pytest.raises(ps.PlanescanError, match="grid"):
             measure(labelled(np.zeros((4, 4))))
+
+
+def test_smooth_boundaries_meet_only_at_a_point(monkeypatch):
+    x, y = np.indices((400, 400)) - 199.5
+    sectors = labelled(np.arctan2(y, x) % math.tau // (math.tau / 3))
+    assert 0 < ps.wada_fraction(sectors) < 0.06
+    assert 0 < ps.wada_fraction(sectors, radius=2) < 0.02
+    stripes = labelled(np.select([x < -50, x < 50], [0, -2], 1))
+    assert ps.wada_fraction(stripes) == 0
+    noise = labelled(np.random.default_rng(0).integers(0, 3, (400, 400)))
+    assert ps.wada_fraction(noise) == 1
+    whole = ps.wada_fraction(sectors), ps.wada_fraction(noise, radius=1)
+    monkeypatch.setattr(piecewise, "_CELLS_PER_SLAB", 3000)
+    assert (ps.wada_fraction(sectors), ps.wada_fraction(noise, radius=1)) == whole
+
+
+def test_two_basins_cannot_be_of_wada():
+    with pytest.raises(ps.PlanescanError, match="three basins"):
+        ps.wada_fraction(labelled(np.eye(5)))

@@ -49,6 +49,7 @@ def evidence(e_folds=0.0, halves=None, **changes):
         **dict.fromkeys(("integration_error", "cycle_steps", "cycle_exponent"), 0.0),
         **{"space": Space(), "steps": steps, "age": 1024.0, "failure": 0, "period": 0},
         **{"growth": growth, "inner_growth": growth, "returns": 4.0, "drift": np.inf},
+        "confined_growth": None,
         **{"low": [[0.0]] * 4, "high": [[1.0]] * 4},
     }
     return Evidence(**as_arrays(fields | changes))
@@ -101,6 +102,9 @@ CAUSES = {
     "a drift": (evidence(**RISING), Cause.NO_RETURN),
     "a slow escape": (evidence(500, **SPREADING), Cause.NO_RETURN),
     "an extinct species that would grow": (evidence(500, underflowed=True), Cause.UNDERFLOW),
+    "rest on a repeller": (evidence(500, high=[[0.0]] * 4), Cause.LONG_CYCLE),
+    "rest under a forcing": (evidence(500, high=[[0.0]] * 4, space=FORCED), Cause.NEUTRAL),
+    "an axis that repels": (evidence(500, confined=True), Cause.NEUTRAL),
     "an infinite slope": (evidence(500, singular=True), Cause.NO_DERIVATIVE),
 }
 

@@ -49,7 +49,8 @@ def effort_for(row: Orbit, is_last: jax.Array, rounded: Any) -> Effort:
     single = jnp.asarray(row.precision.takes_float32)
     effort = effort._replace(
         thorough=thorough,
-        polishes=thorough | ~(rounded & single),
+        # Chaos can come near enough to a cycle for Newton's method, and yet never reach it.
+        polishes=thorough | ~(parts | (rounded & single)),
         contracts=e_folds < -criteria.returning_e_folds,
         parts=parts,
     )

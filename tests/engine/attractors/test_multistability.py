@@ -3,12 +3,8 @@ import pytest
 
 import planescan as ps
 from planescan.models import logistic
-from scans import assert_same_results
+from scans import assert_same_results, count
 from systems import CURVE
-
-
-def count(system, axes, **options):
-    return ps.multistability(system, axes, progress=False, backend="cpu", **options)
 
 
 def test_symmetric_attractors_split_and_merge(tmp_path):
@@ -24,6 +20,27 @@ def test_symmetric_attractors_split_and_merge(tmp_path):
 
 
 def test_the_logistic_map_never_has_two():
-    result = count(logistic, {"r": np.linspace(2.5, 3.99, 100)}, starts={"x": (0, 1)}, samples=8)
-    assert (result["attractors"] == (result["unresolved_starts"] < 8)).all()
-    assert (result["attractors"] == 1).mean() > 0.97
+    result = count(logistic, {"r": np.linspace(2.9, 4, 2000)}, starts={"x": (0, 1)}, samples=16)
+    assert (result["attractors"] == (result["unresolved_starts"] < 16)).all()
+    assert (result["unresolved_starts"] == 0).mean() > 0.995
+
+
+def test_thin_bands_of_chaos_are_one_attractor():
+    """Just past the end of the cascades of period 1 and of period 3."""
+    axis = np.add.outer([3.5699456719, 3.8494336812], np.geomspace(1e-6, 1e-3, 25)).ravel()
+    result = count(logistic, {"r": axis}, starts={"x": (0, 1)})
+    assert (result["attractors"] == 1).all()
+
+
+def test_chaos_that_seldom_changes_sides_is_one_attractor():
+    """The twins merge at 3 sqrt(3) / 2. So soon after that, an orbit stays on a side for long."""
+    gains = 27**0.5 / 2 + np.array([-1e-4, 1e-10, 1e-9, 1e-8, 1e-7])
+    result = count(CURVE, {"gain": gains}, params={"cube": -1}, starts={"x": (-1, 1)})
+    assert result["attractors"].values.tolist() == [2, 1, 1, 1, 1]
+    assert (result["unresolved_starts"] == 0).all()
+
+
+def test_a_chaotic_transient_is_not_counted():
+    result = count(logistic, {"r": [4 + 4e-9]}, starts={"x": (0, 1)}, max_steps=100_000)
+    assert result["attractors"] == 0
+    assert 0 < result["unresolved_starts"] == 32 - result["escaped_starts"]
