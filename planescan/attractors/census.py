@@ -36,8 +36,9 @@ class Census:
         self.kit, self.table, self.cancel = kit, table, cancel
         self._points, self._starts, rule = points, starts, kit.rule
         self.cells, self.starts, self.slots = points.count, len(starts), kit.slots(len(starts))
-        self._shared = {"slots": self.slots, "window": window_blocks(rule, kit.length)}
-        self._shared |= dict.fromkeys(("run", "trusted", "walks", "only new", "is trial"), 0)
+        self._shared = dict.fromkeys(("trusted", "walks", "only new", "is trial"), 0)
+        self._shared["slots"] = self.slots
+        self._begin_run(0)
         for name in ("sets", "first new", "on trial", "members", "ranks"):
             table.reserve(name, self.cells, np.int32)
         sets = self.cells * self.slots
@@ -75,7 +76,7 @@ class Census:
         """Of the orbits that are open."""
         criteria = self.kit.rule.basin_criteria
         for number, length in enumerate(self.kit.runs):
-            self._shared["run"] = number
+            self._begin_run(number)
             self._judge(length)
             self._group()
             while self._any(choose_for_trial, **{"is long": 1}):
@@ -105,6 +106,13 @@ class Census:
         shared = {**self._shared, "starts": self._items, **shared}
         pipeline = self.kit.stage(function)
         pipeline.run(self.table, self.cells * items, self.cancel, self._names, **shared)
+
+    def _begin_run(self, number: int) -> None:
+        """Its longer windows give sharper landmarks, which a torus with a thin basin needs."""
+        rule, criteria = self.kit.rule, self.kit.rule.basin_criteria
+        sharpness = min(criteria.sharpening**number, criteria.most_sharpness)
+        window = sharpness * window_blocks(rule, self.kit.length)
+        self._shared |= {"run": number, "sharpness": sharpness, "window": window}
 
     def _any(self, function: StageFunction, items: int = 1, **shared: Any) -> bool:
         self.table.reserve("any", 1, np.int32)

@@ -203,8 +203,9 @@ def _aim(row: _Row, roster: Roster, regime: jax.Array, record: Record, slides: j
         (slides, _Leg.SLIDE), (own.leg == _Leg.SLIDE, _Leg.RELAX), otherwise=_Leg.LOOK
     )
     landmark = roster.landmark(seen.slot, jnp.minimum(seen.hits + seen.misses, LANDMARKS - 1))
-    is_exact = is_one_of(regime, Regime.PERIODIC, Regime.REST_POINT)
-    radius = jnp.where(is_exact, landmark.radius, jnp.maximum(landmark.radius, criteria.kick))
+    # A slide or a kick leaves an orbit only near a cycle.
+    is_exact = record.is_cloud | is_one_of(regime, Regime.PERIODIC, Regime.REST_POINT)
+    radius = jnp.maximum(landmark.radius, jnp.where(is_exact, 0, criteria.least_radius))
     # Adaptive steps differ from lap to lap.
     laps = blocks_in(2 * jnp.ceil(row.fetch("duration", row.cell.number)).astype(jnp.int32) + 1)
     looking = jnp.where(is_one_of(regime, *CLOUDS), criteria.follower_windows * window, laps)

@@ -36,7 +36,7 @@ class _Row(GuidedRow):
 
 _surveying = stage(
     uses=("cell", "approach", "survey"),
-    ints=(*ROSTER_INTS, "window"),
+    ints=(*ROSTER_INTS, "window", "sharpness"),
     buffers=ROSTER_BUFFERS | {"final_state": float, "first new": "i4", "sizes": float},
     generic=True,
 )
@@ -74,16 +74,16 @@ def _steer(row: _Row) -> jax.Array:
     # One block leads away from the landmark, and does not count.
     own.drifts &= (own.windows <= 1) | (way.least >= own.widest)
     own.widest = jnp.where(own.windows > 1, jnp.maximum(own.widest, way.least), 0)
+    is_slow = own.drifts | (own.widest <= criteria.finest_radius**2)
+    kick = jnp.where(is_slow & (record.regime == Regime.QUASIPERIODIC), criteria.kick, 0)
+    least = jnp.maximum(
+        kick, criteria.least_radius / row.shared["sharpness"].astype(row.rule.dtype)
+    )
     radius = first_of(
-        (
-            record.is_cloud,
-            jnp.maximum(criteria.landmark_margin * jnp.sqrt(own.widest), criteria.kick),
-        ),
+        (record.is_cloud, jnp.maximum(criteria.landmark_margin * jnp.sqrt(own.widest), least)),
         ((record.lap > 1) & row.rule.is_flow, criteria.loop_radius),
         otherwise=criteria.finest_radius,
     )
-    is_slow = own.drifts | (own.widest <= criteria.finest_radius**2)
-    kick = jnp.where(is_slow & (record.regime == Regime.QUASIPERIODIC), criteria.kick, 0)
     radius, kick = (number.astype(own.widest.dtype) for number in (radius, kick))
     landmark = Landmark(own.state, least_unit, most_unit, radius, kick)
     way.aim(landmark, -1.0, jnp.where(is_first, 1, row.shared["window"]))

@@ -51,10 +51,15 @@ class BasinCriteria(Thresholds):
     close_radius: float = cases(
         0.01, "Two landmarks of at most this radius suffice to put an orbit on their cloud."
     )
+    least_radius: float = cases(
+        1e-3, "The least radius of a landmark on a cloud, in the first run."
+    )
+    sharpening: int = cases(
+        4, "Each further run makes the windows this many times as long, and divides `least_radius`."
+    )
+    most_sharpness: int = cases(16, "The further runs do so by at most this factor in all.")
     kick: float = cases(
-        1e-3,
-        "An orbit on a slow torus is kicked this far along it every 17 steps. This is also the "
-        "least radius of a landmark on a cloud.",
+        1e-3, "An orbit on a slow torus is kicked this far along it every 17 steps."
     )
     calm_windows: int = cases(2, "The kicks begin after this many windows.")
     most_slides: int = cases(3, "A neutral cycle slides along its continuum at most this often.")

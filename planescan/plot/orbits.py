@@ -83,7 +83,7 @@ def _of_attractors(
     name, place = next(iter(view.variables(variable).items()))
     points, classes = view.per_variable("points")[..., place], attractor_classes(view, colors)
     positions = np.broadcast_to(view.coordinates[0][:, None, None], points.shape)
-    ax, size = new_axes(ax), float(np.clip(600 / len(points), 0.6, 3))
+    ax, size = new_axes(ax), float(np.clip(400 / len(points), 0.6, 3))
     for colour, own in classes.values():
         is_cycle = own & (view["period"] > 0)
         for chosen, height in ((own & ~is_cycle, 1), (is_cycle, 2)):  # a cloud would hide a cycle
