@@ -5,6 +5,7 @@ than its basin is wide. If the mean of the orbit makes most of its way in one su
 has jumped to another attractor.
 """
 
+import math
 from typing import Any
 
 import jax
@@ -14,10 +15,12 @@ from jax import lax
 
 from planescan_kernels import Backend
 
-from ..orbits import CellPipeline, integer, nudged, real, vector
+from ..numerics import generic_vector
+from ..orbits import CellPipeline, integer, real, vector
 from ..steppers import Rule
 from ..wavefront import Column, Part, stage
 from .approach import BLOCK, GuidedApproach, GuidedRow, steered
+from .trials import barely
 
 _LAST_LEGS = 2  # at the new parameters, since an orbit takes time to leave what has vanished
 
@@ -75,9 +78,21 @@ def _steer(row: _Row) -> jax.Array:
     )
     row.put("final_state", row.cell.number, way.state, is_over)
     row.put("jumped", row.cell.number, has_jumped, is_over)
-    way.state = nudged(rule, way.state, row.cell.start)
+    way.state = _nudged(rule, way.state, row.cell.start)
     _aim(row)
     return jnp.where(is_over, row.to("start"), row.to("approach"))
+
+
+def _nudged(rule: Rule, state: jax.Array, start: jax.Array) -> jax.Array:
+    """Off a cycle or an axis that has begun to repel, but not out of the thinnest basin."""
+    size = barely(rule)
+    moved = state * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
+    # Only a variable that has died out is brought back, to a tiny share of its start.
+    is_dead = jnp.where(
+        rule.logged, state < start + 2 * math.log(size), jnp.abs(state) < size**2 * jnp.abs(start)
+    )
+    revived = jnp.where(rule.logged, start + 2 * math.log(size), size**2 * start)
+    return jnp.where(rule.counted, state, jnp.where(is_dead, revived, moved))
 
 
 def _blocks(row: _Row) -> jax.Array:

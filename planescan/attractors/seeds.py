@@ -13,7 +13,7 @@ from ..stores import Results
 from .carrying import carrying_pipeline
 from .census import Census
 from .kit import LABEL, Kit
-from .labels import ABSENT, NOWHERE, OPEN, UNRESOLVED
+from .labels import ABSENT, NOWHERE, OPEN, UNRESOLVED, UNSTABLE
 from .ranking import Ranking
 
 
@@ -73,7 +73,9 @@ def sown(
         fates = np.where(labels >= 0, np.take_along_axis(by_slot, labels.clip(0), axis=1), labels)
         jumped = table.read("jumped").reshape(cells, sources, ranks)[:, 1:]
     results = {name: values[chosen] for name, values in batch.own.items()}
-    fates = np.where(fates == OPEN, UNRESOLVED, fates).reshape(cells, sources, ranks)
+    fates = np.where(np.isin(fates, (OPEN, UNSTABLE)), UNRESOLVED, fates).reshape(
+        cells, sources, ranks
+    )
     reached = _merge(results, found, fates, batch.number)
     is_link = is_there[:, 1:] & batch.is_adjacent[chosen, :, None]
     results["reached"] = np.where(is_link, reached, results["reached"]).astype(np.int16)

@@ -23,5 +23,4 @@ from .reading import (
 )
 from .row import Orbit
 from .sampler import SAMPLES_PER_STRIDE, Sampler
-from .start import nudged
 from .verdict import repelled_from_zero

@@ -19,7 +19,7 @@ def set_out(row: Orbit) -> jax.Array:
     """Along a line of cells, each orbit starts where the last one ended."""
     cell = row.cell
     with row.only_if((row.shared["continues"] > 0) & ~row.path.escaped):
-        cell.start = nudged(row.rule, row.path.state, cell.start)
+        cell.start = _nudged(row.rule, row.path.state, cell.start)
     begin_cell(row)
     row.precision.set_out()
     return row.progress.queue
@@ -32,12 +32,12 @@ def begin_cell(row: Orbit) -> None:
     row.accuracy.set_out()
 
 
-def nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:
+def _nudged(rule: Rule, end: jax.Array, start: jax.Array) -> jax.Array:
     """Without this an orbit would stay on a fixed point, or extinct, once that repels."""
     size = rule.criteria.follow_nudge
-    moved = end * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
-    logs = jnp.maximum(moved, jnp.floor(start + math.log(size)))
-    moved = jnp.where(rule.logged, logs, moved + size * (start - end))
-    moved = jnp.where(rule.counted, end, moved)
+    nudged = end * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
+    logs = jnp.maximum(nudged, jnp.floor(start + math.log(size)))
+    nudged = jnp.where(rule.logged, logs, nudged + size * (start - end))
+    nudged = jnp.where(rule.counted, end, nudged)
     # A state belongs to its place in a period. Any other clock starts again.
-    return jnp.where(rule.never_returns, start, moved)
+    return jnp.where(rule.never_returns, start, nudged)

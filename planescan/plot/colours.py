@@ -44,7 +44,7 @@ LINES = [
 AREAS = [
     *_collected("tol:high_contrast", (2, 0, 1)),
     *_collected("okabeito:okabeito", (2, 3, 4)),
-    *_collected("tol:muted", (7, 3, 8, 4, 0, 5)),
+    *_collected("tol:muted", (7, 8, 4, 0, 5, 3)),
 ]
 
 
