@@ -104,15 +104,15 @@ class _Row(GuidedRow):
     comparison: _Comparison
 
 
-_comparing = stage(
-    uses=("cell", "approach", "sightings", "comparison"),
-    ints=(*ROSTER_INTS, "window", "run", "only new", "is trial"),
-    buffers=ROSTER_BUFFERS | END_BUFFERS | {"first new": "i4", "on trial": "i4"},
+_PARTS = ("cell", "approach", "sightings", "comparison")
+
+
+@stage(
+    uses=_PARTS,
+    ints=("starts", "only new"),
+    buffers={"first new": "i4", "sets": "i4", "regime": "i2"},
     generic=True,
 )
-
-
-@_comparing
 def _set_out(row: _Row) -> jax.Array:
     own, roster = row.comparison, Roster.of_item(row, row.cell.number, row.shared["starts"])
     row.sightings.slot = jnp.where(
@@ -123,7 +123,12 @@ def _set_out(row: _Row) -> jax.Array:
     return jnp.where(is_settled & (row.sightings.slot < roster.size), row.to("steer"), row.again)
 
 
-@_comparing
+@stage(
+    uses=_PARTS,
+    ints=(*ROSTER_INTS, "window", "run", "is trial"),
+    buffers=ROSTER_BUFFERS | END_BUFFERS | {"on trial": "i4"},
+    generic=True,
+)
 def _steer(row: _Row) -> jax.Array:
     own, seen, number = row.comparison, row.sightings, row.cell.number
     roster, regime = Roster.of_item(row, number, row.shared["starts"]), row.fetch("regime", number)

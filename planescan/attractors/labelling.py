@@ -76,7 +76,6 @@ class Labeller:
         self._shared = dict.fromkeys(("slots", "run", "only new", "is trial"), 0)
         self._shared |= {"starts": _ONE_CELL, "window": window_blocks(rule, length)}
         self._names = end_names(rule) | {"labels": BASIN.buffer}
-        self._names |= dict.fromkeys(("first new", "on trial"), "sets")  # they are not used here
         readings = [Reading(BASIN, _label), *end_readings(rule)]
         self._runs = [
             (run.transient, Engine(rule, replace(run, transient=1024), backend, readings))

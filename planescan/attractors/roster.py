@@ -155,4 +155,5 @@ def as_buffers(
         "records": np.array([*records, Record(0, 0, 0, 0)], np.int32),
         "landmarks": np.concatenate([*(one[None] for one in landmarks), unused]).astype(rule.dtype),
         "sets": np.array([len(records)], np.int32),
+        **dict.fromkeys(("first new", "on trial"), np.zeros(1, np.int32)),
     }

@@ -34,15 +34,10 @@ class _Row(ApproachRow):
     tour: _Tour
 
 
-_touring = stage(
-    uses=("cell", "approach", "sightings", "tour"),
-    ints=(*ROSTER_INTS, "window", "most blocks"),
-    buffers=ROSTER_BUFFERS | {"final_state": float},
-    generic=True,
-)
+_PARTS = ("cell", "approach", "sightings", "tour")
 
 
-@_touring
+@stage(uses=_PARTS, ints=("most blocks",), generic=True)
 def _set_out(row: _Row) -> jax.Array:
     row.approach.state, row.sightings.slot = row.cell.start, 0
     row.tour.blocks, row.tour.is_under_way = row.shared["most blocks"], False
@@ -50,7 +45,12 @@ def _set_out(row: _Row) -> jax.Array:
     return row.to("steer")
 
 
-@_touring
+@stage(
+    uses=_PARTS,
+    ints=(*ROSTER_INTS, "window"),
+    buffers=ROSTER_BUFFERS | {"final_state": float},
+    generic=True,
+)
 def _steer(row: _Row) -> jax.Array:
     own, seen, way, number = row.tour, row.sightings, row.approach, row.cell.number
     roster = Roster.of_item(row, number, row.shared["starts"])

@@ -15,7 +15,7 @@ from planescan.cli import main
 from planescan.cli.options import _client
 from planescan.stores import location
 from planescan.stores.store import StoreSink
-from scans import assert_same_results, henon_plane, scan
+from scans import assert_same_results, henon_plane, scan, shares
 
 distributed = pytest.importorskip("distributed")
 
@@ -47,6 +47,9 @@ def test_cluster(tmp_path, monkeypatch):
 
         starts = ps.models.rm_euler, {"x": np.linspace(0.1, 14, 20), "y": np.linspace(0.1, 40, 20)}
         mapped = ps.basins(*starts, progress=False)
+        line = {"system": ps.models.rm_euler, "axes": {"K": np.linspace(10.16, 10.17, 6)}}
+        line |= {"starts": {"x": (1, 10), "y": (1, 30)}, "samples": 4, "max_steps": 20_000}
+        assert_same_results(shares(**line, client=client, tile=2), shares(**line))
 
         monkeypatch.setattr(StoreSink, "write", lambda *_: pytest.fail("workers must write"))
         assert_same_results(

@@ -40,6 +40,9 @@ def column_offsets(
 
 def check_buffers(stages: Sequence[Stage], buffers: Mapping[str, Any]) -> None:
     for stage in stages:
+        names = [stage.buffer(name) for name in stage.kernel.program.buffers]
+        if len(set(names)) < len(names):  # XLA cannot give one array away twice
+            raise ValueError(f"a stage knows one of the buffers {names} by two names")
         for name, dtype in stage.kernel.program.buffers.items():
             if (held := buffers[stage.buffer(name)].dtype) != dtype:
                 raise TypeError(f"buffer {stage.buffer(name)!r} holds {held}, not {dtype}")

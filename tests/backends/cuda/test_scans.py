@@ -101,7 +101,12 @@ TASKS = {
     "stability": (ps.stability_scan, henon, {"a": np.linspace(0, 1, 9)}, {}),
     "basins": (ps.basins, henon, {"x": np.linspace(-2, 2, 9)}, {}),
     "flow": (ps.scan, ps.models.rossler, {"c": [4, 6, 18]}, {}),
-    "count": (ps.multistability, henon, {"a": [1.07, 1.4]}, {"starts": {"x": (-1, 1)}}),
+    "count": (
+        ps.basin_stability,
+        henon,
+        {"a": [1.07, 1.08]},
+        {"starts": {"x": (-1, 1)}, "samples": 40, "steps": 2000, "transient": 2000},
+    ),
     "measures": (ps.scan, henon, henon_plane(5, 4), {"measure": ["spectrum", "std", "states"]}),
 }
 
