@@ -21,17 +21,18 @@ from .attractor_keys import (
 from .canvas import label_axes, new_axes, paint_classes
 from .colours import AREAS, NOT_COMPUTED, OTHER, Classes, Colours, blend, recoloured
 from .keys import legend_beside, legend_entries
-from .period_colours import period_colour
 from .view import View
 
-_MOST_ALONE = 8  # kinds of attractor that get a colour where they are the only one
-_PALENESS = 0.65  # of those colours, so that coexistence stands out
+_MOST_COMBINATIONS = 8
+_LEAST_SHARE = 0.002  # of the cells, for an entry of its own in the legend
+_PALENESS = 0.65  # of the colour of an attractor that is alone, so that coexistence stands out
 _ALONE = {
     Regime.REST_POINT: "#14305c",
     Regime.QUASIPERIODIC: "#f2c94c",
     Regime.CHAOTIC: "#c8372d",
-    Regime.CONTINUUM: "#59b88a",
+    Regime.CONTINUUM: "#8c4a24",
 }
+_CYCLES_ALONE = ("#2f6db5", "#2e9e44", "#8a4fc4", "#19bfd1")
 _PERIODS = 2**32  # a kind is coded as its period, plus this many times its place in the order
 
 
@@ -95,13 +96,15 @@ def _combinations(view: View) -> tuple[Classes, int]:
     )
     which, sizes = which.reshape(view.shape), (found >= 0).sum(axis=1)
     commonest = np.argsort(-counts, kind="stable")
+    commonest = commonest[counts[commonest] >= _LEAST_SHARE * which.size]
     classes: Classes = {}
-    for k, colour in zip(commonest[sizes[commonest] > 1], AREAS, strict=False):
+    for k, colour in zip(commonest[sizes[commonest] > 1], AREAS[:_MOST_COMBINATIONS], strict=False):
         classes[_in_words(found[k])] = colour, which == k
-    for k in np.sort(commonest[sizes[commonest] == 1][:_MOST_ALONE]):
-        regime, period = _kind(int(found[k, -1]))
-        colour = _ALONE.get(Regime(regime)) or period_colour(period)
-        classes[_in_words(found[k])] = blend(colour, 1, _PALENESS), which == k
+    alone, for_cycles = {}, iter(_CYCLES_ALONE)
+    for k in commonest[sizes[commonest] == 1].tolist():
+        if colour := _ALONE.get(Regime(_kind(int(found[k, -1]))[0])) or next(for_cycles, ""):
+            alone[k] = blend(colour, 1, _PALENESS)
+    classes |= {_in_words(found[k]): (alone[k], which == k) for k in sorted(alone)}
     leading, is_empty = len(classes), sizes[which] == 0
     is_left = ~np.any([cells for _, cells in classes.values()], axis=0)
     return classes | {
