@@ -20,7 +20,6 @@ from ..wavefront import Column, Node, Part, StageFunction, stage
 from .roster import Landmark
 
 BLOCK = 17  # steps; a prime, so that the ends of blocks visit different phases
-_TINY_UNIT = 1e-30  # keeps the unit of a logarithm finite
 
 
 def blocks_in(steps: Any) -> Any:
@@ -143,9 +142,8 @@ def inner_units(rule: Rule, landmark: Landmark) -> jax.Array:
     """Of the user's variables at the landmark, with those of logarithms for logarithms."""
     point = rule.outer(landmark.state)
     unit = landmark.units(point)
-    return jnp.where(rule.logged, unit / jnp.maximum(point, unit + _TINY_UNIT), unit)[
-        : rule.dimension
-    ]
+    unit = jnp.where(rule.logged, unit / jnp.maximum(point, unit), unit)
+    return unit[: rule.dimension]
 
 
 def _gap(stepper: Stepper, state: jax.Array, target: jax.Array, weights: jax.Array) -> jax.Array:

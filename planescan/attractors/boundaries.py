@@ -13,6 +13,10 @@ from ..errors import PlanescanError, whole_number
 from ..stores import histogram, slabs
 from .labels import ESCAPED
 
+# Of the side of the grid. Newton's basins then give over 0.95 from 400 cells on, and three smooth
+# sectors under 0.06.
+_WADA_REACH = 0.02
+
 
 class BasinEntropy(NamedTuple):
     """The two entropies that `ps.basin_entropy` returns.
@@ -130,9 +134,8 @@ def wada_fraction(result: xr.Dataset, *, radius: int | None = None) -> float:
     from scipy.ndimage import maximum_filter
 
     labels = _labels(result)
-    radius = (
-        max(2, min(labels.shape) // 50) if radius is None else whole_number("radius", radius, 1)
-    )
+    usual = max(2, round(_WADA_REACH * min(labels.shape)))
+    radius = usual if radius is None else whole_number("radius", radius, 1)
     present = [label for label, count in histogram(labels).items() if count and _counted(label)]
     if len(present) < 3:
         raise PlanescanError(
@@ -152,10 +155,8 @@ def wada_fraction(result: xr.Dataset, *, radius: int | None = None) -> float:
             borders_all &= maximum_filter(slab == label, 2 * radius + 1)
         # Each slab answers for the rows whose neighbours it holds on both sides.
         rows = slice(radius if first else 0, own + radius)
-        boundary, bordering = (
-            boundary + is_boundary[rows].sum(),
-            bordering + borders_all[rows].sum(),
-        )
+        boundary += is_boundary[rows].sum()
+        bordering += borders_all[rows].sum()
         first += own
     return float(bordering / boundary) if boundary else np.nan
 

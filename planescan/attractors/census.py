@@ -28,7 +28,7 @@ from .trials import choose_for_trial, close_trial, place_copy
 
 
 class Census:
-    """That of one batch of cells. Each gets all the `starts`: whole states, in the user's units."""
+    """That of one batch of cells. Each gets all the `starts`, which are whole states."""
 
     def __init__(
         self, kit: Kit, table: Table, points: Points, starts: Array, cancel: Cancel

@@ -115,9 +115,8 @@ _PARTS = ("cell", "approach", "sightings", "comparison")
 )
 def _set_out(row: _Row) -> jax.Array:
     own, roster = row.comparison, Roster.of_item(row, row.cell.number, row.shared["starts"])
-    row.sightings.slot = jnp.where(
-        row.shared["only new"] > 0, row.fetch("first new", roster.cell), 0
-    )
+    newest = row.fetch("first new", roster.cell)
+    row.sightings.slot = jnp.where(row.shared["only new"] > 0, newest, 0)
     own.leg, own.found, own.doubts = _Leg.NONE, NOWHERE, False
     is_settled = is_one_of(row.fetch("regime", row.cell.number), *CYCLES, *CLOUDS)
     return jnp.where(is_settled & (row.sightings.slot < roster.size), row.to("steer"), row.again)
@@ -147,6 +146,7 @@ def _steer(row: _Row) -> jax.Array:
     outcome = first_of(
         (~_is_comparable(row, roster, regime, record), Outcome.APART),
         (slides_again, jnp.where(is_lost, Outcome.SAME, Outcome.UNDECIDED)),
+        (row.approach.has_escaped & record.is_cloud, Outcome.DOUBT),
         # A torus that passes a cycle is only a slow way there.
         ((outcome == Outcome.SAME) & is_one_of(regime, *CLOUDS) & ~record.is_cloud, Outcome.DOUBT),
         otherwise=outcome,
@@ -156,12 +156,13 @@ def _steer(row: _Row) -> jax.Array:
     _aim(row, roster, regime, record, slides=slides_again)
 
     is_decided = outcome != Outcome.UNDECIDED
+    is_vetoed = (outcome == Outcome.DOUBT) & ~record.is_cloud
     with row.only_if(is_decided):
         own.found = jnp.where((outcome == Outcome.SAME) & (own.found < 0), seen.slot, own.found)
-        own.doubts |= outcome == Outcome.DOUBT
-        own.found = jnp.where((outcome == Outcome.DOUBT) & ~record.is_cloud, NOWHERE, own.found)
+        # An attractor may well lie within a transient, and pass some of its landmarks.
+        own.doubts |= (outcome == Outcome.DOUBT) & (record.standing != Standing.FAILED)
+        own.found = jnp.where(is_vetoed, NOWHERE, own.found)
         seen.slot, own.leg = seen.slot + 1, _Leg.NONE
-    is_vetoed = (outcome == Outcome.DOUBT) & ~record.is_cloud
     is_over = (own.found >= 0) & (_kick_past_cycles(row, roster) == 0)
     is_over |= is_vetoed | (seen.slot >= roster.size)
     label = jnp.where(own.found >= 0, own.found, OPEN)

@@ -62,9 +62,8 @@ def found_set(row: CellRow) -> jax.Array:
 
     none = jnp.int32(NOWHERE)
     cycle, other = lax.fori_loop(jnp.int32(0), shared["starts"], better, (none, none))
-    has_failed = (
-        roster.over_sets(add_failure, jnp.int32(0)) >= row.rule.basin_criteria.failed_trials
-    )
+    failures = roster.over_sets(add_failure, jnp.int32(0))
+    has_failed = failures >= row.rule.basin_criteria.failed_trials
     leader = first_of((cycle >= 0, cycle), (has_failed, NOWHERE), otherwise=other)
     founds, orbit = (leader >= 0) & (slot < shared["slots"]), first_orbit + leader
     regime, is_trusted = row.fetch("regime", orbit), leader < shared["trusted"]

@@ -67,18 +67,16 @@ def _steer(row: _Row) -> jax.Array:
     (roster, slot, number), own, way = _newest(row), row.survey, row.approach
     criteria, record, is_first = row.rule.basin_criteria, roster.record(slot), own.windows == 0
     own.state = jnp.where(is_first, way.state, own.state)
-    limits = zip(
-        _limits_of_units(row, record.is_cloud), (way.least_unit, way.most_unit), strict=True
-    )
-    least_unit, most_unit = (jnp.where(is_first, new, kept) for new, kept in limits)
+    least_unit, most_unit = _limits_of_units(row, record.is_cloud)
+    least_unit = jnp.where(is_first, least_unit, way.least_unit)
+    most_unit = jnp.where(is_first, most_unit, way.most_unit)
     # One block leads away from the landmark, and does not count.
     own.drifts &= (own.windows <= 1) | (way.least >= own.widest)
     own.widest = jnp.where(own.windows > 1, jnp.maximum(own.widest, way.least), 0)
     is_slow = own.drifts | (own.widest <= criteria.finest_radius**2)
     kick = jnp.where(is_slow & (record.regime == Regime.QUASIPERIODIC), criteria.kick, 0)
-    least = jnp.maximum(
-        kick, criteria.least_radius / row.shared["sharpness"].astype(row.rule.dtype)
-    )
+    sharpness = row.shared["sharpness"].astype(row.rule.dtype)
+    least = jnp.maximum(kick, criteria.least_radius / sharpness)
     radius = first_of(
         (record.is_cloud, jnp.maximum(criteria.landmark_margin * jnp.sqrt(own.widest), least)),
         ((record.lap > 1) & row.rule.is_flow, criteria.loop_radius),

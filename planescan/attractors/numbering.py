@@ -49,9 +49,8 @@ def number_attractors(sink: Sink, sizes: Array) -> None:
     for tiles, region, band in _sweep(sink, sizes, Families()):
         for tile in tiles:
             own = numbers[Cells(tiling.region(tile)).view(band, region)]
-            sink.write(
-                tile, sink.read(tile) | {"attractor": own}, np.append(NUMBERED, ledger[tile, 1:])
-            )
+            entry = np.append(NUMBERED, ledger[tile, 1:])
+            sink.write(tile, sink.read(tile) | {"attractor": own}, entry)
 
 
 def _sweep(
@@ -72,9 +71,8 @@ def _needed(sink: Sink, tile: int, sizes: Array) -> Row:
     results = sink.read(tile)
     average = results["average"] / np.where(sizes > 0, sizes, 1)
     share = np.rint(results["fraction"] * _SHARE_UNITS).astype(np.int64)
-    row = Row(
-        results["found_in_pass"] > 0, share, average, results["reached"], results["jumped"] > 0
-    )
+    is_filled, jumped = results["found_in_pass"] > 0, results["jumped"] > 0
+    row = Row(is_filled, share, average, results["reached"], jumped)
     if len(sink.tiling.shape) == 2:
         return row
     no_rows = [(0, 0), (2, 0), (0, 0)]
@@ -220,9 +218,8 @@ def _nearest(leaving: Array, before: Array, arriving: Array, after: Array) -> tu
     sizes = np.maximum(1, np.abs(before[cells]).max(axis=-1))[:, :, None]
     both = (leaving[cells, :, None] >= 0) & (arriving[cells, None] >= 0)
     gaps = np.where(both & (gaps < BasinCriteria.jump_size * sizes), gaps, np.inf)
-    is_nearest = (gaps == gaps.min(axis=1, keepdims=True)) & (
-        gaps == gaps.min(axis=2, keepdims=True)
-    )
+    is_nearest = gaps == gaps.min(axis=1, keepdims=True)
+    is_nearest &= gaps == gaps.min(axis=2, keepdims=True)
     place, one, other = np.nonzero(is_nearest & np.isfinite(gaps))
     found = leaving[cells[place], one], arriving[cells[place], other]
     leaving[cells[place], one] = arriving[cells[place], other] = NOWHERE

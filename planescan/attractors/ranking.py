@@ -46,10 +46,8 @@ def _list_set(row: CellRow) -> jax.Array:
         "ranked outer": rule.outer(state),
         "is ranked": jnp.int32(1),
     }
-    place, is_listed = (
-        roster.cell * row.shared["listed"] + rank,
-        (rank >= 0) & (rank < row.shared["listed"]),
-    )
+    place = roster.cell * row.shared["listed"] + rank
+    is_listed = (rank >= 0) & (rank < row.shared["listed"])
     for name, value in values.items():
         row.put(name, place, value, is_listed)
     return next_item(row)

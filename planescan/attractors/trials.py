@@ -89,11 +89,7 @@ def disturbed(rule: Rule, landmark: Landmark, number: jax.Array, distance: Any) 
 @_trying
 def close_trial(row: CellRow) -> jax.Array:
     """For each cell, once its copies have been judged and compared."""
-    roster, criteria, copies = (
-        Roster(row, row.ticket),
-        row.rule.basin_criteria,
-        row.shared["starts"],
-    )
+    roster, copies = Roster(row, row.ticket), row.shared["starts"]
     slot, is_long = row.fetch("on trial", roster.cell), row.shared["is long"] > 0
 
     def add(k: jax.Array, sums: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
@@ -103,10 +99,8 @@ def close_trial(row: CellRow) -> jax.Array:
         there = roster.record(label)
         in_other_chaos = (label >= 0) & (label != slot) & (there.regime == Regime.CHAOTIC)
         in_other_chaos &= there.counts
-        is_adrift = (label == OPEN) | ((label == SETTLED) & (regime == Regime.QUASIPERIODIC))
-        is_adrift |= (
-            (label >= 0) & (label != slot) & ~there.counts & (regime == Regime.QUASIPERIODIC)
-        )
+        is_elsewhere = (label == SETTLED) | ((label >= 0) & (label != slot) & ~there.counts)
+        is_adrift = (label == OPEN) | (is_elsewhere & (regime == Regime.QUASIPERIODIC))
         counts = sums[0] + jnp.stack([label == slot, in_other_chaos, label == OPEN, is_adrift])
         return counts, jnp.where(in_other_chaos, label, sums[1])
 
@@ -114,19 +108,16 @@ def close_trial(row: CellRow) -> jax.Array:
     (back, moved, unclear, adrift), other = lax.fori_loop(
         jnp.int32(0), jnp.where(slot >= 0, copies, 0), add, first
     )
-    record, few = roster.record(slot), criteria.trial_doubts * copies.astype(row.rule.dtype)
+    record = roster.record(slot)
+    few = row.rule.basin_criteria.trial_doubts * copies.astype(row.rule.dtype)
     after_long = first_of(
         ((back + moved + unclear < copies) | (unclear > few), Standing.FAILED),
         (moved > 0, Standing.MERGED),
         otherwise=record.standing,
     )
+    fails = (record.regime == Regime.QUASIPERIODIC) & ((adrift > few) | (back == 0))
     after_near = first_of(
-        (back == copies, Standing.ABSORBS),
-        (
-            (record.regime == Regime.QUASIPERIODIC) & ((adrift > few) | (back == 0)),
-            Standing.FAILED,
-        ),
-        otherwise=Standing.HOLDS,
+        (back == copies, Standing.ABSORBS), (fails, Standing.FAILED), otherwise=Standing.HOLDS
     )
     record = record._replace(
         standing=jnp.where(is_long, after_long, after_near),

@@ -59,7 +59,7 @@ class Points:
         if places is not None:
             places = np.add.outer(places * count, np.arange(count)).ravel()
         fine = None if self.fine is None else np.pad(self.fine, (0, starts.size))
-        return type(self)(values, layout, self.count * count, places, fine=fine)
+        return type(self)(values, layout, self.count * count, places, inner=self.inner, fine=fine)
 
     def upload(self, table: Table) -> None:
         listed = self.places is not None

@@ -33,10 +33,9 @@ def verdict(row: Orbit, judges: bool) -> jax.Array:
         judged = classify(evidence, row.criteria)
         _record(row, evidence, judged)
         close_call = _deserves_second_look(row, evidence)
-        is_confined = judged.confined & (judged.regime == Regime.UNRESOLVED)
-        needs_guard = ((judged.cause == Cause.NO_DERIVATIVE) | is_confined) & row.can_go(
-            "second pass"
-        )
+        needs_guard = judged.confined & (judged.regime == Regime.UNRESOLVED)
+        needs_guard |= judged.cause == Cause.NO_DERIVATIVE
+        needs_guard &= row.can_go("second pass")
         goes_on = row.length.review(evidence, judged)
         unproven = (judged.regime == Regime.QUASIPERIODIC) & (evidence.returns < 0) & ~goes_on
         with row.only_if(unproven):

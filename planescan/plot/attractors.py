@@ -58,10 +58,8 @@ def basins(
     """
     view = View(result, "basin", [1, 2, 3])
     labels = view["basin"]
-    described, own = (
-        "attractor_regime" in result,
-        None if isinstance(colors, xr.Dataset) else colors,
-    )
+    described = "attractor_regime" in result
+    own = None if isinstance(colors, xr.Dataset) else colors
     count = result.sizes["attractor"] if described else int(np.nanmax(labels, initial=-1)) + 1
     shares = result["attractor_fraction"].values if described else np.zeros(count)
     largest = sorted(np.argsort(-shares, kind="stable")[:MOST_COLOURED].tolist())

@@ -103,6 +103,13 @@ def test_nothing_depends_on_tiles_threads_or_an_interruption(tmp_path, monkeypat
     assert_same_results(shares(CURVE, CUSP, store=path, **request), expected)
 
 
+def test_a_line_on_which_everything_escapes():
+    result = shares(logistic, {"r": [4.5, 5]}, starts={"x": (0, 1)}, samples=40)
+    assert (result["attractor"] == -1).all()
+    assert result["escaped_fraction"].values.tolist() == [1, 1]
+    assert list(legend(ps.plot.basin_stability(result, ax=Figure().add_subplot()))) == ["escaped"]
+
+
 def test_attractors_beyond_the_last_rank_are_told_of():
     with pytest.warns(ps.PlanescanWarning, match="Raise max_attractors"):
         result = shares(CURVE, {"shift": [0.02]}, max_attractors=1, **BOTH)
