@@ -1,10 +1,12 @@
-import gc
 import os
+import runpy
+from pathlib import Path
 
 import pytest
 
-# Tracing makes millions of objects, and collecting as often as usual takes a tenth of the time.
-gc.set_threshold(50_000, 20, 100)
+PROCESSES = Path(__file__).parent / "processes"
+runpy.run_path(PROCESSES / "sitecustomize.py")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(PROCESSES), os.getenv("PYTHONPATH")]))
 
 # Some files of tests make JAX arrays as they are imported. On a GPU, each worker would then claim
 # three quarters of the memory, and leave none for `cuda`.

@@ -76,11 +76,9 @@ class Labeller:
         self._shared = dict.fromkeys(("slots", "run", "only new", "is trial"), 0)
         self._shared |= {"starts": _ONE_CELL, "window": window_blocks(rule, length)}
         self._names = end_names(rule) | {"labels": BASIN.buffer}
-        readings = [Reading(BASIN, _label), *end_readings(rule)]
-        self._runs = [
-            (run.transient, Engine(rule, replace(run, transient=1024), backend, readings))
-            for run in growing_runs(length, max_steps)
-        ]
+        self._readings = [Reading(BASIN, _label), *end_readings(rule)]
+        self._runs, self._engines = list(growing_runs(length, max_steps)), dict[int, Engine]()
+        self._engine(length)  # now, so that an unsupported operation shows before any work is done
         self._escapes = None
         if rule.integrates:
             opinion = Reading(BASIN, _second_opinion, needs_verdict=True)
@@ -94,12 +92,12 @@ class Labeller:
         with closing(self._backend.table()) as table:
             points.upload(table)
             self._atlas.upload(table)
-            self._runs[0][1].reserve(table, cells)
-            for steps, engine in self._runs:
-                if not self._walked(table, cells, source, steps, OPEN, cancel):
+            self._engine(self._runs[0]).reserve(table, cells)
+            for run in self._runs:
+                if not self._walked(table, cells, source, run.transient, OPEN, cancel):
                     break
                 source = left
-                engine.run(table, cells, cancel, replace(left, wanted=(OPEN,)))
+                self._engine(run).run(table, cells, cancel, replace(left, wanted=(OPEN,)))
                 for name, values in self._roster.items():
                     table.write(name, values)
                 self._comparison.run(table, cells, cancel, left, self._shared, self._names)
@@ -109,6 +107,14 @@ class Labeller:
                 escaped = Source(status=BASIN.buffer, wanted=(ESCAPED,))
                 self._escapes.run(table, cells, cancel, escaped)
             return BASIN.download(table, cells)
+
+    def _engine(self, run: RunLength) -> Engine:
+        """The walk has been its transient. Most batches need none of the longer ones."""
+        if run.steps not in self._engines:
+            with host_only():
+                length = replace(run, transient=1024)
+                self._engines[run.steps] = Engine(self._rule, length, self._backend, self._readings)
+        return self._engines[run.steps]
 
     @cached_property
     def _comparison(self) -> CellPipeline:

@@ -393,14 +393,17 @@ class AccuracyCriteria(Thresholds):
         1e-3,
         "The error of a step in float32 must be below this share of the width of the attractor.",
     )
+    slow_move: float = cases(
+        0.01, "A variable is slow if it moves by less than this share of its size in a timescale."
+    )
+    slow_extents: float = cases(
+        10, "For `slow_move`, the size of a variable is at most this many times its range."
+    )
     float32_chaos: float = cases(
-        1e-3, "Chaos in float32 needs float64 if its exponent is below this, per timescale."
+        1e-3, "With a slow variable, chaos needs float64 if its exponent per timescale is lower."
     )
     float32_doubt: float = cases(
-        0.3, "A slow torus in float32 needs float64 if its doubt is above this."
-    )
-    float32_return: float = cases(
-        100, "A torus is slow if it takes more than this many timescales to come back."
+        0.3, "With a slow variable, a torus needs float64 if its doubt is above this."
     )
     float32_total: float = cases(
         1e-4, "A total that a step changes by less than this needs float64."

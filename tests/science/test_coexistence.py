@@ -67,9 +67,13 @@ def test_chaos_on_an_axis_is_an_attractor_only_if_the_axis_attracts():
 
 
 def test_a_line_of_fixed_points_is_one_entry():
-    result = basins(NEUTRAL, dict.fromkeys("xq", np.linspace(-1, 1, 62)[1:-1]), params={"k": 1.78})
+    result = basins(NEUTRAL, dict.fromkeys("xq", np.linspace(-1, 1, 60)), params={"k": 1.78})
     assert kinds(result) == ["chaotic", "continuum"]
-    np.testing.assert_allclose(result["attractor_fraction"], [0.81, 0.12], atol=0.02)
+    assert result["attractor_fraction"][0] == pytest.approx(0.80, abs=0.01)
+    assert result["basin"].isin([1, UNSTABLE]).mean() == pytest.approx(0.13, abs=0.01)
+    # From q = 1 the first step lands exactly on the line, at 1 + x, also where the line repels.
+    repels = np.abs(1.78 * ((1 + result["x"].values) ** 2 - 1)) > 1
+    assert result["basin"].values[:, -1].tolist() == np.where(repels, UNSTABLE, 1).tolist()
     assert (result["basin"] == ESCAPED).mean() == pytest.approx(0.07, abs=0.01)
     assert result.attrs["cells_unresolved"] == 0
     x, q = result["attractor_points"][1].dropna("point").values.T

@@ -82,24 +82,25 @@ class MixedInFloat32(Mixed):
 
 
 @stage(
-    uses=("cell", "path", "verdict", "observers", "length", "precision", "returns", "recurrence"),
+    uses=("cell", "path", "verdict", "observers", "length", "precision"),
     reals=("steps",),
 )
 def check_float32(row: Orbit) -> jax.Array:
     """Of the verdicts from float32, only chaos and tori stand, if far larger than the rounding.
 
-    Rounding can also decide when an orbit ends a slow passage. A long cycle then looks like weak
-    chaos, or like a slow, unsteady torus.
+    Rounding can also decide when a slow variable ends a passage. A long cycle then looks like weak
+    chaos, or like an unsteady torus.
     """
-    verdict, criteria = row.verdict, row.criteria
+    rule, verdict, criteria = row.rule, row.verdict, row.criteria
     low, high = low_and_high(row)
-    _, error = moves(row.rule, row.path.state, row.cell.parameters)
-    resolved = (error <= criteria.float32_extent * (high[-1] - low[-1])).all()
-    timescale = row.stepper.steps_per_timescale
+    move, error = moves(rule, row.path.state, row.cell.parameters)
+    extent, timescale = high[-1] - low[-1], row.stepper.steps_per_timescale
+    resolved = (error <= criteria.float32_extent * extent).all()
+    size = jnp.minimum(rule.magnitude(row.path.state), criteria.slow_extents * extent)
+    is_fast = (move * timescale >= criteria.slow_move * size)[: rule.dimension].all()
     is_strong = verdict.mle * timescale >= criteria.float32_chaos
-    is_fast = row.recurrence.steps <= criteria.float32_return * timescale * row.returns.count
     is_steady = verdict.mle_error * row.length.measured <= criteria.float32_doubt
-    wanders = (verdict.regime == Regime.CHAOTIC) & is_strong
+    wanders = (verdict.regime == Regime.CHAOTIC) & (is_strong | is_fast)
     wanders |= (verdict.regime == Regime.QUASIPERIODIC) & (is_steady | is_fast)
     wanders |= is_one_of(verdict.cause, Cause.SHORT_RUN, Cause.NO_RETURN)
     stands = ~row.precision.is_rounded | (row.precision.takes_float32 & wanders & resolved)
