@@ -13,7 +13,7 @@ from ..errors import PlanescanError, whole_number
 from ..stores import histogram, slabs
 from .labels import ESCAPED
 
-# Of the side of the grid. Newton's basins then give over 0.95 from 400 cells on, and three smooth
+# Of the side of the grid. Newton's basins then give over 0.95 from 100 cells on, and three smooth
 # sectors under 0.06.
 _WADA_REACH = 0.02
 

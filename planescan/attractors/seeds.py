@@ -73,10 +73,8 @@ def sown(
         fates = np.where(labels >= 0, np.take_along_axis(by_slot, labels.clip(0), axis=1), labels)
         jumped = table.read("jumped").reshape(cells, sources, ranks)[:, 1:]
     results = {name: values[chosen] for name, values in batch.own.items()}
-    fates = np.where(np.isin(fates, (OPEN, UNSTABLE)), UNRESOLVED, fates).reshape(
-        cells, sources, ranks
-    )
-    reached = _merge(results, found, fates, batch.number)
+    fates = np.where(np.isin(fates, (OPEN, UNSTABLE)), UNRESOLVED, fates)
+    reached = _merge(results, found, fates.reshape(cells, sources, ranks), batch.number)
     is_link = is_there[:, 1:] & batch.is_adjacent[chosen, :, None]
     results["reached"] = np.where(is_link, reached, results["reached"]).astype(np.int16)
     results["jumped"] = np.where(is_link, jumped, results["jumped"]).astype(np.int8)

@@ -72,9 +72,9 @@ def _name(regimes: Array, periods: Array) -> str:
     """The kinds that it has in the most cells, in the order in which it has them."""
     kinds = Counter(map(kind_in_words, regimes.tolist(), periods.tolist()))
     usual = {kind for kind, _ in kinds.most_common(_MOST_KINDS)}
-    words = [kind for kind in kinds if kind in usual] + (
-        ["\N{HORIZONTAL ELLIPSIS}"] if len(kinds) > len(usual) else []
-    )
+    words = [kind for kind in kinds if kind in usual]
+    if len(kinds) > len(usual):
+        words.append("\N{HORIZONTAL ELLIPSIS}")
     return ("period " if words[0].isdecimal() else "") + ", ".join(words)
 
 

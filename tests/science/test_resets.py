@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+import pytest
 
 from scans import assert_same_results, regimes, scan
 from systems import LEAKY
+
+pytestmark = pytest.mark.usefixtures("_narrow_kernels")
 
 MEASURES = ["regime", "period", "period_time", "multipliers", "average", "minimum", "maximum"]
 MEASURES += ["std", "persists", "invasion_rate", "kaplan_yorke", "states"]
