@@ -73,7 +73,7 @@ def summary(result: xr.Dataset) -> str:
             rows[name] = _value(variable)
         elif "flag_meanings" in variable.attrs and variable.ndim == len(axes):
             rows[name] = shares(variable)
-    if "attractor" in outputs and not attrs["unfinished"]:
+    if attrs.get("task") == "basin_stability" and not attrs["unfinished"]:
         counts = histogram(result["attractor"])
         rows["attractors"] = f"{max(counts) + 1:,}, as followed from cell to cell"
     for k in range(result.sizes.get("attractor", 0)):
