@@ -18,10 +18,10 @@ from ..interrupts import check_cancel
 from ..stores import Results, Sink, StoreSink
 from .backlog import Backlog
 from .choice import fastest
-from .compiled import BackendChanged, CompiledJob
+from .compiled import CompiledJob
 from .job import Job
 from .options import Execution
-from .work import Parts, TileWork, all_parts, earlier_results, save
+from .work import Computed, TileWork, again_if_changed, computed, earlier_results, save
 
 _TASKS_AHEAD = 3  # for each worker thread
 _PAUSES = (0.2, 1, 5, 20)  # seconds before each further try at a write
@@ -74,18 +74,18 @@ def run_on_cluster(
 @contextmanager
 def cluster_pool(
     compiled: CompiledJob, tiling: Tiling, execution: Execution
-) -> Iterator[tuple[Callable[[Cells], list[Callable[[], Parts]]], int]]:
+) -> Iterator[tuple[Callable[[Cells], list[Callable[[], Computed]]], int]]:
     """A way to have the workers compute cells and send the results back, and their threads."""
     client, job, pending = execution.client, compiled.job, set()
     order = _order(job, execution, None, job.grid.size)
 
-    def wait(future: Any) -> Parts:
-        parts: Parts = future.result()
+    def wait(future: Any) -> Computed:
+        parts: Computed = future.result()
         pending.discard(future)
         check_cancel(execution.cancel)
         return parts
 
-    def submit(cells: Cells) -> list[Callable[[], Parts]]:
+    def submit(cells: Cells) -> list[Callable[[], Computed]]:
         if not cells.count:
             return []
         pending.add(future := client.submit(_run_cells, order, tiling, cells, pure=False))
@@ -118,43 +118,42 @@ class _Assignment:
         job, self._execution, self.sink, self._share = cloudpickle.loads(order)
         self.compiled = CompiledJob(job, self._execution)
 
-    def choose_backend(self, tiling: Tiling, first: Cells) -> None:
-        """For this worker's threads and its share of the cells, which it gets tile by tile."""
+    def compiled_for(self, tiling: Tiling, cells: Cells) -> CompiledJob:
+        """The first cells choose the back end, for this worker's threads and share of the job."""
         from distributed import get_worker
 
-        backlog = Backlog.of_worker(self.compiled.job, self._share, tiling, first)
-        execution = replace(self._execution, threads=get_worker().state.nthreads)
-        self.compiled = fastest(self.compiled, backlog, execution)
+        with _compiling:  # the worker's other threads wait here, and so leave a trial undisturbed
+            if self.compiled.is_provisional and cells.count:
+                backlog = Backlog.of_worker(self.compiled.job, self._share, tiling, cells)
+                execution = replace(self._execution, threads=get_worker().state.nthreads)
+                self.compiled = fastest(self.compiled, backlog, execution)
+            return self.compiled
 
 
-_assignment = lru_cache(maxsize=4)(_Assignment)
+_kept_assignment = lru_cache(maxsize=4)(_Assignment)
+
+
+def _assignment(order: bytes) -> _Assignment:
+    with _compiling:
+        return _kept_assignment(order)
 
 
 def _run_tile(
     order: bytes, tiling: Tiling, tile: int, earlier: Sequence[Results]
 ) -> tuple[Any, dict[str, str]]:
-    with _compiling:  # the worker's other threads wait here, and so leave a trial undisturbed
-        own = _assignment(order)
-        work = TileWork(own.compiled.job, own.compiled.calculation.outputs, tiling, [tile], earlier)
-        if own.compiled.is_provisional and work.cells.count:
-            own.choose_backend(tiling, work.cells)
-        compiled, sink = own.compiled, own.sink
-    try:
-        work.fill(work.cells, compiled, Cancel())
-    except BackendChanged:
-        work.fill(work.cells, compiled, Cancel())
+    own = _assignment(order)
+    work = TileWork(own.compiled.job, own.compiled.calculation.outputs, tiling, [tile], earlier)
+    compiled, sink = own.compiled_for(tiling, work.cells), own.sink
+    again_if_changed(lambda: work.fill(work.cells, compiled, Cancel()))
     if sink:
         _save_with_retries(compiled.job, sink, tile, work.results(tile))
     return None if sink else work.results(tile), compiled.what_ran
 
 
-def _run_cells(order: bytes, tiling: Tiling, cells: Cells) -> Parts:
-    with _compiling:
-        own = _assignment(order)
-        if own.compiled.is_provisional:
-            own.choose_backend(tiling, cells)
-    parts = all_parts(own.compiled, cells, Cancel())
-    return [(Cells(part.region, places=part.places), results) for part, results in parts]
+def _run_cells(order: bytes, tiling: Tiling, cells: Cells) -> Computed:
+    parts, what_ran = computed(_assignment(order).compiled_for(tiling, cells), cells, Cancel())
+    plain = [(Cells(part.region, places=part.places), results) for part, results in parts]
+    return Computed(plain, what_ran)
 
 
 def _save_with_retries(job: Job, sink: Sink, tile: int, results: Results) -> None:

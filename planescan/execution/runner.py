@@ -32,7 +32,7 @@ from ..stores import (
 from .backlog import Backlog, cells_left
 from .choice import fastest
 from .cluster import run_on_cluster
-from .compiled import BackendChanged, CompiledJob
+from .compiled import CompiledJob
 from .job import Job
 from .options import Execution
 from .pilot import seconds_needed
@@ -40,6 +40,7 @@ from .progress import Progress
 from .revision import revised_tiles
 from .threads import run_on_threads
 from .tiling import choose_tiling
+from .work import again_if_changed
 
 
 def run_job(job: Job, store: StoreLike | None, execution: Execution) -> xr.Dataset:
@@ -92,10 +93,7 @@ class Run:
             if compiled.is_provisional:
                 backlog = Backlog.of(compiled, sink)
                 compiled = fastest(compiled, backlog, self.execution, self.progress)
-            try:
-                self._complete(compiled, sink)
-            except BackendChanged:
-                self._complete(compiled, sink)
+            again_if_changed(lambda: self._complete(compiled, sink))
 
     def revised(
         self,

@@ -1,7 +1,7 @@
 """Run tiles on this machine. Some threads compute, while others encode and write."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
@@ -17,6 +17,8 @@ from .work import TileWork, earlier_results
 from .writing import Writers
 
 Result = TypeVar("Result")
+Work = TypeVar("Work")
+Batch = TypeVar("Batch")
 
 
 def run_on_threads(
@@ -31,31 +33,38 @@ def run_on_threads(
     job, threads = compiled.job, execution.threads or compiled.concurrency
     lines = lines_per_batch(compiled, cells, threads)
     share = lines * job.line_length / max(cells, 1)
-    queue: deque[tuple[TileWork, list[Future[int]]]] = deque()
     recorded: Mapping[str, str] = {}
 
-    def finish_oldest() -> None:
-        nonlocal recorded
-        work, batches = queue.popleft()
-        for batch in batches:
-            report(wait_for(batch, execution.cancel))
-        if (what_ran := compiled.what_ran) != recorded:
-            writers.wait()  # they read the attributes that are about to be replaced
-            record(recorded := what_ran)
-        writers.add(work)
-
     with Writers(compiled, sink, execution.cancel) as writers, pool_of(threads) as (pool, cancel):
-        for box in boxes_of_tiles(compiled, sink.tiling, tiles, share):
+
+        def start(box: Sequence[int]) -> tuple[TileWork, list[Future[int]]]:
             earlier = earlier_results(job, sink, box)
             work = TileWork(job, compiled.calculation.outputs, sink.tiling, box, earlier)
             batches = batches_in(box, work.cells, lines)
-            queue.append((work, [pool.submit(work.fill, b, compiled, cancel) for b in batches]))
-            # Only as many tiles wait in memory as it takes to keep the threads busy.
-            while sum(max(1, len(batches)) for _, batches in list(queue)[1:]) >= 2 * threads:
-                finish_oldest()
-        while queue:
-            finish_oldest()
+            return work, [pool.submit(work.fill, batch, compiled, cancel) for batch in batches]
+
+        boxes = boxes_of_tiles(compiled, sink.tiling, tiles, share)
+        for work, batches in looking_ahead(map(start, boxes), threads):
+            for batch in batches:
+                report(wait_for(batch, execution.cancel))
+            if (what_ran := compiled.what_ran) != recorded:
+                writers.wait()  # they read the attributes that are about to be replaced
+                record(recorded := what_ran)
+            writers.add(work)
         writers.wait()
+
+
+def looking_ahead(
+    started: Iterable[tuple[Work, list[Batch]]], threads: int
+) -> Iterator[tuple[Work, list[Batch]]]:
+    """The same items, drawn only as far in advance as it takes to keep the threads busy."""
+    queue = deque[tuple[Work, list[Batch]]]()
+    for one in started:
+        queue.append(one)
+        while sum(max(1, len(batches)) for _, batches in list(queue)[1:]) >= 2 * threads:
+            yield queue.popleft()
+    while queue:
+        yield queue.popleft()
 
 
 def interruptible(work: Callable[[Cancel], Result], execution: Execution) -> Result:

@@ -1,6 +1,7 @@
 """Some tiles on their way from the ledger to the sink."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .compiled import BackendChanged, CompiledJob
 from .job import Job
 
 _CAUSE = CAUSE.output.name
+
+Result = TypeVar("Result")
 
 
 class TileWork:
@@ -60,15 +63,22 @@ class TileWork:
         return {name: cells.view(values, self._box) for name, values in self._results.items()}
 
 
-Parts = list[tuple[Cells, Results]]
+class Computed(NamedTuple):
+    parts: list[tuple[Cells, Results]]
+    what_ran: dict[str, str]
 
 
-def all_parts(compiled: CompiledJob, batch: Cells, cancel: Cancel) -> Parts:
-    """The results of a batch, also if the last GPU fails on the way."""
+def computed(compiled: CompiledJob, batch: Cells, cancel: Cancel) -> Computed:
+    parts = again_if_changed(lambda: list(compiled.compute(batch, cancel)))
+    return Computed(parts, compiled.what_ran)
+
+
+def again_if_changed(work: Callable[[], Result]) -> Result:
+    """If the last GPU fails on the way, the back end that takes its place does the work."""
     try:
-        return list(compiled.compute(batch, cancel))
+        return work()
     except BackendChanged:
-        return list(compiled.compute(batch, cancel))
+        return work()
 
 
 def earlier_results(job: Job, sink: Sink, tiles: Sequence[int]) -> list[Results]:

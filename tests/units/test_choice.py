@@ -270,6 +270,6 @@ def test_a_worker_chooses_for_single_tiles_and_never_xla(
     worker = SimpleNamespace(state=SimpleNamespace(nthreads=CORES))
     monkeypatch.setattr(distributed, "get_worker", lambda: worker)
     monkeypatch.setattr(cloudpickle, "loads", lambda _: (job, Execution(), None, job.grid.size))
-    cluster._assignment.cache_clear()
+    cluster._kept_assignment.cache_clear()
     _, what_ran = cluster._run_tile(b"", Tiling.of(job.grid.shape, tile), 0, [])
     assert what_ran["backend"] == expected
