@@ -13,7 +13,8 @@ import numpy as np
 
 from planescan_kernels import Backend, rough
 
-from ..numerics import flush, generic_vector
+from ..integration import per_period
+from ..numerics import flush, generic_vector, is_lost
 from ..orbits import CellPipeline, CellRow, RunLength, flag, integer, real, starting, vector
 from ..steppers import Rule, Stepper
 from ..wavefront import Column, Node, Part, StageFunction, stage
@@ -53,7 +54,7 @@ class Approach(Part["ApproachRow"]):
 
     @property
     def has_escaped(self) -> jax.Array:
-        return ~jnp.isfinite(self.state).all()
+        return is_lost(self.state)
 
     def aim(self, landmark: Landmark, radius: Any, blocks: Any) -> None:
         """With a radius below 0, the leg takes all its blocks."""
@@ -117,8 +118,9 @@ class GuidedApproach(Approach):
         rule, point = self.row.rule, self.row.rule.outer(self.state)
         self.low, self.high = jnp.minimum(self.low, point), jnp.maximum(self.high, point)
         if rule.periods.any():
-            turns = np.where(rule.periods > 0, rule.periods, 1).astype(rule.dtype) / (2 * np.pi)
-            point = jnp.where(rule.periods > 0, turns * jnp.sin(point / turns), point)
+            radii = (rule.periods / (2 * np.pi)).astype(rule.dtype)
+            angles = point * per_period(2 * np.pi, rule.periods).astype(rule.dtype)
+            point = jnp.where(rule.periods > 0, radii * jnp.sin(angles), point)
         self.total += point
         self.tangent = self.row.stepper.push(self.state, self.tangent)
         super().step()

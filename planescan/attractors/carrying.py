@@ -40,7 +40,7 @@ class _Row(GuidedRow):
 
 _carrying = stage(
     uses=("cell", "approach", "ramp"),
-    ints=("starts", "own seeds", "window"),
+    ints=("orbits", "own_seeds", "window"),
     buffers={"is whole": "i2", "jumped": "i2"}
     | dict.fromkeys(("seeds", "seed parameters", "sizes", "final_state"), float),
     generic=True,
@@ -57,7 +57,7 @@ def _set_out(row: _Row) -> jax.Array:
     own.legs, own.mean, own.largest_move, own.whole_way = 0, 0, 0, 0
     row.put("final_state", number, row.approach.state)
     _aim(row)
-    is_own = lax.rem(number, row.shared["starts"]) < row.shared["own seeds"]
+    is_own = lax.rem(number, row.shared["orbits"]) < row.shared["own_seeds"]
     return jnp.where(is_own, row.again, row.to("approach"))
 
 
@@ -73,25 +73,24 @@ def _steer(row: _Row) -> jax.Array:
     own.mean, own.legs = mean, own.legs + 1
 
     is_over = (own.legs > criteria.ramp_steps + _LAST_LEGS) | way.has_escaped
-    has_jumped = own.largest_move > jnp.maximum(
-        criteria.jump_size, criteria.jump_share * own.whole_way
-    )
+    least_jump = jnp.maximum(criteria.jump_size, criteria.jump_share * own.whole_way)
     row.put("final_state", row.cell.number, way.state, is_over)
-    row.put("jumped", row.cell.number, has_jumped, is_over)
+    row.put("jumped", row.cell.number, own.largest_move > least_jump, is_over)
     way.state = _nudged(rule, way.state, row.cell.start)
     _aim(row)
     return jnp.where(is_over, row.to("start"), row.to("approach"))
 
 
 def _nudged(rule: Rule, state: jax.Array, start: jax.Array) -> jax.Array:
-    """Off a cycle or an axis that has begun to repel, but not out of the thinnest basin."""
+    """Off a cycle or an axis that has begun to repel.
+
+    It is far gentler than the nudge of `follow=`, which would throw an orbit out of a thin basin.
+    """
     size = barely(rule)
     moved = state * (1 + size * generic_vector(rule.size)).astype(rule.dtype)
     # Only a variable that has died out is brought back, to a tiny share of its start.
-    is_dead = jnp.where(
-        rule.logged, state < start + 2 * math.log(size), jnp.abs(state) < size**2 * jnp.abs(start)
-    )
     revived = jnp.where(rule.logged, start + 2 * math.log(size), size**2 * start)
+    is_dead = jnp.where(rule.logged, state < revived, jnp.abs(state) < jnp.abs(revived))
     return jnp.where(rule.counted, state, jnp.where(is_dead, revived, moved))
 
 

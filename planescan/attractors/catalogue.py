@@ -48,24 +48,19 @@ def in_order(attractors: Sequence[Attractor]) -> list[Attractor]:
 def to_arrays(attractors: Sequence[Attractor], rule: Rule) -> dict[str, Array]:
     vectors = ("spectrum", "average")
     kinds = {"regime": np.int8, "period": np.int32}
-    arrays = {
-        name: np.array([a.figures[name] for a in attractors], kinds.get(name, rule.dtype)).reshape(
-            (-1, rule.dimension) if name in vectors else -1
-        )
-        for name in MEASURES
-    }
+    arrays = {}
+    for name in MEASURES:
+        values = np.array([a.figures[name] for a in attractors], kinds.get(name, rule.dtype))
+        arrays[name] = values.reshape((-1, rule.dimension) if name in vectors else -1)
+    records = np.array([a.record for a in attractors], np.int32)
+    landmarks = np.array([a.landmarks for a in attractors], rule.dtype)
+    points = [a.shape.points for a in attractors]
     return arrays | {
         "kind": np.array([a.shape.kind for a in attractors], np.int8),
-        "records": np.array([a.record for a in attractors], np.int32).reshape(
-            -1, len(Record._fields)
-        ),
-        "landmarks": np.array([a.landmarks for a in attractors], rule.dtype).reshape(
-            -1, LANDMARKS, landmark_length(rule)
-        ),
-        "count": np.array([len(a.shape.points) for a in attractors], np.int64),
-        "points": np.concatenate(
-            [np.empty((0, rule.size), rule.dtype), *(a.shape.points for a in attractors)]
-        ),
+        "records": records.reshape(-1, len(Record._fields)),
+        "landmarks": landmarks.reshape(-1, LANDMARKS, landmark_length(rule)),
+        "count": np.array([len(some) for some in points], np.int64),
+        "points": np.concatenate([np.empty((0, rule.size), rule.dtype), *points]),
     }
 
 

@@ -36,7 +36,7 @@ class Census:
         self.kit, self.table, self.cancel = kit, table, cancel
         self._points, self._starts, rule = points, starts, kit.rule
         self.cells, self.starts, self.slots = points.count, len(starts), kit.slots(len(starts))
-        self._shared = dict.fromkeys(("trusted", "walks", "only new", "is trial"), 0)
+        self._shared = dict.fromkeys(("trusted", "walks", "only_new", "is_trial"), 0)
         self._shared["slots"] = self.slots
         self._begin_run(0)
         for name in ("sets", "first new", "on trial", "members", "ranks"):
@@ -69,7 +69,7 @@ class Census:
             self._judge(self.kit.length)
             self._group()
             most_blocks = min(blocks_in(self.kit.length.total), 2**30)
-            self.run(shortcut_pipeline, self.labelled(WALKING), **{"most blocks": most_blocks})
+            self.run(shortcut_pipeline, self.labelled(WALKING), most_blocks=most_blocks)
         self.complete()
 
     def complete(self) -> None:
@@ -79,7 +79,7 @@ class Census:
             self._begin_run(number)
             self._judge(length)
             self._group()
-            while self._any(choose_for_trial, **{"is long": 1}):
+            while self._any(choose_for_trial, is_long=1):
                 self._try(criteria.trial_copies, self.kit.long_trial, is_long=True)
             if not self._any(review_label, self.starts):
                 return
@@ -97,13 +97,13 @@ class Census:
 
     def run(self, make: MakePipeline, source: Source, **shared: Any) -> None:
         """A pipeline, over the items that are being served."""
-        shared = {**self._shared, "starts": self._items, **shared}
+        shared = {**self._shared, "orbits": self._items, **shared}
         pipeline = self.kit.pipeline(make)
         pipeline.run(self.table, self.cells * self._items, self.cancel, source, shared, self._names)
 
     def run_each(self, function: StageFunction, items: int = 1, **shared: Any) -> None:
         """A stage that stands alone, over so many items in each cell."""
-        shared = {**self._shared, "starts": self._items, **shared}
+        shared = {**self._shared, "orbits": self._items, **shared}
         pipeline = self.kit.stage(function)
         pipeline.run(self.table, self.cells * items, self.cancel, self._names, **shared)
 
@@ -127,11 +127,11 @@ class Census:
         self.run(comparison_pipeline, self.labelled(SETTLED))
         while self._any(found_set):
             with self.serving(LANDMARKS, self.kit.names):
-                self.run(survey_pipeline, ALL_POINTS, starts=self.starts)
+                self.run(survey_pipeline, ALL_POINTS, orbits=self.starts)
             length = self.kit.runs[self._shared["run"]]
-            while self._any(choose_for_trial, **{"is long": 0}):
+            while self._any(choose_for_trial, is_long=0):
                 self._try(self.kit.rule.basin_criteria.near_copies, length, is_long=False)
-            self.run(comparison_pipeline, self.labelled(SETTLED), **{"only new": 1})
+            self.run(comparison_pipeline, self.labelled(SETTLED), only_new=1)
 
     def _try(self, copies: int, length: RunLength, *, is_long: bool) -> None:
         """The copies get buffers of their own."""
@@ -142,10 +142,10 @@ class Census:
             items = self.cells * copies * output.buffer_length
             self.table.reserve(names[output.buffer], items, output.buffer_type)
         with self.serving(copies, names):
-            self.run_each(place_copy, copies, **{"is long": is_long})
+            self.run_each(place_copy, copies, is_long=is_long)
             self._judge(length)
-            self.run(comparison_pipeline, self.labelled(SETTLED), **{"is trial": 1})
-            self.run_each(close_trial, **{"is long": is_long})
+            self.run(comparison_pipeline, self.labelled(SETTLED), is_trial=1)
+            self.run_each(close_trial, is_long=is_long)
 
     def labelled(self, label: int) -> Source:
         """The orbits that have this label, from where they have got to."""

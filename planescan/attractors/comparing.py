@@ -109,14 +109,14 @@ _PARTS = ("cell", "approach", "sightings", "comparison")
 
 @stage(
     uses=_PARTS,
-    ints=("starts", "only new"),
+    ints=("orbits", "only_new"),
     buffers={"first new": "i4", "sets": "i4", "regime": "i2"},
     generic=True,
 )
 def _set_out(row: _Row) -> jax.Array:
-    own, roster = row.comparison, Roster.of_item(row, row.cell.number, row.shared["starts"])
+    own, roster = row.comparison, Roster.of_item(row, row.cell.number, row.shared["orbits"])
     newest = row.fetch("first new", roster.cell)
-    row.sightings.slot = jnp.where(row.shared["only new"] > 0, newest, 0)
+    row.sightings.slot = jnp.where(row.shared["only_new"] > 0, newest, 0)
     own.leg, own.found, own.doubts = _Leg.NONE, NOWHERE, False
     is_settled = is_one_of(row.fetch("regime", row.cell.number), *CYCLES, *CLOUDS)
     return jnp.where(is_settled & (row.sightings.slot < roster.size), row.to("steer"), row.again)
@@ -124,13 +124,13 @@ def _set_out(row: _Row) -> jax.Array:
 
 @stage(
     uses=_PARTS,
-    ints=(*ROSTER_INTS, "window", "run", "is trial"),
+    ints=(*ROSTER_INTS, "window", "run", "is_trial"),
     buffers=ROSTER_BUFFERS | END_BUFFERS | {"on trial": "i4"},
     generic=True,
 )
 def _steer(row: _Row) -> jax.Array:
     own, seen, number = row.comparison, row.sightings, row.cell.number
-    roster, regime = Roster.of_item(row, number, row.shared["starts"]), row.fetch("regime", number)
+    roster, regime = Roster.of_item(row, number, row.shared["orbits"]), row.fetch("regime", number)
     record = roster.record(seen.slot)
     with row.only_if(own.leg == _Leg.NONE):
         seen.clear()
@@ -176,7 +176,7 @@ def _kick_past_cycles(row: _Row, roster: Roster) -> jax.Array:
     """A slow torus on trial meets every cycle too, even after it has found its own set. Else 0."""
     is_torus = row.fetch("regime", row.cell.number) == Regime.QUASIPERIODIC
     kick = roster.landmark(row.fetch("on trial", roster.cell), 0).kick
-    return jnp.where(is_torus & (row.shared["is trial"] > 0), kick, 0)
+    return jnp.where(is_torus & (row.shared["is_trial"] > 0), kick, 0)
 
 
 def _is_comparable(row: _Row, roster: Roster, regime: jax.Array, record: Record) -> jax.Array:

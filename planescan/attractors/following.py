@@ -5,6 +5,7 @@ pass n - 1 has found nearby. A pass reads nothing that it writes, so its results
 tiles or workers, and it can be repeated after an interruption.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
@@ -52,6 +53,10 @@ def _around(tiling: Tiling, tile: int) -> Region:
     return tuple(slice(max(0, s.start - reach), min(s.stop + reach, n)) for s, n in sides)
 
 
+def _overlap(one: slice, other: slice) -> slice:
+    return slice(max(one.start, other.start), min(one.stop, other.stop))
+
+
 def _tiles_in(tiling: Tiling, region: Region) -> Iterator[int]:
     sides = zip(region, tiling.tile, strict=True)
     for place in product(*(range(s.start // side, -(-s.stop // side)) for s, side in sides)):
@@ -72,16 +77,13 @@ class _Pass:
         # By the places of cells in `around`.
         inside = Cells(region).view(np.arange(has_news.size).reshape(has_news.shape), around)
         nearest = np.stack([one.ravel()[inside.ravel()] for one in _nearest(has_news)], axis=1)
-        strides = np.repeat(
-            [int(np.prod(has_news.shape[k + 1 :])) for k in range(has_news.ndim)], 2
-        )
-        sources = inside.reshape(-1, 1) + nearest * strides
+        strides = [math.prod(has_news.shape[k + 1 :]) for k in range(has_news.ndim)]
+        sources = inside.reshape(-1, 1) + nearest * np.repeat(strides, 2)
         seeds = news.reshape(has_news.size, *news.shape[-2:])[sources]
         seeds[nearest == 0] = np.nan
 
-        own = {
-            n: v.reshape(inside.size, *v.shape[len(region) :]).copy() for n, v in results.items()
-        }
+        axes = len(region)
+        own = {n: v.reshape(inside.size, *v.shape[axes:]).copy() for n, v in results.items()}
         is_later = own["found_in_pass"] >= self._number
         for name in self._missing.keys() - {"fraction", "reached", "jumped"}:
             own[name][is_later] = self._missing[name]
@@ -101,10 +103,7 @@ class _Pass:
             states, own = self._news(tile), tiling.region(tile)
             if news is None:
                 news = np.empty(Cells(region).shape + states.shape[-2:], states.dtype)
-            sides = zip(own, region, strict=True)
-            shared = Cells(
-                tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in sides)
-            )
+            shared = Cells(tuple(map(_overlap, own, region)))
             shared.view(news, region)[...] = shared.view(states, own)
         assert news is not None
         return news

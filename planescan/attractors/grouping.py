@@ -28,13 +28,13 @@ _keeping = stage(
 
 @stage(
     uses=("cell",),
-    ints=("starts", "scouts"),
+    ints=("orbits", "scouts"),
     buffers={"labels": "i2", "final_state": float},
     generic=True,
 )
 def _line_up(row: CellRow) -> jax.Array:
     number = row.cell.number
-    is_scout = lax.rem(number, row.shared["starts"]) < row.shared["scouts"]
+    is_scout = lax.rem(number, row.shared["orbits"]) < row.shared["scouts"]
     row.put("labels", number, jnp.where(is_scout, OPEN, WALKING))
     row.put("final_state", number, row.cell.start)
     return row.again
@@ -49,7 +49,7 @@ def lining_up(rule: Rule, backend: Backend) -> CellPipeline:
 def found_set(row: CellRow) -> jax.Array:
     """For each cell. Cycles come first, since a torus must be tried against them."""
     roster, shared = Roster(row, row.ticket), row.shared
-    first_orbit, slot = roster.cell * shared["starts"], roster.size
+    first_orbit, slot = roster.cell * shared["orbits"], roster.size
 
     def add_failure(_: jax.Array, record: Record, count: jax.Array) -> jax.Array:
         return count + ((record.standing == Standing.FAILED) & (record.run == shared["run"]))
@@ -61,7 +61,7 @@ def found_set(row: CellRow) -> jax.Array:
         return cycle, jnp.where(is_left & (other < 0), k, other)
 
     none = jnp.int32(NOWHERE)
-    cycle, other = lax.fori_loop(jnp.int32(0), shared["starts"], better, (none, none))
+    cycle, other = lax.fori_loop(jnp.int32(0), shared["orbits"], better, (none, none))
     failures = roster.over_sets(add_failure, jnp.int32(0))
     has_failed = failures >= row.rule.basin_criteria.failed_trials
     leader = first_of((cycle >= 0, cycle), (has_failed, NOWHERE), otherwise=other)
@@ -87,12 +87,11 @@ def found_set(row: CellRow) -> jax.Array:
 @_keeping
 def review_label(row: CellRow) -> jax.Array:
     """For each orbit, as a run ends. One that is on no attractor needs more steps."""
-    roster = Roster.of_item(row, row.ticket, row.shared["starts"])
+    roster = Roster.of_item(row, row.ticket, row.shared["orbits"])
     label = row.fetch("labels", row.ticket).astype(jnp.int32)
     slot = roster.owner(label, when=label >= 0)
-    is_open = jnp.where(
-        label >= 0, ~roster.record(slot).counts, (label == SETTLED) | (label == OPEN)
-    )
+    has_no_set = (label == SETTLED) | (label == OPEN)
+    is_open = jnp.where(label >= 0, ~roster.record(slot).counts, has_no_set)
     row.put("labels", row.ticket, jnp.where(is_open, OPEN, slot))
     row.put("any", 0, 1, is_open)
     return next_item(row)

@@ -39,6 +39,20 @@ def _label(row: Orbit) -> jax.Array:
     )
 
 
+class OnDemand:
+    """Makes each pipeline once, since most batches need only some of them."""
+
+    def __init__(self) -> None:
+        self._made: dict[Hashable, Any] = {}
+
+    def __call__(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        if key not in self._made:
+            with host_only():
+                self._made[key] = make()
+        made: Made = self._made[key]
+        return made
+
+
 class Kit:
     """`figures` are further readings of each orbit that gets a verdict."""
 
@@ -55,7 +69,7 @@ class Kit:
         self.long_trial = replace(length, transient=trial_steps(length, max_steps))
         self.readings = [Reading(LABEL, _label), *end_readings(rule), *figures]
         self.names = end_names(rule) | {"labels": LABEL.buffer}
-        self._made: dict[Hashable, Any] = {}
+        self._once = OnDemand()
         self.engine(length)  # now, so that an unsupported operation shows before any work is done
 
     def engine(self, length: RunLength) -> Engine:
@@ -77,10 +91,3 @@ class Kit:
         numbers = self.slots(starts) * LANDMARKS * landmark_length(self.rule)
         fitting = _BYTES_FOR_ROSTERS // (numbers * self.rule.dtype.itemsize)
         return max(1, min(_TABLES_OF_ORBITS * self.backend.busy_rows // starts, fitting))
-
-    def _once(self, key: Hashable, make: Callable[[], Made]) -> Made:
-        if key not in self._made:
-            with host_only():
-                self._made[key] = make()
-        made: Made = self._made[key]
-        return made

@@ -7,13 +7,12 @@ engine judges those that are left, and they are then compared with the attractor
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import cached_property
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from planescan_kernels import Backend, Cancel, Table, host_only
+from planescan_kernels import Backend, Cancel, Table
 
 from ..method import FAULTS, Regime, is_one_of
 from ..numerics import Array, first_of
@@ -35,6 +34,7 @@ from .atlas import Atlas
 from .catalogue import Attractor
 from .comparing import comparison_pipeline
 from .ends import end_names, end_readings, regime_of_set
+from .kit import OnDemand
 from .labels import ESCAPED, LAST_LOOK, MEANINGS, OPEN, UNRESOLVED, UNSTABLE
 from .lengths import growing_runs
 from .roster import as_buffers
@@ -73,11 +73,11 @@ class Labeller:
         self._atlas = Atlas([a.shape for a in attractors], rule)
         records, landmarks = [a.record for a in attractors], [a.landmarks for a in attractors]
         self._roster = as_buffers(records, landmarks, rule)
-        self._shared = dict.fromkeys(("slots", "run", "only new", "is trial"), 0)
-        self._shared |= {"starts": _ONE_CELL, "window": window_blocks(rule, length)}
+        self._shared = dict.fromkeys(("slots", "run", "only_new", "is_trial"), 0)
+        self._shared |= {"orbits": _ONE_CELL, "window": window_blocks(rule, length)}
         self._names = end_names(rule) | {"labels": BASIN.buffer}
         self._readings = [Reading(BASIN, _label), *end_readings(rule)]
-        self._runs, self._engines = list(growing_runs(length, max_steps)), dict[int, Engine]()
+        self._runs, self._once = list(growing_runs(length, max_steps)), OnDemand()
         self._engine(length)  # now, so that an unsupported operation shows before any work is done
         self._escapes = None
         if rule.integrates:
@@ -109,17 +109,13 @@ class Labeller:
             return BASIN.download(table, cells)
 
     def _engine(self, run: RunLength) -> Engine:
-        """The walk has been its transient. Most batches need none of the longer ones."""
-        if run.steps not in self._engines:
-            with host_only():
-                length = replace(run, transient=1024)
-                self._engines[run.steps] = Engine(self._rule, length, self._backend, self._readings)
-        return self._engines[run.steps]
+        """The walk has been its transient."""
+        length = replace(run, transient=1024)
+        return self._once(length, lambda: Engine(self._rule, length, self._backend, self._readings))
 
-    @cached_property
+    @property
     def _comparison(self) -> CellPipeline:
-        with host_only():
-            return comparison_pipeline(self._rule, self._backend)
+        return self._once("comparison", lambda: comparison_pipeline(self._rule, self._backend))
 
     def _walked(
         self, table: Table, cells: int, source: Source, steps: int, when_over: int, cancel: Cancel

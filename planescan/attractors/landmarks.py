@@ -53,7 +53,7 @@ def _set_out(row: _Row) -> jax.Array:
     """The first leg finds the range of the set, and ends at the landmark."""
     roster, slot, number = _newest(row)
     record = roster.record(slot)
-    leader = roster.cell * row.shared["starts"] + record.leader
+    leader = roster.cell * row.shared["orbits"] + record.leader
     row.approach.state = row.fetch("final_state", leader, (row.rule.size,))
     whole = jnp.where(record.is_cloud, row.shared["window"], blocks_in(record.lap))
     row.approach.wander(whole + number * (1 + whole // LANDMARKS))

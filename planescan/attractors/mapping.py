@@ -164,7 +164,7 @@ def _warn_if_too_coarse(
 def _map(job: _BasinJob, sink: Sink, run: Run) -> None:
     grid, execution = job.grid, run.execution
     with host_only():
-        local = on_host(job.prepare)
+        local = on_host(job.prepare)  # compiling shows which back end takes all its operations
     rule, attractors = local.context.rule, list[Attractor]()
     for round_, count in enumerate(_SAMPLES, 1):
         if (kept := sink.kept(f"attractors_{round_}")) is None:

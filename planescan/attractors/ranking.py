@@ -34,7 +34,7 @@ def _list_set(row: CellRow) -> jax.Array:
     """For each slot. A set has the figures of its leader."""
     rule, roster = row.rule, Roster.of_item(row, row.ticket, row.shared["slots"])
     rank, record = row.fetch("ranks", row.ticket), roster.record(row.ticket - roster.place(0))
-    leader = roster.cell * row.shared["starts"] + record.leader
+    leader = roster.cell * row.shared["orbits"] + record.leader
     state = row.fetch("final_state", leader, (rule.size,))
     values = {
         "ranked members": row.fetch("members", row.ticket),

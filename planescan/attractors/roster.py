@@ -20,7 +20,7 @@ from ..steppers import Rule
 from .labels import CLOUDS
 
 LANDMARKS = 4  # of each set
-ROSTER_INTS = ("starts", "slots")
+ROSTER_INTS = ("orbits", "slots")
 ROSTER_BUFFERS = {"records": "i4", "landmarks": float, "sets": "i4", "labels": "i2"}
 
 Carry = TypeVar("Carry")
@@ -135,7 +135,7 @@ class Roster(NamedTuple):
         self, tests: Callable[[jax.Array], Sequence[jax.Array]], when: Any = True
     ) -> jax.Array:
         """How many of the cell's orbits have a label that passes each of these tests."""
-        starts = self.row.shared["starts"]
+        starts = self.row.shared["orbits"]
 
         def add(k: jax.Array, counts: jax.Array) -> jax.Array:
             label = self.row.fetch("labels", self.cell * starts + k).astype(jnp.int32)

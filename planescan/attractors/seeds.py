@@ -65,7 +65,7 @@ def sown(
         table.write(LABEL.buffer, np.where(is_there, OPEN, ABSENT).astype(np.int16))
         table.reserve("jumped", is_there.size, np.int16)
         source = Source(status=LABEL.buffer, wanted=(OPEN,))
-        census.run(carrying_pipeline, source, **{"own seeds": ranks})
+        census.run(carrying_pipeline, source, own_seeds=ranks)
         census.trust(ranks)
         census.complete()
         found, labels = ranking.of(census, 2 * ranks), census.labels()

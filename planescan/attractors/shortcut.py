@@ -37,10 +37,10 @@ class _Row(ApproachRow):
 _PARTS = ("cell", "approach", "sightings", "tour")
 
 
-@stage(uses=_PARTS, ints=("most blocks",), generic=True)
+@stage(uses=_PARTS, ints=("most_blocks",), generic=True)
 def _set_out(row: _Row) -> jax.Array:
     row.approach.state, row.sightings.slot = row.cell.start, 0
-    row.tour.blocks, row.tour.is_under_way = row.shared["most blocks"], False
+    row.tour.blocks, row.tour.is_under_way = row.shared["most_blocks"], False
     row.sightings.clear()
     return row.to("steer")
 
@@ -53,7 +53,7 @@ def _set_out(row: _Row) -> jax.Array:
 )
 def _steer(row: _Row) -> jax.Array:
     own, seen, way, number = row.tour, row.sightings, row.approach, row.cell.number
-    roster = Roster.of_item(row, number, row.shared["starts"])
+    roster = Roster.of_item(row, number, row.shared["orbits"])
     with row.only_if(own.is_under_way):
         seen.note_leg()
         own.blocks += way.blocks

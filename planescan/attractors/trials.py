@@ -26,7 +26,7 @@ from .roster import LANDMARKS, ROSTER_BUFFERS, ROSTER_INTS, Landmark, Record, Ro
 _ROUNDING_DIGITS = 0.6  # the share of the digits in which the copies of a long trial agree
 
 _trying = stage(
-    ints=(*ROSTER_INTS, "surplus", "is long"),
+    ints=(*ROSTER_INTS, "surplus", "is_long"),
     buffers=ROSTER_BUFFERS | END_BUFFERS | {"on trial": "i4", "any": "i4"},
     generic=True,
 )
@@ -39,7 +39,7 @@ def _cycles(roster: Roster) -> jax.Array:
 @_trying
 def choose_for_trial(row: CellRow) -> jax.Array:
     """For each cell. Chaos needs no long trial if it is the only fate of many starts."""
-    roster, is_long = Roster(row, row.ticket), row.shared["is long"] > 0
+    roster, is_long = Roster(row, row.ticket), row.shared["is_long"] > 0
     cycles = _cycles(roster)
     escaped, placed = roster.count_labels(lambda label: (label == ESCAPED, label >= 0), is_long)
     is_alone = (roster.size == 1) & (escaped == 0) & (placed >= row.rule.basin_criteria.lone_starts)
@@ -59,7 +59,7 @@ def choose_for_trial(row: CellRow) -> jax.Array:
 @_trying
 def place_copy(row: CellRow) -> jax.Array:
     """For each copy."""
-    rule, copies, is_long = row.rule, row.shared["starts"], row.shared["is long"] > 0
+    rule, copies, is_long = row.rule, row.shared["orbits"], row.shared["is_long"] > 0
     roster, number = Roster.of_item(row, row.ticket, copies), lax.rem(row.ticket, copies)
     slot = row.fetch("on trial", roster.cell)
     landmark = roster.landmark(slot, lax.rem(number >> 1, jnp.int32(LANDMARKS)))
@@ -89,8 +89,8 @@ def disturbed(rule: Rule, landmark: Landmark, number: jax.Array, distance: Any) 
 @_trying
 def close_trial(row: CellRow) -> jax.Array:
     """For each cell, once its copies have been judged and compared."""
-    roster, copies = Roster(row, row.ticket), row.shared["starts"]
-    slot, is_long = row.fetch("on trial", roster.cell), row.shared["is long"] > 0
+    roster, copies = Roster(row, row.ticket), row.shared["orbits"]
+    slot, is_long = row.fetch("on trial", roster.cell), row.shared["is_long"] > 0
 
     def add(k: jax.Array, sums: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         copy = roster.cell * copies + k

@@ -14,6 +14,7 @@ import xarray as xr
 from .. import models
 from .. import plot as plots
 from ..errors import PlanescanError, unknown_name, whole_number
+from ..plot.attractor_keys import is_followed
 from ..plot.view import as_text
 from ..scan import scan
 from ..stores import Location, open_store, read_root, scan_axes
@@ -119,7 +120,9 @@ def _suitable_kinds(result: xr.Dataset) -> list[str]:
         return sum(result.sizes[axis] > 1 for axis in scan_axes(result, name))
 
     kinds = [k for k, (name, ranks) in _KINDS.items() if name in result and rank(name) in ranks]
-    if "basin-stability" in kinds:  # its other variables have ranks, and are no planes
+    if not is_followed(result):
+        kinds = [kind for kind in kinds if kind != "basin-stability"]
+    elif "basin-stability" in kinds:  # its other variables have ranks, and are no planes
         is_line = "points" in result and rank("escaped_fraction") == 1
         return ["bifurcation", "basin-stability"] if is_line else ["basin-stability"]
     if "portrait" in kinds and result["states"].sizes.get("variable", 1) < 2:

@@ -15,7 +15,7 @@ from .schemes import (
     runge_kutta,
     whole_and_halves,
 )
-from .surfaces import Pieces, Surface, entry, slope_of
+from .surfaces import Pieces, Surface, entry, per_period, slope_of
 from .tsitouras import Tsitouras
 from .volumes import dilation_rate, divergence, trace_of_jacobian
 

@@ -1,6 +1,6 @@
 """Small pieces of mathematics that a kernel can run, with no knowledge of dynamics."""
 
-from .arrays import GOLDEN, Array, first_of, generic_vector
+from .arrays import GOLDEN, Array, first_of, generic_vector, is_lost
 from .eigenvalues import eigenvalues
 from .linear import (
     arranged,

@@ -20,6 +20,11 @@ def first_of(*cases: tuple[Any, Any], otherwise: Any) -> jax.Array:
     return jnp.asarray(chosen)
 
 
+def is_lost(state: jax.Array) -> jax.Array:
+    """Whether it has overflowed, or has left the domain of its equations."""
+    return ~jnp.isfinite(state).all()
+
+
 def generic_vector(size: int, seed: int = 0) -> NDArray[np.float64]:
     """A unit vector with no symmetry, so that it lies in no invariant subspace by accident."""
     turns = np.arange(1 + seed * size, 1 + (seed + 1) * size) ** 2 * (math.sqrt(5) - 1) / 2 % 1

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from ..numerics import first_of, flush
+from ..numerics import first_of, flush, is_lost
 from ..wavefront import Part, stage
 from .cell import Span, flag, vector
 from .lengths.legs import Duty
@@ -20,10 +20,6 @@ class _Visit(Part[Orbit]):
     too_long = flag(Span.ROUND)  # the last block was, for some observer
     out_of_range = flag(Span.ROUND)  # of float32
     block_start = vector()
-
-
-def _has_escaped(state: jax.Array) -> jax.Array:
-    return ~jnp.isfinite(state).all()
 
 
 @stage(
@@ -81,11 +77,11 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
         if out_of_range is not False:
             visit.out_of_range = out_of_range
         if too_long is not False:
-            visit.too_long = too_long & (stride > 1) & ~_has_escaped(path.state)
+            visit.too_long = too_long & (stride > 1) & ~is_lost(path.state)
 
     def goes_on() -> jax.Array:
         halts = visit.too_long | visit.out_of_range | (visit.returned & searches)
-        return (progress.done < stop) & ~halts & ~_has_escaped(path.state)
+        return (progress.done < stop) & ~halts & ~is_lost(path.state)
 
     row.repeat_while(goes_on, block, path, progress, observers, brent, timing, visit)
 
@@ -99,7 +95,7 @@ def advance(row: Orbit, finer: bool = False) -> jax.Array:
     with row.only_if(failed):
         halt.too_long, halt.out_of_range = visit.too_long, visit.out_of_range
 
-    path.escaped = _has_escaped(path.state)
+    path.escaped = is_lost(path.state)
     finished = (progress.done == leg.steps) & ~path.escaped
     brent.returned |= visit.returned & watching
     row.spend(progress.done - done)

@@ -32,7 +32,7 @@ def kind_in_words(regime: int, period: int) -> str:
 
 def is_followed(result: Any) -> bool:
     """Whether it is a result of `basin_stability`."""
-    return isinstance(result, xr.Dataset) and {"attractor", "fraction"} <= set(result.data_vars)
+    return isinstance(result, xr.Dataset) and result.attrs.get("task") == "basin_stability"
 
 
 def followed_view(result: xr.Dataset, ranks: list[int]) -> View:

@@ -18,7 +18,6 @@ from ..tracing import AUTO, TOLERANCE, Code, RowFunction, evaluate, operations
 from .continuous import Jumping
 from .flow_map import FlowMapStepper, ReturnMapStepper, traced_part
 from .rule import Rule
-from .runge_kutta import RungeKutta
 
 _STEPS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144)
 _MOST_DIRECTIONS, _SOME_DIRECTIONS = 32, 3
@@ -39,20 +38,15 @@ class Preview:
         self._noise = self._eps  # of the equations, which for a map may take adaptive steps
         if isinstance(rule.stepper, FlowMapStepper):
             self._noise = max(self._eps, rule.system._hidden.get(TOLERANCE, 0))
-        given = {
-            "state": (size,),
-            "vector": (size,),
-            "steps": (),
-            "parameters": parameters.shape[1:],
-        }
-        wanted = dict.fromkeys(("end", "image", "slope"), (size,))
-        function = rule.equations.off_orbit(self._later)
-        self._function = RowFunction(
-            ("preview", rule.key), function, given, wanted, rule.dtype, rule.unrolls
-        )
+        given: dict[str, tuple[int, ...]] = {"state": (size,), "vector": (size,), "steps": ()}
+        given["parameters"] = parameters.shape[1:]
+        wanted = dict.fromkeys(("end", "image", "slope", "hidden"), (size,))
+        function, key = rule.equations.off_orbit(self._later), ("preview", rule.key)
+        self._function = RowFunction(key, function, given, wanted, rule.dtype, rule.unrolls)
         starts = rule.clock.appended(starts, rule.parameters.seed)
         inner = np.where(rule.logged, np.log(starts), starts)[:, None]
-        self._states, self._images, _ = self._evaluate(inner, 0 * inner, np.array(_STEPS))
+        self._states, self._images, _, hidden = self._evaluate(inner, 0 * inner, np.array(_STEPS))
+        self._hidden_motion = hidden[:, 0]
 
         sizes = np.maximum(np.abs(self._states), np.maximum(rule.periods, rule.logged))
         typical = np.nan_to_num(np.median(np.nan_to_num(sizes), axis=1, keepdims=True))
@@ -65,7 +59,7 @@ class Preview:
         directions = (self._directions * ~rule.in_clock)[:, None]
         points = centres + directions * _OFFSETS[:, None] * self._step_sizes[..., None, None]
         points = points.astype(rule.dtype)
-        _, images, slopes = self._evaluate(points, directions, np.zeros(()))
+        _, images, slopes, _ = self._evaluate(points, directions, np.zeros(()))
         moves = (points - centres).sum(axis=-1, keepdims=True)
         self._differences = (images - images[..., :1, :])[..., 1:, :] / moves[..., 1:, :]
         self._slopes = slopes[..., 0, :]
@@ -111,14 +105,8 @@ class Preview:
         moves = np.nan_to_num(np.abs(self._outer - self._outer[:, :1]), posinf=0)
         first = np.take_along_axis(moves, (moves > 0).argmax(axis=1)[:, None], axis=1)
         typical = np.median(first[:, 0, : self._rule.dimension], axis=0)
-        if isinstance(self._rule.stepper, ReturnMapStepper):
-            # A variable that its section holds still has only rounding errors to show.
-            rate = self._rule.stepper.rate
-            rates = evaluate(Code(rate, [rate]), self._outer[:, 0], self._parameters)
-            steps = (
-                self._parameters[:, self._rule.step_place, None] * RungeKutta.steps_per_timescale
-            )
-            typical = np.fmax(typical, np.median(np.abs(rates) * steps, axis=0))
+        hidden = self._hidden_motion * np.where(self._rule.logged, self._outer[:, 0], 1)
+        typical = np.fmax(typical, np.median(hidden[:, : self._rule.dimension], axis=0))
         return np.asarray(self._rule.stepper.steps_per_timescale * typical)
 
     @property
@@ -135,10 +123,11 @@ class Preview:
         steps = row["steps"].astype(jnp.int32)
         state = lax.fori_loop(jnp.int32(0), steps, lambda _, x: stepper.step(x), row["state"])
         image, slope = jax.jvp(stepper.field, (state,), (row["vector"],))
-        return {"end": state, "image": image, "slope": slope}
+        hidden = jnp.zeros_like(state) + stepper.hidden_motion(state)
+        return {"end": state, "image": image, "slope": slope, "hidden": hidden}
 
     def _evaluate(self, states: Array, vectors: Array, steps: Array) -> list[Array]:
-        """The state so many steps on, the field there, and its derivative along the vector."""
+        """The state so many steps on, its field, its slope along the vector, and hidden motion."""
         shape = np.broadcast_shapes(states.shape[:-1], steps.shape)
         parameters = np.expand_dims(self._parameters, tuple(range(1, len(shape))))
         given = {"state": states, "vector": vectors, "parameters": parameters}

@@ -16,6 +16,7 @@ from .entries import Entry
 AUTO = "auto"
 STEP_SIZE = "_step_size"  # the hidden parameter of a system that is integrated
 TOLERANCE = "_tolerance"  # and a second one, if its steps adapt
+HIDDEN = (STEP_SIZE, TOLERANCE)
 
 
 @dataclass(frozen=True)

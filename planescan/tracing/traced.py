@@ -19,7 +19,7 @@ from .binding import Binding
 from .diagnosis import explained
 from .fingerprint import calls_python, fingerprint, operations
 from .loops import with_finite_loops
-from .parameters import STEP_SIZE, TOLERANCE, Parameters
+from .parameters import HIDDEN, Parameters
 from .signature import REQUIRED, named_arguments
 
 COMPLEX_STATE = (
@@ -86,7 +86,7 @@ def trace(
         if argument in known:
             wanted.append(argument)
         elif default is REQUIRED:
-            known = [k for k in known if k not in (STEP_SIZE, TOLERANCE)]
+            known = [k for k in known if k not in HIDDEN]
             raise unknown_name(argument, f"a parameter of the system, yet {name} takes it", known)
 
     def tidied(*arguments: Any, **values: Any) -> Any:

@@ -18,6 +18,7 @@ def tent(x, slope, top=1.0):
 
 system = ps.Map(tent, state="x")
 height = ps.Statistic("height", lambda x: x, kind="maximum")
+attractor = ps.Statistic("attractor", lambda x: x, kind="maximum")
 with_numpy = ps.Map(lambda x: np.sin(x), state="x", initial=1)
 """
 
@@ -49,6 +50,12 @@ def test_scan_info_plot_refine():
 def test_own_system_and_measure_for_one_orbit():
     output = run("scan own.py:system -p slope=1.5 -i 0.3 -m mle,regime -m own.py:height")
     assert all(part in output for part in (f"{np.log(1.5):.6f}", "chaotic", "0.7499"))
+
+
+def test_a_measure_may_have_the_name_of_a_result_of_another_task():
+    output = run("scan own.py:system -a slope=1.2:1.5:4 -i 0.3 -m own.py:attractor -o t.zarr")
+    assert "from cell to cell" not in output + run("info t.zarr")
+    np.testing.assert_allclose(ps.open("t.zarr")["attractor"], [0.6, 0.65, 0.7, 0.75], atol=1e-3)
 
 
 def test_chosen_lengths():
