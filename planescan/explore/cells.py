@@ -6,8 +6,6 @@ from fractions import Fraction
 import numpy as np
 import xarray as xr
 
-from ..grids import coarseness
-
 Point = Mapping[str, float]
 
 _VERDICT = ("regime", "period", "mle", "rotation", "integration_error")
@@ -40,7 +38,7 @@ def values_in_words(cell: xr.Dataset, layer: str = "") -> str:
         words.append(f"rotation {shown}")
     error = cell.get("integration_error")
     if error is not None and error.item() > error.attrs["tolerance"]:
-        words.append(coarseness(cell.attrs))
+        words.append("rtol too loose" if "rtol" in cell.attrs else "dt too coarse")
     for name in map(str, cell):
         is_told = name in _VERDICT or (name in _ONLY_ON_REQUEST and name != layer)
         if not is_told and cell[name].ndim == 0:
