@@ -123,9 +123,8 @@ def test_a_full_disk_gives_one_message_and_spares_the_earlier_file(tmp_path, mon
     """
     printed, said = python(code).communicate()
     assert printed == "1 0\n" * len(lines)
-    assert [line.endswith("Free some space, and try again.") for line in said.splitlines()] == [
-        True
-    ] * 7, said
+    errors = [line for line in said.splitlines() if "so far" not in line]  # on a busy machine
+    assert [line.endswith("Free some space, and try again.") for line in errors] == [True] * 7, said
     assert {file.read_text() for file in tmp_path.iterdir() if file.is_file()} == {"earlier"}
 
 
