@@ -19,7 +19,7 @@ def find_anchor(equations: Equations, starts: Array) -> tuple[Array, Array]:
         raise _failure(equations, starts[0, :size], "needs finite numbers")
     starts = starts[valid]
     guess = starts[len(starts) // 2, :size]
-    scale = _scale(equations, starts, np.median(np.abs(starts[:, :size]), axis=0))
+    scale = scale_of(equations, starts, np.median(np.abs(starts[:, :size]), axis=0))
     roots = newton(equations, starts, scale)
     points, error, guesses = (a[roots.found] for a in (roots.points, roots.error, starts[:, :size]))
     if not len(points):
@@ -42,7 +42,7 @@ def find_anchor(equations: Equations, starts: Array) -> tuple[Array, Array]:
     # A guess that is far too large must not loosen the tolerances.
     own = np.abs(best[0, :size])
     sizes = np.where(own > 0, np.clip(np.abs(guess), own, 1e3 * own), np.abs(guess))
-    scale = _scale(equations, best, sizes)
+    scale = scale_of(equations, best, sizes)
     polished = newton(equations, best, scale)
     if not polished.settled[0]:
         raise _failure(equations, guess, "does not converge")
@@ -70,7 +70,7 @@ def _by_accident(equations: Equations, guess: Array, points: Array, scale: Array
 
 
 @np.errstate(all="ignore")
-def _scale(equations: Equations, points: Array, sizes: Array) -> Array:
+def scale_of(equations: Equations, points: Array, sizes: Array) -> Array:
     """A variable that is 0 takes its size from what drives it, so that no unit is assumed."""
     sizes = np.where(equations.angles > 0, equations.angles, sizes)
     sizes = np.maximum(sizes, RungeKutta.steps_per_timescale * equations.passing_sizes(points))

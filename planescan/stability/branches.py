@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import PlanescanError
 from ..systems import System
-from .arclength import Continuation, Path
-from .conditions import fixed_point_conditions
-from .crossings import Crossing, crossings
-from .normal_forms import normal_form
+from .continuation import Spot, follow, spots_of
+from .crossings import BRANCH_ENDINGS, branch_through, crossings
+from .loci import lap_spectrum
+from .normal_forms import NormalForm, normal_form
 from .ranges import Domain, Ranges
 from .records import Bifurcation, Branch
+from .switching import switched
 
 
 def bifurcations(
@@ -23,12 +25,13 @@ def bifurcations(
     params: Mapping[str, Any] | None = None,
     period: int = 1,
     at: Mapping[str, float] | None = None,
+    start: Bifurcation | None = None,
 ) -> list[Bifurcation]:
     """Find the bifurcations of one fixed point or cycle as one parameter varies.
 
     The point is followed in both directions and through folds. The search ends when the point
-    leaves the range, comes back to itself or runs off to infinity. Where two branches cross, the
-    search goes straight on.
+    leaves the range, comes back to itself, shrinks to a cycle of half its period, or runs off to
+    infinity. Where two branches cross, the search goes straight on.
 
     Args:
         system: A `ps.Map`, or a `ps.Flow` whose equilibrium is to be followed.
@@ -40,12 +43,13 @@ def bifurcations(
         period: The least period of the cycle. A fixed point has the period 1.
         at: The value of the parameter at which the guess holds, as in `{"K": 3}`. Give it if the
             guess would otherwise be ambiguous.
+        start: A bifurcation that an earlier call found, in place of a guess. From a flip, the
+            cycle of twice the period is followed. From a branch point, the other branch is.
 
     Returns:
         A list of `Bifurcation`, in ascending order of the parameter.
     """
-    followed = branch(system, window, guess=guess, params=params, period=period, at=at)
-    return list(followed.bifurcations)
+    return list(branch(**locals()).bifurcations)
 
 
 def branch(
@@ -56,6 +60,7 @@ def branch(
     params: Mapping[str, Any] | None = None,
     period: int = 1,
     at: Mapping[str, float] | None = None,
+    start: Bifurcation | None = None,
 ) -> Branch:
     """Follow one fixed point or cycle along a parameter, and return its whole path.
 
@@ -65,43 +70,45 @@ def branch(
         A `Branch`, which holds the states, their stability and the bifurcations. `ps.plot.overlay`
         draws it.
     """
-    line = Domain.of_ranges(system, window, 1, guess, at, params, period)
-    path, found = follow(line)
-    positions = [*range(len(path.nodes)), *(crossing.position for crossing in found)]
-    points = np.array([node.point for node in path.nodes] + [c.point for c in found])
-    order = np.argsort(positions, kind="stable")
-    spectra = line.equations.spectrum(points[order])
+    if start is None:
+        line = Domain.of_ranges(system, window, 1, guess, at, params, period)
+        curve = branch_through(line, orbit := line.equations.orbits(line.anchor[None])[0])
+        course = follow(curve, curve.node_at(curve.shooting.point_of(orbit)), BRANCH_ENDINGS)
+    elif guess is not None or at is not None:
+        raise PlanescanError("start says where the branch begins, so omit guess and at.")
+    else:
+        line, course = switched(system, window, start, params)
+        if period not in (1, start.period, line.equations.period):
+            raise PlanescanError(f"start leads to period {line.equations.period}. Omit period.")
+    spots, period = spots_of(course, crossings), line.equations.period
+    spectra = [lap_spectrum(spot, period) for spot in spots]
+    is_stable = np.array([(spectrum.signs() < 0).all() for spectrum in spectra])
+    found = sorted((spot for spot in spots if spot.kind), key=lambda spot: spot.point[-1])
+    orbits = [np.tile(spot.orbit, (period // spot.shooting.period, 1)) for spot in spots]
     return Branch(
         parameter=line.equations.free[0],
         variables=system.state,
-        values=points[order, -1],
-        orbits=line.orbits(points[order]),
-        multipliers=spectra.values,
-        stable=(spectra.signs() < 0).all(axis=1) & (order < len(path.nodes)),
-        bifurcations=tuple(_record(line, c) for c in sorted(found, key=lambda c: c.point[-1])),
+        values=np.array([spot.point[-1] for spot in spots]),
+        orbits=line.states(np.array(orbits)),
+        multipliers=np.array([spectrum.values for spectrum in spectra]),
+        stable=is_stable & np.array([not spot.kind for spot in spots]),
+        bifurcations=tuple(_record(line, spot) for spot in found),
     )
 
 
-def follow(line: Domain) -> tuple[Path, list[Crossing]]:
-    """The branch through the anchor of a domain with one parameter."""
-    fixed = line.equations.period == 1
-    continuation = Continuation(
-        line, fixed_point_conditions(line.equations), "fixed point" if fixed else "cycle"
-    )
-    path = continuation.follow(line.anchor)
-    return path, crossings(continuation, path)
-
-
-def _record(line: Domain, crossing: Crossing) -> Bifurcation:
-    equations, point = line.equations, crossing.point
-    coefficient, criticality = normal_form(equations, crossing.kind, point, crossing.multiplier)
+def _record(line: Domain, spot: Spot) -> Bifurcation:
+    shooting, period = spot.shooting, line.equations.period
+    plain, is_birth = shooting.plain(spot.point), shooting.period < period
+    form = NormalForm() if is_birth else normal_form(shooting, spot.point, spot.kind)
     return Bifurcation(
-        kind=crossing.kind,
-        parameter=equations.free[0],
-        params={equations.free[0]: float(point[-1]), **equations.fixed},
-        state=line.orbits(point[None])[0, 0],
-        multipliers=equations.spectrum(point[None]).values[0],
-        coefficient=coefficient,
-        criticality=criticality,
-        speed=crossing.speed,
+        kind=spot.kind,
+        parameter=line.equations.free[0],
+        params=line.params(plain),
+        period=period,
+        state=line.states(spot.orbit)[0],
+        multipliers=lap_spectrum(spot, period).values,
+        coefficient=form.coefficient,
+        criticality=form.criticality,
+        speed=spot.speed,
+        tangent=np.nan * plain if spot.tangent is None else shooting.plain(spot.tangent),
     )

@@ -1,11 +1,11 @@
 """The equations of a fixed point or cycle, and their derivatives, evaluated by kernels.
 
-A *point* here is a state in the user's units, followed by the values of the free parameters.
+A *point* here is a state in the user's units, followed by the values of the free parameters. The
+kernels take the number of steps as an argument, so all periods share them.
 """
 
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -19,18 +19,27 @@ from ..grids import Grid, settle_step_size
 from ..numerics import Array
 from ..steppers import FlowMapStepper, Preview, ReturnMapStepper, Rule, step_factors
 from ..systems import Flow, System
-from ..tracing import Code, RowFunction, evaluate
-from .spectrum import Spectrum
+from ..tracing import Code, RowFunction, composed, evaluate
+from .spectrum import FINER, Spectrum
 
 _Shapes = Mapping[str, tuple[int, ...]]
+_OfRow = Callable[[Values], jax.Array]
 
 ROUNDING = 16 * float(np.finfo(float).eps)  # of one step, relative to the size of its terms
+_STEPS_AT_ONCE = 16  # of an orbit: a call of a kernel costs more than the steps that it repeats
 
 
 class Linearisation(NamedTuple):
     residual: Array  # zero at a fixed point
     jacobian: Array  # of one lap, or of a flow's rate
     sensitivity: Array  # the derivative of the residual by the free parameters
+
+
+class Legs(NamedTuple):
+    """Where some steps lead from each point. For a flow, `ends` are its rates."""
+
+    ends: Array
+    slopes: Array  # by the coordinates of the points
 
 
 def require_fixed_rule(system: System) -> None:
@@ -78,26 +87,51 @@ class Equations:
         self.angles = np.array([system.periodic.get(name, 0.0) for name in system.state])
         # What the Jacobian exceeds the residual's derivative by.
         self.identity = np.zeros((self.size, self.size)) if self.is_flow else np.eye(self.size)
-        self.key = (self.rule.key, self.period)
         self._base = grid.given(np.zeros(1, np.intp))[1]
-        self._places = tuple(map(grid.parameters.order.index, free))
-        self._kept = slice(self.size, None)  # the columns of the parameters that are still free
-        vector = (self.size,)
-        slopes = {"residual": vector, "slopes": (self.size, self.size + len(free))}
-        self._linearise = self.kernel(
-            ("linearise", self.key, self._places), self._first_order, {}, slopes
-        )
-        vectors, forms = {"vectors": (3, self.size)}, {"second": vector, "third": vector}
-        self._forms = self.kernel(("forms", self.key), self._higher_order, vectors, forms)
-        self._step = self.kernel(("one step", self.rule.key), self._image, {}, {"image": vector})
+        self._places = self._varied = tuple(map(grid.parameters.order.index, free))
+        self._kept = np.arange(self.size + len(free))  # the slopes by what is still free
+        self._kernels: dict[Hashable, RowFunction] = {}
+
+    def with_period(self, period: int) -> Self:
+        other = copy.copy(self)
+        other.period = period
+        return other
 
     def kernel(
-        self, key: Hashable, function: Callable[[Values], Values], given: _Shapes, wanted: _Shapes
+        self, name: Hashable, function: Callable[[Values], Values], given: _Shapes, wanted: _Shapes
     ) -> RowFunction:
         """A function of a row, which has a state, the parameters and the `given` columns."""
-        shapes = {"state": (self.size,), "parameters": self._base.shape[1:], **given}
-        off_orbit = self.rule.equations.off_orbit(function)
-        return RowFunction(key, off_orbit, shapes, wanted, unrolls=self.rule.unrolls)
+        if name not in self._kernels:
+            shapes = {"state": (self.size,), "parameters": self._base.shape[1:], **given}
+            key, off_orbit = (name, self.rule.key), self.rule.equations.off_orbit(function)
+            self._kernels[name] = RowFunction(
+                key, off_orbit, shapes, wanted, unrolls=self.rule.unrolls
+            )
+        return self._kernels[name]
+
+    def with_slopes(
+        self, name: str, function: _OfRow, length: int, given: Mapping[str, Array]
+    ) -> Legs:
+        """`function(row)`, a vector of this length, and its derivatives by the coordinates."""
+
+        def first_order(row: Values) -> Values:
+            state, parameters = row["state"], row["parameters"]
+
+            def by_parameter(place: int) -> jax.Array:
+                def varied(value: jax.Array) -> jax.Array:
+                    values = [value if k == place else p for k, p in enumerate(parameters)]
+                    return function({**row, "parameters": jnp.stack(values)})
+
+                return jax.jvp(varied, (parameters[place],), (jnp.ones(()),))[1]
+
+            by_state = jax.jacfwd(lambda x: function({**row, "state": x}))(state).T
+            columns = [*by_state, *map(by_parameter, self._varied)]
+            return {"values": function(row), "slopes": jnp.stack(columns, axis=1)}
+
+        shapes = {column: values.shape[1:] for column, values in given.items()}
+        wanted = {"values": (length,), "slopes": (length, self.size + len(self._varied))}
+        values, slopes = self.kernel((name, self._varied), first_order, shapes, wanted)(given)
+        return Legs(values, slopes[..., self._kept])
 
     def check(self, points: Array) -> None:
         """Warn of what the first steps from these points show to be wrong with the system."""
@@ -109,7 +143,7 @@ class Equations:
         line = copy.copy(self)
         line._base = self.columns(point[None])["parameters"]
         line.free, line._places = (self.free[axis],), (self._places[axis],)
-        line._kept = slice(self.size + axis, self.size + axis + 1)
+        line._kept = np.append(np.arange(self.size), self.size + axis)
         return line
 
     def step(self, state: jax.Array, parameters: jax.Array) -> jax.Array:
@@ -129,44 +163,52 @@ class Equations:
         image = self.cycle_map(state, parameters)
         return image if self.is_flow else self.rule.difference(image, state)
 
-    def _image(self, row: Values) -> Values:
-        return {"image": self.step(row["state"], row["parameters"])}
-
-    def _first_order(self, row: Values) -> Values:
+    def _leg(self, row: Values) -> jax.Array:
         state, parameters = row["state"], row["parameters"]
+        return self._repeated(lambda x: self.step(x, parameters), state, row["steps"])
 
-        def by_parameter(place: int) -> jax.Array:
-            def varied(value: jax.Array) -> jax.Array:
-                values = [value if k == place else p for k, p in enumerate(parameters)]
-                return self.cycle_map(state, jnp.stack(values))
+    def _repeated(self, step: Callable[[Any], Any], start: Any, steps: jax.Array) -> Any:
+        if self.is_flow:
+            return step(start)
+        return jax.lax.fori_loop(jnp.int32(0), steps.astype(jnp.int32), lambda _, x: step(x), start)
 
-            return jax.jvp(varied, (parameters[place],), (jnp.ones(()),))[1]
+    def _series(self, row: Values) -> Values:
+        rule = self._plain  # the guarded derivative is mended to the first order only
 
-        columns = [
-            *jax.jacfwd(self.cycle_map)(state, parameters).T,
-            *map(by_parameter, self._places),
-        ]
-        return {"residual": self.residual(state, parameters), "slopes": jnp.stack(columns, axis=1)}
+        def step(series: jax.Array) -> jax.Array:
+            return composed(lambda x: rule.function(rule.wrap(x), row["parameters"]), series)
 
-    def _higher_order(self, row: Values) -> Values:
-        def along(vector: jax.Array, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-            return lambda x: jax.jvp(function, (x,), (vector,))[1]
+        start = jnp.concatenate([row["state"][None], row["terms"]])
+        return {"series": self._repeated(step, start, row["steps"])}
 
-        plain = copy.copy(self)
-        plain.rule = self._plain  # the guarded derivative is mended to the first order only
-        u, v, w = row["vectors"]
-        second = along(v, along(u, partial(plain.cycle_map, parameters=row["parameters"])))
-        return dict(zip(("second", "third"), jax.jvp(second, (row["state"],), (w,)), strict=True))
-
-    def columns(self, points: Array) -> dict[str, Array]:
+    def columns(self, points: Array, steps: Any = None) -> dict[str, Array]:
         parameters = np.repeat(self._base, len(points), axis=0)
         parameters[:, self._places] = points[:, self.size :]
-        return {"state": points[:, : self.size], "parameters": parameters}
+        given = {"state": points[:, : self.size], "parameters": parameters}
+        return given if steps is None else given | {"steps": np.resize(steps, len(points))}
+
+    def legs(self, points: Array, steps: Any, step_share: float = 1) -> Legs:
+        """The numbers of `steps` repeat over the points. An integrator's steps may be shortened."""
+        return self._legs(self.columns(points, steps), step_share)
+
+    def _legs(self, given: dict[str, Array], step_share: float) -> Legs:
+        if step_share != 1:
+            factors = step_factors(self.rule.parameters, step_share)
+            given = given | {"parameters": given["parameters"] * factors}
+        return self.with_slopes("legs", self._leg, self.size, given)
 
     def linearise(self, points: Array) -> Linearisation:
-        size = self.size
-        residual, slopes = self._linearise(self.columns(points))
-        return Linearisation(residual, slopes[..., :size], slopes[..., self._kept])
+        ends, slopes = self.legs(points, self.period)
+        with np.errstate(all="ignore"):
+            residual = ends if self.is_flow else self.difference(ends, points[:, : self.size])
+        return Linearisation(residual, slopes[..., : self.size], slopes[..., self.size :])
+
+    def series(self, point: Array, steps: int, terms: Array) -> Array:
+        """Map some curves through the point. Each has a row for each power of t, from the first."""
+        given = self.columns(np.tile(point, (len(terms), 1)), steps) | {"terms": terms}
+        order = terms.shape[1]
+        shapes, wanted = {"steps": (), "terms": terms.shape[1:]}, {"series": (1 + order, self.size)}
+        return self.kernel(("series", order), self._series, shapes, wanted)(given)[0][:, 1:]
 
     def passing_sizes(self, points: Array) -> Array:
         """How far the flow of a return map moves each variable, though its section may pin it."""
@@ -179,35 +221,37 @@ class Equations:
     def spectrum(self, points: Array) -> Spectrum:
         return self.spectrum_of(self.linearise(points).jacobian, self.columns(points))
 
+    @property
+    def is_integrated(self) -> bool:
+        """Whether its multipliers have the error of an integrator."""
+        return isinstance(self.rule.stepper, FlowMapStepper)
+
     def spectrum_of(self, jacobians: Array, given: Mapping[str, Array]) -> Spectrum:
-        """Of the Jacobians at these states and parameters. It knows the error of an integrator."""
+        """Of the Jacobians at these states and parameters."""
         spectrum = Spectrum.of(jacobians, self.is_flow)
-        if not isinstance(self.rule.stepper, FlowMapStepper):
+        if not self.is_integrated:
             return spectrum
-        finer = given["parameters"] * step_factors(self.rule.parameters, 0.5)
-        slopes = self._linearise({"state": given["state"], "parameters": finer})[1]
-        return spectrum.checked_by(Spectrum.of(slopes[..., : self.size], self.is_flow))
+        columns = {name: given[name] for name in ("state", "parameters")}
+        finer = self._legs(columns | {"steps": np.full(len(jacobians), self.period)}, FINER)
+        return spectrum.checked_by(Spectrum.of(finer.slopes[..., : self.size], self.is_flow))
 
-    def forms(self, point: Array, u: Array, v: Array, w: Array) -> tuple[Array, Array]:
-        """The second derivative applied to u and v, and the third to all three complex vectors."""
-        imaginary = np.array(list(np.ndindex(2, 2, 2)))  # kernels are real, so expand the products
-        vectors = np.where(imaginary[..., None], np.imag([u, v, w]), np.real([u, v, w]))
-        given = self.columns(np.tile(point, (8, 1))) | {"vectors": vectors}
-        second, third = self._forms(given)
-        factors = np.array([1, 1j, -1, -1j])[imaginary.sum(axis=1)]
-        return factors[::2] @ second[::2], factors @ third
-
-    def advance(self, points: Array) -> Array:
-        """One step of a map."""
-        (images,) = self._step(self.columns(points))
-        return np.hstack([self.wrap(images), points[:, self.size :]])
+    def advance(self, points: Array, steps: Any = 1) -> Array:
+        """So many steps of a map."""
+        shapes, wanted = {"steps": ()}, {"end": (self.size,)}
+        kernel = self.kernel("advance", lambda row: {"end": self._leg(row)}, shapes, wanted)
+        (ends,) = kernel(self.columns(points, steps))
+        with np.errstate(all="ignore"):
+            return np.hstack([self.wrap(ends), points[:, self.size :]])
 
     def orbits(self, points: Array) -> Array:
         """The points of each cycle, with shape (cycles, period, coordinates)."""
-        visited = [np.hstack([self.wrap(points[:, : self.size]), points[:, self.size :]])]
-        for _ in range(self.period - 1):
-            visited.append(self.advance(visited[-1]))
-        return np.stack(visited, axis=1)
+        first = np.hstack([self.wrap(points[:, : self.size]), points[:, self.size :]])
+        parts = [first[:, None]]
+        for done in range(1, self.period, _STEPS_AT_ONCE):
+            steps = 1 + np.arange(min(_STEPS_AT_ONCE, self.period - done))
+            ends = self.advance(parts[-1][:, -1].repeat(len(steps), axis=0), steps)
+            parts.append(ends.reshape(len(points), len(steps), points.shape[1]))
+        return np.concatenate(parts, axis=1)
 
     def wrap(self, states: Array) -> Array:
         turns = self._turns(states)

@@ -1,7 +1,7 @@
 """The ranges that the user gives, checked, with the fixed point to follow through them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,8 @@ from ..grids import Grid, is_number, parameter_of
 from ..integration import RK4
 from ..names import respelled
 from ..numerics import Array
-from ..systems import Flow, System, checked_start
-from .anchor import find_anchor
+from ..systems import Flow, System, by_variable, checked_start
+from .anchor import find_anchor, scale_of
 from .equations import Equations, require_fixed_rule
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -31,6 +31,29 @@ def checked_range(name: str, ends: Any) -> tuple[float, float]:
             f"The range of {name!r} must be two different finite numbers, as in (1, 2); "
             f"got {ends!r}."
         )
+    return low, high
+
+
+def checked_ranges(ranges: Any, count: int) -> dict[str, tuple[float, float]]:
+    if not isinstance(ranges, Mapping) or len(ranges) != count:
+        example = '{"a": (1, 2)}' if count == 1 else '{"a": (1, 2), "b": (0, 0.3)}'
+        raise PlanescanError(
+            f"Give the range of exactly {'one parameter' if count == 1 else 'two parameters'}, "
+            f"as in {example}; got {ranges!r}."
+        )
+    return {name: checked_range(name, ends) for name, ends in ranges.items()}
+
+
+def checked_box(system: System, box: Any) -> tuple[Array, Array]:
+    example = ", ".join(f'"{name}": (0, 1)' for name in system.state)
+    if not isinstance(box, Mapping):
+        raise PlanescanError(f"box must give each variable its range, as in {{{example}}}.")
+    ranges = {name: (0, turn) for name, turn in system.periodic.items()} | by_variable(system, box)
+    if missing := [name for name in system.state if name not in ranges]:
+        raise PlanescanError(
+            f"box has no range for {', '.join(missing)}. Give all, as in {{{example}}}."
+        )
+    low, high = np.array([checked_range(name, ranges[name]) for name in system.state]).T
     return low, high
 
 
@@ -67,23 +90,16 @@ class Domain:
     def of_ranges(
         cls, system: System, ranges: Any, count: int, guess: Any, at: Any, params: Any, period: int
     ) -> Self:
-        if not isinstance(ranges, Mapping) or len(ranges) != count:
-            example = '{"a": (1, 2)}' if count == 1 else '{"a": (1, 2), "b": (0, 0.3)}'
-            raise PlanescanError(
-                f"Give the range of exactly {'one parameter' if count == 1 else 'two parameters'}, "
-                f"as in {example}; got {ranges!r}."
-            )
-        axes = {name: checked_range(name, ends) for name, ends in ranges.items()}
+        axes = checked_ranges(ranges, count)
         domain = cls.of_grid(guess_grid(system, axes, guess, params), at, period, guess is None)
-        values = domain.anchor[domain.equations.size :]
-        if ((values < domain.low) | (values > domain.high)).any():
+        if not domain.holds(domain.anchor):
             raise PlanescanError(f"at={at!r} is outside {axes}. Widen the range, or omit at.")
         return domain
 
     @classmethod
     def of_grid(cls, grid: Grid, at: Any, period: int, default_guess: bool) -> Self:
         equations = Equations(grid, list(grid.axes), period)
-        low, high = (np.array([end(a) for a in grid.axes.values()]) for end in (np.min, np.max))
+        low, high = _ends(grid)
         trials = _trial_values(equations.free, low, high, at)
         starts = np.hstack([np.tile(grid.start, (len(trials), 1)), trials])
         guesses = grid.started(*equations.columns(starts).values())
@@ -98,22 +114,61 @@ class Domain:
             )
         return cls(equations, low, high, anchor, scale)
 
-    def unit(self, point: Array) -> Array:
-        """What a step in each coordinate is measured against."""
-        size, width = self.equations.size, self.high - self.low
-        angles = self.equations.angles
-        states = np.where(angles > 0, angles, np.maximum(4 * np.abs(point[:size]), self.scale))
-        # Finer near 0, so that a range over several decades is not rushed through at its low end.
-        return np.concatenate([states, np.clip(4 * np.abs(point[size:]), width / 20, width)])
+    @classmethod
+    def around(cls, grid: Grid, values: Array, period: int) -> Self:
+        """With the start of the grid as its anchor, which is known to be on a cycle there."""
+        equations, anchor = Equations(grid, list(grid.axes), period), np.append(grid.start, values)
+        equations.check(anchor[None])
+        sizes = np.abs(equations.orbits(anchor[None])[0, :, : equations.size]).max(axis=0)
+        return cls(equations, *_ends(grid), anchor, scale_of(equations, anchor[None], sizes))
 
-    def orbits(self, points: Array) -> Array:
-        """The states of each cycle, with what is only rounding noise set to 0."""
-        states = self.equations.orbits(points)[..., : self.equations.size]
-        return np.where(np.abs(states) < 1e-13 * self.scale, 0, states)
+    def with_period(self, period: int) -> Self:
+        return replace(self, equations=self.equations.with_period(period))
+
+    def along(self, axis: int, point: Array) -> Self:
+        """The line through a point of a plane, with that point as its anchor."""
+        return replace(
+            self,
+            equations=self.equations.along(axis, point),
+            low=self.low[[axis]],
+            high=self.high[[axis]],
+            anchor=np.append(point[:-2], point[axis - 2]),
+        )
+
+    def holds(self, point: Array) -> bool:
+        values = point[len(point) - len(self.low) :]
+        return bool(((self.low <= values) & (values <= self.high)).all())
+
+    def unit(self, points: Array, scale: Array | None = None) -> Array:
+        """What a step in each coordinate is measured against."""
+        size, angles, width = self.equations.size, self.equations.angles, self.high - self.low
+        unit = 4 * np.abs(points)
+        states = np.maximum(unit[..., :size], self.scale if scale is None else scale)
+        unit[..., :size] = np.where(angles > 0, angles, states)
+        # Finer near 0, so that a range over several decades is not rushed through at its low end.
+        unit[..., size:] = np.minimum(np.maximum(unit[..., size:], width / 20), width)
+        return unit
+
+    def states(self, orbits: Array) -> Array:
+        """As the user gets them, with what is only rounding noise set to 0."""
+        states = orbits[..., : self.equations.size]
+        is_noise = np.abs(states) < 1e-13 * self.scale
+        # A population that is all but absent in one step of a cycle may be large in another.
+        return np.where(is_noise.all(axis=-2, keepdims=True), 0, states)
+
+    def params(self, point: Array) -> dict[str, Any]:
+        """The value of every parameter."""
+        free = zip(self.equations.free, point[self.equations.size :].tolist(), strict=True)
+        return {**dict(free), **self.equations.fixed}
 
     def describe(self, point: Array) -> str:
-        values = zip(self.equations.free, point[self.equations.size :], strict=True)
+        values = zip(self.equations.free, point[-len(self.low) :], strict=True)
         return ", ".join(f"{name} = {value:.8g}" for name, value in values)
+
+
+def _ends(grid: Grid) -> tuple[Array, Array]:
+    low, high = (np.array([end(a) for a in grid.axes.values()]) for end in (np.min, np.max))
+    return low, high
 
 
 def _trial_values(names: tuple[str, ...], low: Array, high: Array, at: Any) -> Array:

@@ -105,7 +105,7 @@ class StabilityCalculation:
         wanted = {"point": (size,), "jacobian": (size, size), "lowest": (size,)}
         given = {name: row.shape for name, row in self._same_in_all.items()}
         function = partial(carry, equations)
-        self._carry = equations.kernel(("carry", equations.key), function, given, wanted)
+        self._carry = equations.kernel(("carry", job.period), function, given, wanted)
         self._carry.compile(backend)
 
     def settings(self) -> dict[str, Any]:

@@ -8,10 +8,10 @@ import numpy as np
 from ..errors import PlanescanError, warn, whole_number
 from ..limits import MOST_STARTS
 from ..numerics import Array
-from ..systems import System, by_variable
+from ..systems import System
 from .equations import Equations
 from .newton import Roots, allowance, has_shorter_period, newton
-from .ranges import Ranges, checked_range, guess_grid
+from .ranges import Ranges, checked_box, guess_grid
 from .records import FixedPoint
 
 _ROUNDS = 4
@@ -46,7 +46,7 @@ def fixed_points(
 
     ones = [1.0] * len(system.state) if isinstance(system, System) else None
     equations = Equations(guess_grid(system, None, ones, params), (), period)
-    (low, high), count = _corners(system, box), whole_number("starts", starts, 1, MOST_STARTS)
+    (low, high), count = checked_box(system, box), whole_number("starts", starts, 1, MOST_STARTS)
     equations.check(low + (high - low) * qmc.Halton(equations.size, seed=1).random(16))
     search = _Search(equations, low, high)
     spread = qmc.Halton(equations.size, seed=0)
@@ -64,19 +64,6 @@ def fixed_points(
         )
     found = [_classified(equations, *cycle) for cycle in search.cycles]
     return sorted(found, key=lambda point: search.order(point.state))
-
-
-def _corners(system: System, box: Any) -> tuple[Array, Array]:
-    example = ", ".join(f'"{name}": (0, 1)' for name in system.state)
-    if not isinstance(box, Mapping):
-        raise PlanescanError(f"box must give each variable its range, as in {{{example}}}.")
-    ranges = {name: (0, turn) for name, turn in system.periodic.items()} | by_variable(system, box)
-    if missing := [name for name in system.state if name not in ranges]:
-        raise PlanescanError(
-            f"box has no range for {', '.join(missing)}. Give all, as in {{{example}}}."
-        )
-    low, high = np.array([checked_range(name, ranges[name]) for name in system.state]).T
-    return low, high
 
 
 class _Search:
@@ -169,4 +156,5 @@ def _classified(equations: Equations, orbit: Array, error: Array) -> FixedPoint:
         state=orbit[0],
         orbit=orbit,
         multipliers=spectrum.values,
+        params=dict(equations.fixed),
     )

@@ -9,6 +9,7 @@ from ..numerics import Array
 
 # Rounding moves a double eigenvalue by the square root of the precision.
 NEUTRAL = 1e-7
+FINER = 0.5  # the share of an integrator's step by which its error is judged
 _ERROR_MARGIN = 2  # halving the step shows 15/16 of the error or more, if the step is short
 OSCILLATORY = ("neimark-sacker", "hopf")
 
@@ -53,7 +54,7 @@ class Spectrum:
         if not self.is_flow:
             return np.full(self.values.shape, tolerance) + (0 if self.error is None else self.error)
         sizes = np.abs(self.values)
-        return np.asarray(tolerance * (sizes + 1e-5 * sizes.max(axis=-1, keepdims=True)))
+        return np.asarray(tolerance * (sizes + 1e-5 * sizes.max(axis=-1, keepdims=True, initial=0)))
 
     def signs(self, tolerance: float = NEUTRAL) -> Array:
         """1 for an unstable eigenvalue, -1 for a stable one, and 0 if it is too close to call."""

@@ -1,6 +1,7 @@
 """Turn the functions that a user writes into frozen programs, and examine those."""
 
-from .derivatives import Step, differentiable
+from .corners import Corners, has_corners
+from .derivatives import Step, composed, differentiable
 from .entries import Entry
 from .evaluate import RowFunction, evaluate
 from .fingerprint import constants, operations

@@ -5,9 +5,10 @@ by taking it a few roundings to one side, with any product of 0 and infinity cou
 points must agree. If they do not there is no derivative, and it stays NaN.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import jax
@@ -44,6 +45,23 @@ def differentiable(equations: Traced, *, guarded: bool, held: int = 0) -> Step:
         return _mended(change, absorbing, point, changes, held) if guarded else change
 
     return _with_derivative(lambda state, parameters: equations(state, parameters), derivative)
+
+
+def composed(function: Callable[[jax.Array], jax.Array], series: jax.Array) -> jax.Array:
+    """The Taylor series of `function` along a curve, which has a row for each power of t."""
+
+    def values(t: jax.Array) -> list[jax.Array]:
+        return [function(reduce(lambda total, term: term + t * total, series[::-1]))]
+
+    def with_one_more(known: Callable[..., list[jax.Array]], t: jax.Array) -> list[jax.Array]:
+        derivatives, changes = jax.jvp(known, (t,), (jnp.ones_like(t),))
+        return [*derivatives, changes[-1]]
+
+    derivatives: Callable[..., list[jax.Array]] = values
+    for _ in series[1:]:
+        derivatives = partial(with_one_more, derivatives)
+    at_zero = derivatives(jnp.zeros((), series.dtype))
+    return jnp.stack([value / math.factorial(k) for k, value in enumerate(at_zero)])
 
 
 def _with_derivative(function: Callable[..., Any], derivative: Callable[..., Any]) -> Any:

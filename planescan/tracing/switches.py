@@ -52,12 +52,15 @@ class Switches:
 
     def __call__(self, point: jax.Array, mode: Any = None, kept: Any = None) -> Held:
         """It keeps the `mode`, or only the parts of it that are marked. Others follow the point."""
-        held = _Evaluation(self._name, mode, kept).result(self._jaxpr, point)
+        held = self._evaluation(mode, kept).result(self._jaxpr, point)
         if mode is None or not (self.count and self._has_edges):
             return held
         # A piece may have no continuation, as in where(x > 0, x**1.5, 0).
         values = held.values
         return held._replace(values=jnp.where(jnp.isnan(rough(values)), self(point).values, values))
+
+    def _evaluation(self, mode: Any, kept: Any) -> "Evaluation":
+        return Evaluation(self._name, mode, kept)
 
 
 def jumps(equations: Traced, name: str) -> bool:
@@ -81,7 +84,7 @@ def depends_on_argument(function: Callable[[jax.Array], Any], example: Any) -> b
     return any(follow(jax.make_jaxpr(lambda x: function(x))(example), [True]))
 
 
-class _Evaluation:
+class Evaluation:
     """One evaluation. Values are known by their identity, so it keeps each alive."""
 
     def __init__(self, name: str, mode: Any, kept: Any) -> None:
@@ -90,6 +93,10 @@ class _Evaluation:
         self._margins: list[jax.Array] = []
         self._moving: dict[int, tuple[Any, str, list[Any]]] = {}  # with what made each, from what
         self._done: dict[Hashable, tuple[list[Any], list[Any]]] = {}
+
+    @staticmethod
+    def may_switch(jaxpr: Any) -> bool:
+        return _may_jump(jaxpr)
 
     def result(self, jaxpr: Any, point: jax.Array) -> Held:
         self._moving[id(point)] = point, "", []
@@ -112,13 +119,13 @@ class _Evaluation:
             return bind(equation, operands)
         if name in PLAIN_CALLS and params.get("name") == "signbit":
             return [self._compare("lt", operands[0])]
-        if name in PLAIN_CALLS:
-            return self._call(params[PLAIN_CALLS[name]], operands)
+        if self._opens(equation):
+            return self._call(params[CALLS[name]], operands)
         inner = list(jaxprs_in_params(params))
-        if name == "cond" and any(map(_may_jump, inner)):
+        if name == "cond" and any(map(self.may_switch, inner)):
             arms = [self._call(branch, operands[1:]) for branch in params["branches"]]
             return [self._moves(lax.select_n(operands[0], *x)) for x in zip(*arms, strict=True)]
-        if name == "scan" and any(map(_may_jump, inner)):
+        if name == "scan" and any(map(self.may_switch, inner)):
             if 0 < params["length"] <= _LONGEST_UNROLLED:
                 return self._unrolled(params, operands)
             self._cannot_hold(f"a loop of more than {_LONGEST_UNROLLED} turns", "whole arrays")
@@ -140,8 +147,11 @@ class _Evaluation:
             self._done[key] = operands, results
         return self._done[key][1]
 
-    def _moves(self, value: Any, maker: str = "") -> Any:
-        self._moving[id(value)] = value, maker, []
+    def _opens(self, equation: JaxprEqn) -> bool:
+        return equation.primitive.name in PLAIN_CALLS
+
+    def _moves(self, value: Any, maker: str = "", *operands: Any) -> Any:
+        self._moving[id(value)] = value, maker, [*operands]
         return value
 
     def _switch(self, equation: JaxprEqn, x: Any, *others: Any) -> Any:

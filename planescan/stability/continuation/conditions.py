@@ -1,73 +1,96 @@
-"""The equations that define a branch of fixed points, and each kind of bifurcation curve."""
+"""The equations that define a branch of cycles, and each kind of bifurcation curve."""
 
 import numpy as np
 
-from ..numerics import Array
+from ...numerics import Array
+from ..equations import Legs
+from ..spectrum import Spectrum
 from .arclength import Conditions
-from .equations import Equations, Linearisation
-from .spectrum import Spectrum
+from .shooting import Shooting
 
 # The derivatives only steer Newton's method, so differences do not limit the accuracy of a curve.
 _DIFFERENCE = 1e-6
 
 
-def fixed_point_conditions(equations: Equations) -> Conditions:
-    def conditions(point: Array, unit: Array) -> tuple[Array, Array]:
-        residuals, slopes = _scaled(equations, equations.linearise(point[None]), unit)
-        return _balanced(residuals[0], slopes[0])
-
-    return conditions
+def cycle_conditions(shooting: Shooting, point: Array, unit: Array) -> tuple[Array, Array]:
+    residuals, slopes = scaled(shooting, point[None], shooting.evaluate(point[None]), unit)
+    return balanced(residuals[0], slopes[0])
 
 
-def bifurcation_conditions(equations: Equations, kind: str, repeated: bool) -> Conditions:
-    """A fixed point at which a determinant vanishes.
+def bifurcation_conditions(kind: str, repeated: bool = False) -> Conditions:
+    """A cycle at which a determinant vanishes.
 
     If the critical multiplier is `repeated`, as in a symmetric system, the determinant only
     touches 0, and its smallest factor takes its place.
     """
 
-    def conditions(point: Array, unit: Array) -> tuple[Array, Array]:
-        linearisation = equations.linearise(_stencil(point, unit))
-        residuals, slopes = _scaled(equations, linearisation, unit)
-        terms = Spectrum.of(linearisation.jacobian, equations.is_flow).factors(kind)
+    def conditions(shooting: Shooting, point: Array, unit: Array) -> tuple[Array, Array]:
+        residual, slopes, spectra = _around(shooting, point, unit)
+        terms = spectra.factors(kind)
         if repeated:
-            test = terms[np.arange(len(terms)), np.abs(terms).argmin(axis=1)].real
+            test = _smallest(terms).real
         else:
             logs = np.log(np.abs(terms)).sum(axis=1)  # the plain product could overflow
             test = np.cos(np.angle(terms).sum(axis=1)) * np.exp(logs - logs.max())
-        return _balanced(np.append(residuals[0], test[0]), np.vstack([slopes[0], _gradient(test)]))
+        return balanced(np.append(residual, test[0]), np.vstack([slopes, _gradient(test)]))
 
     return conditions
 
 
-def branch_point_conditions(equations: Equations) -> Conditions:
+def resonance_conditions(rotation: float) -> Conditions:
+    """A cycle with the multiplier exp(2 pi i rotation). In a plane they hold at one point."""
+    target = np.exp(2j * np.pi * rotation)
+
+    def conditions(shooting: Shooting, point: Array, unit: Array) -> tuple[Array, Array]:
+        residual, slopes, spectra = _around(shooting, point, unit)
+        gaps = _smallest(spectra.values - target)
+        tests = np.column_stack([gaps.real, gaps.imag])
+        return balanced(np.append(residual, tests[0]), np.vstack([slopes, _gradient(tests).T]))
+
+    return conditions
+
+
+def _around(shooting: Shooting, point: Array, unit: Array) -> tuple[Array, Array, Spectrum]:
+    """The equations of the cycle with their derivatives, and its spectra on a stencil."""
+    legs = shooting.evaluate(_stencil(point, unit))
+    residuals, slopes = scaled(shooting, point[None], Legs(*(x[:1] for x in legs)), unit)
+    return (
+        residuals[0],
+        slopes[0],
+        Spectrum.of(shooting.monodromy(legs), shooting.equations.is_flow),
+    )
+
+
+def _smallest(terms: Array) -> Array:
+    return np.asarray(terms[np.arange(len(terms)), np.abs(terms).argmin(axis=1)])
+
+
+def branch_point_conditions(shooting: Shooting, point: Array, unit: Array) -> tuple[Array, Array]:
     """Where two branches cross, one combination of the equations is flat in every direction.
 
     A vanishing determinant would leave the curve singular all along. These conditions are more
     than the unknowns, but consistent, and of full rank.
     """
-
-    def conditions(point: Array, unit: Array) -> tuple[Array, Array]:
-        residuals, slopes = _scaled(equations, equations.linearise(_stencil(point, unit)), unit)
-        if not np.isfinite(slopes).all():
-            return residuals[0] * np.nan, slopes[0]
-        combinations = np.linalg.svd(slopes)[0][..., -1]
-        combinations *= np.sign(combinations @ combinations[0])[:, None]
-        flat = np.einsum("ki,kij->kj", combinations, slopes)
-        matrix = np.vstack([slopes[0], _gradient(flat).T])
-        size = np.abs(matrix).max()
-        return np.append(residuals[0], flat[0]) / size, matrix / size
-
-    return conditions
+    points = _stencil(point, unit)
+    residuals, slopes = scaled(shooting, points, shooting.evaluate(points), unit)
+    if not np.isfinite(slopes).all():
+        return residuals[0] * np.nan, slopes[0]
+    combinations = np.linalg.svd(slopes)[0][..., -1]
+    combinations *= np.sign(combinations @ combinations[0])[:, None]
+    flat = np.einsum("ki,kij->kj", combinations, slopes)
+    matrix = np.vstack([slopes[0], _gradient(flat).T])
+    size = np.abs(matrix).max()
+    return np.append(residuals[0], flat[0]) / size, matrix / size
 
 
-def _scaled(equations: Equations, at: Linearisation, unit: Array) -> tuple[Array, Array]:
-    slopes = np.concatenate([at.jacobian - equations.identity, at.sensitivity], axis=2)
-    rows = unit[: equations.size]
-    return at.residual / rows, slopes * unit / rows[:, None]
+def scaled(shooting: Shooting, points: Array, legs: Legs, unit: Array) -> tuple[Array, Array]:
+    """The equations of the cycle at each point, and their derivatives, in this unit."""
+    residuals, slopes = shooting.mismatch(points, legs)
+    rows = np.roll(unit[: shooting.size], -shooting.dimension)  # a leg ends where the next starts
+    return residuals / rows, slopes * unit / rows[:, None]
 
 
-def _balanced(residual: Array, slopes: Array) -> tuple[Array, Array]:
+def balanced(residual: Array, slopes: Array) -> tuple[Array, Array]:
     sizes = np.abs(slopes).max(axis=1)
     sizes[sizes == 0] = 1
     return residual / sizes, slopes / sizes[:, None]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from planescan import Map, PlanescanError, PlanescanWarning, models
+from planescan import Map, PlanescanError, models
 from planescan.stability import bifurcations, branch
 
 NS = "neimark-sacker"
@@ -105,12 +105,6 @@ def test_a_double_crossing_is_seen_and_called_degenerate():
     (point,) = bifurcations(twins, {"r": (2, 3.5)}, guess=(0.6, 0.6))
     assert (point.kind, point.criticality) == ("flip", "degenerate")
     assert point.params["r"] == pytest.approx(3, abs=1e-10)
-
-
-def test_a_corner_is_reported_and_is_no_bifurcation():
-    tent = Map(lambda x, c: c + jnp.where(x < 0, 0.5 * x, -2 * x), "x")
-    with pytest.warns(PlanescanWarning, match="not smooth"):
-        assert bifurcations(tent, {"c": (-1, 1)}, guess=-1) == []
 
 
 @pytest.mark.parametrize(

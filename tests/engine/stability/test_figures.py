@@ -113,6 +113,14 @@ def test_the_command_for_bifurcations():
     assert output == "flip at r = 3, state (0.6666667), supercritical, coefficient 9, speed 1\n"
 
 
+def test_the_command_prints_the_points_beneath_their_curve():
+    curve, point = run(
+        "bifurcations prey_predator -r a=4.5:5.5 -r d=2.3:2.7 -g 0.4,9"
+    ).output.splitlines()
+    assert curve.startswith("neimark-sacker curve in (a, d)")
+    assert point.startswith("  1:4 resonance at a = 5, d = 2.5, state (0.4, 10); normal form c = ")
+
+
 def test_the_commands_store_a_grid_and_draw_curves_over_it(tmp_path):
     store, image = tmp_path / "regions.zarr", tmp_path / "curves.png"
     made = run("stability prey_predator -a a=2.5,3.5 -a d=2.6,3.2 -g 0.3,5 -o", store)
