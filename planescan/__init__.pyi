@@ -9,6 +9,8 @@ from .attractors import wada_fraction as wada_fraction
 from .errors import PlanescanError as PlanescanError
 from .errors import PlanescanWarning as PlanescanWarning
 from .explore import explore as explore
+from .manifolds import critical_curves as critical_curves
+from .manifolds import manifold as manifold
 from .measures import Correlation as Correlation
 from .measures import CorrelationDimension as CorrelationDimension
 from .measures import Gali as Gali
@@ -25,6 +27,8 @@ from .stability import bifurcations as bifurcations
 from .stability import branch as branch
 from .stability import fixed_points as fixed_points
 from .stability import stability_scan as stability_scan
+from .stability import tongues as tongues
+from .stability import window_curves as window_curves
 from .stores import open as open
 from .systems import Event as Event
 from .systems import Flow as Flow

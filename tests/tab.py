@@ -99,6 +99,10 @@ class Tab:
     def data(self, source, column):
         return np.array(self.frame.evaluate(f"Array.from({MODEL}({source!r}).data[{column!r}])"))
 
+    def curves(self):
+        """The first coordinate of each curve over the plane."""
+        return self.frame.evaluate(f"{MODEL}('curves').data.x.map(values => [...values])")
+
     def pixels(self):
         """RGBA, in rows from the top."""
         image = f"{MODEL}('plane cells').data.image[0]"

@@ -75,6 +75,8 @@ def fixed_points(system: str, **options: Any) -> None:
 def bifurcations(system: str, plot: Path | None, over: str | None, **options: Any) -> None:
     """List the bifurcations of a fixed point or cycle of SYSTEM.
 
+    Beneath each curve stand its points of codimension 2.
+
     \b
     planescan bifurcations rm_exponential -r K=1:10 -g 1.6,5
     """
@@ -87,13 +89,17 @@ def bifurcations(system: str, plot: Path | None, over: str | None, **options: An
     beneath = ps.open(over) if over else None
     tool: Any = ps.branch if len(ranges) == 1 else ps.bifurcation_curves
     found = tool(chosen, ranges, guess=guess, **options)
-    listed = found.bifurcations if len(ranges) == 1 else found
-    click.echo("\n".join(map(str, listed)) or "No bifurcation was found.")
+    listed = map(str, found.bifurcations) if len(ranges) == 1 else map(_with_points, found)
+    click.echo("\n".join(listed) or "No bifurcation was found.")
     if plot:
         with saved_figure(plot, figure) as (ax,):
             if beneath is not None:
                 _draw_beneath(ax, beneath, len(ranges), variable)
             ps.plot.overlay(found, variable, ax=ax)
+
+
+def _with_points(curve: Any) -> str:
+    return "\n  ".join(map(str, [curve, *curve.points]))
 
 
 def _draw_beneath(ax: Any, result: xr.Dataset, rank: int, variable: str | None) -> None:

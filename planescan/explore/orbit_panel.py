@@ -18,22 +18,28 @@ from .orbit import Orbit, basins_around, follow
 from .picture import Picture, paint
 from .view import View
 from .widgets import Image, Notice, button, label_axes, legend, plot, text
+from .window_curves import WindowCurves, curves_around
 from .worker import Worker
 
 _IN_A_MAPS_SERIES, _IN_A_FLOWS_SERIES = 80, 2000  # states
 _COLOURS = Colorblind8[0], Colorblind8[5]
 _MOST_LISTED = 6  # exponents
+_LOOKING, _TRACING = "looking for attractors", "tracing the curves"
 _plot = partial(plot, toolbar_location=None, sizing_mode="stretch_width")
 
 
 class OrbitPanel:
-    def __init__(self, system: ps.Map | ps.Flow, worker: Worker, notice: Notice) -> None:
+    def __init__(
+        self, system: ps.Map | ps.Flow, worker: Worker, notice: Notice, curves: WindowCurves
+    ) -> None:
         self._worker, self._notice, self._state = worker, notice, system.state
         self._is_flow = isinstance(system, ps.Flow)
         self._orbit: Orbit | None = None
         self._was_moved = False
         self._cell, self._exponents = text("cell", style="min-height: 4.1em;"), text("exponents")
         self._basins_legend = legend("basins-legend")
+        self._curves, self._curves_legend = curves, text("curves-legend")
+        self._bounding = button("Window curves", self._find_curves)
         self._choices = [
             Select(options=[*self._state], value=name, margin=2, visible=len(self._state) > 2)
             for name in self._state[:2]
@@ -43,8 +49,11 @@ class OrbitPanel:
         self._portrait = self._make_portrait()
         self._drawings = [
             self._portrait,
-            row(*self._choices, button("Basins", self._find_basins), name="choices"),
+            row(
+                *self._choices, button("Basins", self._find_basins), self._bounding, name="choices"
+            ),
             self._basins_legend,
+            self._curves_legend,
             self._make_series(),
             self._make_spectrum(),
         ]
@@ -53,6 +62,7 @@ class OrbitPanel:
 
     def follow(self, view: View, point: Point, plane: xr.Dataset) -> None:
         self._orbit = None
+        self._clear_curves()
         self._head(point, "computing")
         self._worker.start(
             lambda cancel: [follow(view, point, plane, cancel)], self._show, self._fail
@@ -63,6 +73,7 @@ class OrbitPanel:
         self._worker.cancel()
         self._orbit, self._cell.text, self._exponents.text = None, "Click a cell for its orbit.", ""
         self._clear_basins()
+        self._clear_curves()
         self._show_drawings(False)
 
     def _show_drawings(self, visible: bool) -> None:
@@ -108,6 +119,7 @@ class OrbitPanel:
     def _show(self, orbit: Orbit) -> None:
         self._orbit = orbit
         self._show_drawings(True)
+        self._bounding.visible = not self._is_flow and not orbit.point.keys() & {*self._state}
         self._draw()
         spectrum = orbit.run["spectrum"].values if "spectrum" in orbit.run else np.zeros(0)
         spectrum = spectrum[~np.isnan(spectrum)]
@@ -125,7 +137,7 @@ class OrbitPanel:
 
     def _fail(self, message: str) -> None:
         self._notice.error(message)
-        self._basins_legend.text = ""
+        self._basins_legend.text = self._curves_legend.text = ""
         if self._orbit is None:
             self._cell.text = "No orbit could be computed. The plots show the one before."
 
@@ -138,7 +150,7 @@ class OrbitPanel:
     def _draw(self) -> None:
         if (orbit := self._orbit) is None:
             return
-        self._worker.cancel()  # any basins would be those of other variables
+        self._forget_work()  # any basins would be those of other variables
         self._clear_basins()
         names, system = self._variables, orbit.view.system
         values = [orbit.states(name) for name in names]
@@ -188,10 +200,34 @@ class OrbitPanel:
             self._basins_legend.text = picture.legend
 
         self._notice.clear()
-        self._basins_legend.text = "looking for attractors"
+        self._forget_work()
+        self._basins_legend.text = _LOOKING
         self._worker.start(
             lambda cancel: [paint(basins_around(orbit, ranges, cancel), "basin")], show, self._fail
         )
+
+    def _find_curves(self) -> None:
+        if (orbit := self._orbit) is None:
+            return
+
+        def show(curves: list[Any]) -> None:
+            self._curves_legend.text = self._curves.show(curves)
+
+        self._notice.clear()
+        self._forget_work()
+        self._curves_legend.text = _TRACING
+        self._worker.start(lambda cancel: [curves_around(orbit, cancel)], show, self._fail)
+
+    def _forget_work(self) -> None:
+        """One request cancels the other, which must then no longer say that it is under way."""
+        self._worker.cancel()
+        for words in (self._basins_legend, self._curves_legend):
+            if words.text in (_LOOKING, _TRACING):
+                words.text = ""
+
+    def _clear_curves(self) -> None:
+        self._curves.clear()
+        self._curves_legend.text = ""
 
     def _clear_basins(self) -> None:
         if self._basins_legend.text:

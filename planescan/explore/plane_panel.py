@@ -14,6 +14,7 @@ from .cells import Point, nearest, place_in_words, values_in_words
 from .picture import Picture
 from .view import Ranges, rounded
 from .widgets import Image, label_axes, legend, plot, text
+from .window_curves import WindowCurves
 
 _HINT = "Scroll to zoom, drag to pan, and click a cell for its orbit."
 _BOTH_RANGES = 10  # milliseconds in which the other side's range has come too
@@ -53,6 +54,7 @@ class PlanePanel:
         label_axes(plane, *(f"initial {n}" if n in starts else n for n in self._names))
         self._tickers = [axis.ticker for axis in plane.axis]
         self._image, self._mark = Image(plane), ColumnDataSource({"x": [], "y": []})
+        self.curves = WindowCurves(plane)
         for colour, width in (("white", 4), ("black", 1.5)):
             ring = {"fill_color": None, "line_color": colour, "line_width": width}
             plane.scatter("x", "y", source=self._mark, size=13, level="overlay", **ring)

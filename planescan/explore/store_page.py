@@ -43,7 +43,9 @@ class StorePage(Page):
         self._is_at_rest, self._shown = False, self._wanted.view
         self._beyond = beyond if isinstance(beyond, Beyond) else None
         if isinstance(beyond, Beyond):
-            self._orbit = OrbitPanel(beyond.system, self._follower, self._notice)
+            self._orbit = OrbitPanel(
+                beyond.system, self._follower, self._notice, self._plane.curves
+            )
             self._orbit.clear()
             roots = self._orbit.roots
         else:

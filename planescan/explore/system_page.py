@@ -39,7 +39,7 @@ class SystemPage(Page):
         self._followed: View | None = None
         self._point: Point = {k: _middle(*ends) for k, ends in view.ranges.items()}
         self._painter = self._worker()
-        self._orbit = OrbitPanel(system, self._follower, self._notice)
+        self._orbit = OrbitPanel(system, self._follower, self._notice, self._plane.curves)
         self._export = ExportPanel(origin, folder, self._worker(), self._notice)
         self._open(SystemFields(view, self._edit), [*self._orbit.roots, *self._export.roots])
 

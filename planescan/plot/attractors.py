@@ -1,6 +1,7 @@
 """Basins of attraction, with their attractors."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -121,7 +122,10 @@ def _name(result: xr.Dataset, k: int) -> str:
     kind = regime[int(result["attractor_regime"][k])].replace("_", " ")
     kind = f"period {int(result['attractor_period'][k])}" if kind == "periodic" else kind
     percent = 100 * float(result["attractor_fraction"][k])
-    return f"{kind} ({percent:{'.0f' if percent >= 1 else '.2g'}}%)"
+    # With two digits of a small share, or of what a large one leaves to the others.
+    least = min(percent, 100 - percent)
+    digits = 1 - math.floor(math.log10(least)) if 1e-9 < least < 1 else 0
+    return f"{kind} ({np.format_float_positional(round(percent, digits), trim='-')}%)"
 
 
 def _paint_box(ax: Any, view: View, classes: Classes) -> list[Patch]:

@@ -11,7 +11,17 @@ from ..errors import PlanescanError, whole_number
 from ..numerics import Array
 from ..orbits import meanings
 from .canvas import exceptions, new_axes, paint_classes
-from .colours import AREAS, NO_PERIOD, OTHER, UNRESOLVED, Colours, blend, palette, recoloured
+from .colours import (
+    AREAS,
+    NO_PERIOD,
+    OTHER,
+    UNRESOLVED,
+    Classes,
+    Colours,
+    blend,
+    palette,
+    recoloured,
+)
 from .keys import legend_beside
 from .labels import Wish, label_count, regions, write
 from .period_colours import period_colour
@@ -19,6 +29,7 @@ from .view import View
 
 _USUAL_PERIODS, _USUAL_LABELS = 16, 20
 _REST_POINT, _NO_RESETS = "#dedede", "#4d4d4d"
+_APERIODIC, _UNDECIDED = {"quasiperiodic": "#fcf3d0", "chaotic": NO_PERIOD}, "#c8c8c8"
 _REGIMES = {
     "rest_point": "#14305c",
     "periodic": "#2f6db5",
@@ -47,8 +58,8 @@ def isoperiodic(
 ) -> Axes:
     """Draw an isoperiodic diagram, in which each cell has the colour of its period.
 
-    A period has the same colour in every figure. Escaped cells get a colour of their own if the
-    result also has `regime` or `mle`.
+    A period has the same colour in every figure. If the result also has `regime`, tori are cream
+    and chaos is white. Escaped cells get a colour of their own if it has `regime` or `mle`.
 
     Args:
         result: A scan over two axes that measured `period`.
@@ -70,7 +81,7 @@ def isoperiodic(
     present, nowhere = set(np.unique(period[is_chosen])), np.zeros(view.shape, bool)
     classes = {str(p): (period_colour(p), period == p if p in present else nowhere) for p in chosen}
     classes["other"] = OTHER, (period > 0) & ~is_chosen
-    classes["no period"] = NO_PERIOD, period == 0
+    classes |= _aperiodic(view, colors)
     classes["0"] = _NO_RESETS, (period == 0) & view.has_regime("periodic")
     classes["rest point"] = _REST_POINT, view.has_regime("rest_point")
     classes, ax = recoloured(classes | exceptions(view), colors, len(chosen)), new_axes(ax)
@@ -83,6 +94,18 @@ def isoperiodic(
             owed.discard(p)
         write(ax, wishes, most)
     return ax
+
+
+def _aperiodic(view: View, colors: Colours | None) -> Classes:
+    """Tori and chaos are told apart, unless the user has given one colour to "no period"."""
+    named = {str(key).replace("_", " ") for key in colors} if isinstance(colors, Mapping) else set()
+    wanted, cells = named & _APERIODIC.keys(), view["period"] == 0
+    if wanted and "regime" not in view:
+        raise PlanescanError(f'To colour {min(wanted)} cells, add "regime" to measure=.')
+    if "regime" not in view or ("no period" in named and not wanted):
+        return {"no period": (NO_PERIOD, cells)}
+    known = {name: (colour, view.has_regime(name)) for name, colour in _APERIODIC.items()}
+    return {"no period": (_UNDECIDED, cells), **known}
 
 
 def _commonest(period: Array) -> list[int]:

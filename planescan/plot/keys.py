@@ -19,7 +19,7 @@ from .layout import Following, Layout, points
 
 _MOST_ENTRIES = 48
 _SMALLEST_FONT = 6.0  # points, as journals ask
-_MOST_WIDTH_BESIDE = 0.4  # of the room; a wider legend goes above
+_MOST_WIDTH_BESIDE = 0.38  # of the room; a wider legend goes above
 _TITLE_PAD, _GAP, _BAR_WIDTH = 4, 4, 9  # points
 
 
@@ -41,7 +41,7 @@ class _Key:
     def __init__(
         self, entries: Sequence[Artist], title: str | None, may_be_beside: bool, is_extra: bool
     ) -> None:
-        self._entries, self._title, self._is_extra = list(entries), title, is_extra
+        self._entries, self._title, self.is_extra = list(entries), title, is_extra
         if len(entries) > _MOST_ENTRIES:
             more = Patch(visible=False, label=f"{len(entries) - _MOST_ENTRIES + 1} more")
             self._entries[_MOST_ENTRIES - 5 : -4] = [more]  # the last ones say what has no value
@@ -60,7 +60,7 @@ class _Key:
             is_visible = not self.legend or self.legend.get_visible()
             if self.legend:
                 self.legend.remove()
-            if self._is_extra:
+            if self.is_extra:
                 self.legend = self._made(ax, shape)
                 ax.add_artist(self.legend).set_clip_on(False)
             else:
@@ -167,10 +167,18 @@ def legend_entries(colours: Mapping[str, str]) -> list[Patch]:
     return [Patch(facecolor=colour, label=label, **look) for label, colour in colours.items()]
 
 
-def legend_above(ax: Axes, entries: Sequence[Artist], *, extra: bool = False) -> None:
-    """An `extra` one leaves the plot's own in place."""
+def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
     if entries:
-        _add(ax, _Key(entries, None, may_be_beside=False, is_extra=extra))
+        _add(ax, _Key(entries, None, may_be_beside=False, is_extra=False))
+
+
+def overlay_legend(ax: Axes, entries: Sequence[Artist]) -> None:
+    """It replaces any earlier one of its kind, and leaves the plot's own in place."""
+    for key in (key for part in Layout.of(ax).keys if isinstance(part, _Keys) for key in part):
+        if key.is_extra and key.legend and key.legend in ax.artists:
+            key.legend.remove()
+    if entries:
+        _add(ax, _Key(entries, None, may_be_beside=False, is_extra=True))
 
 
 def legend_beside(ax: Axes, entries: Sequence[Artist], title: str | None = None) -> None:

@@ -6,6 +6,7 @@ It happens whenever the figure is drawn, so the user may still change sizes, tit
 from typing import Any, Protocol
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.layout_engine import PlaceHolderLayoutEngine
@@ -40,6 +41,7 @@ class Layout:
         bars: The axes of colour bars.
         keys: Legends and the like, which decide how much room the plot has.
         labels: What is written in that room.
+        overlaid: The entries for the legend of what lies over the plot, with their order.
     """
 
     def __init__(self, ax: Axes) -> None:
@@ -57,6 +59,7 @@ class Layout:
         self.bars: list[Axes] = []
         self.keys: list[Part] = []
         self.labels: Part | None = None
+        self.overlaid: dict[str, tuple[tuple[int, int], Artist]] = {}
 
     @classmethod
     def of(cls, ax: Axes) -> "Layout":

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .quantities import draw_exponents, variable_colours
 from .view import Results, View, layers_of, with_units
 
 _PANEL, _GAP = 0.35, 0.04  # the exponents' height and distance, as shares of the plot's
+_ROOM_FOR_PLUNGES = 1  # below the usual exponents, as a share of their range
 
 
 def bifurcation(
@@ -59,17 +61,31 @@ def bifurcation(
         shown = next((kind for kind in ("spectrum", "mle") if exponents and kind in view), None)
         if shown:
             beneath = beneath or _panel_beneath(ax)
-            draw_exponents(beneath, view, view.usable(shown), colour)
+            values = view.usable(shown).reshape(len(states), -1)
+            own = [colour, *LINES] if len(layers) == 1 else [colour]
+            for exponent, shade in zip(values.T, cycle(own), strict=False):
+                draw_exponents(beneath, view, exponent, shade)
             word = "exponents" if shown == "spectrum" else "exponent"
             beneath.set(xlabel="", ylabel=with_units(word, view.result[shown]))
     if beneath:
-        # Superstable cycles plunge without bound, and would flatten the rest.
-        values = np.concatenate([np.ravel(line.get_ydata()) for line in beneath.lines])
-        low, high = np.quantile(values[np.isfinite(values)], (0.02, 1))  # 0 is among them
-        if high > low:
-            beneath.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+        _fit_exponents(beneath)
     _name_layers(ax, layers, colours)
+    if beneath and len(layers) == 1 and shown == "spectrum" and 1 < values.shape[1] <= len(own):
+        keys = (f"\N{GREEK SMALL LETTER LAMDA}$_{{{k + 1}}}$" for k in range(values.shape[1]))
+        legend_above(
+            ax, [Line2D([], [], label=k, color=c) for k, c in zip(keys, own, strict=False)]
+        )
     return ax
+
+
+def _fit_exponents(panel: Axes) -> None:
+    """Superstable cycles plunge without bound, and are cut off only if they would flatten all."""
+    curves = [np.asarray(line.get_ydata(), float) for line in panel.lines]  # 0 is among them
+    curves = [curve[np.isfinite(curve)] for curve in curves if np.isfinite(curve).any()]
+    high, usual = max(map(np.max, curves)), min(np.quantile(curve, 0.02) for curve in curves)
+    low = max(min(map(np.min, curves)), usual - _ROOM_FOR_PLUNGES * (high - usual))
+    if high > low:
+        panel.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))
 
 
 def _of_attractors(

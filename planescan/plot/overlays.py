@@ -1,148 +1,85 @@
-"""What is laid over other figures: bifurcation curves, branches, and the range of a zoom."""
+"""What is laid over other figures: curves, branches, and the range of a zoom."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.typing import ColorType
 
-from ..errors import PlanescanError, listed, unknown_name
-from ..names import spelled
-from ..numerics import Array
+from ..errors import PlanescanError, listed
+from ..manifolds import CriticalCurves, Manifold
 from ..stability import BifurcationCurve, Branch
-from .canvas import name_axis, new_axes
-from .colours import LINES, palette
-from .keys import legend_above, small_font
+from .canvas import new_axes
+from .colours import palette
+from .keys import overlay_legend, small_font
 from .layout import Layout
-from .view import as_text
+from .phase_curves import draw_critical_curves, draw_manifold
+from .skeleton import draw_branch, draw_curve
 
-_FAINT: dict[str, Any] = {"color": "0.5", "linewidth": 1}
-_KINDS: dict[str, tuple[str, Any, str]] = {  # the label, the dashes and the marker
-    "fold": ("fold", (0, (5, 1.5, 1, 1.5)), "s"),
-    "branch": ("branch point", (0, (1, 1.3)), "D"),
-    "flip": ("flip", (0, (4, 2)), "^"),
-    "neimark-sacker": ("Neimark\N{EN DASH}Sacker", "-", "o"),
-    "hopf": ("Hopf", "-", "o"),
-}
+Drawable: TypeAlias = Branch | BifurcationCurve | Manifold | CriticalCurves
 
 
 def overlay(
-    found: Branch | BifurcationCurve | Sequence[BifurcationCurve],
+    found: Drawable | Sequence[Drawable | Sequence[Drawable]],
     variable: str | Sequence[str] | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw bifurcation curves or a branch over another plot.
+    """Draw bifurcation curves, branches, manifolds or critical curves over another plot.
 
-    A curve is grey where the point is unstable on both sides of it. A branch is solid where the
-    point is stable.
+    The dashes of a bifurcation curve give its kind, and its colour gives the period. It is grey
+    where the cycle does not lose its stability on it. A branch is solid where the point is stable.
+    All that you lay over one plot shares one legend.
 
     Args:
-        found: What `ps.bifurcation_curves` or `ps.branch` returned.
+        found: What `ps.bifurcation_curves`, `ps.tongues`, `ps.window_curves`, `ps.branch`,
+            `ps.manifold` or `ps.critical_curves` returned, or a list of such results.
         variable: For a branch, the state variable or variables to show. The default is those that
             `ax` shows.
         ax: Axes that hold a plot of the same plane, or a plot along the parameter of the branch. By
             default a new figure is made.
     """
-    curves = [found] if isinstance(found, BifurcationCurve) else found
-    if not isinstance(curves, Branch) and not (
-        isinstance(curves, Sequence) and all(isinstance(c, BifurcationCurve) for c in curves)
-    ):
-        raise PlanescanError(
-            "overlay draws what bifurcation_curves or branch returns. For the bifurcations along "
-            "one parameter, call branch with the same arguments."
-        )
-    ax = new_axes(ax)
+    things, ax = list(_flattened(found)), new_axes(ax)
+    layout = Layout.of(ax)
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()} if ax.has_data() else {}
-    if isinstance(curves, Branch):
-        entries = _draw_branch(ax, curves, variable)
-    else:
-        entries = _draw_curves(ax, curves)
-    if limits and Layout.of(ax).shows_means:
+    for thing in things:
+        if isinstance(thing, Branch):
+            draw_branch(ax, thing, variable)
+        elif isinstance(thing, BifurcationCurve):
+            draw_curve(ax, thing)
+        elif isinstance(thing, Manifold):
+            draw_manifold(ax, thing)
+        else:
+            draw_critical_curves(ax, thing)
+    if limits and layout.shows_means:
         del limits["ylim"]  # the gap between the mean and the fixed point is what is to be seen
     low, high = ax.get_ylim()
     if not limits and high - low < 1e-9 * abs(high):  # a constant, but for its rounding errors
         limits = {"ylim": (low - 0.05 * abs(low), high + 0.05 * abs(high))}
     ax.set(**limits)
-    legend_above(ax, entries, extra=True)
+    entries = dict(layout.overlaid)
+    if [label for label in entries if label.startswith("period ")] == ["period 1"]:
+        del entries["period 1"]
+    overlay_legend(ax, [entry for _, entry in sorted(entries.values(), key=lambda one: one[0])])
     return ax
 
 
-def _draw_curves(ax: Axes, curves: Sequence[BifurcationCurve]) -> list[Line2D]:
-    entries = {}
-    for curve in curves:
-        names = list(curve.params)
-        if _shown(ax, "x") == names[1:] or _shown(ax, "y") == names[:1]:
-            names.reverse()
-        _claim_label(ax, "x", names[0])
-        _claim_label(ax, "y", names[1])
-        x, y = (curve.params[name] for name in names)
-        label, dashes, _ = _KINDS[curve.kind]
-        ax.plot(x, y, color="white", linewidth=2.6, alpha=0.85)  # to show on any colour
-        solid = curve.bounds_stability[:-1] | curve.bounds_stability[1:]
-        ax.plot(*_steps(x, y, ~solid), linestyle=dashes, **_FAINT)
-        style = {"color": "black", "linewidth": 1.3, "linestyle": dashes}
-        ax.plot(*_steps(x, y, solid), **style)
-        entries[label] = Line2D([], [], label=label, **style)
-    if not all(curve.bounds_stability.all() for curve in curves):
-        entries["faint"] = Line2D([], [], label="grey: already unstable", **_FAINT)
-    return list(entries.values())
-
-
-def _draw_branch(ax: Axes, branch: Branch, variable: str | Sequence[str] | None) -> list[Line2D]:
-    _claim_label(ax, "x", branch.parameter)
-    usual = _shown(ax, "y") or branch.variables[:1]
-    names = [variable] if isinstance(variable, str) else variable or usual
-    names = [spelled(name, branch.variables) for name in names]
-    for name in names:
-        if name not in branch.variables:
-            raise unknown_name(name, "a state variable, to pass as variable=", branch.variables)
-    means = Layout.of(ax).shows_means
-    orbits = branch.orbits.mean(axis=1, keepdims=True) if means else branch.orbits
-    ax.set_ylabel(ax.get_ylabel() or ", ".join(names))
-    stable: dict[str, Any] = {"color": "black" if means else LINES[1], "linewidth": 1.3}
-    unstable = stable | {"linestyle": (0, (4, 2)), "linewidth": 1}
-    entries = {"stable": stable, "unstable": unstable}
-    # A step that ends in a bifurcation is as stable as its other end.
-    solid = branch.stable[:-1] | branch.stable[1:]
-    for states in np.hstack([orbits[..., branch.variables.index(name)] for name in names]).T:
-        for steps, style in ((solid, stable), (~solid, unstable)):
-            ax.plot(*_steps(branch.values, states, steps), **style)
-        for point in branch.bifurcations:
-            label, _, marker = _KINDS[point.kind]
-            entries[label] = {"marker": marker, "mfc": "white", "mec": "black", "ms": 5, "ls": ""}
-            there = branch.values == point.params[branch.parameter]
-            ax.plot(branch.values[there], states[there], zorder=3, **entries[label])
-    return [Line2D([], [], label=label, **style) for label, style in entries.items()]
-
-
-def _steps(x: Array, y: Array, chosen: Array) -> tuple[Array, Array]:
-    """A line of only the chosen steps."""
-    gaps = np.flatnonzero(~chosen) + 1
-    return np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
-
-
-def _shown(ax: Axes, side: str) -> list[str]:
-    """What an axis shows. On a plot of the user's own, only its label tells."""
-    label = getattr(ax, f"get_{side}label")()
-    return Layout.of(ax).names.get(side, label.split(", ") if label else [])
-
-
-def _claim_label(ax: Axes, side: str, name: str) -> None:
-    shown = ", ".join(_shown(ax, side))
-    # A name such as "$e_1$" is there to be printed, and may stand for any parameter.
-    if shown.isidentifier() and shown != name:
+def _flattened(found: Any) -> Iterator[Drawable]:
+    if isinstance(found, Drawable):
+        yield found
+    elif isinstance(found, Sequence) and not isinstance(found, str):
+        for part in found:
+            yield from _flattened(part)
+    else:
         raise PlanescanError(
-            f"The plot's {side} axis is {shown!r}, but this was followed in {name!r}. Use the same "
-            "parameters. To word an axis otherwise, set its long_name."
+            "overlay draws what bifurcation_curves, tongues, window_curves, branch, manifold or "
+            "critical_curves returns. For the bifurcations along one parameter, call branch with "
+            "the same arguments."
         )
-    if not shown and not ax.has_data():
-        name_axis(ax, side, [name], as_text(name))
 
 
 def zoom_box(

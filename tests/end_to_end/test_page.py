@@ -125,6 +125,10 @@ def test_rotation_basins_and_saving(tmp_path):
         assert re.match("periodic, period 2, .*rotation 1/2", tab.point_at(0.5, 0.9, click=True)[1])
         tab.press("Basins")
         tab.wait_for("basins-legend", r"0: period 2 \(100%\)")
+        tab.press("Window curves")
+        assert tab.wait_for("curves-legend", "fold") == "solid: fold"
+        tops = sorted(max(edge, key=lambda omega: abs(omega - 0.5)) for edge in tab.curves())
+        assert tops == pytest.approx([0.46301722, 0.53698278])
 
         tab.type("cells across", "100000")
         tab.type("cells up", "100000")

@@ -32,7 +32,7 @@ def assert_shows(ax, labels, y=0.3):
 def test_isoperiodic(stripes, ax):
     assert ps.plot.isoperiodic(stripes, ax=ax) is ax
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("r", "initial x")
-    assert_shows(ax, {2.5: "1", 3.2: "2", 3.9: "no period", 4.6: "escaped"})
+    assert_shows(ax, {2.5: "1", 3.2: "2", 3.9: "chaotic", 4.6: "escaped"})
 
 
 def test_chosen_periods_on_a_descending_uneven_axis(ax):

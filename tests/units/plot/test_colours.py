@@ -72,6 +72,20 @@ def test_chosen_colours(bands):
     assert (found["periodic"], found["chaotic"]) == ((0, 0, 0), (1, 1, 1))
 
 
+def test_tori_differ_from_chaos_and_both_can_be_recoloured(plane_of):
+    plane = plane_of(np.array([[1, 0], [0, 0]]))
+    plane["regime"].values[1] = [2, 4]
+    words = "periodic quasiperiodic chaotic unresolved"
+    plane["regime"].attrs = {"flag_values": [1, 2, 3, 4], "flag_meanings": words}
+    found = legend(ax := ps.plot.isoperiodic(plane, ax=new_axes()))
+    assert len({found[key] for key in ("quasiperiodic", "chaotic", "no period")}) == 3
+    np.testing.assert_allclose(colour_at(ax, 1, 0), found["quasiperiodic"], atol=0.01)
+    ax = ps.plot.isoperiodic(plane, colors={"chaotic": "red"}, ax=new_axes())
+    assert tuple(colour_at(ax, 0, 1)) == (1, 0, 0)
+    with pytest.raises(ps.PlanescanError, match='add "regime" to measure='):
+        ps.plot.isoperiodic(plane.drop_vars("regime"), colors={"chaotic": "red"}, ax=new_axes())
+
+
 def test_a_collected_colour_map_is_not_registered_with_matplotlib(bands):
     ps.plot.lyapunov(bands, cmap="vik_r", ax=new_axes())
     assert not [name for name in matplotlib.colormaps if "vik" in name]

@@ -48,7 +48,7 @@ def test_a_pdf_has_a_pixel_for_each_cell_and_truetype_fonts(plane_of, noise, dra
 def test_an_svg_has_the_colour_of_each_cell(plane_of, noise, a):
     ax = ps.plot.isoperiodic(plane_of(noise, a=a), ax=new_axes())
     (image,) = images_in_svg(ax.figure)
-    colours = np.array([legend(ax)[label] for label in ("no period", "1", "2", "3", "escaped")])
+    colours = np.array([legend(ax)[label] for label in ("chaotic", "1", "2", "3", "escaped")])
     np.testing.assert_array_equal(image[..., :3], np.rint(255 * colours[noise.T]))
 
 
