@@ -41,8 +41,28 @@ def fit(plane, period, point, curves):
     rim = np.argwhere(inside & ~binary_erosion(inside | undecided, border_value=1))
     lines = [(np.column_stack([*curve.params.values()]) - corner) / cell for curve in curves]
     dense = np.vstack([np.linspace(line[:-1], line[1:], 100).reshape(-1, 2) for line in lines])
-    is_near = KDTree(dense).query(rim)[0] <= 1
-    return f"{is_near.sum():,} of {len(rim):,} cells of its rim lie within a cell of them"
+    far = rim[KDTree(dense).query(rim)[0] > 1]
+    coexisting = sum(attracts_around(period, corner + cell * place, cell) for place in far)
+    return (
+        f"of {len(rim):,} cells on its rim, {len(far)} are more than a cell from them, and round "
+        f"{coexisting} of those the cycle still attracts"
+    )
+
+
+def attracts_around(period, point, cell):
+    """Whether the cycle of a cell goes on in its four neighbours, whatever their start reaches."""
+    options = {"transient": 200_000, "measure": ["period", "states"], "progress": False}
+    start = ps.scan(SYSTEM, params=dict(zip(RANGES, point, strict=True)), **options)["states"][-1]
+    periods = []
+    for axis, name in enumerate(RANGES):
+        others = {other: value for other, value in zip(RANGES, point, strict=True) if other != name}
+        for way in (-1, 1):
+            line = {name: point[axis] + way * cell[axis] * np.linspace(0, 1, 20)}
+            followed = ps.scan(
+                SYSTEM, line, params=others, initial=start.values, follow=name, **options
+            )
+            periods.append(followed["period"].values[-1])
+    return all(found == period for found in periods)
 
 
 def scanned(ranges):

@@ -20,19 +20,17 @@ def curves_around(orbit: Orbit, cancel: Event) -> list[Any]:
     start = given["initial"]
     if held := {name: x for name, x in view.held.items() if name in state}:
         start = start if callable(start) else {**(start or {}), **held}
-    return ps.window_curves(
-        given["system"], view.ranges, at=orbit.point, initial=start, params=params
-    )
+    system = given["system"]
+    return ps.window_curves(system, view.ranges, at=orbit.point, initial=start, params=params)
 
 
 class WindowCurves:
     def __init__(self, plane: Any) -> None:
         self._lines = ColumnDataSource({"x": [], "y": [], "dashes": []}, name="curves")
         self._points = ColumnDataSource({"x": [], "y": []})
-        plane.multi_line("x", "y", source=self._lines, color="white", line_width=3.5)
-        plane.multi_line(
-            "x", "y", source=self._lines, color="black", line_width=1.5, line_dash="dashes"
-        )
+        for colour, width, dashes in (("white", 3.5, "solid"), ("black", 1.5, "dashes")):
+            look = {"color": colour, "line_width": width, "line_dash": dashes}
+            plane.multi_line("x", "y", source=self._lines, **look)
         plane.scatter("x", "y", source=self._points, size=8, fill_color="white", line_color="black")
 
     def show(self, curves: list[Any]) -> str:

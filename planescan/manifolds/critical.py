@@ -43,16 +43,14 @@ def critical_curves(
     count = whole_number("ranks", ranks, 1, _MOST_RANKS)
     equations, frame = planar_map(system, box, params, "critical_curves")
     between = partial(_between, equations, frame)
-    sources = _rough(equations, frame)
-    sources = joined(
-        frame.clipped(frame.pieces(frame.refined(sources, sources, partial(between, 0))[1]))
-    )
+    rough = _rough(equations, frame)
+    _, line = frame.refined(rough, rough, partial(between, 0))
+    sources = joined(frame.clipped(frame.pieces(line)))
     found = []
     for rank in range(count):
         images = equations.advance(sources, rank) if rank else sources
         sources, line = frame.refined(sources, images, partial(between, rank))
-        pieces = frame.pieces(line)
-        found.append(_wrapped(frame, pieces))
+        found.append(_wrapped(frame, frame.pieces(line)))
     return CriticalCurves(found, box_of(equations, frame))
 
 
@@ -60,14 +58,9 @@ def _wrapped(frame: Frame, pieces: list[Array]) -> list[Array]:
     """With each angle in the one turn that the box lies in."""
     if not frame.angles.any() or not pieces:
         return pieces
-    points, middle = np.vstack(pieces), frame.low + frame.size / 2
-    low = np.where(
-        frame.angles > 0, middle - frame.angles / 2, np.fmin(points.min(axis=0), frame.low)
-    )
-    high = np.where(
-        frame.angles > 0, middle + frame.angles / 2, np.fmax(points.max(axis=0), frame.high)
-    )
-    return Frame(low, high, frame.angles).clipped(pieces)
+    points, middle = np.vstack([*pieces, frame.low]), frame.low + frame.size / 2
+    reach = np.where(frame.angles > 0, frame.angles / 2, np.abs(points - middle).max(axis=0))
+    return Frame(middle - reach, middle + reach, frame.angles).clipped(pieces)
 
 
 @np.errstate(all="ignore")
@@ -84,10 +77,8 @@ def _rough(equations: Equations, frame: Frame) -> Array:
 
     values = _determinants(equations, states(np.indices((_CELLS + 1,) * 2).reshape(2, -1).T))
     signs = np.ma.masked_array(np.where(values > 0, 1.0, -1.0), np.isnan(values))
-    contours = contour_generator(
-        z=signs.reshape(_CELLS + 1, -1).T, corner_mask=False, line_type="Separate"
-    )
-    lines: Any = contours.lines(0)
+    grid = signs.reshape(_CELLS + 1, -1).T
+    lines: Any = contour_generator(z=grid, corner_mask=False, line_type="Separate").lines(0)
     middles = joined(lines)
     return _bisected(equations, states(np.floor(middles + 0.1)), states(np.ceil(middles - 0.1)))
 

@@ -63,10 +63,8 @@ class Frame:
     def _is_coarse(self, line: Array) -> Array:
         chords, sizes, away = self._chords(line)
         directions = chords @ [1, 1j]
-        curvatures = (
-            2 * np.abs(np.angle(directions[1:] / directions[:-1])) / (sizes[1:] + sizes[:-1])
-        )
-        curvatures = np.pad(np.nan_to_num(curvatures), 1)
+        turning = np.abs(np.angle(directions[1:] / directions[:-1]))
+        curvatures = np.pad(np.nan_to_num(2 * turning / (sizes[1:] + sizes[:-1])), 1)
         bulges = np.maximum(curvatures[1:], curvatures[:-1]) * sizes**2 / 8
         is_long = np.where(np.isnan(sizes), away < 1, sizes > LONGEST_CHORD + _OUTSIDE * away)
         return np.asarray(is_long | ((bulges > self.tolerance) & (away <= sizes)))
@@ -121,16 +119,9 @@ class Frame:
         breaks = 1 + np.flatnonzero((np.diff(shown) > 1) | (entry[shown[1:]] > 0))
         parts = []
         for run in np.split(shown, breaks) if len(shown) else ():
-            first, last = run[0], run[-1]
-            ends = (
-                starts[first] + entry[first] * chords[first],
-                starts[last] + leaving[last] * chords[last],
-            )
-            parts.append(
-                np.clip(
-                    np.vstack([ends[0], piece[first + 1 : last + 1], ends[1]]), self.low, self.high
-                )
-            )
+            first = starts[run[0]] + entry[run[0]] * chords[run[0]]
+            last = starts[run[-1]] + leaving[run[-1]] * chords[run[-1]]
+            parts.append(np.vstack([first, piece[run[1:]], last]).clip(self.low, self.high))
         return [part for part in parts if np.ptp(part / self.size, axis=0).max() > 1e3 * _SLACK]
 
 

@@ -56,14 +56,11 @@ def manifold(
     if not (length is None or (is_number(length) and 0 < length < np.inf)):
         raise PlanescanError(f"length must be a positive number; got {length!r}.")
     if params is None and isinstance(saddle, FixedPoint):
-        known = getattr(system, "parameters", ())
-        params = {name: value for name, value in saddle.params.items() if name in known}
+        params = saddle.params
     equations, frame = planar_map(system, box, params, "manifold")
     found = Saddle.of(equations, frame, saddle, period)
     pieces = _GROWERS[kind](found, frame, length or _USUAL_LENGTH * float(np.hypot(*frame.size)))
     if not pieces:
-        warn(
-            f"The {kind} manifold does not reach the box, as far as it was followed. Widen the box."
-        )
+        warn(f"The {kind} manifold was not seen to reach the box. Widen the box.")
     orbit = found.orbit - frame.turns(found.orbit - (frame.low + frame.size / 2))
     return Manifold(kind=kind, pieces=pieces, saddle=orbit, box=box_of(equations, frame))

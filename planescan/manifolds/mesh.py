@@ -35,9 +35,8 @@ class Mesh:
         kept = (sizes < _MOST_STRETCH) & (curves.distance(origins) <= sizes) & (areas != 0)
         self._corners, self._origins, self._shapes = corners[kept], origins[kept], shapes[kept]
         self._areas = areas[kept]
-        self._covering = self._binned(
-            *self._samples(), np.zeros((1, 2)), len(self._areas)
-        ).T.tocsr()
+        covered = self._binned(*self._samples(), np.zeros((1, 2)), len(self._areas))
+        self._covering = covered.T.tocsr()
 
     def _samples(self) -> tuple[Array, Array]:
         """Points that cover each image, less than a bin apart, and the triangle of each."""
@@ -48,9 +47,8 @@ class Mesh:
         along, across = (2 + (2 * _BINS * x).astype(int) for x in (sides.max(1), sides.min(1)))
         counts = along * across
         owners = np.arange(len(counts)).repeat(counts)
-        rows, columns = np.divmod(
-            np.arange(len(owners)) - (counts.cumsum() - counts)[owners], across[owners]
-        )
+        numbers = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
+        rows, columns = np.divmod(numbers, across[owners])
         base = left[owners] + (columns / (across - 1)[owners])[:, None] * (right - left)[owners]
         points = tip[owners] + (rows / (along - 1)[owners])[:, None] * (base - tip[owners])
         return self._origins[owners] + points * self._curves.size, owners
@@ -84,14 +82,11 @@ class Mesh:
 
         # Each end has a name, which the end of one other segment shares.
         pairs = [np.take_along_axis(corners, (sides + k) % 3, 1) for k in (1, 2)]
-        on_side = (np.minimum(*pairs) * len(self._vertices) + np.maximum(*pairs)) * len(
-            line
-        ) + chord
+        side = np.minimum(*pairs) * len(self._vertices) + np.maximum(*pairs)
         within = triangle[kept, None].astype(np.int64) * len(line) + chord + np.arange(2)
-        names = np.where(shares == np.arange(2), -1 - within, on_side)
-        states = (weights[kept, None] + shares[..., None] * changes[kept, None]) @ self._vertices[
-            corners
-        ]
+        names = np.where(shares == np.arange(2), -1 - within, side * len(line) + chord)
+        at_ends = weights[kept, None] + shares[..., None] * changes[kept, None]
+        states = at_ends @ self._vertices[corners]
         places = along[chord] + shares * (along[chord + 1] - along[chord])
         ends = np.concatenate([states, places[..., None]], axis=2).reshape(-1, 3)
         return (ends[chain] for chain in chains(names.ravel().tolist()))

@@ -29,10 +29,8 @@ class Preimages:
 
     def __call__(self, pieces: Sequence[Array]) -> list[Array]:
         target = _Target([piece / self._curves.size for piece in pieces])
-        rough = [
-            self._even(chain)
-            for chain in self._mesh.preimages(target.line * self._curves.size, target.along)
-        ]
+        found = self._mesh.preimages(target.line * self._curves.size, target.along)
+        rough = [self._even(chain) for chain in found]
         if not rough:
             return []
         normals = joined((self._normals(target, chain) for chain in rough), 3)
@@ -101,9 +99,8 @@ class _Target:
             if len(piece) > 1:
                 rows.append(np.column_stack([along, piece, CubicSpline(along, piece)(along, 1)]))
                 beyond = rows[-1][[0, -1]]
-                beyond[:, :3] += (
-                    _RUN_OUT * np.array([[-1], [1]]) * np.insert(beyond[:, 3:], 0, 1, axis=1)
-                )
+                rates = np.insert(beyond[:, 3:], 0, 1, axis=1)
+                beyond[:, :3] += np.array([[-_RUN_OUT], [_RUN_OUT]]) * rates
                 knots += [beyond[:1], rows[-1], beyond[1:]]
                 start = along[-1] + 3 * _RUN_OUT
         table, real = np.vstack(knots), joined(rows, 5)

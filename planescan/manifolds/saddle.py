@@ -1,5 +1,6 @@
 """The saddle that the user means, with its two directions."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -48,18 +49,13 @@ def _cycle(equations: Equations, frame: Frame, given: Any, period: Any) -> tuple
     system = equations.system
     if isinstance(given, FixedPoint):
         given, period = given.state, len(given.orbit)
-    elif isinstance(given, dict):
-        given = [
-            value
-            for name in system.state
-            if (value := by_variable(system, given).get(name)) is not None
-        ]
+    elif isinstance(given, Mapping):
+        named = by_variable(system, given)
+        given = [named[name] for name in system.state if name in named]
     state = np.array(checked_start(system, given, "saddle"), float)
-    periods = (
-        range(1, 1 + _LONGEST_GUESSED)
-        if period is None
-        else [whole_number("period", period, 1, 10**4)]
-    )
+    periods: Sequence[int] = range(1, 1 + _LONGEST_GUESSED)
+    if period is not None:
+        periods = [whole_number("period", period, 1, 10**4)]
     found = []
     for cycles in map(equations.with_period, periods):
         roots = newton(cycles, state[None], frame.size)

@@ -25,10 +25,8 @@ _MOST_ROOM = 10  # times the box and the saddle, for the orbits that lead from o
 def stable_pieces(saddle: Saddle, frame: Frame, length: float) -> list[Array]:
     equations, period = saddle.equations, len(saddle.orbit)
     region = _region(saddle, frame)
-    grow, known = (
-        Preimages(equations, region, region),
-        [_local(saddle, region, k) for k in range(period)],
-    )
+    grow = Preimages(equations, region, region)
+    known = [_local(saddle, region, phase) for phase in range(period)]
     least_growth = min(_LEAST_GROWTH, 0.05 * (1 - abs(saddle.multipliers[1])))
     lengths = [0.0] * period
     for _ in range(_MOST_ROUNDS):
@@ -106,14 +104,10 @@ def _from_saddle(pieces: list[Array], orbit: Array, frame: Frame, length: float)
             piece, chord = pieces.pop(found[0]), found[1]
             if np.abs((piece[0] - piece[-1]) / frame.size).max() < frame.tolerance:
                 count = len(piece) - 1  # it is closed, and is opened opposite the saddle
-                piece, chord = (
-                    piece[(np.arange(count + 1) + chord - count // 2) % count],
-                    count // 2,
-                )
+                piece = piece[(np.arange(count + 1) + chord - count // 2) % count]
+                chord = count // 2
             halves = [piece[chord + 1 :], piece[chord::-1]]
-            halves = [
-                half[np.abs((half - point) / frame.size).max(axis=1) > 1e-9] for half in halves
-            ]
+            halves = [h[np.abs((h - point) / frame.size).max(axis=1) > 1e-9] for h in halves]
             halves = sorted((half for half in halves if len(half)), key=lambda half: -half[0, 0])
             branches += [np.vstack([point, half]) for half in halves]
     rest = []

@@ -61,21 +61,23 @@ def bifurcation(
         shown = next((kind for kind in ("spectrum", "mle") if exponents and kind in view), None)
         if shown:
             beneath = beneath or _panel_beneath(ax)
-            values = view.usable(shown).reshape(len(states), -1)
-            own = [colour, *LINES] if len(layers) == 1 else [colour]
-            for exponent, shade in zip(values.T, cycle(own), strict=False):
-                draw_exponents(beneath, view, exponent, shade)
+            spectra = view.usable(shown).reshape(len(states), -1).T
+            is_alone = len(layers) == 1
+            shades = [colour, *LINES][: len(spectra)] if is_alone else [colour]
+            for values, shade in zip(spectra, cycle(shades), strict=False):
+                draw_exponents(beneath, view, values, shade)
+            if is_alone and len(shades) > 1:
+                legend_above(ax, [_exponent_key(k, shade) for k, shade in enumerate(shades, 1)])
             word = "exponents" if shown == "spectrum" else "exponent"
             beneath.set(xlabel="", ylabel=with_units(word, view.result[shown]))
     if beneath:
         _fit_exponents(beneath)
     _name_layers(ax, layers, colours)
-    if beneath and len(layers) == 1 and shown == "spectrum" and 1 < values.shape[1] <= len(own):
-        keys = (f"\N{GREEK SMALL LETTER LAMDA}$_{{{k + 1}}}$" for k in range(values.shape[1]))
-        legend_above(
-            ax, [Line2D([], [], label=k, color=c) for k, c in zip(keys, own, strict=False)]
-        )
     return ax
+
+
+def _exponent_key(rank: int, colour: str) -> Line2D:
+    return Line2D([], [], label=f"$\\lambda_{{{rank}}}$", color=colour)
 
 
 def _fit_exponents(panel: Axes) -> None:

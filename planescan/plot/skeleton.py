@@ -52,7 +52,7 @@ _POINTS = {  # the label and the marker. A flow's share the markers of their kin
     "double hopf": ("double Hopf", "P"),
 }
 _LINE, _PERIOD, _POINT, _NOTE = range(4)  # the groups of the legend
-_DARKER = 0.25  # so that a curve shows beside the window that has its colour
+_DARKER = 0.4  # so that a curve shows beside the window that has its colour
 
 
 def draw_curve(ax: Axes, curve: BifurcationCurve) -> None:

@@ -37,9 +37,8 @@ class Centre(NamedTuple):
         q = q / _sign(q)
         if not value.imag:
             return cls(np.array([[value.real]]), q.real[:, None], (p / (p @ q)).real[None])
-        both = np.array([[value], q, p / (p @ q)], object)
-        values, right, left = (np.array([x, np.conj(x)], complex) for x in both)
-        return cls(np.diag(values.ravel()), right.T, left)
+        twins, right, left = (np.array([x, np.conj(x)]) for x in (value, q, p / (p @ q)))
+        return cls(np.diag(twins), right.T, left)
 
     @classmethod
     def double(cls, jacobian: Array, value: float) -> Self:
@@ -143,7 +142,8 @@ class Reduction:
         matrix, right, left = self._centre
         if len(matrix) == len(jacobian):
             return 0 * defect
-        away = -np.abs(matrix).max() or -np.abs(np.trace(jacobian)) if self._is_flow else 0
+        # The action has its eigenvalues on the unit circle, or for a flow on the imaginary axis.
+        away = -np.abs(np.linalg.eigvals(jacobian)).max() if self._is_flow else 0
         moved = jacobian + right @ (away * np.eye(len(matrix)) - matrix) @ left
         rest, rows = defect - right @ left @ defect, unit[:, None]
         return np.asarray(rows * solve_sylvester(0j + moved * unit / rows, -action, rest / rows))

@@ -24,12 +24,14 @@ from .continuation import (
     bifurcation_conditions,
     cycle_conditions,
     resplit,
+    scaled,
     shooting_for,
 )
 from .ranges import Domain
 
 _NOISE = 1e-10  # the growth of a centre, which must not count as crossing to and fro
 _ON_THE_CIRCLE = 1e-4  # relative to the growth at the ends of the step
+_SINGULAR = 1e-2  # the same for the least singular value, which falls linearly to a vertex
 _ASIDE = 1e-3  # how far to look on each side of a crossing, as a share of a step
 
 
@@ -42,9 +44,8 @@ def flip_near(domain: Domain, orbit: Array) -> Spot | None:
     shooting = shooting_for(domain, orbit)
     curve = Continuation(shooting, bifurcation_conditions("flip"), "flip")
     node = curve.nearest(shooting.point_of(orbit))
-    return (
-        Spot(shooting, node.point, "branch") if node and curve.settle_inside(node.point) else None
-    )
+    is_inside = node and curve.settle_inside(node.point)
+    return Spot(shooting, node.point, "branch") if node and is_inside else None
 
 
 # Only a flip gives birth to a cycle along one parameter, and the cycle sees it as a branch point.
@@ -65,13 +66,18 @@ class _Finder:
     def __init__(self, piece: Piece) -> None:
         self._track = Track(piece)
         self._shooting, self._folds = self._track.shooting, list[float]()
+        rates = [node.tangent / self._shooting.unit(node.point) for node in self._track.nodes]
+        self._heading = np.array([rate[-1] / np.linalg.norm(rate) for rate in rates])
 
     def of_multipliers(self) -> Iterator[tuple[float, Spot]]:
         spectra = self._shooting.spectrum(self._track.points)
         for place, noise in enumerate(spectra.margin(_NOISE).T):
             growth, function = spectra.growth[:, place], partial(self._growth, place)
             for zero in self._track.zeros(function, growth, noise):
-                most = _ON_THE_CIRCLE * np.abs(growth[list(zero.span)]).max()
+                ends = list(zero.span)
+                if growth[ends].prod() > 0 > self._heading[ends].prod():
+                    continue  # it only touches 1, at the vertex of a pitchfork
+                most = _ON_THE_CIRCLE * np.abs(growth[ends]).max()
                 if abs(function(zero.span, zero.share)) <= most:
                     yield zero.position, self._crossing(zero, place)
                 else:
@@ -81,14 +87,18 @@ class _Finder:
                     )
 
     def of_direction(self) -> Iterator[tuple[float, Spot]]:
-        """Where a branch turns with no fold it is the side of a pitchfork, at its vertex."""
-        track = self._track
-        rates = np.array([node.tangent for node in track.nodes]) / self._shooting.unit(track.points)
-        heading = rates[:, -1] / np.linalg.norm(rates, axis=1)
-        for zero in track.zeros(self._rate, heading, _NOISE):
+        """A branch also turns at the vertex of a pitchfork, where its equations lose their rank."""
+        for zero in self._track.zeros(self._rate, self._heading, _NOISE):
             if not any(zero.span[0] <= position <= zero.span[1] for position in self._folds):
+                beside = max(self._rank_margin(self._track.points[k]) for k in zero.span)
+                kind = "branch" if self._rank_margin(zero.point) < _SINGULAR * beside else "fold"
                 tangent = zero.arc.velocity(zero.share)
-                yield zero.position, Spot(self._shooting, zero.point, "branch", tangent=tangent)
+                yield zero.position, Spot(self._shooting, zero.point, kind, tangent=tangent)
+
+    def _rank_margin(self, point: Array) -> float:
+        shooting, points = self._shooting, point[None]
+        slopes = scaled(shooting, points, shooting.evaluate(points), shooting.unit(point))[1]
+        return float(np.linalg.svd(slopes[0], compute_uv=False)[-1])
 
     def _growth(self, place: int, span: Span, share: float) -> float:
         return float(self._shooting.spectrum_at(self._track.arc(*span)(share)).growth[place])

@@ -10,6 +10,7 @@ import numpy as np
 from ..numerics import Array
 from .continuation import (
     BORDER_COLLISION,
+    SAME_POINT,
     Arc,
     Collapse,
     Continuation,
@@ -60,9 +61,9 @@ def _pair_turns_real(kind: str, curve: Continuation, nodes: list[Node]) -> End |
     if len(nodes) < 2 or turning(nodes[-1].point) > 0:
         return None
     arc = Arc(curve, *nodes[-2:])
-    share = root(lambda share: turning(arc(share)))
-    kept = [*nodes[:-1], arc.node(_NEARLY * share)] if share else nodes[:-1]
-    return End(kept, [Spot(shooting, arc(share or 0), _double(shooting, arc(share or 0)))])
+    share = root(lambda share: turning(arc(share))) or 0
+    kept = [*nodes[:-1], arc.node(_NEARLY * share)] if share > SAME_POINT else nodes[:-1]
+    return End(kept, [Spot(shooting, arc(share), _double(shooting, arc(share)))])
 
 
 def _double(shooting: Shooting, point: Array) -> str:
@@ -97,17 +98,14 @@ def _mirror(kind: str, curve: Continuation, nodes: list[Node]) -> End | None:
         return None
     arc = Arc(curve, nodes[before], image)
     end = arc.node(root(lambda share: float(arc.velocity(share) @ way)) or 0.5)
-    return End(
-        [*nodes[: before + 1], end],
-        [Spot(shooting, end.point, _pitchfork(kind, shooting, end.point))],
-    )
+    spot = Spot(shooting, end.point, _pitchfork(kind, shooting, end.point))
+    return End([*nodes[: before + 1], end], [spot])
 
 
 def _pitchfork(kind: str, shooting: Shooting, point: Array) -> str:
     spectrum = shooting.spectrum_at(point)
-    if kind in OSCILLATORY and spectrum.critical_places("fold")[0] in spectrum.critical_places(
-        kind
-    ):
+    (nearest,) = spectrum.critical_places("fold")
+    if kind in OSCILLATORY and nearest in spectrum.critical_places(kind):
         return _double(shooting, point)  # the pair itself has reached the pitchfork
     return "cusp" if kind == "fold" else further_point(kind, "fold", spectrum.is_flow)
 

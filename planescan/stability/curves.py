@@ -55,10 +55,8 @@ def checked_lines(lines: Any) -> int:
 
 def seeds_in(plane: Domain, count: int) -> Iterator[tuple[Domain, str, Array]]:
     """The bifurcations on the two lines through the anchor, and on so many lines across each."""
-    shares, anchor = (
-        np.linspace(_INSET, 1 - _INSET, count),
-        plane.equations.orbits(plane.anchor[None])[0],
-    )
+    shares = np.linspace(_INSET, 1 - _INSET, count)
+    anchor = plane.equations.orbits(plane.anchor[None])[0]
     for axis in (0, 1):
         spine = Line.through(plane, anchor, axis)
         values = plane.low[axis] + shares * (plane.high[axis] - plane.low[axis])

@@ -18,7 +18,7 @@ from ..errors import PlanescanError, whole_number
 from ..grids import Grid, settle_step_size
 from ..numerics import Array
 from ..steppers import FlowMapStepper, Preview, ReturnMapStepper, Rule, step_factors
-from ..systems import Flow, System
+from ..systems import Flow
 from ..tracing import Code, RowFunction, composed, evaluate
 from .spectrum import FINER, Spectrum
 
@@ -40,24 +40,6 @@ class Legs(NamedTuple):
 
     ends: Array
     slopes: Array  # by the coordinates of the points
-
-
-def require_fixed_rule(system: System) -> None:
-    if system.key is not None:
-        raise PlanescanError(
-            f"{system.name} is noisy, so it has no fixed points or cycles to follow. Write a map "
-            "without the noise and without key=, or use scan."
-        )
-    if system.time is not None:
-        cure = (
-            f"Write a map without time= that takes all {system.time_period} steps of one period"
-            if system.time_period
-            else "Write a map without time=, with the forcing held fixed"
-        )
-        raise PlanescanError(
-            f"{system.name} depends on the time {system.time}, and the stability tools need a "
-            f"rule that is the same at every step. {cure}, or use scan."
-        )
 
 
 class Equations:
@@ -103,10 +85,8 @@ class Equations:
         """A function of a row, which has a state, the parameters and the `given` columns."""
         if name not in self._kernels:
             shapes = {"state": (self.size,), "parameters": self._base.shape[1:], **given}
-            key, off_orbit = (name, self.rule.key), self.rule.equations.off_orbit(function)
-            self._kernels[name] = RowFunction(
-                key, off_orbit, shapes, wanted, unrolls=self.rule.unrolls
-            )
+            key, safe = (name, self.rule.key), self.rule.equations.off_orbit(function)
+            self._kernels[name] = RowFunction(key, safe, shapes, wanted, unrolls=self.rule.unrolls)
         return self._kernels[name]
 
     def with_slopes(

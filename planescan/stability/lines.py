@@ -43,9 +43,8 @@ class Line:
 
     def switched(self, spot: Spot) -> Self | None:
         """The other branch through a branch point of this one."""
-        if spot.tangent is None or not (
-            start := crosswise(spot, spot.shooting.plain(spot.tangent))
-        ):
+        start = None if spot.tangent is None else crosswise(spot, spot.shooting.plain(spot.tangent))
+        if start is None:
             return None
         curve = Continuation(spot.shooting, cycle_conditions, "other branch")
         return type(self)(self._place, self.axis, curve, start, *self._endings)
@@ -67,10 +66,8 @@ class Line:
         for curve, nodes, _ in (part for part in self._course if isinstance(part, Piece)):
             for a, b in pairwise(node.point for node in nodes):
                 if (a[-1] <= value) != (b[-1] <= value):
-                    between, unit = (
-                        a + (b - a) * (value - a[-1]) / (b[-1] - a[-1]),
-                        curve.shooting.unit(a),
-                    )
+                    between = a + (b - a) * (value - a[-1]) / (b[-1] - a[-1])
+                    unit = curve.shooting.unit(a)
                     found = curve.correct(between, np.eye(len(a))[-1], unit)
                     if found and (np.abs(found.point - between) < 0.01 * unit).all():
                         yield self.in_plane(Spot(curve.shooting, found.point))

@@ -15,6 +15,7 @@ from .continuation import (
     Ending,
     Piece,
     Piecewise,
+    Shooting,
     Spot,
     bifurcation_conditions,
     border_conditions,
@@ -43,9 +44,19 @@ def curve_through(plane: Domain, kind: str, orbit: Array) -> Continuation:
     if kind == BORDER_COLLISION:
         assert isinstance(shooting, Piecewise)
         return Continuation(shooting, border_conditions(shooting, seed), name)
-    spectrum = shooting.spectrum_at(seed)
-    repeated = np.count_nonzero(np.abs(spectrum.factors(kind)) < spectrum.margin().max()) > 1
-    return Continuation(shooting, bifurcation_conditions(kind, bool(repeated)), name)
+    conditions = bifurcation_conditions(kind, _is_repeated(shooting, seed, kind))
+    return Continuation(shooting, conditions, name)
+
+
+def _is_repeated(shooting: Shooting, seed: Array, kind: str) -> bool:
+    """Whether the critical eigenvalue has further eigenvectors, as it has under a symmetry."""
+    spectrum, unit = shooting.spectrum_at(seed), shooting.unit(seed)[: shooting.dimension]
+    least = spectrum.margin().max()
+    if np.count_nonzero(np.abs(spectrum.factors(kind)) < least) < 2:
+        return False
+    value = spectrum.values[spectrum.critical_places(kind)[0]]
+    shifted = (shooting.jacobian(seed) - value * np.eye(len(unit))) * unit / unit[:, None]
+    return bool(np.linalg.matrix_rank(shifted, 10 * least) < len(unit) - 1)
 
 
 def bounds_stability(kind: str, spot: Spot) -> bool:
@@ -92,16 +103,15 @@ class Locus:
         if any(passage(piece.curve, piece.nodes, orbit) for piece in self.pieces):
             return True
         # Between its pieces, as on a thin edge, the curve has no equations that could say exactly.
-        neighbours = self.plane.equations.difference(orbit[1:], orbit[0]) / self.plane.unit(
-            orbit[0]
-        )
-        reach = np.linalg.norm(neighbours, axis=1).min(initial=4 * _ON_A_CHORD) / 4
+        others = self.plane.equations.difference(orbit[1:], orbit[0]) / self.plane.unit(orbit[0])
+        # The other edge of a tongue lies half way to the next point of the cycle.
+        reach = np.min(np.linalg.norm(others, axis=1) / 4, initial=_ON_A_CHORD)
         gaps = ((_end(one, -1), _end(other, 0)) for one, other in pairwise(self.course))
         return any(self._distance(orbit, *ends) < reach for ends in gaps)
 
     def lies_at(self, values: Array) -> bool:
         """Whether it passes through these parameters, with whatever cycle."""
-        sides = self.plane.high - self.plane.low
+        sides: Array = self.plane.high - self.plane.low
         for curve, nodes, _ in self.pieces:
             for first, last in pairwise(node.point for node in nodes):
                 chord, gap = (last - first)[-2:] / sides, (values - first[-2:]) / sides
@@ -117,7 +127,7 @@ class Locus:
     def _distance(self, orbit: Array, first: Array, last: Array) -> float:
         unit, difference = self.plane.unit(orbit[0]), self.plane.equations.difference
         chord, gaps = difference(last, first) / unit, difference(orbit, first) / unit
-        shares = np.clip(gaps @ chord / max(chord @ chord, np.finfo(float).tiny), 0, 1)
+        shares = np.clip(gaps @ chord / (chord @ chord + np.finfo(float).tiny), 0, 1)
         return float(np.linalg.norm(gaps - np.outer(shares, chord), axis=1).min())
 
     def record(self, spots: Sequence[Spot] | None = None) -> BifurcationCurve:
@@ -186,7 +196,7 @@ class Loci:
     def add(self, plane: Domain, kind: str, orbit: Array, *endings: Ending) -> Locus | None:
         """The curve through a bifurcation, if it is new. It also has these further endings."""
         # A line that just touches a fold curve, or passes through its cusp, sees a branch point.
-        kind = "fold" if kind == "branch" and not _persists(plane, orbit) else kind
+        kind = "fold" if kind == "branch" and not branches_cross(plane, orbit) else kind
         if self._has(kind, orbit):
             return None
         curve = curve_through(plane, kind, orbit)
@@ -204,10 +214,9 @@ class Loci:
         return any(one.kind == kind and one.passes(orbit) for one in alike)
 
 
-def _persists(plane: Domain, orbit: Array) -> bool:
-    """Whether the branches still cross when the other parameter changes."""
+def branches_cross(plane: Domain, orbit: Array) -> bool:
+    """Whether two branches cross at this cycle, and still do when either parameter changes."""
     shooting = shooting_for(plane, orbit)
     point = shooting.point_of(orbit)
-    return bool(
-        np.abs(branch_point_conditions(shooting, point, shooting.unit(point))[0]).max() < 1e-6
-    )
+    residual, _ = branch_point_conditions(shooting, point, shooting.unit(point))
+    return bool(np.abs(residual).max() < 1e-6)

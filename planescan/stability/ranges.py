@@ -13,7 +13,7 @@ from ..names import respelled
 from ..numerics import Array
 from ..systems import Flow, System, by_variable, checked_start
 from .anchor import find_anchor, scale_of
-from .equations import Equations, require_fixed_rule
+from .equations import Equations
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -55,6 +55,24 @@ def checked_box(system: System, box: Any) -> tuple[Array, Array]:
         )
     low, high = np.array([checked_range(name, ranges[name]) for name in system.state]).T
     return low, high
+
+
+def require_fixed_rule(system: System) -> None:
+    if system.key is not None:
+        raise PlanescanError(
+            f"{system.name} is noisy, so it has no fixed points or cycles to follow. Write a map "
+            "without the noise and without key=, or use scan."
+        )
+    if system.time is not None:
+        cure = (
+            f"Write a map without time= that takes all {system.time_period} steps of one period"
+            if system.time_period
+            else "Write a map without time=, with the forcing held fixed"
+        )
+        raise PlanescanError(
+            f"{system.name} depends on the time {system.time}, and the stability tools need a "
+            f"rule that is the same at every step. {cure}, or use scan."
+        )
 
 
 def guess_grid(system: System, axes: Any, guess: Any, params: Any) -> Grid:

@@ -14,7 +14,6 @@ from ..numerics import Array
 from ..scan import scan
 from ..systems import Flow, System
 from .crossings import branch_through
-from .equations import require_fixed_rule
 from .ranges import Domain, checked_ranges, guess_grid
 
 _TRANSIENTS = (10_000, 1_000_000)  # the second only if the first leaves the orbit in doubt
@@ -30,10 +29,8 @@ def reached_cycle(
             f"{system.name} is a flow, and the windows of its cycles are bounded through a map. "
             "Pass its stroboscopic map or its return map."
         )
-    if isinstance(system, System):
-        require_fixed_rule(system)
     axes = checked_ranges(window, 2)
-    guess_grid(system, axes, [1.0] * len(getattr(system, "state", ())), params)  # checks the names
+    guess_grid(system, axes, [1.0] * len(getattr(system, "state", ())), params)  # for its checks
     place, expected = _place(at, axes)
     cell = _settled(system, place, initial, params, max(_LONGEST_PERIOD, expected))
     where = ", ".join(f"{name} = {value:.8g}" for name, value in place.items())
@@ -65,11 +62,7 @@ def _place(at: Any, axes: dict[str, tuple[float, float]]) -> tuple[dict[str, flo
     given = dict(at.items()) if hasattr(at, "items") else {}  # also a row of a table of pandas
     is_listed = "period" in given and len(given) > len(axes)
     expected = int(given["period"]) if is_listed else 0
-    given = (
-        {name: given[name] for name in axes if name in given}
-        if is_listed
-        else respelled(given, axes)
-    )
+    given = {k: given[k] for k in axes if k in given} if is_listed else respelled(given, axes)
     given = {name: np.asarray(value).tolist() for name, value in given.items()}
     if given.keys() != axes.keys() or not all(map(is_number, given.values())):
         middle = {name: (low + high) / 2 for name, (low, high) in axes.items()}

@@ -167,6 +167,10 @@ def _aligned(forms: list[NormalForm], units: Array) -> list[Array]:
 def sides_of(shooting: Shooting, point: Array) -> list[Spectrum]:
     """At a border collision: the spectrum on each side that has the cycle, the calmer first."""
     assert isinstance(shooting, Piecewise)
+    return shooting.once("sides", point, partial(_sides_of, shooting, point))
+
+
+def _sides_of(shooting: Piecewise, point: Array) -> list[Spectrum]:
     far = shooting.across(point)
     sides = [shooting, far] if shooting.agreement(far, point) else [shooting]
     return sorted((side.spectrum_at(point) for side in sides), key=lambda s: s.growth[0])

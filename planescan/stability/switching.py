@@ -85,9 +85,8 @@ def _doubled(line: Domain, orbit: Array, start: Bifurcation) -> tuple[Domain, Co
     way = np.append(Centre.simple(flip.shooting.jacobian(flip.point), -1 + 0j).right, 0)
     way *= _NUDGE / np.abs(way / line.unit(plain)).max()
     curve = branch_through(line, twice := np.tile(flip.orbit, (2, 1)))
-    ahead, behind = map(
-        curve.shooting.point_of, line.equations.orbits(plain + np.array([way, -way]))
-    )
+    beside = line.equations.orbits(np.array([plain + way, plain - way]))
+    ahead, behind = map(curve.shooting.point_of, beside)
     first = Node(curve.shooting.point_of(twice), curve.shooting.difference(ahead, behind))
     with PlanescanWarning.collected():  # the error says more than the warning of a stall would
         second = next(curve.steps(first), None)

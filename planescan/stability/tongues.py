@@ -12,7 +12,14 @@ from ..errors import PlanescanError, listed, warn
 from ..numerics import Array
 from ..systems import Flow, System
 from .centre_manifold import Centre
-from .continuation import Continuation, Piece, Shooting, Spot, bifurcation_conditions, walk
+from .continuation import (
+    Continuation,
+    Shooting,
+    Spot,
+    bifurcation_conditions,
+    spots_of,
+    walk,
+)
 from .curve_ends import THIN_TONGUE, endings_of, resonance_near
 from .curves import checked_lines, seeds_in
 from .loci import Loci, Locus
@@ -78,9 +85,7 @@ def tongues(
         if len(lacking) == len(wanted):
             raise PlanescanError(message)
         warn(message)
-    return [
-        edge for rotation, some in tips.items() for tip in some for edge in _edges(tip, rotation)
-    ]
+    return [edge for turns, some in tips.items() for tip in some for edge in _edges(tip, turns)]
 
 
 def _fractions(rotations: Any) -> list[Fraction]:
@@ -112,13 +117,8 @@ def _fraction(given: Any) -> Fraction:
 
 
 def _cosines(locus: Locus) -> Iterator[tuple[float, Spot]]:
-    for part in locus.course:
-        some = (
-            [Spot(part.curve.shooting, n.point) for n in part.nodes]
-            if isinstance(part, Piece)
-            else [part]
-        )
-        for spot in (spot for spot in some if spot.shooting.period == locus.plane.equations.period):
+    for spot in spots_of(locus.course, lambda _: ()):
+        if spot.shooting.period == locus.plane.equations.period:
             yield cosine(spot.shooting.spectrum_at(spot.point)), spot
 
 
@@ -144,10 +144,7 @@ def _edges(tip: Spot, rotation: Fraction) -> list[BifurcationCurve]:
         )
     elif (spots := edges[0].spots)[-1].kind and tip.is_at(spots[-1]):  # the two edges are one loop
         half = len(spots) // 2
-        return [
-            edges[0].record(spots[: half + 1]),
-            edges[0].record([tip, *spots[-2 : half - 1 : -1]]),
-        ]
+        return [*map(edges[0].record, (spots[: half + 1], [tip, *spots[-2 : half - 1 : -1]]))]
     return [edge.record() for edge in edges if edge.has_extent]
 
 

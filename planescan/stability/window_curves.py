@@ -15,19 +15,27 @@ from ..numerics import Array
 from ..systems import System
 from .continuation import BORDER_COLLISION, Continuation, End, Node, Spot
 from .lines import Line
-from .loci import Loci, Locus, bounds_stability, holding
+from .loci import Loci, Locus, bounds_stability, branches_cross, holding
 from .normal_forms import normal_form
 from .ranges import Domain, Ranges
 from .reached import reached_cycle
 from .records import BifurcationCurve
 
 _LINES_FROM_A_CURVE = 5  # across the window, in search of its other edges
-_MOST_CURVES = 40  # a shrimp has four, and a tongue that reaches into chaos about ten
+_MOST_CURVES = 40  # a shrimp has four, or about eight if a symmetry breaks within it
 _WELL_INSIDE = 0.01  # of the unit circle, or a line from there could run along an edge
 _GRAZING = 0.01  # the least slope between a line and the edge from which it starts
-_MOST_SWITCHES = 3  # from branch to branch along one line
+_MOST_SWITCHES = 2  # from branch to branch, in one search
+_MEETING = {  # the two curves at each kind of corner
+    "fold-flip": {"fold", "flip"},
+    "1:1 resonance": {"fold", "neimark-sacker"},
+    "1:2 resonance": {"flip", "neimark-sacker"},
+    "fold-neimark-sacker": {"fold", "neimark-sacker"},
+    "flip-neimark-sacker": {"flip", "neimark-sacker"},
+}
 
 _Seed = tuple[Domain, str, Array]
+_Search = Callable[[Domain, Line, int], Iterator[_Seed]]
 
 
 def window_curves(
@@ -53,11 +61,13 @@ def window_curves(
 
     Returns:
         A list of `BifurcationCurve`. Each is cut to the part that bounds the window. If the cycle
-        is born by period doubling, that edge is a flip of the cycle of half the period.
+        is born by period doubling, that edge is a flip of the cycle of half the period. The list
+        is empty if the window has no edge within the ranges.
     """
     plane, orbit = reached_cycle(system, window, at, initial, params)
-    seeds, loci, edges = deque(_from_inside(plane, orbit)), Loci(), list[Locus]()
-    curves = []
+    lines = (_line(plane, orbit, axis) for axis in (0, 1))
+    seeds = deque(seed for line in lines for seed in _from_inside(plane, line))
+    loci, edges, curves = Loci(), list[Locus](), list[BifurcationCurve]()
     while seeds and len(curves) < _MOST_CURVES:
         domain, kind, cycle = seeds.popleft()
         # In a symmetric system the mirror image of the cycle has the same curves.
@@ -69,7 +79,7 @@ def window_curves(
             edges.append(locus)
             curves += [locus.record(spots)] if len(spots) > 1 else []
             if len(cycle) == len(orbit):
-                seeds.extend(_across(locus, spots))
+                seeds += [*_round_corners(locus, spots), *_across(locus, spots)]
     if len(curves) >= _MOST_CURVES:
         warn(f"The search stopped at {_MOST_CURVES} curves. Narrow the ranges to see all in them.")
     return curves
@@ -83,45 +93,49 @@ def _line(plane: Domain, orbit: Array, axis: int) -> Line:
     return Line.through(plane, orbit, axis, partial(_leaves, _is_stable))
 
 
-def _from_inside(plane: Domain, orbit: Array) -> Iterator[_Seed]:
-    """The exits of the two lines through a cycle, and of lines across the far ends of those."""
-    for axis in (0, 1):
-        yield from _exits(plane, line := _line(plane, orbit, axis))
-        for half in line.halves:
-            inner = takewhile(lambda spot: not spot.kind and _is_stable(spot), half)
-            firm = [s for s in inner if s.shooting.spectrum_at(s.point).growth[0] < -_WELL_INSIDE]
-            for spot in firm[-1:]:
-                yield from _exits(plane, _line(plane, line.in_plane(spot), 1 - axis))
+def _from_inside(plane: Domain, line: Line, switches: int = _MOST_SWITCHES) -> Iterator[_Seed]:
+    """The exits of a line, and of the lines across its far ends."""
+    yield from _exits(plane, line, switches, _from_inside)
+    for half in line.halves:
+        inner = takewhile(lambda spot: not spot.kind and _is_stable(spot), half)
+        firm = [s for s in inner if s.shooting.spectrum_at(s.point).growth[0] < -_WELL_INSIDE]
+        for spot in firm[-1:]:
+            across = _line(plane, line.in_plane(spot), 1 - line.axis)
+            yield from _exits(plane, across, switches, _from_inside)
 
 
-def _exits(plane: Domain, line: Line, switches: int = _MOST_SWITCHES) -> Iterator[_Seed]:
-    """The bifurcations at which a line leaves the window."""
+def _exits(
+    plane: Domain, line: Line, switches: int = _MOST_SWITCHES, onwards: _Search | None = None
+) -> Iterator[_Seed]:
+    """The bifurcations at which a line leaves the window. `onwards` searches a further branch."""
     for spot in filter(None, map(_first_loss, line.halves)):
         period = spot.shooting.period
         if period < plane.equations.period:
             yield plane.with_period(period), "flip", line.in_plane(spot)
-        elif spot.kind == "branch" and (other := _stable_switch(line, spot)):
-            yield from _exits(plane, other, switches - 1) if switches else ()
+        elif spot.kind == "branch" and (other := _successor(line, spot)):
+            yield from (onwards or _exits)(plane, other, switches - 1) if switches else ()
         else:
             yield plane, spot.kind, line.in_plane(spot)
 
 
 def _first_loss(half: list[Spot]) -> Spot | None:
     for spot, following in zip_longest(half, half[1:]):
-        # The cycle may pass a border and stay stable.
-        if spot.kind and not (
-            spot.kind == BORDER_COLLISION and following and _is_stable(following)
-        ):
+        passes = spot.kind == BORDER_COLLISION and following and _is_stable(following)
+        if spot.kind and not passes:
             return spot
         if not _is_stable(spot):
             break
     return None
 
 
-def _stable_switch(line: Line, spot: Spot) -> Line | None:
+def _successor(line: Line, spot: Spot) -> Line | None:
     """Where another cycle of the same period takes over, the window goes on."""
     other = line.switched(spot)
-    return other if other and any(half and _is_stable(half[0]) for half in other.halves) else None
+    for half in filter(None, other.halves if other else []):
+        spectrum = half[0].shooting.spectrum_at(half[0].point)
+        if spectrum.growth[spectrum.critical_places("fold")[0]] < 0:
+            return other
+    return None
 
 
 def _is_edge(kind: str, is_parent: bool, spot: Spot) -> bool:
@@ -135,9 +149,8 @@ def _leaves(
     is_inside: Callable[[Spot], bool], curve: Continuation, nodes: list[Node]
 ) -> End | None:
     """An ending, one step beyond the window, so that the point at which it leaves can be found."""
-    return (
-        None if len(nodes) < 2 or is_inside(Spot(curve.shooting, nodes[-1].point)) else End(nodes)
-    )
+    has_left = len(nodes) > 1 and not is_inside(Spot(curve.shooting, nodes[-1].point))
+    return End(nodes) if has_left else None
 
 
 def _nearest(locus: Locus, orbit: Array) -> int:
@@ -147,19 +160,24 @@ def _nearest(locus: Locus, orbit: Array) -> int:
 
 def _run_round(spots: Sequence[Spot], place: int, holds: Callable[[Spot], bool]) -> Sequence[Spot]:
     fails = np.flatnonzero(~holding(holds, spots))
-    first, last = (
-        fails[fails < place].max(initial=-1),
-        fails[fails >= place].min(initial=len(spots)),
-    )
-    return spots[first + 1 : last]
+    first = fails[fails < place].max(initial=-1) + 1
+    return spots[first : fails[fails >= place].min(initial=len(spots))]
+
+
+def _round_corners(locus: Locus, spots: Sequence[Spot]) -> Iterator[_Seed]:
+    """The edges that begin where this one ends. A window may be too thin there for any line."""
+    for spot in spots[:: max(1, len(spots) - 1)]:
+        kinds = _MEETING.get(spot.kind, set())
+        if locus.kind in kinds and spot.shooting.period == locus.plane.equations.period:
+            (other,) = kinds - {locus.kind}
+            if other != "fold" or not branches_cross(locus.plane, spot.orbit):
+                yield locus.plane, other, spot.orbit
 
 
 def _across(locus: Locus, spots: Sequence[Spot]) -> Iterator[_Seed]:
     """The exits of lines from an edge. Those near its corners meet the edges that begin there."""
     regular = [piece.curve.shooting for piece in locus.pieces]
-    usable = [
-        k for k in range(1, len(spots) - 1) if spots[k].shooting in regular and not spots[k].kind
-    ]
+    usable = [k for k, s in enumerate(spots[1:-1], 1) if s.shooting in regular and not s.kind]
     shares = np.linspace(0, len(usable) - 1, min(_LINES_FROM_A_CURVE, len(usable)))
     for k in (usable[round(share)] for share in shares):
         way = np.abs(spots[k + 1].point[-2:] - spots[k - 1].point[-2:])

@@ -10,7 +10,7 @@ from .conditions import (
     resonance_conditions,
     scaled,
 )
-from .course import Course, End, Ending, Piece, Spot, follow, passage, spots_of, walk
+from .course import SAME_POINT, Course, End, Ending, Piece, Spot, follow, passage, spots_of, walk
 from .piecewise import Piecewise
 from .shooting import Shooting
 from .thin_tongues import ThinTongue

@@ -21,6 +21,8 @@ SHARPEST_TURN = 0.1  # radians in one step; more suggests a jump to another curv
 # A long cycle may be stable on far less than one step, so its multipliers limit the step too.
 _MOST_CHANGE_OF_TRACE = 0.3
 _JUMP = 1e-7  # a step so short can change the trace that much only where the trace jumps
+_PRECISE, _ALL_BUT_PRECISE = 1e-9, 1e-7  # the last step of Newton's method
+_POLISHED = 1e-13  # the step after that, as foreseen
 _MOST_STEPS = 20_000
 _UNBOUNDED = 1e9  # times the size of the state at the anchor
 _RUNNING_OFF = 100  # times that size, a curve that stalls is taken to be on its way to infinity
@@ -30,7 +32,7 @@ _ARC_NODES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
 class Node(NamedTuple):
     point: Array
     tangent: Array
-    firmness: float = 1  # the least singular value of the conditions, which are of size 1
+    firmness: float = 1  # about the least singular value of the conditions, which are of size 1
 
     def reversed(self) -> "Node":
         return self._replace(tangent=-self.tangent)
@@ -47,16 +49,24 @@ class Continuation:
     @np.errstate(all="ignore")
     def correct(self, point: Array, normal: Array, unit: Array) -> Node | None:
         """The solution in the plane through `point` with this normal, by Gauss-Newton steps."""
+        found, before = None, np.inf
         for _ in range(8):
             residual, slopes = self.conditions(self.shooting, point, unit)
             if not (np.isfinite(residual).all() and np.isfinite(slopes).all()):
-                return None
+                break
             step = _least_squares(np.vstack([slopes, normal]), np.append(residual, 0))
-            point = point - step * unit
-            if (np.abs(step) <= 1e-9 + 4 * ROUNDING * np.abs(point) / unit).all():
-                solved = np.abs(residual - slopes @ step).max() < 1e-7
-                return _node(point, slopes, unit) if solved else None
-        return None
+            point, size = point - step * unit, np.abs(step).max()
+            # Near a branch point the steps stay above the precision, though only rounding is left.
+            enough = _ALL_BUT_PRECISE if np.abs(residual).max() < ROUNDING else _PRECISE
+            if (np.abs(step) <= enough + 4 * ROUNDING * np.abs(point) / unit).all():
+                if np.abs(residual - slopes @ step).max() > 1e-7:
+                    break  # the conditions contradict each other
+                found = _node(point, slopes, unit, normal)
+                # Where differences steer it badly it converges slowly, and further steps pay.
+                if size**2 < _POLISHED * before or size > before / 2:
+                    break
+            before = size
+        return found
 
     def nearest(self, point: Array) -> Node | None:
         return self.correct(point, 0 * point, self.shooting.unit(point))
@@ -65,7 +75,9 @@ class Continuation:
     def node_at(self, point: Array, heading: Array | None = None) -> Node:
         """Of a solution. It runs along the plain `heading`, or so that its last parameter grows."""
         shooting, unit = self.shooting, self.shooting.unit(point)
-        node = _node(point, np.nan_to_num(self.conditions(shooting, point, unit)[1]), unit)
+        node = _node(
+            point, np.nan_to_num(self.conditions(shooting, point, unit)[1]), unit, 0 * unit
+        )
         rates = shooting.plain(node.tangent / unit**2)
         return node.reversed() if (rates[-1] if heading is None else rates @ heading) < 0 else node
 
@@ -189,9 +201,16 @@ def _least_squares(matrix: Array, right: Array) -> Array:
     return np.linalg.lstsq(matrix, right, 1e-14)[0]
 
 
-def _node(point: Array, slopes: Array, unit: Array) -> Node:
-    _, values, vectors = np.linalg.svd(slopes)
-    return Node(point, vectors[-1] * unit, float(values[len(point) - 2]))
+def _node(point: Array, slopes: Array, unit: Array, normal: Array) -> Node:
+    """Any `normal` that is not across the tangent spares the singular value decomposition."""
+    try:
+        inverse = np.linalg.inv(np.vstack([slopes, normal]))
+    except np.linalg.LinAlgError:
+        _, values, vectors = np.linalg.svd(slopes)
+        return Node(point, vectors[-1] * unit, float(values[len(point) - 2]))
+    tangent = _normalised(inverse[:, -1])
+    least = 1 / np.linalg.norm(inverse - np.outer(tangent, tangent @ inverse))
+    return Node(point, tangent * unit, float(least))
 
 
 def _normalised(vector: Array) -> Array:

@@ -23,9 +23,8 @@ def has_collapsed(shooting: Shooting, point: Array) -> int:
     """The least period of the cycle if that is shorter than its own, and otherwise 0."""
     orbit = shooting.orbit(point)
     periods, (gaps,) = _gaps(shooting.domain, orbit[None])
-    return int(
-        periods[(np.abs(gaps) < SAME_POINT).all(axis=1)].min(initial=len(orbit)) % len(orbit)
-    )
+    closed = periods[(np.abs(gaps) < SAME_POINT).all(axis=1)]
+    return int(closed[0]) if len(closed) else 0
 
 
 def _gaps(domain: Domain, orbits: Array) -> tuple[Array, Array]:
@@ -79,7 +78,5 @@ class Collapse:
         unit = domain.unit(guess)
         miss = np.abs(equations.difference(found.orbit, guess) / unit).max()
         # Once it has passed the end, any parent within its own extent is the right one.
-        way = move if ratio > 0 else equations.difference(groups[0], guess)
-        return (
-            found if miss <= (_MOST_MISS if ratio > 0 else 1) * np.abs(way / unit).max() else None
-        )
+        allowed = _MOST_MISS * move if ratio > 0 else equations.difference(groups[0], guess)
+        return found if miss <= np.abs(allowed / unit).max() else None

@@ -14,6 +14,7 @@ from .shooting import Shooting
 # Differences over 1e-6 of a unit steer Newton's method, and must stay in the linear range.
 _CHOSEN_STRETCH, _MOST_STRETCH = 16, 1000
 _LEAST_SHARE = 0.01  # of its present size, down to which a population is followed in relative steps
+_CANCELLED = 1e-9  # of its terms. Such a value is rounding, and so is any multiple of it
 _NODES_BETWEEN_CHECKS = 4
 
 
@@ -37,7 +38,9 @@ def _steps_of(domain: Domain, orbit: Array) -> tuple[Array, Array]:
     states, terms = orbit[:, :n], np.einsum("kij,kj->ki", np.abs(slopes), np.abs(orbit))
     sizes = np.fmax(np.abs(states), np.roll(terms, 1, axis=0))
     is_present = np.abs(states).max(axis=0) > 1e-9 * domain.scale
-    is_population = is_present & ((states > 0).all(axis=0) | (states < 0).all(axis=0))
+    has_one_sign = (states > 0).all(axis=0) | (states < 0).all(axis=0)
+    has_digits = (np.abs(states) >= _CANCELLED * sizes)[:, is_present].all()
+    is_population = is_present & has_one_sign & has_digits
     scale = np.where(is_population, np.minimum(domain.scale, _LEAST_SHARE * sizes), domain.scale)
     units = domain.unit(orbit, scale)[:, :n]
     return scale, slopes[..., :n] * units[:, None] / np.roll(units, -1, axis=0)[..., None]
@@ -65,8 +68,6 @@ def resplit(curve: Continuation, nodes: list[Node]) -> End | None:
         for jacobian in leg[1:]:
             if np.abs(product := jacobian @ product).max() > _MOST_STRETCH:
                 sequel = replace(curve, shooting=shooting_for(shooting.domain, orbit))
-                start = sequel.node_at(
-                    sequel.shooting.point_of(orbit), shooting.plain(last.tangent)
-                )
-                return End(nodes, sequel=(sequel, start))
+                point, heading = sequel.shooting.point_of(orbit), shooting.plain(last.tangent)
+                return End(nodes, sequel=(sequel, sequel.node_at(point, heading)))
     return None

@@ -38,6 +38,29 @@ def test_tongues_leave_their_tips_with_two_different_edges(monkeypatch):
         assert distances(line_of(one)[len(one.states) // 2], [line_of(other)]) > 1e-9
 
 
+def test_a_tongue_on_the_closed_curves_of_a_cycle():
+    window, at = {"a": (5.7, 6.5), "d": (3.38, 3.6)}, {"a": 6.35, "d": 3.43}
+    edges = ps.tongues(HOLLING, window, "2/7", guess=(0.33, 1.38), at=at, period=4, lines=1)
+    assert [(edge.period, edge.points[0].period) for edge in edges] == 2 * [(28, 4)]
+    assert np.abs(np.angle(edges[0].points[0].multipliers)) == pytest.approx(2 * [4 * np.pi / 7])
+    for edge in edges:
+        assert len(edge.states) > 20
+        assert_defining_equations(holling, edge, 1e-7)  # one edge reaches very unstable cycles
+
+
+def test_tongues_do_not_depend_on_the_units():
+    def step(state, a, d):
+        x, y = holling((1e-9 * state[0], 1e6 * state[1]), a, d)
+        return 1e9 * x, 1e-6 * y
+
+    edges = ps.tongues(ps.Map(step, ("x", "y")), PLANE, "1/4", guess=(4e8, 1.2e-6), lines=1)
+    ends = sorted(line_of(edge)[-1].tolist() for edge in edges)
+    plain = sorted(
+        line_of(edge)[-1].tolist() for edge in ps.tongues(HOLLING, PLANE, "1/4", lines=1)
+    )
+    np.testing.assert_allclose(ends, plain, atol=1e-9)
+
+
 def test_the_fold_of_period_four_ends_at_the_tip_and_does_not_come_back():
     at = {"a": 6.35, "d": 3.43}
     curves = ps.bifurcation_curves(HOLLING, PLANE, guess=(0.33, 1.4), period=4, at=at, lines=1)
@@ -48,8 +71,9 @@ def test_the_fold_of_period_four_ends_at_the_tip_and_does_not_come_back():
         assert np.abs(np.diff(fold.params["d"])).sum() == pytest.approx(np.ptp(fold.params["d"]))
 
 
-def test_the_curves_of_a_window_meet_at_their_ends():
-    curves = ps.window_curves(HOLLING, PLANE, at={"a": 6.35, "d": 3.43})
+@pytest.mark.parametrize("at", [{"a": 6.35, "d": 3.43}, {"a": 5.7, "d": 3.56}], ids=["1/4", "2/9"])
+def test_the_curves_of_a_window_meet_at_their_ends(at):
+    curves = ps.window_curves(HOLLING, PLANE, at=at)
     assert sorted(curve.kind for curve in curves) == ["flip", "fold", "fold", "neimark-sacker"]
     ends = np.vstack([line_of(curve)[[0, -1]] for curve in curves])
     assert (np.sum(np.abs(ends - ends[:, None]).max(axis=2) < 1e-8, axis=1) == 2).all()
@@ -145,3 +169,11 @@ def test_a_window_goes_on_where_a_symmetry_breaks():
     assert (birth.kind, flip.kind) == ("flip", "flip")
     assert birth.params["gain"] == pytest.approx(-1)
     assert flip.params["gain"] == pytest.approx(-(5**0.5))
+
+
+def test_a_window_goes_on_where_the_predator_dies_out():
+    curves = ps.window_curves(rm_exponential, {"e1": (0, 8), "e2": (0, 45)}, at={"e1": 3, "e2": 30})
+    assert sorted(curve.kind for curve in curves) == ["flip", "flip", "neimark-sacker"]
+    (alone,) = (curve for curve in curves if not curve.states[:, 1].any())
+    assert alone.params["e1"] == pytest.approx(5)  # where the prey's own rate is 2
+    assert sorted(alone.params["e2"][[0, -1]]) == pytest.approx([36, 45])
