@@ -49,10 +49,9 @@ class OrbitPanel:
         self._portrait = self._make_portrait()
         self._drawings = [
             self._portrait,
-            row(
-                *self._choices, button("Basins", self._find_basins), self._bounding, name="choices"
-            ),
+            row(*self._choices, button("Basins", self._find_basins), name="choices"),
             self._basins_legend,
+            row(self._bounding, name="bounding"),
             self._curves_legend,
             self._make_series(),
             self._make_spectrum(),

@@ -75,7 +75,7 @@ class Line:
 
 def _fades(curve: Continuation, nodes: list[Node]) -> End | None:
     """An ending of a line that runs into the tip of a tongue, where its cycle is neutral."""
-    if curve.shooting.period == 1 or len(nodes) < 2:
+    if curve.shooting.equations.is_flow or len(nodes) < 2:
         return None
     spectra = (curve.shooting.spectrum_at(node.point) for node in nodes[-2:])
     return End(nodes) if all(np.abs(s.factors("fold")).min() < NEUTRAL for s in spectra) else None
