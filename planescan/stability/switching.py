@@ -59,9 +59,10 @@ def _line(system: System, window: Any, start: Bifurcation, params: Any) -> Domai
     ((name, (low, high)),) = respelled(axes, start.params).items()
     fixed = {key: value for key, value in start.params.items() if key != name}
     for key, value in respelled(params, fixed).items() if isinstance(params, Mapping) else ():
-        if is_number(value) and is_number(fixed.get(key)) and value != fixed[key]:
+        if key not in fixed or (is_number(value) and value != fixed[key]):
             raise PlanescanError(
-                f"start was found with {key} = {fixed[key]}, and params has {value}. Omit params."
+                f"params has {key} = {value}, which start was not found with. Omit params, since "
+                "start brings its own."
             )
     grid = guess_grid(system, axes, start.state, fixed)
     value, slack = start.params.get(name), 1e-9 * (high - low)

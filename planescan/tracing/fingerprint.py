@@ -53,6 +53,7 @@ def _array_token(value: Any) -> Token:
         return repr(value)
 
 
+@np.errstate(over="ignore")  # the largest float, as in nan_to_num, rounds up to infinity
 def _hashed(tokens: Iterator[Token], exact: bool) -> str:
     digest = hashlib.sha256()
     for token in tokens:

@@ -13,6 +13,7 @@ from .piecewise import ON_THE_BORDER, Piecewise
 from .shooting import Shooting
 
 BORDER_COLLISION = "border collision"
+_PAST = 1e-4  # of a step. Two pieces that agree to the first order differ there only by rounding
 
 
 def border_conditions(shooting: Piecewise, seed: Array) -> Conditions:
@@ -47,14 +48,15 @@ def at_border(curve: Continuation, nodes: list[Node]) -> End | None:
     crossed = distances <= distances.min() + ON_THE_BORDER
     far = near.across(point, crossed)
     agreement = near.agreement(far, point)
+    sequel = replace(curve, shooting=far)
+    if agreement == 2:  # no border after all. Pieces meet beyond it, lest they hide a zero on it
+        junction = arc.node(min((share or 0) + _PAST, 1))
+        return End([*nodes[:-1], junction], sequel=(sequel, junction))
     sides = [near, far] if agreement else [near]
     calmest = min(sides, key=lambda side: side.spectrum_at(point).growth[0])
-    spots = [Spot(calmest, point, BORDER_COLLISION)] if agreement < 2 else []
-    if not agreement or has_collapsed(near, point):
-        return End(kept, spots)
-    sequel = replace(curve, shooting=far)
-    start = _inwards(sequel, far, point, crossed) if spots else kept[-1]
-    return End(kept, spots, (sequel, start) if start else None)
+    goes_on = agreement and not has_collapsed(near, point)
+    start = _inwards(sequel, far, point, crossed) if goes_on else None
+    return End(kept, [Spot(calmest, point, BORDER_COLLISION)], (sequel, start) if start else None)
 
 
 def _inwards(curve: Continuation, far: Piecewise, point: Array, crossed: Array) -> Node | None:

@@ -31,7 +31,7 @@ def is_piecewise(equations: Equations) -> bool:
 @lru_cache(maxsize=8)
 def _switches(rule: Rule) -> int:
     """The length of a mode. Flows, and the maps of flows, locate their own jumps."""
-    if rule.integrates or not has_corners(rule.equations):
+    if rule.integrates or not has_corners(rule.equations):  # the wrapping of angles does not count
         return 0
 
     def mode(state: jax.Array, parameters: jax.Array) -> jax.Array:
@@ -80,9 +80,9 @@ class Piecewise(Shooting):
         return self._run(starts, 1, holds=False).ends[:, -self.modes.shape[1] :]
 
     @np.errstate(all="ignore")
-    def margins(self, point: Array, legs: Legs | None = None) -> Legs:
+    def margins(self, point: Array) -> Legs:
         """For each step, its distances from the borders, and their directions, in its own units."""
-        ends, slopes = legs or self.evaluate(point[None])
+        ends, slopes = self.evaluate(point[None])
         own = slice(self.dimension, -self.modes.shape[1])
         slopes = slopes[0, :, own] * self.starts(self.unit(point))[:, None]
         sizes = np.linalg.norm(slopes, axis=-1)

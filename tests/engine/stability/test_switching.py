@@ -57,6 +57,7 @@ def test_the_other_branch_at_a_crossing_and_at_a_pitchfork():
         (logistic, {"r": (3.2, 4)}, {}, "outside"),
         (logistic, {"r": (2, 3)}, {}, "lies outside the range"),
         (logistic, {"r": (3, 4)}, {"guess": 0.5}, "omit guess"),
+        (logistic, {"r": (3, 4)}, {"params": {"K": 2}}, "start brings its own"),
         (logistic, {"r": (3, 4)}, {"period": 3}, "leads to period 2"),
         (logistic, {"r": (3, 4)}, {"start": 0.6}, "To begin at a state, use guess"),
         (ps.models.ricker, {"r": (2, 4)}, {}, "has no flip"),

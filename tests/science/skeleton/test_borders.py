@@ -81,6 +81,12 @@ def test_a_corner_is_found_however_it_is_written(corner):
     assert (point.kind, point.params["c"]) == (BORDER, pytest.approx(0.2, abs=1e-12))
 
 
+def test_a_flip_is_found_on_a_switch_that_changes_nothing():
+    system = ps.Map(lambda x, r: jnp.where(3 * x < 2, r * x * (1 - x), r * (x - x * x)), "x")
+    (point,) = ps.bifurcations(system, {"r": (2, 3.6)}, guess=0.6)
+    assert (point.kind, point.params["r"]) == ("flip", pytest.approx(3, abs=1e-9))
+
+
 def test_the_wrapping_of_an_angle_is_no_border():
     def step(x, omega, K):
         return (x + omega - K / (2 * np.pi) * jnp.sin(2 * np.pi * x)) % 1
